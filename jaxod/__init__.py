@@ -1,0 +1,1 @@
+"""Orbits of space debris from unlabelled radar tracks."""

@@ -1,0 +1,1 @@
+"""Maximum-likelihood orbits from one track or many."""

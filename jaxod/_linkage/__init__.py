@@ -1,0 +1,1 @@
+"""Deciding which tracks belong to one object."""

@@ -1,0 +1,1 @@
+"""Vectors, small linear systems, solvers and batching. Nothing here knows about orbits."""

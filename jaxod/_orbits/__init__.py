@@ -1,0 +1,1 @@
+"""Orbital motion: integrals, elements, forces and propagation, in km, s and rad."""

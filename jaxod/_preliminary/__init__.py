@@ -1,0 +1,1 @@
+"""Preliminary orbits: the method of Gronchi et al. and those it is compared with."""

@@ -1,0 +1,1 @@
+"""Time, frames, stations and what a radar measures."""
