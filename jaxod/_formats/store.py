@@ -1,0 +1,127 @@
+"""The stored form of a result, from which a later run carries on: Parquet tables and a JSON manifest."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jaxod._errors import InputError
+from jaxod._tables import ORBIT_COLUMNS, POINT_COLUMNS, STATION_COLUMNS, Linkage, Observations
+
+FOLDER = "store"
+FORMAT = "jaxod-store"
+VERSION = 1
+
+_MANIFEST = "manifest.json"
+# The columns that each table must have. Any others are kept too.
+_LINKAGE_TABLES = {
+    "tracks": ["track", "object", "status", "station", "epoch"],
+    "objects": ["object", "tracks", *ORBIT_COLUMNS],
+    "candidates": ["track_1", "track_2", "status"],
+    "residuals": ["track", "object"],
+    "stations": STATION_COLUMNS,
+}
+_OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
+
+
+def write(linkage: Linkage, folder: Path) -> None:
+    """Write everything in `linkage`, exactly, to the subfolder `store` of an existing folder."""
+    store = Path(folder) / FOLDER
+    store.mkdir(exist_ok=True)
+    tables = {name: getattr(linkage, name) for name in _LINKAGE_TABLES}
+    tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES}
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "sha256": {name: _write_table(table, store / f"{name}.parquet") for name, table in tables.items()},
+        "notes": list(linkage.observations.notes),
+    }
+    (store / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
+
+
+def read(folder: Path) -> Linkage:
+    """Read the result in an output folder, or raise `InputError` if it is foreign, damaged or too new."""
+    store = _find_store(Path(folder))
+    manifest = _read_manifest(store / _MANIFEST)
+
+    def tables(required: dict[str, list[str]]) -> dict[str, Any]:
+        return {
+            name: _read_table(store / f"{name}.parquet", manifest["sha256"].get(name), columns)
+            for name, columns in required.items()
+        }
+
+    observations = Observations(**tables(_OBSERVATION_TABLES), notes=tuple(manifest["notes"]))
+    return Linkage(**tables(_LINKAGE_TABLES), observations=observations)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> str:
+    columns = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    # Measurements hardly ever repeat, and a dictionary of them triples the time.
+    texts = [field.name for field in columns.schema if pa.types.is_large_string(field.type)]
+    buffer = pa.BufferOutputStream()
+    pq.write_table(columns, buffer, use_dictionary=texts, write_statistics=False)
+    content = buffer.getvalue()
+    path.write_bytes(content)
+    return hashlib.sha256(content).hexdigest()
+
+
+def _find_store(folder: Path) -> Path:
+    if not folder.is_dir():
+        raise InputError(
+            "this is a file, not a result folder" if folder.exists() else "there is no such folder", folder
+        )
+    if (folder / FOLDER).is_dir():
+        return folder / FOLDER
+    if (folder / _MANIFEST).is_file():
+        return folder
+    raise InputError(f"this is not a folder that jaxod link wrote: it has no {FOLDER}/{_MANIFEST}", folder)
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    content = _read_bytes(path)
+    try:
+        manifest = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise _damaged("it is not valid JSON", path) from error
+    match manifest:
+        case {"format": name, "version": int(version)} if name == FORMAT and version > VERSION:
+            raise InputError(
+                f"a newer jaxod wrote this, in format version {version}; "
+                f"this one reads up to version {VERSION}, so upgrade it",
+                path,
+            )
+        case {"format": name, "version": 1, "sha256": dict(), "notes": list()} if name == FORMAT:
+            return manifest
+        case {"format": name} if name == FORMAT:
+            raise _damaged("its version, checksums or notes are missing", path)
+    raise InputError("this is not the manifest of a jaxod result", path)
+
+
+def _read_table(path: Path, checksum: str | None, required: list[str]) -> pd.DataFrame:
+    content = _read_bytes(path)
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise _damaged("its checksum is not the one in the manifest", path)
+    try:
+        table = pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged("it is not a Parquet table", path) from error
+    if missing := [name for name in required if name not in table]:
+        raise _damaged(f"it has no column {missing[0]}", path)
+    return table
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError as error:
+        raise _damaged("this file is missing", path) from error
+    except OSError as error:
+        raise InputError(f"this cannot be read ({error.strerror})", path) from error
+
+
+def _damaged(cause: str, path: Path) -> InputError:
+    return InputError(f"the stored result is damaged: {cause}. Restore a copy, or link the tracks again", path)
