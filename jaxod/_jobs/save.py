@@ -1,14 +1,18 @@
 """Write a command's result to its output folder."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
+from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.publish import publish
+from jaxod._formats.writing.sampling import Ephemeris
 from jaxod._tables import Linkage
 
 Place = str | PathLike[str]
@@ -28,6 +32,7 @@ SAVED_NAMES = (
     "objects.tle",
     "sgp4_fits.csv",
 )
+_LONGEST_SPAN_HOURS = 720
 
 
 def save(
@@ -41,7 +46,22 @@ def save(
     span_hours: float = 24.0,
     step_seconds: float = 60.0,
 ) -> None:
-    """Write a linkage to the folder `out`, whole or not at all, in place of any earlier one."""
+    """Write a linkage to the folder `out`, whole or not at all, in place of any earlier one.
+
+    Args:
+        linkage: the result to write.
+        out: the folder; it is created if need be, and other files in it are left alone.
+        inputs: files and folders that must not be overwritten.
+        oem: also write each object's CCSDS ephemeris, in `oem/`.
+        tle: also write element sets fitted with SGP4, in `objects.tle`.
+        omm: also write those element sets as CCSDS messages, in `omm/`.
+        span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted.
+        step_seconds: the time between the states of an ephemeris.
+
+    Raises:
+        InputError: if an input would be overwritten, or the folder cannot be written.
+    """
+    check_sampling(span_hours, step_seconds)
     tables = {
         "tracks.csv": linkage.tracks,
         "objects.csv": linkage.objects,
@@ -52,6 +72,11 @@ def save(
     with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
         _write_tables(tables, folder)
         store.write(linkage, folder)
+        ccsds.write_opms(linkage.objects, folder / "opm")
+        if oem:
+            ccsds.write_oems(linkage.objects, folder / "oem", _ephemeris(), 3600 * span_hours, step_seconds)
+        if tle or omm:
+            _write_element_sets(linkage.objects, folder, 3600 * span_hours, tle=tle, omm=omm)
 
 
 def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Sequence[Place] = ()) -> None:
@@ -63,7 +88,36 @@ def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Seque
         _write_tables(tables, folder)
 
 
+def check_sampling(span_hours: float, step_seconds: float) -> None:
+    """Raise `InputError` unless `save` accepts this span and step."""
+    if not 0.1 <= span_hours <= _LONGEST_SPAN_HOURS:
+        raise InputError(f"the span must be from 0.1 to {_LONGEST_SPAN_HOURS} hours, not {span_hours:g}")
+    if not 1 <= step_seconds <= 3600:
+        raise InputError(f"the step must be from 1 to 3600 seconds, not {step_seconds:g}")
+
+
 def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
         if len(table) or name != "skipped.csv":
             write_csv(table, folder / name)
+
+
+def _write_element_sets(objects: pd.DataFrame, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
+    # Imported on demand, like the propagator: SciPy's optimisers take longer to load than a small result to write.
+    from jaxod._formats.writing.tle import fit_tles, write_tles
+
+    fits = fit_tles(objects, _ephemeris(), span_s)
+    write_csv(fits, folder / "sgp4_fits.csv")
+    if tle:
+        write_tles(fits, folder / "objects.tle")
+    if omm:
+        ccsds.write_omms(fits, folder / "omm")
+    if failed := (fits["status"] != "ok").sum():
+        message = f"{failed} of the objects have no element set; sgp4_fits.csv says why"
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _ephemeris() -> Ephemeris:
+    from jaxod._jobs.ephemeris import ephemeris
+
+    return ephemeris
