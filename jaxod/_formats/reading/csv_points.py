@@ -1,0 +1,70 @@
+"""Radar points from a table."""
+
+import math
+
+import numpy as np
+import pyarrow.compute as pc
+
+from jaxod._formats.reading.findings import Findings, listed
+from jaxod._formats.reading.headings import DEGREES, KM, KM_S, KM_S2, Column, Vocabulary
+from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.records import PASS_GAP_S, Records
+from jaxod._formats.reading.sheet import DATE, Sheet, time_column
+from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
+from jaxod._formats.reading.times import NO_TIME
+from jaxod._radar import time
+from jaxod._radar.time import Instants
+
+_SHORTEST_GAP_S = 60.0
+_STEPS_PER_GAP = 5
+
+VOCABULARY = Vocabulary(
+    "a TDM, B3 or CSV file of tracks",
+    "station time range_km azimuth_deg elevation_deg",
+    Column("track", "track track_id track_name track_number track_no tracklet tracklet_id trk pass pass_id"),
+    STATION,
+    Column("label", "label object object_name object_id object_number satellite target norad_id norad"),
+    time_column("time"),
+    DATE,
+    Column("range_km", "range slant_range rng distance rho", KM),
+    Column("azimuth_deg", "azimuth az azim azi", DEGREES),
+    Column("elevation_deg", "elevation el elev ele", DEGREES),
+    Column("ra_deg", "ra right_ascension", {**DEGREES, "h": 15.0, "hours": 15.0}),
+    Column("dec_deg", "dec declination decl", DEGREES),
+    Column("range_rate_km_s", "range_rate rr rdot range_dot radial_velocity doppler", KM_S),
+    Column("range_accel_km_s2", "range_accel range_acceleration", KM_S2),
+    SIGMA_RANGE,
+    SIGMA_ANGLE,
+)
+
+
+def read_table(sheet: Sheet, findings: Findings) -> Records:
+    """One record for each row."""
+    equatorial = ("ra_deg" in sheet or "dec_deg" in sheet) and not ("azimuth_deg" in sheet and "elevation_deg" in sheet)
+    angles = ("ra_deg", "dec_deg") if equatorial else ("azimuth_deg", "elevation_deg")
+    sheet.require("station", "time", "range_km", *angles)
+    if unused := sheet.other_columns():
+        findings.note(f"columns not used: {listed(unused)}", sheet.file)
+
+    ragged = sheet.faults.bad
+    track, station, label = (sheet.names(name) for name in ("track", "station", "label"))
+    if ragged.any():
+        # What such a row has under `station` may be anything.
+        station = Names.of(pc.if_else(ragged, "", station.texts.take(station.codes)))
+    tai_ns, values = sheet.instants("time"), sheet.numbers()
+    sheet.faults.add(station.is_blank(), "the station is empty")
+    if (unnamed := track.is_blank()).all():
+        gap_s = _usual_gap(station, tai_ns) if label.is_blank().all() else PASS_GAP_S
+    else:
+        gap_s = math.inf
+        sheet.faults.add(unnamed, "the track is empty")
+        tai_ns = np.where(unnamed, NO_TIME, tai_ns) if unnamed.any() else tai_ns
+    return Records(sheet.faults, track, station, label, tai_ns, values, np.zeros(len(sheet), np.int64), gap_s)
+
+
+def _usual_gap(station: Names, tai_ns: Instants) -> float:
+    """With nothing to tell objects apart, cut early: linking rejoins a split pass, but cannot part a mixed one."""
+    order = np.lexsort((tai_ns, station.codes))
+    steps = np.diff(time.to_seconds(tai_ns[order]))[np.diff(station.codes[order]) == 0]
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    return float(np.clip(round(_STEPS_PER_GAP * usual), _SHORTEST_GAP_S, PASS_GAP_S))

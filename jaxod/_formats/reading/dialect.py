@@ -1,0 +1,50 @@
+"""What the user tells the readers about files that do not say it themselves."""
+
+import codecs
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Literal, get_args
+
+import pandas as pd
+
+from jaxod._errors import InputError
+
+File = str | PathLike[str]
+Source = File | pd.DataFrame
+DateOrder = Literal["auto", "dmy", "mdy", "ymd"]
+DecimalMark = Literal["auto", "point", "comma"]
+TimeScale = Literal["UTC", "TAI", "TT", "GPS"]
+TdmRange = Literal["auto", "one-way", "round-trip"]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The options that settle an ambiguous file."""
+
+    encoding: str | None = None
+    decimal: DecimalMark = "auto"
+    date_order: DateOrder = "auto"
+    time_scale: TimeScale = "UTC"
+    tdm_range: TdmRange = "auto"
+
+    def __post_init__(self) -> None:
+        _require_choice("--decimal", self.decimal, DecimalMark)
+        _require_choice("--date-order", self.date_order, DateOrder)
+        _require_choice("--time-scale", self.time_scale, TimeScale)
+        _require_choice("--tdm-range", self.tdm_range, TdmRange)
+        if self.encoding is not None and not is_text_encoding(self.encoding):
+            raise InputError(f"--encoding {self.encoding!r} is not known; examples are cp1251, cp932 and gbk")
+
+
+def is_text_encoding(name: str) -> bool:
+    """Whether Python has a codec of this name from bytes to text."""
+    try:
+        "".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+def _require_choice(option: str, value: str, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise InputError(f"{option} must be one of {', '.join(get_args(choices))}, not {value!r}")

@@ -1,0 +1,30 @@
+"""The pairs file."""
+
+import pandas as pd
+
+from jaxod._formats.reading.dialect import Dialect, Source
+from jaxod._formats.reading.findings import Findings
+from jaxod._formats.reading.headings import Column, Vocabulary
+from jaxod._formats.reading.sheet import Sheet
+
+_VOCABULARY = Vocabulary(
+    "a pairs file",
+    "track_1 track_2",
+    Column("track_1", "track_1 track_id_1 track_a first_track tracklet_1 first"),
+    Column("track_2", "track_2 track_id_2 track_b second_track tracklet_2 second"),
+)
+
+
+def read_pairs(source: Source, *, encoding: str | None = None) -> pd.DataFrame:
+    """Read pairs of track names, from a CSV file or a DataFrame.
+
+    Returns:
+        `track_1`, `track_2` and `line`, for every row and in order. An empty cell is an empty name.
+    """
+    findings = Findings()
+    sheet = Sheet.read(source, _VOCABULARY, Dialect(encoding), findings)
+    sheet.require(*_VOCABULARY.required)
+    pairs = {name: sheet.texts(name) for name in _VOCABULARY.required}
+    sheet.faults.raise_first()
+    findings.publish()
+    return pd.DataFrame({**pairs, "line": sheet.faults.lines})

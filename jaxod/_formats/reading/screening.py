@@ -1,0 +1,104 @@
+"""Values that no radar measures: in most of a file they are a mistake with a name, and in a few rows, bad rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxod._errors import InputError
+from jaxod._formats.reading.findings import Flags, Floats
+from jaxod._formats.reading.records import Records, column
+
+_NEAREST_KM, _FARTHEST_KM = 50.0, 100_000.0
+_FASTEST_KM_S = 20.0
+# Noise can carry an angle just past the zenith or the pole.
+_HIGHEST_DEG = 91.0
+_ANGLE_PAIRS = [("azimuth_deg", "elevation_deg"), ("ra_deg", "dec_deg")]
+_BOUNDS = {
+    "range_km": (1.0, 5 * _FARTHEST_KM),
+    "azimuth_deg": (-360.0, 720.0),
+    "ra_deg": (-360.0, 720.0),
+    "elevation_deg": (-90.0, _HIGHEST_DEG),
+    "dec_deg": (-_HIGHEST_DEG, _HIGHEST_DEG),
+    "range_rate_km_s": (-_FASTEST_KM_S, _FASTEST_KM_S),
+    "range_accel_km_s2": (-10.0, 10.0),
+    "sigma_range_m": (1e-6, 1e6),
+    "sigma_angle_deg": (1e-9, 90.0),
+}
+
+
+def screen(records: Records, judged: Flags) -> Records:
+    """Mark impossible rows, and leave each point one pair of angles in their usual ranges.
+
+    Raises:
+        InputError: when the `judged` rows, those of listed stations, show a mistake in the whole file.
+    """
+    values = _one_pair_of_angles(records)
+    records = replace(records, values=values)
+    _name_mistakes(records, judged & ~records.faults.bad)
+
+    faults = records.faults
+    faults.add(np.isnan(values["range_km"]), "the range has no value")
+    has_angles = [np.isfinite(column(records, a)) & np.isfinite(column(records, b)) for a, b in _ANGLE_PAIRS]
+    faults.add(~np.logical_or(*has_angles), "an angle has no value")
+    for name, measured in values.items():
+        _reject_outside(records, name, measured, *_BOUNDS[name])
+    for around, up in _ANGLE_PAIRS:
+        if around in values:
+            values[around], values[up] = _in_usual_range(values[around], values[up])
+    return records
+
+
+def _one_pair_of_angles(records: Records) -> dict[str, Floats]:
+    values = dict(records.values)
+    for pair in _ANGLE_PAIRS:
+        if not all(name in values for name in pair):
+            values = {name: measured for name, measured in values.items() if name not in pair}
+    if "azimuth_deg" in values and "ra_deg" in values:
+        local = np.isfinite(values["azimuth_deg"]) & np.isfinite(values["elevation_deg"])
+        for pair, kept in zip(_ANGLE_PAIRS, (local, ~local), strict=True):
+            values |= {name: np.where(kept, values[name], np.nan) for name in pair}
+    return values
+
+
+def _name_mistakes(records: Records, rows: Flags) -> None:
+    def refuse_if(suspect: Flags, among: Flags, share: float, cause: str) -> None:
+        suspect = suspect & among
+        if suspect.any() and np.count_nonzero(suspect) >= share * np.count_nonzero(among):
+            raise InputError(cause, records.faults.file, int(records.faults.lines[suspect.argmax()]))
+
+    distance, rate = column(records, "range_km"), column(records, "range_rate_km_s")
+    refuse_if(
+        distance > _FARTHEST_KM, rows, 0.6, "the ranges are too large for kilometres; if metres, call them range_m"
+    )
+    refuse_if(
+        (distance > 0) & (distance < _NEAREST_KM),
+        rows,
+        0.6,
+        "the ranges are under 50 km; if kilometres, call them range_km",
+    )
+    cause = "the range rates are too large for km/s; if they are in m/s, call them range_rate_m_s"
+    refuse_if(abs(rate) > _FASTEST_KM_S, rows & np.isfinite(rate), 0.6, cause)
+    for first, second in _ANGLE_PAIRS:
+        if first not in records.values:
+            continue
+        around, up = records.values[first], records.values[second]
+        measured = rows & np.isfinite(around) & np.isfinite(up)
+        if np.count_nonzero(measured & (abs(around) > _HIGHEST_DEG)) <= 0.02 * np.count_nonzero(measured):
+            names = " and ".join(name.removesuffix("_deg") for name in (first, second))
+            too_high = (abs(up) > _HIGHEST_DEG) & (abs(up) <= 360)
+            if np.count_nonzero(too_high & measured) > 1:
+                refuse_if(too_high, measured, 0.1, f"{names} seem to be swapped: {second} goes beyond 90")
+            if np.count_nonzero(measured) >= 3:
+                cause = f"{names} seem to be in radians; if so, end their headings with _rad"
+                refuse_if((abs(around) <= 2 * np.pi) & (abs(up) <= np.pi / 2), measured, 1.0, cause)
+
+
+def _reject_outside(records: Records, name: str, values: Floats, low: float, high: float) -> None:
+    outside = (values < low) | (values > high)
+    records.faults.add(outside, lambda row: f"{name} is {values[row]:g}, which is not between {low:g} and {high:g}")
+
+
+def _in_usual_range(around: Floats, up: Floats) -> tuple[Floats, Floats]:
+    if (beyond := abs(up) > 90).any():
+        around, up = around + 180 * beyond, np.where(beyond, np.copysign(180, up) - up, up)
+    return (around % 360 if ((around < 0) | (around >= 360)).any() else around), up

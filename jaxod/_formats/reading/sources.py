@@ -1,0 +1,80 @@
+"""One file or table of tracks, in whichever format, as screened records."""
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxod._errors import InputError
+from jaxod._formats.reading.b3 import is_b3, read_b3
+from jaxod._formats.reading.csv_points import VOCABULARY, read_table
+from jaxod._formats.reading.dialect import Dialect, Source
+from jaxod._formats.reading.findings import Findings, Flags, counted, quoted
+from jaxod._formats.reading.grid import grid_of_text
+from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.records import Records
+from jaxod._formats.reading.screening import screen
+from jaxod._formats.reading.sheet import Sheet
+from jaxod._formats.reading.tdm import read_tdm
+from jaxod._formats.reading.tdm_syntax import is_ccsds
+from jaxod._formats.reading.text import read_text
+
+
+def read_source(
+    source: Source, stations: pd.DataFrame, dialect: Dialect, track_gap: float | None, findings: Findings
+) -> Records:
+    """Its bad rows are reported here. Rows of unlisted stations are not judged, since they will not be used."""
+    names = stations["station"].tolist()
+    records, bad_share_allowed = _read_any_format(source, stations, dialect, findings)
+    records = replace(records, station=_as_listed(records.station, names, records.faults.file, findings))
+    if math.isfinite(records.gap_s):
+        records = replace(records, gap_s=track_gap or records.gap_s)
+        findings.note(f"tracks were split at gaps of more than {records.gap_s:g} s", records.faults.file)
+    judged = records.station.is_in([*names, ""])
+    records = screen(records, judged)
+    _report_bad_rows(records, judged, bad_share_allowed, findings)
+    return records
+
+
+def _read_any_format(
+    source: Source, stations: pd.DataFrame, dialect: Dialect, findings: Findings
+) -> tuple[Records, float]:
+    """The records, and the share of them that may be bad.
+
+    When most of a table is bad, the rest is probably misread too. TDM and B3 files often hold other kinds of data.
+    """
+    if isinstance(source, pd.DataFrame):
+        return read_table(Sheet.read(source, VOCABULARY, dialect, findings), findings), 0.5
+    file, data = os.fspath(source), read_text(source, dialect.encoding, findings)
+    if is_ccsds(data):
+        return read_tdm(data, file, stations, dialect.tdm_range, findings), 1.0
+    if is_b3(data):
+        return read_b3(data, file, stations["station"].tolist()), 1.0
+    sheet = Sheet(grid_of_text(data, file, VOCABULARY, findings), VOCABULARY, dialect, findings)
+    return read_table(sheet, findings), 0.5
+
+
+def _as_listed(station: Names, names: list[str], file: str, findings: Findings) -> Names:
+    """Take a name that differs from just one listed name only in its letter case for that name."""
+    folded = [name.casefold() for name in names]
+    written = station.texts.to_pylist()
+    spelled = {
+        name: names[folded.index(name.casefold())]
+        for name in set(written) - set(names)
+        if folded.count(name.casefold()) == 1
+    }
+    for name in sorted(spelled):
+        findings.warn(f"the station {quoted(name)} was taken for {quoted(spelled[name])}", file)
+    return station.renamed([spelled.get(name, name) for name in written]) if spelled else station
+
+
+def _report_bad_rows(records: Records, judged: Flags, share_allowed: float, findings: Findings) -> None:
+    faults = records.faults
+    bad, total = np.flatnonzero(faults.bad & judged).tolist(), int(judged.sum())
+    if bad and (len(bad) == total or len(bad) > share_allowed * total):
+        extent = f" ({len(bad):,} of {counted(total, 'point')} cannot be used)"
+        raise InputError(faults.cause(bad[0]) + extent, faults.file, int(faults.lines[bad[0]]))
+    for row in bad:
+        findings.skip(faults.file, faults.lines[row], faults.cause(row))

@@ -1,0 +1,150 @@
+"""Tracks from any number of files, in any of the formats."""
+
+from collections.abc import Sequence
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from jaxod._errors import InputError
+from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TdmRange, TimeScale
+from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
+from jaxod._formats.reading.grouping import Grouping, group_rows, stable_order, without_repeats
+from jaxod._formats.reading.motion import checked_range_rates, warn_of_mixed_tracks
+from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.naming import name_tracks
+from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.sources import read_source
+from jaxod._formats.reading.times import NO_TIME, parse_time
+from jaxod._formats.reading.twins import find_twins
+from jaxod._radar import frames, time
+from jaxod._radar.time import Instants
+from jaxod._tables import MEASUREMENT_COLUMNS, Observations
+
+_STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
+_OK, _UNKNOWN_STATION, _NO_VALID_POINTS, _DUPLICATE = range(len(_STATUSES))
+
+
+def read_tracks(
+    sources: Source | Sequence[Source],
+    stations: pd.DataFrame,
+    *,
+    start: str | None = None,
+    end: str | None = None,
+    tdm_range: TdmRange = "auto",
+    time_scale: TimeScale = "UTC",
+    date_order: DateOrder = "auto",
+    decimal: DecimalMark = "auto",
+    encoding: str | None = None,
+    track_gap: float | None = None,
+) -> Observations:
+    """Read radar tracks from CSV, CCSDS TDM or B3 files, gzipped or not, or from DataFrames.
+
+    What is skipped or assumed is summarised in an `InputWarning`, and recorded in the result.
+
+    Args:
+        sources: one or several; the format of each is recognised from its content.
+        stations: as `read_stations` returns them.
+        start: keep the tracks whose first point is at or after this time.
+        end: keep the tracks whose first point is before this time.
+        tdm_range: whether a TDM's RANGE is one way or the round trip; by default, whichever gives possible orbits.
+        time_scale: of the times in a table whose heading names none.
+        date_order: of dates such as 01/02/2024.
+        decimal: the decimal mark, where numbers such as 1,234 leave it open.
+        encoding: the code page of files that are not Unicode.
+        track_gap: the pause, in seconds, after which points without a track name start a new track.
+
+    Raises:
+        InputError: for a file that cannot be read, or when no usable track is left.
+    """
+    dialect, findings = Dialect(encoding, decimal, date_order, time_scale, tdm_range), Findings()
+    earliest, too_late = _window(start, end)
+    if track_gap is not None and not track_gap > 0:
+        raise InputError(f"--track-gap must be a positive number of seconds, not {track_gap}")
+    each_source = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else list(sources)
+    if not each_source:
+        raise InputError("no track files were given")
+    pool = Pool.of([read_source(source, stations, dialect, track_gap, findings) for source in each_source])
+    names = stations["station"].tolist()
+    known = pool.station.is_in(names)
+    if not known.any():
+        cause = f"no known station: the tracks are from {listed(pool.station.distinct())}, but the stations are"
+        raise InputError(f"{cause} {listed(names)}", *pool.place(0))
+
+    grouping = group_rows(pool)
+    heads = grouping.rows[grouping.starts]
+    first = pool.tai_ns[heads]
+    wanted = ((first >= earliest) & (first < too_late)) | (first == NO_TIME)
+    points = without_repeats(pool, grouping.keep((pool.good & known)[grouping.rows]), findings)
+    status, present = _statuses(pool, heads, known, points, findings)
+    track = _names(pool, heads, status, present, findings)
+
+    points = points.keep((wanted & (status == _OK))[points.track])
+    if not len(points.rows):
+        raise _nothing_left(first[status == _OK], pool.files[0] if len(pool.files) == 1 else None)
+    unusable = wanted & present & (status != _OK)
+    if (strangers := unusable & (status == _UNKNOWN_STATION)).any():
+        unlisted = listed(pool.station.take(heads[strangers]).distinct())
+        findings.warn(f"skipped {counted(int(strangers.sum()), 'track')} from stations that are not listed: {unlisted}")
+
+    columns = {"track": track, "station": pool.station.take(heads), "label": pool.label.take(heads)}
+    table = _points_table(pool, points, columns, findings)
+    left_out = pd.DataFrame({name: column.take(unusable).to_pandas() for name, column in columns.items()})
+    left_out = left_out.assign(status=pd.array(_STATUSES[status[unusable]], dtype="str"))
+    notes = findings.publish()
+    frames.warn_if_untabulated(table["tai_ns"].to_numpy())
+    return Observations(table, left_out.sort_values("track", ignore_index=True), findings.skipped(), notes)
+
+
+def _window(start: str | None, end: str | None) -> tuple[int, int]:
+    earliest, too_late = -NO_TIME if start is None else parse_time(start), NO_TIME if end is None else parse_time(end)
+    if earliest >= too_late:
+        raise InputError(f"--from {start} is not before --to {end}")
+    return earliest, too_late
+
+
+def _statuses(
+    pool: Pool, heads: Integers, known: Flags, points: Grouping, findings: Findings
+) -> tuple[Integers, Flags]:
+    """Each track's status, and whether it is to be listed: a repeat is, only if it has a name of its own."""
+    status = np.where(known[heads] | pool.station.take(heads).is_blank(), _NO_VALID_POINTS, _UNKNOWN_STATION)
+    status[points.track[points.starts]] = _OK
+    repeats, originals = find_twins(pool, points)
+    status[repeats] = _DUPLICATE
+    if len(repeats):
+        findings.warn(f"{counted(len(repeats), 'track')} given twice (the same station and times) counted once")
+    given = pool.track.take(heads)
+    present = np.ones(len(heads), bool)
+    present[repeats] = (given.codes[repeats] != given.codes[originals]) & ~given.take(repeats).is_blank()
+    return status, present
+
+
+def _names(pool: Pool, heads: Integers, status: Integers, present: Flags, findings: Findings) -> Names:
+    named = name_tracks(pool, heads[present], status[present] == _OK, findings)
+    codes = np.zeros(len(heads), np.int64)
+    codes[present] = named.codes
+    return Names(codes, named.texts)
+
+
+def _nothing_left(first_instants: Instants, file: str | None) -> InputError:
+    if not len(first_instants):
+        return InputError("no track has a usable point", file)
+    earliest, latest = (text[:19] for text in time.to_iso([first_instants.min(), first_instants.max()]).to_pylist())
+    return InputError(f"no track starts between --from and --to; they start from {earliest} to {latest}", file)
+
+
+def _points_table(pool: Pool, points: Grouping, of_track: dict[str, Names], findings: Findings) -> pd.DataFrame:
+    rank = of_track["track"].codes[points.track]
+    if (np.diff(rank) < 0).any():
+        order = stable_order(rank)
+        points = Grouping(points.rows[order], points.track[order])
+    warn_of_mixed_tracks(pool, points, findings)
+    measured = {name: values[points.rows] for name, values in pool.values.items()}
+    if "range_rate_km_s" in measured:
+        measured["range_rate_km_s"] = checked_range_rates(pool, points, findings)
+    columns = {
+        **{name: column.take(points.track).to_pandas() for name, column in of_track.items()},
+        "tai_ns": pool.tai_ns[points.rows],
+        **{name: measured[name] if name in measured else np.full(len(rank), np.nan) for name in MEASUREMENT_COLUMNS},
+    }
+    return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,50 @@
+"""Tracks that were given twice."""
+
+import numpy as np
+import pandas as pd
+
+from jaxod._formats.reading.findings import Integers
+from jaxod._formats.reading.grouping import Grouping
+from jaxod._formats.reading.records import Pool
+
+# A radar may follow several objects on one grid of times; they are not this close in range as well.
+_SAME_RANGE_KM = 0.1
+
+
+def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
+    """The tracks that repeat others, and those others: the same station and times, and the same range.
+
+    Within a file, the name and label must agree too. Of twins, the first by name is kept, and a named one by choice.
+    """
+    if not len(points.rows) or not np.ptp(pool.scope):
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    heads = points.rows[points.starts]
+    # Formats round times differently, but all keep the millisecond.
+    milliseconds = (pool.tai_ns[points.rows] + 500_000) // 1_000_000
+    tracks = pd.DataFrame(
+        {
+            "station": pool.station.codes[heads],
+            "times": np.add.reduceat(pd.util.hash_array(milliseconds), points.starts),
+            "unnamed": pool.track.take(heads).is_blank(),
+            "name": pool.track.codes[heads],
+            "label": pool.label.codes[heads],
+            "range_km": pool.values["range_km"][heads],
+            "source": pool.source[heads],
+            "track": points.track[points.starts],
+        }
+    )
+    suspects = tracks[tracks.duplicated(["station", "times"], keep=False)]
+    twins: dict[int, int] = {}
+    rivals: dict[tuple[int, int], list] = {}
+    for track in suspects.sort_values(["unnamed", "name", "label", "range_km", "source"]).itertuples():
+        kept = rivals.setdefault((track.station, track.times), [])
+        for other, sources in reversed(kept):
+            same_name = (other.name, other.label) == (track.name, track.label)
+            apart = abs(other.range_km - track.range_km)
+            if (apart <= _SAME_RANGE_KM and track.source not in sources) or (same_name and apart == 0):
+                twins[track.track] = other.track
+                sources.add(track.source)
+                break
+        else:
+            kept.append((track, {track.source}))
+    return np.fromiter(twins, np.int64), np.fromiter(twins.values(), np.int64)
