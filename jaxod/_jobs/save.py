@@ -11,27 +11,19 @@ from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.csv import write_csv
+from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._formats.writing.sampling import Ephemeris
+from jaxod._report.page import write_report
 from jaxod._tables import Linkage
 
 Place = str | PathLike[str]
 
+_ALWAYS = ("tracks.csv", "objects.csv", "candidates.csv", "residuals.csv", "report.html", "opm", store.FOLDER)
+_ON_REQUEST = {"oem": ("oem",), "tle": ("objects.tle", "sgp4_fits.csv"), "omm": ("omm", "sgp4_fits.csv")}
+_SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
-SAVED_NAMES = (
-    "tracks.csv",
-    "objects.csv",
-    "candidates.csv",
-    "residuals.csv",
-    "skipped.csv",
-    "report.html",
-    "opm",
-    store.FOLDER,
-    "oem",
-    "omm",
-    "objects.tle",
-    "sgp4_fits.csv",
-)
+SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
 _LONGEST_SPAN_HOURS = 720
 
 
@@ -61,17 +53,18 @@ def save(
     Raises:
         InputError: if an input would be overwritten, or the folder cannot be written.
     """
-    check_sampling(span_hours, step_seconds)
+    check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     tables = {
         "tracks.csv": linkage.tracks,
         "objects.csv": linkage.objects,
         "candidates.csv": linkage.candidates,
         "residuals.csv": linkage.residuals,
-        "skipped.csv": linkage.observations.skipped,
+        _SKIPPED: linkage.observations.skipped,
     }
     with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
         _write_tables(tables, folder)
         store.write(linkage, folder)
+        write_report(linkage, folder / "report.html")
         ccsds.write_opms(linkage.objects, folder / "opm")
         if oem:
             ccsds.write_oems(linkage.objects, folder / "oem", _ephemeris(), 3600 * span_hours, step_seconds)
@@ -88,17 +81,29 @@ def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Seque
         _write_tables(tables, folder)
 
 
-def check_sampling(span_hours: float, step_seconds: float) -> None:
-    """Raise `InputError` unless `save` accepts this span and step."""
+def check_save(
+    out: Place,
+    *,
+    inputs: Sequence[Place] = (),
+    oem: bool = False,
+    tle: bool = False,
+    omm: bool = False,
+    span_hours: float = 24.0,
+    step_seconds: float = 60.0,
+) -> None:
+    """Raise the `InputError` that `save` would for these arguments, before the long work of linking."""
     if not 0.1 <= span_hours <= _LONGEST_SPAN_HOURS:
         raise InputError(f"the span must be from 0.1 to {_LONGEST_SPAN_HOURS} hours, not {span_hours:g}")
     if not 1 <= step_seconds <= 3600:
         raise InputError(f"the step must be from 1 to 3600 seconds, not {step_seconds:g}")
+    wanted = {"oem": oem, "tle": tle, "omm": omm}
+    names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if wanted[option] for name in names)]
+    check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 
 def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
-        if len(table) or name != "skipped.csv":
+        if len(table) or name != _SKIPPED:
             write_csv(table, folder / name)
 
 

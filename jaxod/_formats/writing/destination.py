@@ -11,18 +11,20 @@ from jaxod._errors import InputError
 LEDGER = ".jaxod-files"
 
 
-def check_destination(out: Path, names: Iterable[str], inputs: Sequence[Path] = ()) -> None:
-    """Raise `InputError` unless the files and folders `names` can be written in `out` without harm. Writes nothing."""
+def check_destination(
+    out: Path, names: Iterable[str], inputs: Sequence[Path] = (), *, supersedes: Iterable[str] = ()
+) -> None:
+    """Raise `InputError` if `publish` would refuse the files and folders `names`. Nothing is written."""
     out = Path(out)
     with explaining_failure(out):
         _check_writable(out)
-        targets = [out / name for name in names if os.path.lexists(out / name)]
+        ours = read_ledger(out)
+        targets = [out / name for name in sorted({*names, *ours.intersection(supersedes)}) if (out / name).exists()]
         for source in map(Path, inputs):
             if source.is_dir() and _lies_in(out, source):
                 raise InputError("this folder is an input and is never modified; write the output outside it", source)
             if any(_lies_in(source, target) for target in targets):
                 raise InputError("the output would overwrite this input; choose another output folder", source)
-        ours = top_level(read_ledger(out))
         for target in targets:
             if target.is_dir() and target.name not in ours and any(target.iterdir()):
                 raise InputError(
@@ -33,17 +35,13 @@ def check_destination(out: Path, names: Iterable[str], inputs: Sequence[Path] = 
 
 
 def read_ledger(out: Path) -> set[str]:
-    """The paths, relative to `out`, of the files that jaxod published there."""
+    """The paths, relative to `out`, of the files and top-level folders that jaxod published there."""
     ledger = out / LEDGER
     return set(ledger.read_text("utf-8", "replace").splitlines()) if ledger.is_file() else set()
 
 
 def write_ledger(files: Iterable[str], folder: Path) -> None:
     (folder / LEDGER).write_text("".join(f"{file}\n" for file in sorted(files)), "utf-8")
-
-
-def top_level(files: Iterable[str]) -> set[str]:
-    return {file.partition("/")[0] for file in files}
 
 
 @contextmanager

@@ -32,14 +32,13 @@ def publish(out: Path, inputs: Sequence[Path] = (), *, supersedes: Iterable[str]
         staging = work / "new"
         yield staging
         published = destination.read_ledger(out)
-        incoming = {entry.name for entry in staging.iterdir()}
-        outgoing = incoming | (set(supersedes) & destination.top_level(published))
+        outgoing = _names(staging) | published.intersection(supersedes)
         destination.check_destination(out, outgoing, inputs)
-        kept = {file for file in published if file.partition("/")[0] not in outgoing}
-        destination.write_ledger(kept | _files(staging), staging)
+        ours = _files(staging) | {file for file in published if file.partition("/")[0] not in outgoing}
         for name in outgoing:
             _carry_over(_files(out / name, f"{name}/") - published, out, staging)
-        _swap(work, [*outgoing, destination.LEDGER])
+        destination.write_ledger(ours | _names(staging), staging)
+        _swap(work, outgoing)
 
 
 @contextmanager
@@ -71,10 +70,11 @@ def _work_folder(out: Path) -> Iterator[Path]:
 
 
 def _swap(work: Path, outgoing: Iterable[str]) -> None:
-    out, incoming = work.parent, sorted(entry.name for entry in (work / "new").iterdir())
+    # The ledger leaves last and arrives first, so that jaxod's folders are never mistaken for the user's.
+    out, incoming = work.parent, [destination.LEDGER, *sorted(_names(work / "new") - {destination.LEDGER})]
     (work / "draft").write_text("\n".join(incoming), "utf-8")
     (work / "draft").rename(work / "journal")
-    for name in outgoing:
+    for name in [*sorted(outgoing), destination.LEDGER]:
         if os.path.lexists(out / name):
             (out / name).rename(work / "old" / name)
     for name in incoming:
@@ -94,6 +94,10 @@ def _discard(work: Path) -> None:
             entry.rename(out / entry.name)
         journal.unlink()
     shutil.rmtree(work, ignore_errors=True)
+
+
+def _names(folder: Path) -> set[str]:
+    return {entry.name for entry in folder.iterdir()}
 
 
 def _files(folder: Path, prefix: str = "") -> set[str]:

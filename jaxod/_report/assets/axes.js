@@ -1,0 +1,48 @@
+// Ranges and tick marks.
+
+const MINUTE = 60;
+const HOUR = 3600;
+const DAY = 86400;
+const TIME_STEPS = [1, 2, 5, 10, 30, ...[1, 2, 5, 10, 30].map((n) => n * MINUTE), ...[1, 2, 3, 6, 12].map((n) => n * HOUR)];
+
+// The range that holds every finite value, with a margin.
+function extent(...columns) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const column of columns) {
+    for (const value of column) {
+      if (!Number.isFinite(value)) continue;
+      if (value < low) low = value;
+      if (value > high) high = value;
+    }
+  }
+  if (low > high) return [0, 1];
+  const margin = 0.03 * (high - low) || 1;
+  return [low - margin, high + margin];
+}
+
+function roundStep(least) {
+  const decade = 10 ** Math.floor(Math.log10(least));
+  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least * (1 - 1e-9));
+}
+
+function timeStep(least) {
+  return TIME_STEPS.find((step) => step >= least) ?? DAY * roundStep(Math.max(1, least / DAY));
+}
+
+// About `count` round values in a range, each with its label.
+function ticks([low, high], count, { time, integer }) {
+  const least = (high - low) / count;
+  const step = time ? timeStep(least) : roundStep(integer ? Math.max(least, 1) : least);
+  const first = Math.ceil(low / step);
+  const decimals = Math.min(20, Math.max(0, -Math.floor(Math.log10(step) + 1e-9)));
+  const label = (value, place) => {
+    if (!time) return decimals ? fixed(decimals)(value) : whole(value).replace("-", "−");
+    if (value % DAY === 0) return utc(value, 10);
+    const dated = place === 0 && Math.floor(high / DAY) < Math.ceil(low / DAY);
+    return utc(value, step < MINUTE ? 19 : 16).slice(dated ? 0 : 11);
+  };
+  return indices(Math.floor(high / step) - first + 1).map((place) => {
+    const value = (first + place) * step + 0;
+    return { value, label: label(value, place) };
+  });
+}

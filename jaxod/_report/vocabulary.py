@@ -1,0 +1,40 @@
+"""What the report says about each status and change, and the colour that it draws it in."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Term(NamedTuple):
+    word: str
+    colour: str
+    meaning: str
+    total: int = 0
+
+
+STATUSES = (
+    Term("linked", "#1f6fb2", "Belongs to an object."),
+    Term("candidate", "#3aa99f", "Fits one orbit with another track; a third would confirm it."),
+    Term("unlinked", "#9aa5b1", "No other track fits it."),
+    Term("ambiguous", "#e0a526", "Fits several objects, so it was given to none."),
+    Term("rejected", "#d1493f", "Seemed to belong to an object, but failed the final fit."),
+    Term("poor_fit", "#a2559c", "Its own points fit no orbit."),
+    Term("too_few_points", "#b5835a", "Too few points to give an orbit."),
+    Term("unknown_station", "#6b7a3a", "Its station is not in the stations file."),
+    Term("no_valid_points", "#4a5563", "None of its rows could be used."),
+)
+CHANGES = (
+    Term("new", "#1f6fb2", "First found in this run."),
+    Term("updated", "#3aa99f", "Gained tracks."),
+    Term("unchanged", "#9aa5b1", "No new tracks."),
+    Term("lost", "#e0a526", "Not seen for a long time."),
+    Term("flagged", "#d1493f", "Stopped fitting: a manoeuvre or a re-entry."),
+)
+_OTHER_COLOUR = "#7466b8"
+
+
+def tally(words: pd.Series, known: tuple[Term, ...]) -> list[Term]:
+    """The known terms, then any other word that occurs, each with how often it does."""
+    counts = words.value_counts().to_dict()
+    terms = [term._replace(total=counts.pop(term.word, 0)) for term in known]
+    return terms + [Term(str(word), _OTHER_COLOUR, "", count) for word, count in counts.items()]

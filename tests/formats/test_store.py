@@ -1,0 +1,88 @@
+import hashlib
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxod._errors import InputError
+from jaxod._formats import store
+from tests.support.linkage import HOSTILE_NAMES, made_up_linkage
+
+
+@pytest.fixture
+def folder(tmp_path):
+    store.write(made_up_linkage(3), tmp_path)
+    return tmp_path
+
+
+def edit_manifest(folder, **changes):
+    path = folder / "store" / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+@pytest.mark.parametrize("names", [HOSTILE_NAMES, []])
+def test_everything_comes_back_exactly(tmp_path, names):
+    linkage = made_up_linkage(names=names)
+    linkage = replace(linkage, objects=linkage.objects.assign(note="=é\n", extra=np.nan))
+    store.write(linkage, tmp_path)
+    back = store.read(tmp_path)
+    assert back.observations.notes == linkage.observations.notes
+    for found, given in [(back, linkage), (back.observations, linkage.observations)]:
+        for name, table in vars(given).items():
+            if isinstance(table, pd.DataFrame):
+                pd.testing.assert_frame_equal(getattr(found, name), table, check_exact=True)
+
+
+def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):
+    before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+    assert len(store.read(folder / "store").objects) == 3
+    assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
+
+
+def test_any_missing_cut_or_altered_file_is_named(folder):
+    paths = sorted((folder / "store").iterdir())
+    assert len(paths) == 9
+    for path in paths:
+        whole = path.read_bytes()
+        for content in (None, b"", whole[:-9], whole[:1] + b"\xff" + whole[2:]):
+            path.unlink() if content is None else path.write_bytes(content)
+            with pytest.raises(InputError, match="damaged") as refusal:
+                store.read(folder)
+            assert refusal.value.file == path
+        path.write_bytes(whole)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"version": 2, "sha256": None}, "newer jaxod wrote this, in format version 2"),
+        ({"version": "1"}, "damaged"),
+        ({"version": 0}, "damaged"),
+        ({"sha256": {}}, "damaged"),
+        ({"notes": None}, "damaged"),
+        ({"format": "other"}, "not the manifest of a jaxod result"),
+    ],
+)
+def test_a_wrong_manifest_is_refused(folder, changes, cause):
+    edit_manifest(folder, **changes)
+    with pytest.raises(InputError, match=cause):
+        store.read(folder)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [(b"text", "not a Parquet table"), (pd.DataFrame({"x": [1]}).to_parquet(), "no column track")]
+)
+def test_a_wrong_table_is_refused_despite_its_checksum(folder, content, cause):
+    (folder / "store" / "points.parquet").write_bytes(content)
+    edit_manifest(folder, sha256={"points": hashlib.sha256(content).hexdigest()})
+    with pytest.raises(InputError, match=cause):
+        store.read(folder)
+
+
+@pytest.mark.parametrize(("name", "cause"), [(".", "not a folder that jaxod"), ("gone", "no such"), ("file", "a file")])
+def test_a_foreign_place_is_refused(tmp_path, name, cause):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match=cause):
+        store.read(tmp_path / name)

@@ -1,0 +1,112 @@
+import errno
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxod._errors import InputError, InputWarning
+from jaxod._formats import store
+from jaxod._jobs import save as saving
+from jaxod._jobs.save import SAVED_NAMES, check_save, save, save_tables
+from jaxod._tables import Linkage, Observations
+from tests.support.j2_ephemeris import j2_ephemeris
+from tests.support.linkage import made_up_linkage
+
+ALWAYS = {"tracks.csv", "objects.csv", "candidates.csv", "residuals.csv", "report.html", "opm", "store"}
+EVERYTHING = {"oem": True, "tle": True, "omm": True, "span_hours": 2}
+
+
+@pytest.fixture(autouse=True)
+def quick_ephemeris(monkeypatch):
+    monkeypatch.setattr(saving, "_ephemeris", lambda: j2_ephemeris)
+
+
+def names(folder):
+    return {entry.name for entry in folder.iterdir()} - {".jaxod-files"}
+
+
+def snapshot(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_all_that_is_asked_for_is_written(tmp_path):
+    linkage = made_up_linkage(3)
+    linkage = replace(linkage, objects=linkage.objects.assign(note="burn, perhaps"))
+    save(linkage, str(tmp_path), **EVERYTHING, step_seconds=120)
+    assert names(tmp_path) == SAVED_NAMES
+    assert [len(names(tmp_path / kind)) for kind in ("opm", "oem", "omm")] == [3, 3, 3]
+    assert (tmp_path / "oem" / "J00001.oem").read_text().count("\n2022-") == 61
+    written = pd.read_csv(tmp_path / "objects.csv").fillna({"merged_from": ""})
+    pd.testing.assert_frame_equal(written, linkage.objects, check_exact=True)
+    pd.testing.assert_frame_equal(store.read(tmp_path).tracks, linkage.tracks)
+
+
+def test_nothing_of_a_larger_earlier_result_remains(tmp_path):
+    save(made_up_linkage(3), tmp_path, **EVERYTHING)
+    smaller = made_up_linkage(names=["X"])
+    save(replace(smaller, observations=Observations(smaller.observations.points)), tmp_path)
+    assert names(tmp_path) == ALWAYS
+    assert names(tmp_path / "opm") == {"X.opm"}
+
+
+def test_empty_tables_of_no_particular_type_are_saved(tmp_path):
+    model = made_up_linkage(1)
+    tables = [model.tracks, model.objects, model.candidates, model.residuals, model.stations, model.observations.points]
+    *empty, points = (pd.DataFrame(columns=table.columns) for table in tables)
+    save(Linkage(*empty, Observations(points)), tmp_path, **EVERYTHING)
+    assert names(tmp_path) == SAVED_NAMES - {"skipped.csv"}
+    assert store.read(tmp_path).objects.empty
+    save(model, tmp_path)
+    assert names(tmp_path) == ALWAYS | {"skipped.csv"}
+
+
+def test_a_missing_element_set_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "_ephemeris", lambda: lambda rows, offsets: np.full((1, len(offsets), 6), np.nan))
+    with pytest.warns(InputWarning, match="1 of the objects have no element set"):
+        save(made_up_linkage(1), tmp_path, tle=True)
+    assert pd.read_csv(tmp_path / "sgp4_fits.csv").status.tolist() == ["reentry"]
+
+
+@pytest.mark.parametrize("room", [100, 5000, 30_000])
+def test_running_out_of_room_keeps_the_earlier_result(tmp_path, room):
+    resource = pytest.importorskip("resource")
+    save(made_up_linkage(2), tmp_path)
+    before, larger = snapshot(tmp_path), made_up_linkage(3)
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(InputError, match=os.strerror(errno.EFBIG)):
+            save(larger, tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert snapshot(tmp_path) == before
+
+
+def test_an_input_is_refused_only_if_it_would_be_overwritten(tmp_path):
+    known = tmp_path / "objects.tle"
+    known.write_text("catalogue")
+    with pytest.raises(InputError, match="overwrite this input"):
+        check_save(tmp_path, inputs=[known], tle=True)
+    save(made_up_linkage(1), tmp_path, inputs=[str(known)])
+    assert known.read_text() == "catalogue"
+
+
+@pytest.mark.parametrize("option", [{"span_hours": 0}, {"span_hours": np.nan}, {"step_seconds": -1}])
+def test_a_senseless_span_or_step_is_refused(tmp_path, option):
+    with pytest.raises(InputError, match="must be from"):
+        save(made_up_linkage(1), tmp_path / "out", oem=True, **option)
+    assert names(tmp_path) == set()
+
+
+def test_tables_are_saved_beside_a_linkage_and_never_over_an_input(tmp_path):
+    save(made_up_linkage(1), tmp_path)
+    table = pd.DataFrame({"station": ["A"]})
+    save_tables({"stations.csv": table, "skipped.csv": table.head(0)}, tmp_path)
+    assert names(tmp_path) == ALWAYS | {"stations.csv"}
+    with pytest.raises(InputError, match="overwrite this input"):
+        save_tables({"stations.csv": table.head(0)}, tmp_path, inputs=[tmp_path / "stations.csv"])
+    assert (tmp_path / "stations.csv").read_text().split() == ["station", '"A"']
