@@ -1,0 +1,83 @@
+"""Batches on the host: pytrees of NumPy arrays with one row per item, and runs of rows of unequal length."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Batch = TypeVar("Batch")
+
+
+def take(batch: Batch, rows: Indices | Flags | slice) -> Batch:
+    """The same rows of every array."""
+    if isinstance(rows, slice):
+        return jax.tree.map(lambda leaf: leaf[rows], batch)
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    return jax.tree.map(lambda leaf: leaf.take(rows, axis=0), batch)
+
+
+def put(batch: Batch, rows: Indices | Flags, values: Batch) -> None:
+    """Overwrite rows of every array."""
+    jax.tree.map(lambda leaf, new: leaf.__setitem__(rows, new), batch, values)
+
+
+def copy(batch: Batch) -> Batch:
+    return jax.tree.map(np.array, batch)
+
+
+def concatenate(batches: Iterable[Batch]) -> Batch:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Cover `count` rows; always at least one slice, so that an empty input still gives a result of the right form."""
+    return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
+
+
+def rank_within(groups: Indices, key: NDArray[Any]) -> Indices:
+    """Each row's place, from 0, among the rows of its group sorted by `key`. Ties keep the order of the rows."""
+    order = np.lexsort((key, groups))
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return rank
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Consecutive runs of rows, none empty: the points of each track, or the tracks of each object."""
+
+    sizes: Indices
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def lasts(self) -> Indices:
+        return self.starts + self.sizes - 1
+
+    @cached_property
+    def owner(self) -> Indices:
+        """The run of each row."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        return operation.reduceat(values, self.starts, axis=0)
+
+    def sum(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self.reduce(np.add, values)
+
+    def select(self, runs: Indices | Flags | slice) -> tuple["Runs", Indices]:
+        """Some of the runs, in the given order, and the rows that they hold."""
+        chosen = Runs(self.sizes[runs])
+        return chosen, np.arange(len(chosen.owner)) + (self.starts[runs] - chosen.starts)[chosen.owner]

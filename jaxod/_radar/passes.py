@@ -1,0 +1,107 @@
+"""From tables of points and stations to arrays in km, s and rad."""
+
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+import pandas as pd
+
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
+from jaxod._radar import frames, time
+from jaxod._radar.sighting import Earth, Echo, Radar, Sighting, sight
+from jaxod._radar.time import Instants
+
+_DEFAULT_SIGMA_RANGE_RATE_M_S = 5.0
+
+_sight = Batched(sight)
+
+
+class Noise(NamedTuple):
+    """Standard deviations of one point; that of a missing range rate is infinite."""
+
+    range: Floats
+    angle: Floats
+    range_rate: Floats
+
+
+class Passes(NamedTuple):
+    """Tracks as runs of points, each in order of time."""
+
+    runs: Runs
+    sightings: Sighting  # of each point
+    noise: Noise  # of each point
+    epoch: Floats  # of each track: the mean of its time tags
+    station: Indices  # of each track: a row of the stations table
+
+    def select(self, tracks: Indices | Flags | slice) -> "Passes":
+        runs, rows = self.runs.select(tracks)
+        return Passes(
+            runs, take(self.sightings, rows), take(self.noise, rows), self.epoch[tracks], self.station[tracks]
+        )
+
+
+def track_runs(points: pd.DataFrame) -> Runs:
+    """The tracks of a table whose points are grouped by track."""
+    names = points["track"].array
+    starts = np.flatnonzero(np.concatenate([[len(names) > 0], names[1:] != names[:-1]]))
+    return Runs(np.diff(starts, append=len(names)))
+
+
+def mean_instants(runs: Runs, instants: Instants) -> Instants:
+    """Each track's mean time, to the microsecond."""
+    first = instants[runs.starts]
+    return first + time.from_seconds(runs.sum(time.to_seconds(instants - first[runs.owner])) / runs.sizes)
+
+
+def radars(stations: pd.DataFrame) -> Radar:
+    def angle(name: str) -> Floats:
+        return np.radians(stations[name].to_numpy(float))
+
+    return Radar(
+        latitude=angle("latitude_deg"),
+        longitude=angle("longitude_deg"),
+        height=stations["height_m"].to_numpy(float) / 1e3,
+        troposphere=(stations["troposphere"] == "standard").to_numpy(float),
+        range_bias=stations["range_bias_m"].to_numpy(float) / 1e3,
+        azimuth_bias=angle("azimuth_bias_deg"),
+        elevation_bias=angle("elevation_bias_deg"),
+        time_bias=stations["time_bias_s"].to_numpy(float),
+    )
+
+
+def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
+    """The points of a table, given the radar of each, and the Earth's orientation at each."""
+    instants = points["tai_ns"].to_numpy()
+    azimuth, elevation = (np.radians(points[name].to_numpy()) for name in ("azimuth_deg", "elevation_deg"))
+    if (celestial := np.isnan(azimuth)).any():
+        gcrf = erfa.s2c(*np.radians(points.loc[celestial, ["ra_deg", "dec_deg"]].to_numpy().T))
+        fixed = erfa.rxp(frames.cirs_to_itrf(instants[celestial]) @ frames.gcrf_to_cirs(instants[celestial]), gcrf)
+        longitude, latitude = erfa.c2s(fixed)
+        hour_angle = radar.longitude[celestial] - longitude
+        azimuth[celestial], elevation[celestial] = erfa.hd2ae(hour_angle, latitude, radar.latitude[celestial])
+    range_rate = np.nan_to_num(points["range_rate_km_s"].to_numpy())
+    echo = Echo(time.to_seconds(instants), points["range_km"].to_numpy(), azimuth, elevation, range_rate)
+    return echo, Earth(*frames.earth_orientation(instants))
+
+
+def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
+    """Correct and convert the points that the readers return."""
+    runs = track_runs(points)
+    station = pd.Index(stations["station"]).get_indexer(points["station"].take(runs.starts))
+    of_point = station[runs.owner]
+    radar = take(radars(stations), of_point)
+    echo, earth = echoes(points, radar)
+
+    def sigma(name: str) -> Floats:
+        own = points[name].to_numpy()
+        return np.where(np.isnan(own), stations[name].to_numpy(float)[of_point], own)
+
+    sigma_rate = stations["sigma_range_rate_m_s"].fillna(_DEFAULT_SIGMA_RANGE_RATE_M_S).to_numpy(float)[of_point]
+    noise = Noise(
+        range=sigma("sigma_range_m") / 1e3,
+        angle=np.radians(sigma("sigma_angle_deg")),
+        range_rate=np.where(points["range_rate_km_s"].isna(), np.inf, sigma_rate / 1e3),
+    )
+    epoch = time.to_seconds(mean_instants(runs, points["tai_ns"].to_numpy()))
+    return Passes(runs, _sight(echo, radar, earth), noise, epoch, station)
