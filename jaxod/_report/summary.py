@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxod._report.vocabulary import CHANGES, STATUSES, tally
+from jaxod._report.vocabulary import CHANGES, FORCES, STATUSES, tally
 from jaxod._tables import Linkage
 
 RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
@@ -25,6 +25,7 @@ def summarise(linkage: Linkage) -> dict[str, Any]:
         "tracks": len(tracks),
         "linked": int((tracks["object"].fillna("") != "").sum()),
         "objects": len(objects),
+        "forces": [FORCES.get(word, word) for word in objects["dynamics"].dropna().unique() if word],
         "candidates": len(linkage.candidates),
         "points_used": len(used),
         "points_rejected": len(linkage.residuals) - len(used),

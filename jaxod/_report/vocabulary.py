@@ -1,4 +1,4 @@
-"""What the report says about each status and change, and the colour that it draws it in."""
+"""What the report says about each status, change and force model, and the colours that it draws them in."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ STATUSES = (
     Term("too_few_points", "#b5835a", "Too few points to give an orbit."),
     Term("unknown_station", "#6b7a3a", "Its station is not in the stations file."),
     Term("no_valid_points", "#4a5563", "None of its rows could be used."),
+    Term("duplicate", "#d58bb0", "Has the same station and times as another track, which was used instead."),
 )
 CHANGES = (
     Term("new", "#1f6fb2", "First found in this run."),
@@ -30,6 +31,7 @@ CHANGES = (
     Term("lost", "#e0a526", "Not seen for a long time."),
     Term("flagged", "#d1493f", "Stopped fitting: a manoeuvre or a re-entry."),
 )
+FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag", "full": "zonal and tesseral gravity, and drag"}
 _OTHER_COLOUR = "#7466b8"
 
 

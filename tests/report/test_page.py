@@ -12,7 +12,9 @@ from tests.support.linkage import HOSTILE_NAMES, made_up_linkage
 NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 # Where on a canvas the pixels of the apogee's orange are, as [x, y] in CSS pixels.
 ORANGE_PIXELS = """canvas => {
-  const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height), found = [];
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext('2d');
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 0, canvas.width, canvas.height), found = [];
   for (let i = 0; i < data.length; i += 4)
     if (data[i + 3] > 100 && data[i] > 200 && data[i + 2] < 80)
       found.push([i / 4 % canvas.width, Math.floor(i / 4 / canvas.width)]);
@@ -53,8 +55,19 @@ def column(page, table, place):
 def test_the_summary_needs_no_script(tmp_path):
     write_report(made_up_linkage(14), tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8").partition("<script")[0]
-    for phrase in ("84 of 105 tracks linked into 14 objects", "No other track fits it", "round trip", "not a number"):
+    assert "84 of 105 tracks linked into 14 objects" in text
+    for phrase in ("No other track fits it", "J2 and drag", "round trip", "not a number"):
         assert phrase in text
+
+
+def test_every_status_has_its_own_reason_and_colour(show):
+    statuses = ["linked", "candidate", "unlinked", "ambiguous", "rejected", "poor_fit", "too_few_points"]
+    statuses += ["unknown_station", "no_valid_points", "duplicate"]
+    linkage = made_up_linkage(2)
+    page = show(replace(linkage, tracks=linkage.tracks.assign(status=np.resize(statuses, len(linkage.tracks)))))
+    assert column(page, "#outcome", 1) == statuses
+    assert len(set(column(page, "#outcome", 4)) - {""}) == len(statuses)
+    assert len({term.get_attribute("style") for term in page.locator("[data-status]").all()}) == len(statuses)
 
 
 def test_the_figures_are_those_of_the_tables(show):

@@ -48,6 +48,24 @@ def start_orekit() -> None:
     shutil.copy(astropy_iers_data.IERS_A_FILE, folder / "finals2000A.all")
     (folder / "tai-utc.dat").write_text(_leap_second_table())
     DataContext.getDefault().getDataProvidersManager().addProvider(DirectoryCrawler(File(str(folder))))
+    _add_earth()
+
+
+def _add_earth() -> None:
+    """Orekit looks up the centre of every CCSDS message in JPL's ephemerides, though it needs no position of it."""
+    from jpype import JProxy
+    from org.orekit.bodies import CelestialBody, CelestialBodyFactory, CelestialBodyLoader
+    from org.orekit.frames import FramesFactory
+    from org.orekit.utils import Constants
+
+    answers = {
+        "getName": lambda: CelestialBodyFactory.EARTH,
+        "getGM": lambda: Constants.WGS84_EARTH_MU,
+        "getInertiallyOrientedFrame": FramesFactory.getGCRF,
+    }
+    earth = JProxy(CelestialBody, dict=answers)
+    loader = JProxy(CelestialBodyLoader, dict={"loadCelestialBody": lambda name: earth})
+    CelestialBodyFactory.addCelestialBodyLoader(CelestialBodyFactory.EARTH, loader)
 
 
 def _leap_second_table() -> str:

@@ -1,7 +1,6 @@
 """B3 observations, the fixed-column records of the US Space Surveillance Network."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +8,7 @@ import pyarrow.compute as pc
 
 from jaxod._formats.reading.cells import integers, matches
 from jaxod._formats.reading.dates import day_of_year_number, full_year
-from jaxod._formats.reading.findings import Faults, Flags, Integers, quoted
+from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, counted, quoted
 from jaxod._formats.reading.names import Names
 from jaxod._formats.reading.records import PASS_GAP_S, SHARED_SCOPE, Records
 from jaxod._formats.reading.times import NO_TIME, clock_instants
@@ -25,7 +24,7 @@ def is_b3(data: bytes) -> bool:
     return _ANY_RECORD.search(data[:4096]) is not None
 
 
-def read_b3(data: bytes, file: str, stations: Collection[str]) -> Records:
+def read_b3(data: bytes, file: str, findings: Findings) -> Records:
     """One record for each line. The sensor number is the station, and the object number is the label."""
     lines = pc.split_pattern(pa.array([data], pa.string()), "\n").flatten()
     filled = ~matches(lines, r"\s*(?:(?:#|```).*)?")
@@ -46,28 +45,31 @@ def read_b3(data: bytes, file: str, stations: Collection[str]) -> Records:
     values = {
         "elevation_deg": card.number("elevation", 24, 29) / 1e4,
         "azimuth_deg": card.number("azimuth", 31, 37) / 1e4,
-        "range_km": card.number("range", 39, 45) / 10.0 ** (5 - card.number("range exponent", 46, 46)),
+        "range_km": _ranges(card, findings),
     }
     has_rate = matches(kind, "[34]") & ~matches(card.text(48, 54), " *")
     values["range_rate_km_s"] = np.where(has_rate, card.number("range rate", 48, 54, has_rate) / 1e5, np.nan)
 
-    sensors = Names.of(card.text(7, 9))
-    station = sensors.renamed([_station_name(sensor, stations) for sensor in sensors.texts.to_pylist()])
-    label = Names.of(pc.replace_substring(card.text(2, 6), " ", "0"))
+    station, label = Names.of(card.text(7, 9)), Names.of(pc.replace_substring(card.text(2, 6), " ", "0"))
     scope = np.full(len(lines), SHARED_SCOPE)
     return Records(faults, Names.blank(len(lines)), station, label, card.instants(), values, scope, PASS_GAP_S)
 
 
-def _station_name(sensor: str, stations: Collection[str]) -> str:
-    """A sensor is a number, so its listed name need not have the leading zeros."""
-    return sensor.lstrip("0") if sensor not in stations and sensor.lstrip("0") in stations else sensor
+def _ranges(card: "_Cards", findings: Findings) -> Floats:
+    """Some writers lower the exponent below 1,000 km but leave the digits in place. No orbit is within 100 km."""
+    mantissa, exponent = card.number("range", 39, 45), card.number("range exponent", 46, 46)
+    unshifted = (exponent == 1) & matches(card.text(39, 45), r"[0 ][1-9]\d*")
+    if count := int(unshifted.sum()):
+        remark = f"{counted(count, 'range')} with a leading zero and exponent 1 would be under 100 km"
+        findings.warn(f"{remark}; exponent 2 was used", card.faults.file)
+    return mantissa / 10.0 ** (5 - exponent - unshifted)
 
 
 class _Cards:
     """Fields of fixed-column lines. Columns count from 1, and a field includes its last."""
 
     def __init__(self, lines: pa.Array, faults: Faults) -> None:
-        self._lines, self._faults = lines, faults
+        self._lines, self.faults = lines, faults
 
     def text(self, first: int, last: int) -> pa.Array:
         return pc.binary_slice(self._lines, first - 1, last).cast(pa.string())
@@ -76,7 +78,7 @@ class _Cards:
         """A negative number starts with a minus, or with a letter from J to R that also stands for 1 to 9."""
         field = self.text(first, last)
         valid = matches(field, r"(?:[-+]? *|[J-R])\d+")
-        self._faults.add(
+        self.faults.add(
             expected & ~valid, lambda row: f"the {name} {quoted(field[row])} in column {first} is not a number"
         )
         digits = pc.ascii_ltrim(pc.if_else(valid, field, ""), "+- ")
@@ -93,5 +95,5 @@ class _Cards:
         )
         instants = clock_instants(days[date_of_row], hour, minute, second, milli * 1_000_000)
         stamps = self.text(10, 23)
-        self._faults.add(instants == NO_TIME, lambda row: f"{quoted(stamps[row])} is not a time, as YYDDDhhmmssSSS")
+        self.faults.add(instants == NO_TIME, lambda row: f"{quoted(stamps[row])} is not a time, as YYDDDhhmmssSSS")
         return instants

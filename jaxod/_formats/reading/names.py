@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,6 +27,19 @@ def tidy_names(cells: pa.Array) -> pa.Array:
     if flags(pc.ascii_is_printable(cells)).all() and pc.ascii_trim_whitespace(cells).equals(cells):
         return cells
     return pa.array(map(tidy_name, cells.to_pylist()), pa.string())
+
+
+def listed_name(name: str, listed: Collection[str]) -> str | None:
+    """The name itself, or else the only listed one that differs in letter case, or as 007, 7 and 7.0 do."""
+    if name in listed:
+        return name
+    alike = [other for other in listed if _loosely(other) == _loosely(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _loosely(name: str) -> str:
+    number = re.fullmatch(r"(\d+)(?:[.,]0+)?", name)
+    return number[1].lstrip("0") or "0" if number else name.casefold()
 
 
 class Names(NamedTuple):

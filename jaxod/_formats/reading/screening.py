@@ -67,16 +67,11 @@ def _name_mistakes(records: Records, rows: Flags) -> None:
             raise InputError(cause, records.faults.file, int(records.faults.lines[suspect.argmax()]))
 
     distance, rate = column(records, "range_km"), column(records, "range_rate_km_s")
-    refuse_if(
-        distance > _FARTHEST_KM, rows, 0.6, "the ranges are too large for kilometres; if metres, call them range_m"
-    )
-    refuse_if(
-        (distance > 0) & (distance < _NEAREST_KM),
-        rows,
-        0.6,
-        "the ranges are under 50 km; if kilometres, call them range_km",
-    )
-    cause = "the range rates are too large for km/s; if they are in m/s, call them range_rate_m_s"
+    cause = "the ranges are too large for kilometres; check their unit (a column of metres is range_m)"
+    refuse_if(distance > _FARTHEST_KM, rows, 0.6, cause)
+    cause = f"the ranges are under {_NEAREST_KM:g} km; check their unit (a column of kilometres is range_km)"
+    refuse_if((distance > 0) & (distance < _NEAREST_KM), rows, 0.6, cause)
+    cause = "the range rates are too large for km/s; check their unit (a column of m/s is range_rate_m_s)"
     refuse_if(abs(rate) > _FASTEST_KM_S, rows & np.isfinite(rate), 0.6, cause)
     for first, second in _ANGLE_PAIRS:
         if first not in records.values:

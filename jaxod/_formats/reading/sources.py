@@ -13,7 +13,7 @@ from jaxod._formats.reading.csv_points import VOCABULARY, read_table
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, counted, quoted
 from jaxod._formats.reading.grid import grid_of_text
-from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.names import Names, listed_name
 from jaxod._formats.reading.records import Records
 from jaxod._formats.reading.screening import screen
 from jaxod._formats.reading.sheet import Sheet
@@ -51,20 +51,15 @@ def _read_any_format(
     if is_ccsds(data):
         return read_tdm(data, file, stations, dialect.tdm_range, findings), 1.0
     if is_b3(data):
-        return read_b3(data, file, stations["station"].tolist()), 1.0
+        return read_b3(data, file, findings), 1.0
     sheet = Sheet(grid_of_text(data, file, VOCABULARY, findings), VOCABULARY, dialect, findings)
     return read_table(sheet, findings), 0.5
 
 
 def _as_listed(station: Names, names: list[str], file: str, findings: Findings) -> Names:
-    """Take a name that differs from just one listed name only in its letter case for that name."""
-    folded = [name.casefold() for name in names]
+    """Spell the stations as the stations file does."""
     written = station.texts.to_pylist()
-    spelled = {
-        name: names[folded.index(name.casefold())]
-        for name in set(written) - set(names)
-        if folded.count(name.casefold()) == 1
-    }
+    spelled = {name: found for name in set(written) - set(names) if (found := listed_name(name, names))}
     for name in sorted(spelled):
         findings.warn(f"the station {quoted(name)} was taken for {quoted(spelled[name])}", file)
     return station.renamed([spelled.get(name, name) for name in written]) if spelled else station

@@ -7,7 +7,7 @@ import pyarrow as pa
 from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import TdmRange
 from jaxod._formats.reading.findings import Faults, Findings, Floats, listed, quoted
-from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.names import Names, listed_name
 from jaxod._formats.reading.records import PASS_GAP_S, Records
 from jaxod._formats.reading.tdm_range import SHARE_OF_RANGE, infer_reading
 from jaxod._formats.reading.tdm_segment import describe
@@ -142,11 +142,11 @@ def _range_shares(
 ) -> Floats:
     """What part of each RANGE is the distance, decided for each station."""
     shares = np.ones(len(points))
-    sites = {name.casefold(): row for row, name in enumerate(stations["station"])}
+    sites = stations.set_index("station")
     for name, own in points[~faults.bad & ~points["one_leg"]].groupby("station"):
-        if name.casefold() not in sites:
+        if (site := listed_name(name, sites.index)) is None:
             continue
-        inferred = infer_reading(own, stations.iloc[sites[name.casefold()]])
+        inferred = infer_reading(own, sites.loc[site])
         chosen = inferred if reading == "auto" else reading
         if chosen is None:
             raise InputError(

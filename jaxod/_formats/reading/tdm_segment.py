@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from jaxod._formats.reading.names import tidy_name
+from jaxod._formats.reading.names import listed_name, tidy_name
 from jaxod._orbits.constants import LIGHT_SPEED
 
 _TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
@@ -43,8 +43,7 @@ def describe(metadata: Any, keywords: Collection[str], stations: Collection[str]
     path = [participants[step] for step in steps if participants.get(step)]
     # The radar receives, so it is last on the path, unless the stations file says that it is another.
     candidates = [*reversed(path), *filter(None, participants.values())] or [""]
-    known = {name.casefold() for name in stations}
-    station = next((name for name in candidates if name.casefold() in known), candidates[0])
+    station = next((name for name in candidates if listed_name(name, stations)), candidates[0])
     others = [name for name in [*path[1:], *path[:1], *candidates] if name != station]
 
     pending = _word(metadata.corrections_applied) == "NO"

@@ -18,6 +18,8 @@ from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
 _ORIGINATOR = "JAXOD"
 _FRAME = {"center_name": "EARTH", "ref_frame": "GCRF", "time_system": "UTC"}
 _INTERPOLATION_DEGREE = 7
+# Orekit makes a TLE from an OMM only if its OBJECT_ID has the form of an international designator.
+_NO_LAUNCH = "0000-000A"
 
 
 def write_opms(objects: pd.DataFrame, folder: Path) -> None:
@@ -46,7 +48,7 @@ def write_omms(fits: pd.DataFrame, folder: Path) -> None:
     """Orbit Mean-Elements Messages with the elements of the fitted TLEs, in XML, the form that SGP4 libraries read."""
     created, fitted = _now(), fits[fits["status"] == "ok"]
     messages = (
-        ndm.Omm.from_tle_lines(*lines, text, text, _ORIGINATOR, creation_date=created).to_str("xml")
+        ndm.Omm.from_tle_lines(*lines, text, _NO_LAUNCH, _ORIGINATOR, creation_date=created).to_str("xml")
         for text, *lines in zip(map(message_text, fitted["object"]), fitted["line_1"], fitted["line_2"], strict=True)
     )
     _write_each(fitted, messages, folder, ".xml")
@@ -57,7 +59,9 @@ def _opm(header: ndm.OdmHeader, name: str, epoch: str, state: Floats, covariance
         return None
     data = ndm.OpmData(ndm.StateVector(epoch, *state.tolist()))
     if np.isfinite(covariance).all():
-        data.covariance_matrix = ndm.OpmCovarianceMatrix(*covariance.tolist())
+        # By name, since the library's arguments are not in the standard's order.
+        terms = dict(zip(COVARIANCE_COLUMNS, covariance.tolist(), strict=True))
+        data.covariance_matrix = ndm.OpmCovarianceMatrix(**terms)
     if np.isfinite(drag):
         # The standard's own keywords need a mass and an area, and tracking shows only their ratio.
         data.user_defined_parameters = ndm.UserDefined({"DRAG_M2_KG": str(drag)})

@@ -1,6 +1,6 @@
 // Charts on a canvas, which stays quick with hundreds of thousands of points.
 
-const MARGIN = { left: 58, right: 12, top: 8, bottom: 38 };
+const MARGIN = { left: 64, right: 12, top: 8, bottom: 38 };
 const INK = "#17222f";
 const MUTED = "#5d6b7a";
 const GRID = "#e9edf2";
@@ -121,7 +121,7 @@ class Scatter extends Chart {
     let count = 0;
     for (const layer of this.layers) this.eachPoint(layer, () => count++);
     const radius = Math.min(3.5, Math.max(0.5, 80 / Math.sqrt(count)));
-    pen.globalAlpha = count > 50000 ? 0.3 : 0.7;
+    pen.globalAlpha = count > 50000 ? 0.45 : 0.7;
     for (const layer of this.layers) {
       pen.fillStyle = layer.colour;
       this.eachPoint(layer, (x, y) => {
@@ -213,5 +213,23 @@ class Scatter extends Chart {
   zoom(view) {
     this.view = view;
     this.draw();
+  }
+}
+
+// A scatter whose points lie in rows, one for each object. Where there is room, a line joins the points of a row.
+class Timeline extends Scatter {
+  drawMarks() {
+    const { pen, frame, view } = this;
+    const roomy = frame.bottom - frame.top > 3 * (view.y[1] - view.y[0]);
+    for (const { colour, rows, x, y } of roomy ? this.layers : []) {
+      pen.fillStyle = `${colour}50`;
+      const spans = new Map();
+      for (const row of rows) {
+        const [start, end] = spans.get(y[row]) ?? [Infinity, -Infinity];
+        spans.set(y[row], [Math.min(start, this.pixelX(x[row])), Math.max(end, this.pixelX(x[row]))]);
+      }
+      for (const [height, [start, end]] of spans) pen.fillRect(start, Math.floor(this.pixelY(height)), end - start, 1);
+    }
+    super.drawMarks();
   }
 }

@@ -61,7 +61,7 @@ function drawSightings({ tracks, objects, changes }, { range }, selection) {
   const y = Float32Array.from(tracks.object, (object) => rank[object]);
   const rows = indices(y.length);
   const changed = (code) => rows.filter((row) => objects.change[tracks.object[row]] === code);
-  new Scatter("sightings", {
+  new Timeline("sightings", {
     selection,
     x: timeAxis(range),
     y: { title: "Object", range: extent([0.5, order.length + 0.5]), integer: true },
