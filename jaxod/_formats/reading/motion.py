@@ -47,7 +47,7 @@ def warn_of_mixed_tracks(pool: Pool, points: Grouping, findings: Findings) -> No
     jumps = cut[1:] & (abs(change) > _ESCAPE_KM_S * seconds + _WILD_RANGE_KM)
     if count := len(np.unique(points.track[1:][jumps])):
         findings.warn(
-            f"the range jumps within {counted(count, 'track')} cut from gaps in time, as if from one object to another; "
+            f"the range jumps within {counted(count, 'track')} cut from gaps in time, as if between objects; "
             "add a track column, or lower --track-gap"
         )
 

@@ -16,7 +16,7 @@ from jaxod._formats.reading.cells import flags, matches
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, Floats, listed, quoted
 from jaxod._formats.reading.grid import Grid, grid_of_frame, grid_of_text
-from jaxod._formats.reading.headings import DEGREES, Column, Heading, Vocabulary, squash
+from jaxod._formats.reading.headings import Column, Heading, Vocabulary, squash
 from jaxod._formats.reading.names import Names, tidy_names
 from jaxod._formats.reading.numbers import Mark, Numerals, prevailing_mark, quick_numbers
 from jaxod._formats.reading.text import read_text
@@ -26,6 +26,8 @@ MAX_NAME_LENGTH = 200
 FRAME = "<DataFrame>"
 # jaxod writes an apostrophe before a name that a spreadsheet would run as a formula.
 _GUARDED_FORMULA = r"^'('*[\s\pZ]*[-=+@－＝＋＠])"
+# A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
+_UNIT_IS_EVIDENT = re.compile(r"e|\w+_km|(?!sigma_)\w+(?<!_bias)_deg")
 
 _TIME_NAMES = "time epoch timestamp date_time obs_time observation_time t mjd jd julian_date unix_time unix"
 _SCALES = ("utc", "tai", "tt", "gps")
@@ -203,9 +205,7 @@ class Sheet:
 
     def _remark_on_headings(self, vocabulary: Vocabulary) -> None:
         for name, found in self._headings.items():
-            units = found.column.units
-            # A wrong unit in an angle or a range shows in the values; in the others it would not.
-            if units and not found.unit and found.rank and units is not DEGREES and name != "range_km":
+            if found.column.units and not found.unit and found.rank and not _UNIT_IS_EVIDENT.fullmatch(name):
                 heading = self._grid.headings[self._positions[name]]
                 self._findings.warn(f"the column {quoted(heading)} has no unit, and was read as {name}", self.file)
         absent = {squash(column.name): column.name for column in vocabulary.columns if column.name not in self}

@@ -15,8 +15,9 @@ from jaxod._formats.reading.text import read_text
 _NUMBER = r"[ 0-9A-HJ-NP-Z][ \d]{3}\d"
 _POWER = r"[ +-][ \d]{5}[ +-]\d"
 _ANGLE = r"[ \d]{2}\d\.\d{4}"
+_EPOCH = r"\d\d[ \d]{2}\d\.\d{8}"
 _LAYOUTS = {
-    "1": rf"1 {_NUMBER}[A-Z ] [ -~]{{8}} \d\d[ \d]{{2}}\d\.\d{{8}} [ +0-]\.\d{{8}} {_POWER} {_POWER} [ \d] [ \d]{{4}}\d?",
+    "1": rf"1 {_NUMBER}[A-Z ] [ -~]{{8}} {_EPOCH} [ +0-]\.\d{{8}} {_POWER} {_POWER} [ \d] [ \d]{{4}}\d?",
     "2": rf"2 {_NUMBER} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d?",
 }
 _PATTERNS = {kind: re.compile(layout, re.ASCII) for kind, layout in _LAYOUTS.items()}

@@ -12,13 +12,13 @@ _SAME_RANGE_KM = 0.1
 
 
 def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
-    """The tracks that repeat others, and those others: the same station and times, and the same range.
+    """The tracks that repeat others, and those others: the same station and times, and the same ranges at both ends.
 
     Within a file, the name and label must agree too. Of twins, the first by name is kept, and a named one by choice.
     """
     if not len(points.rows) or not np.ptp(pool.scope):
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    heads = points.rows[points.starts]
+    heads, tails = points.rows[points.starts], points.rows[np.append(points.starts[1:], 0) - 1]
     # Formats round times differently, but all keep the millisecond.
     milliseconds = (pool.tai_ns[points.rows] + 500_000) // 1_000_000
     tracks = pd.DataFrame(
@@ -28,7 +28,8 @@ def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
             "unnamed": pool.track.take(heads).is_blank(),
             "name": pool.track.codes[heads],
             "label": pool.label.codes[heads],
-            "range_km": pool.values["range_km"][heads],
+            "first_km": pool.values["range_km"][heads],
+            "last_km": pool.values["range_km"][tails],
             "source": pool.source[heads],
             "track": points.track[points.starts],
         }
@@ -36,11 +37,11 @@ def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
     suspects = tracks[tracks.duplicated(["station", "times"], keep=False)]
     twins: dict[int, int] = {}
     rivals: dict[tuple[int, int], list] = {}
-    for track in suspects.sort_values(["unnamed", "name", "label", "range_km", "source"]).itertuples():
+    for track in suspects.sort_values(["unnamed", "name", "label", "first_km", "last_km", "source"]).itertuples():
         kept = rivals.setdefault((track.station, track.times), [])
         for other, sources in reversed(kept):
             same_name = (other.name, other.label) == (track.name, track.label)
-            apart = abs(other.range_km - track.range_km)
+            apart = max(abs(other.first_km - track.first_km), abs(other.last_km - track.last_km))
             if (apart <= _SAME_RANGE_KM and track.source not in sources) or (same_name and apart == 0):
                 twins[track.track] = other.track
                 sources.add(track.source)

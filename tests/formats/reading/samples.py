@@ -23,9 +23,7 @@ North,48.25,-3.5,120.5,10.5,0.125
 """
 SITES = {"North": (48.25, -3.5, 120.5), "042": (-7.75, 114.375, 56.25)}
 STATIONS = read_stations(
-    pd.DataFrame(
-        [(name, *site, 10.0, 0.1) for name, site in SITES.items()], columns=STATIONS_CSV.split()[0].split(",")
-    )
+    pd.DataFrame([(name, *site, 10.0, 0.1) for name, site in SITES.items()], columns=STATIONS_CSV.split()[0].split(","))
 )
 ELEMENTS_CSV = "object,epoch,a_km,e,i_deg,raan_deg,argp_deg,mean_anomaly_deg\n01,2022-01-22,7100.5,0.01,98.5,10,20,30\n"
 

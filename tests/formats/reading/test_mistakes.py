@@ -30,7 +30,8 @@ def test_mistake_is_named_with_file_and_line(saved, cause):
     path = saved(MISTAKES[cause].to_csv(index=False))
     error = refusal(path)
     assert cause in error.cause
-    assert error.file == str(path) and error.line in (1, 2)
+    # The first azimuth beyond 90° is on line 7; other mistakes show in the header or the first row.
+    assert error.file == str(path) and error.line in ((7,) if cause == "swapped" else (1, 2))
 
 
 @pytest.mark.parametrize(
@@ -101,6 +102,12 @@ def test_track_of_an_unlisted_station_keeps_a_status():
 def test_misspelt_column_is_pointed_out():
     with pytest.warns(InputWarning, match="is it sigma_range_m"):
         read_tracks(POINTS.assign(sigma_rnage_m=5.0), STATIONS)
+
+
+def test_only_a_column_whose_unit_cannot_be_checked_is_pointed_out():
+    table = POINTS.rename(columns={"range_km": "range", "azimuth_deg": "az"}).assign(sigma_angle=0.5)
+    [note] = read(table).notes
+    assert "'sigma_angle' has no unit, and was read as sigma_angle_deg" in note
 
 
 def test_range_rate_of_the_round_trip_is_halved():

@@ -82,7 +82,8 @@ def test_damaged_tracks_are_refused_or_keep_the_contract(saved, tmp_path, kind):
         assert len(points) and keys.is_monotonic_increasing and keys.is_unique
         assert (points.groupby("track")["station"].nunique() == 1).all() and set(points["station"]) <= set(SITES)
         assert np.isfinite(points[["range_km", "azimuth_deg", "elevation_deg"]].to_numpy()).all()
-        assert observations.unusable["track"].is_unique and not points["track"].isin(observations.unusable["track"]).any()
+        assert observations.unusable["track"].is_unique
+        assert not points["track"].isin(observations.unusable["track"]).any()
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_xml_tdm_whose_kilometres_are_marked_as_seconds():
 
 def test_tracks_of_the_paper():
     points = read(SHARED / "paper/tracks.csv", read_stations(SHARED / "paper/stations.csv")).points
-    expected = pd.read_csv(SHARED / "paper/tracks.csv", float_precision="round_trip").drop(columns="time")
+    expected = pd.read_csv(SHARED / "paper/tracks.csv").drop(columns="time")
     pd.testing.assert_frame_equal(points[expected.columns], expected, check_exact=True)
     assert read_pairs(SHARED / "paper/pairs.csv")["track_1"].isin(points["track"]).all()
 

@@ -74,7 +74,12 @@ def test_range_in_seconds(tdm):
 
 
 def test_corrections_are_added_only_while_pending(tdm):
-    corrections = dict(CORRECTION_RANGE=3, CORRECTION_ANGLE_1=0.5, CORRECTION_ANGLE_2=-0.25, CORRECTION_DOPPLER=0.01)
+    corrections = {
+        "CORRECTION_RANGE": 3,
+        "CORRECTION_ANGLE_1": 0.5,
+        "CORRECTION_ANGLE_2": -0.25,
+        "CORRECTION_DOPPLER": 0.01,
+    }
     assert_points(read(tdm(CORRECTIONS_APPLIED="YES", **corrections)))
     corrected = POINTS[["range_km", "azimuth_deg", "elevation_deg", "range_rate_km_s"]].add([1.5, 0.5, -0.25, 0.01])
     assert_points(read(tdm(CORRECTIONS_APPLIED="NO", **corrections)), corrected, tolerance=1e-14)

@@ -1,3 +1,4 @@
+import re
 from urllib.parse import unquote
 
 import numpy as np
@@ -20,8 +21,11 @@ def test_orekit_reads_back_the_name_state_and_covariance(orekit, tmp_path):
     write_opms(objects, tmp_path / "opm")
     assert len(list(tmp_path.rglob("*.opm"))) == len(objects)
     for stem, (_, row) in zip(file_stems(objects["object"].tolist()), objects.iterrows(), strict=True):
-        opm = orekit.message("Opm", tmp_path / "opm" / f"{stem}.opm")
-        assert unquote(opm.getMetadata().getObjectName())[:150] == row["object"][:150]
+        path = tmp_path / "opm" / f"{stem}.opm"
+        opm, name = orekit.message("Opm", path), re.search(r"^OBJECT_NAME *= (.*)", path.read_text(), re.MULTILINE)[1]
+        assert unquote(name)[:150] == row["object"][:150]
+        # Orekit puts every name in capitals, with spaces for its underscores.
+        assert opm.getMetadata().getObjectName() == re.sub("[_ ]+", " ", name.upper())
         assert opm.getDate().durationFrom(orekit.date(row.epoch)) == 0
         state = orekit.state(opm.generateCartesianOrbit().getPVCoordinates(orekit.gcrf))
         np.testing.assert_allclose(state, row[STATE_COLUMNS].to_numpy(float), rtol=1e-15)
