@@ -30,7 +30,7 @@ def tidy_names(cells: pa.Array) -> pa.Array:
 
 
 def listed_name(name: str, listed: Collection[str]) -> str | None:
-    """The name itself, or else the only listed one that differs in letter case, or as 007, 7 and 7.0 do."""
+    """The name itself, or else the only listed one that differs in letter case or width, or as 007, 7 and 7.0 do."""
     if name in listed:
         return name
     alike = [other for other in listed if _loosely(other) == _loosely(name)]
@@ -38,6 +38,7 @@ def listed_name(name: str, listed: Collection[str]) -> str | None:
 
 
 def _loosely(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     number = re.fullmatch(r"(\d+)(?:[.,]0+)?", name)
     return number[1].lstrip("0") or "0" if number else name.casefold()
 

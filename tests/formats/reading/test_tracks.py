@@ -34,7 +34,7 @@ def test_labels_part_objects_that_are_followed_together():
 
 def test_objects_mixed_in_one_unnamed_track_are_pointed_out():
     other = radar_pass(start="2022-03-25T10:21:05").assign(range_km=lambda track: track["range_km"] + 900)
-    with pytest.warns(InputWarning, match="from one object to another"):
+    with pytest.warns(InputWarning, match="as if between objects"):
         read_tracks(pd.concat([radar_pass(), other]).drop(columns=["track", "range_rate_km_s"]), STATIONS)
 
 
@@ -81,3 +81,9 @@ def test_repeated_point_counts_once_and_disputed_points_not_at_all():
     observations = read(pd.concat([POINTS, POINTS[1:2], POINTS[5:6].assign(range_km=999.0)]))
     assert sizes(observations) == {"007": 4, "B": 3, "Cé": 4}
     assert observations.skipped["line"].tolist() == [7, 14, 15]
+
+
+@pytest.mark.parametrize(("listed", "written"), [("North", "NORTH"), ("North", "Ｎｏｒｔｈ"), ("042", "42.0")])
+def test_station_spelt_another_way_is_recognised_with_a_warning(listed, written):
+    with pytest.warns(InputWarning, match=f"was taken for '{listed}'"):
+        assert_points(read_tracks(POINTS.replace({"station": {listed: written}}), STATIONS))

@@ -25,7 +25,7 @@ def test_orekit_reads_back_the_name_state_and_covariance(orekit, tmp_path):
         opm, name = orekit.message("Opm", path), re.search(r"^OBJECT_NAME *= (.*)", path.read_text(), re.MULTILINE)[1]
         assert unquote(name)[:150] == row["object"][:150]
         # Orekit puts every name in capitals, with spaces for its underscores.
-        assert opm.getMetadata().getObjectName() == re.sub("[_ ]+", " ", name.upper())
+        assert opm.getMetadata().getObjectName() == re.sub("[_ ]+", " ", name.upper()).strip()
         assert opm.getDate().durationFrom(orekit.date(row.epoch)) == 0
         state = orekit.state(opm.generateCartesianOrbit().getPVCoordinates(orekit.gcrf))
         np.testing.assert_allclose(state, row[STATE_COLUMNS].to_numpy(float), rtol=1e-15)
