@@ -77,6 +77,13 @@ class Runs:
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         return self.reduce(np.add, values)
 
+    def gram(self, blocks: Floats) -> Floats:
+        """AᵀA of each run, where A is its rows' blocks, stacked."""
+        if len(self) and (self.sizes == self.sizes[0]).all():
+            stacked = blocks.reshape(len(self), -1, blocks.shape[-1])
+            return stacked.mT @ stacked
+        return self.sum(blocks.mT @ blocks)
+
     def select(self, runs: Indices | Flags | slice) -> tuple["Runs", Indices]:
         """Some of the runs, in the given order, and the rows that they hold."""
         chosen = Runs(self.sizes[runs])

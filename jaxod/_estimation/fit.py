@@ -1,0 +1,91 @@
+"""The maximum-likelihood orbit through a group of tracks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._estimation.comparison import LOG_CROWDING, compare_all
+from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_prior
+from jaxod._estimation.tracks import Track
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
+from jaxod._numerics.statistics import chi2_limit
+from jaxod._orbits.constants import EARTH_RADIUS, MU
+
+_LOWEST_PERIGEE = EARTH_RADIUS + 80.0
+_LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
+
+drag_priors = Batched(drag_prior)
+
+
+class Fit(NamedTuple):
+    """An orbit for each group."""
+
+    orbit: Orbit
+    chi2: Floats
+    log_odds: Floats  # that the tracks are of one object, against as many objects as tracks
+    converged: Flags
+
+    @property
+    def physical(self) -> Flags:
+        motion, ex, ey = self.orbit.parameters[:, :3].T
+        with np.errstate(all="ignore"):
+            e = np.hypot(ex, ey)
+            return (np.cbrt(MU / motion**2) * (1 - e) > _LOWEST_PERIGEE) & (e < _LARGEST_ECCENTRICITY)
+
+
+def freedom(sizes: Indices) -> Indices:
+    """Degrees of freedom of fits to so many tracks. The drag parameter has its prior to pay for it."""
+    return 6 * (sizes - 1)
+
+
+def fit_orbits(
+    start: Orbit,
+    runs: Runs,
+    tracks: Track,
+    dynamics: Dynamics,
+    corrections: Floats | None = None,
+    *,
+    persevere: bool = False,
+) -> Fit:
+    """Fit an orbit, at the epoch of its start, to each run of `tracks`.
+
+    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object.
+    """
+    log_odds = np.zeros(len(runs))
+
+    def normal_equations(groups: Indices, parameters: Floats) -> Floats:
+        chosen, rows = runs.select(groups)
+        owner = groups[chosen.owner]
+        exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
+        some = tracks if len(groups) == len(runs) else take(tracks, rows)
+        normal, odds = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
+        normal = chosen.sum(normal)
+        log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
+        return normal
+
+    hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
+    with np.errstate(all="ignore"):
+        solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
+        log_odds += _log_prior(solution.parameters) + (7 * np.log(2 * np.pi) - solution.log_information) / 2
+        log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
+    orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
+    return Fit(orbit, solution.chi2, log_odds, solution.converged & np.isfinite(log_odds))
+
+
+def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> Floats:
+    """Add Student's t by reweighting, and return the logarithm of its peak."""
+    centre, scale, _ = drag_priors(parameters, dynamics)
+    pull = (centre - parameters[:, 6]) / scale
+    weight = (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2)
+    normal[:, 6, 6] += weight / scale**2
+    normal[:, 6, 7] += weight * pull / scale
+    normal[:, 7, 7] += (DRAG_FREEDOM + 1) * np.log1p(pull**2 / DRAG_FREEDOM)
+    return -np.log(scale * np.sqrt(2 * np.pi))
+
+
+def _log_prior(parameters: Floats) -> Floats:
+    """The crowding of objects per unit cell of the elements."""
+    motion, _, _, ix, iy = parameters[:, :5].T
+    return LOG_CROWDING + np.log(4 * MU**2 / (3 * motion**2 * (1 + ix**2 + iy**2) ** 2))

@@ -1,0 +1,87 @@
+"""An estimated orbit, and what is known of the forces that its model leaves out."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.vector import Scalar, State
+from jaxod._orbits import zonal
+from jaxod._orbits.atmosphere import unit_speed_up
+from jaxod._orbits.constants import DAY, EARTH_RADIUS
+from jaxod._orbits.equinoctial import Elements, mirror, semimajor_axis
+
+# Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
+_TYPICAL_DRAG, _DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
+_LEAST_SPEED_UP = 5e-12  # 1/s; resonances and sunlight act like this much drag at any height
+_WEATHER = 0.15  # the share of drag that changes from day to day
+
+
+class Orbit(NamedTuple):
+    """Mean elements and the speed-up by drag, as seven parameters, at an epoch."""
+
+    epoch: Floats
+    sense: Floats  # -1 where the elements are those of the mirrored orbit
+    parameters: Floats
+    covariance: Floats
+
+
+class Dynamics(NamedTuple):
+    """A model of motion, and how far a real object strays from it at any one track, in km."""
+
+    oblateness: float
+    air: float
+    size: float
+    shape: float
+    plane: float
+    along: float
+    daily: float  # added for each day from the orbit's epoch
+
+
+KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.0)
+# What is left is mostly the Earth's tesseral harmonics.
+ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.15, plane=0.2, along=0.5, daily=0.1)
+# With numerical corrections: harmonics of high degree, sunlight, tides, and the radar's own calibration.
+CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.015, shape=0.04, plane=0.03, along=0.06, daily=0.04)
+
+
+def elements_after(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
+    """The mean elements, `seconds` after the epoch of `parameters`."""
+    *mean, speed_up = parameters
+    return jnp.stack(zonal.drift(Elements(*mean), seconds, dynamics.oblateness, speed_up))
+
+
+def state_of(elements: Array, sense: Scalar, dynamics: Dynamics) -> State:
+    """The osculating state of six mean elements."""
+    return mirror(zonal.osculating_state(Elements(*elements), dynamics.oblateness), sense)
+
+
+def moved(orbit: Orbit, epoch: Scalar, dynamics: Dynamics) -> Orbit:
+    """The same orbit at another epoch."""
+
+    def move(parameters: Array) -> Array:
+        return jnp.concatenate([elements_after(parameters, epoch - orbit.epoch, dynamics), parameters[6:]])
+
+    parameters, transition = with_jacobian(move, orbit.parameters)
+    return Orbit(epoch, orbit.sense, parameters, transition @ orbit.covariance @ transition.T)
+
+
+def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
+    """The standard deviations of the real mean elements about the modelled ones, `seconds` from the epoch."""
+    motion, ex, ey, ix, iy, _, speed_up = parameters
+    a = semimajor_axis(motion)
+    slow = (dynamics.daily * seconds / DAY * (a / EARTH_RADIUS) ** 2) ** 2  # the Sun and Moon pull high orbits more
+    decay = a * speed_up * seconds
+    size = dynamics.size**2 + (_WEATHER * decay) ** 2
+    shape = dynamics.shape**2 + slow + decay**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds an orbit
+    plane = (dynamics.plane**2 + slow) * ((1 + ix**2 + iy**2) / 2) ** 2
+    along = dynamics.along**2 + 4 * slow + (_WEATHER * decay * motion * seconds / 2) ** 2
+    return jnp.sqrt(jnp.stack([size * (1.5 * motion) ** 2, shape, shape, plane, plane, along])) / a
+
+
+def drag_prior(parameters: Array, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
+    """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
+    unit = unit_speed_up(Elements(*parameters[:6]))
+    return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * (_DRAG_SPREAD * unit + _LEAST_SPEED_UP), unit

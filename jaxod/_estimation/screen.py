@@ -1,0 +1,76 @@
+"""What one track alone says of its orbit, and a cheap test of whether two such estimates can be one."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._estimation.orbit import Dynamics, Orbit, drag_prior, elements_after, straying
+from jaxod._estimation.radar_coordinates import to_state
+from jaxod._estimation.tracks import Track
+from jaxod._numerics.angles import wrap
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.linear import whiten
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.vector import Scalar
+from jaxod._orbits import zonal
+from jaxod._orbits.equinoctial import from_state, mirror, sense_of
+
+SCREEN_LIMIT = 30.0  # χ² of six elements
+_DRAG_TAILS = 2.0  # a Gaussian this much wider covers the drag prior's tails
+
+
+class Match(NamedTuple):
+    """Two estimates compared, for the likeliest number of revolutions between them."""
+
+    chi2: Floats  # of the five slow elements
+    lead: Floats  # in standard deviations, of the longitude
+    turn: Floats  # the standard deviations in one more revolution
+    merged: Floats  # the first estimate's parameters, given the second
+    per_turn: Floats  # what one more revolution adds to them
+
+    @property
+    def passes(self) -> Floats:
+        return self.chi2 + self.lead**2 < SCREEN_LIMIT
+
+
+def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
+    """A track's own mean elements, in the given sense or, for 0, in their natural one. NaN if it is not bound.
+
+    The covariance is widened for the curve of the track's sheet, which elements do not follow.
+    """
+    state = to_state(track.coordinates, track.view)
+    sense = jnp.where(sense == 0, sense_of(state), sense)
+    elements = jnp.stack(zonal.mean_elements(mirror(state, sense), dynamics.oblateness))
+    _, jacobian = with_jacobian(
+        lambda coordinates: jnp.stack(from_state(mirror(to_state(coordinates, track.view), sense))), track.coordinates
+    )
+    speed = track.covariance[4, 4] / track.coordinates[4] ** 2
+    turn = track.covariance[5, 5]
+    bend = jnp.stack([elements[0] * (0.3 * turn + 6 * speed), *[0.3 * turn + 3 * speed] * 2, *[turn] * 3])
+    centre, scale, _ = drag_prior(elements, dynamics)
+    spread = jnp.concatenate([bend, _DRAG_TAILS * scale[None]])
+    jacobian = jnp.concatenate([jacobian, jnp.zeros((1, 6))])
+    covariance = jacobian @ track.covariance @ jacobian.T + jnp.eye(7) * spread**2
+    return Orbit(track.epoch, sense, jnp.concatenate([elements, centre[None]]), covariance)
+
+
+def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:
+    """Carry `first` to the epoch of `second`, which has the same sense, and compare their elements."""
+    seconds = second.epoch - first.epoch
+    elements, transition = with_jacobian(lambda x: elements_after(x, seconds, dynamics), first.parameters)
+    shared = transition @ first.covariance
+    strays = straying(first.parameters, seconds, dynamics)
+    covariance = shared @ transition.T + second.covariance[:6, :6] + jnp.eye(6) * strays**2
+    revolution = jnp.array([0, 0, 0, 0, 0, 2 * np.pi])
+    columns = jnp.concatenate([(second.parameters[:6] - elements)[:, None], revolution[:, None], shared], axis=1)
+    whitened, _ = whiten(covariance, columns)
+    slow, turn, gain = whitened[:5, 0], whitened[5, 1], whitened[:, 2:]
+    lead = wrap(whitened[5, 0] * 2 * np.pi / turn) * turn / (2 * np.pi)
+    merged = first.parameters + slow @ gain[:5] + lead * gain[5]
+    return Match(jnp.sum(slow**2), lead, turn, merged, turn * gain[5])
+
+
+lone_orbits = Batched(lone_orbit)
+match_all = Batched(match)

@@ -1,0 +1,190 @@
+"""Compress each track, whatever its length, into six coordinates and their covariance."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxod._estimation.radar_coordinates import View, to_coordinates, to_state
+from jaxod._estimation.wild_points import far_from_arc, worst_points
+from jaxod._numerics.angles import sincos
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import Solution, minimise, with_jacobian
+from jaxod._numerics.ragged import Flags, Floats, Indices, put, take
+from jaxod._numerics.statistics import chi2_limit
+from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z
+from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN, MU
+from jaxod._orbits.short_arc import LONGEST_STEP, coast
+from jaxod._radar.passes import Passes
+from jaxod._radar.sighting import Sighting, spin
+
+FEWEST_POINTS = 3
+# Part of a radar's error is common to a pass, so no pass counts for more than this many independent points.
+_INDEPENDENT_POINTS = 4
+_WEEDING_ROUNDS = 8
+_WORST_MISFIT = 10.0  # times the stated noise
+_MOST_STEPS = 500
+
+
+class Track(NamedTuple):
+    """All that a track says about its object's state at its mean time."""
+
+    epoch: Floats
+    view: View
+    coordinates: Floats
+    covariance: Floats
+
+
+class TrackFits(NamedTuple):
+    """Compressed tracks, and what became of their points."""
+
+    tracks: Track
+    status: Indices
+    used: Flags  # of each point
+
+
+def point_residuals(state: State, sighting: Sighting) -> Array:
+    """Measured minus computed range, azimuth (on the sky), elevation and range rate."""
+    offset = state.position - sighting.site.position
+    distance = norm(offset)
+    direction = offset / distance
+    rate = dot(state.velocity - sighting.site.velocity, direction)
+    across, upward = -dot(direction, sighting.across), -dot(direction, sighting.upward)
+    return jnp.stack([sighting.range - distance, across, upward, sighting.range_rate - rate])
+
+
+def point_equations(
+    coordinates: Array, view: View, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar
+) -> Array:
+    """[J r] of one point, `seconds` after the instant of `coordinates`."""
+
+    def residuals(coordinates: Array) -> Array:
+        return point_residuals(coast(to_state(coordinates, view), seconds, steps, oblateness), sighting)
+
+    residual, jacobian = with_jacobian(residuals, coordinates)
+    return jnp.concatenate([-jacobian, residual[:, None]], axis=1)
+
+
+def first_view(guess: State, site: Vector, seconds: Scalar) -> tuple[View, Array]:
+    """Coordinates centred on a rough state, given where the station was `seconds` before it."""
+    moved = turn_about_z(site, *sincos(EARTH_SPIN * seconds))
+    view = View.towards(guess, State(moved, spin(moved)))
+    return view, to_coordinates(guess, view)
+
+
+_point_equations = Batched(point_equations)
+_first_view = Batched(first_view)
+
+
+def steps_for(seconds: Floats) -> Indices:
+    """How many steps `coast` needs."""
+    return np.clip(np.ceil(np.abs(seconds) / LONGEST_STEP), 1, _MOST_STEPS).astype(np.int64)
+
+
+def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
+    """Fit an arc to each track, leaving out wild points."""
+    runs, noise = passes.runs, passes.noise
+    weights = 1 / np.stack([noise.range, noise.angle, noise.angle, noise.range_rate], axis=1)
+    with np.errstate(all="ignore"):
+        guess = _drop_far_points(passes, weights)
+        first = take(passes.sightings, runs.starts)
+        view, start = _first_view(guess, first.site.position, passes.epoch - first.time)
+        solution = _Arcs(passes, view, weights, oblateness).fit(start)
+        _weed(passes, view, weights, oblateness, solution)
+        misfit = _misfit(passes, weights, solution)
+        covariance = solution.covariance * misfit[:, None, None]
+        used = weights[:, 0] > 0
+        if len(long := np.flatnonzero(runs.sum(used) > _INDEPENDENT_POINTS)):
+            arcs = _Arcs(passes, view, weights, oblateness).select(long)
+            covariance[long] += _common_errors(arcs, take(solution, long))
+    status = np.select(
+        [runs.sizes < FEWEST_POINTS, ~solution.converged | ~(misfit < _WORST_MISFIT**2)],
+        [Status.TOO_FEW_POINTS, Status.POOR_FIT],
+        Status.OK,
+    )
+    return TrackFits(Track(passes.epoch, view, solution.parameters, covariance), status, used)
+
+
+class _Arcs(NamedTuple):
+    """The least-squares problems of some tracks."""
+
+    passes: Passes
+    view: View
+    weights: Floats  # 1/σ of each point's four measurements
+    oblateness: float
+
+    def select(self, tracks: Indices) -> "_Arcs":
+        if len(tracks) == len(self.passes.runs):
+            return self
+        rows = self.passes.runs.select(tracks)[1]
+        return _Arcs(self.passes.select(tracks), take(self.view, tracks), self.weights[rows], self.oblateness)
+
+    def equations(self, coordinates: Floats) -> Floats:
+        """The whitened [J r] of each point."""
+        owner, sightings = self.passes.runs.owner, self.passes.sightings
+        seconds = sightings.time - self.passes.epoch[owner]
+        view = take(self.view, owner)
+        rows = _point_equations(coordinates[owner], view, sightings, seconds, steps_for(seconds), self.oblateness)
+        rows *= self.weights[:, :, None]
+        return rows
+
+    def fit(self, start: Floats) -> Solution:
+        def normal_equations(tracks: Indices, coordinates: Floats) -> Floats:
+            arcs = self.select(tracks)
+            return arcs.passes.runs.gram(arcs.equations(coordinates))
+
+        # The problem is so nearly linear that a step of two standard deviations lands on the minimum.
+        return minimise(normal_equations, start, settled=4.0)
+
+
+def _drop_far_points(passes: Passes, weights: Floats) -> State:
+    """A rough state of each track. Points that would spoil it lose their weight."""
+    runs, sightings = passes.runs, passes.sightings
+    positions, seconds = np.stack(list(sightings.position), axis=1), sightings.time - passes.epoch[runs.owner]
+    radius = np.maximum(np.sqrt(np.einsum("ij,ij->i", positions, positions)), EARTH_RADIUS)
+    motion = np.sqrt(MU / runs.reduce(np.minimum, radius) ** 3)[runs.owner]
+    # The f and g functions of a circular orbit make the problem linear.
+    basis = np.stack([np.cos(motion * seconds), np.sin(motion * seconds) / motion], axis=1)
+    spread = sightings.range * passes.noise.angle + passes.noise.range + 0.02 * radius * (motion * seconds) ** 2
+    far, coefficients = far_from_arc(runs, basis, positions, spread, FEWEST_POINTS)
+    weights[far] = 0
+    return State.of(coefficients.reshape(-1, 6).T)
+
+
+def _degrees_of_freedom(passes: Passes, weights: Floats) -> Indices:
+    return np.maximum(passes.runs.sum(np.count_nonzero(weights, axis=1)) - 6, 1)
+
+
+def _misfit(passes: Passes, weights: Floats, solution: Solution) -> Floats:
+    """The factor by which variances were understated, where that is beyond doubt."""
+    freedom = _degrees_of_freedom(passes, weights)
+    return np.where(solution.chi2 < chi2_limit(freedom, 1e-4), 1.0, solution.chi2 / freedom)
+
+
+def _weed(passes: Passes, view: View, weights: Floats, oblateness: float, solution: Solution) -> None:
+    """Take the weight from each track's worst points and fit it again, until none stands out."""
+    # Among many points a wild one hardly shows in χ², so long tracks are always looked at.
+    suspects = np.flatnonzero((_misfit(passes, weights, solution) > 1) | (passes.runs.sizes > 2 * _INDEPENDENT_POINTS))
+    for _ in range(_WEEDING_ROUNDS):
+        if not len(suspects):
+            break
+        arcs = _Arcs(passes, view, weights, oblateness).select(suspects)
+        runs, rows = passes.runs.select(suspects)
+        equations = arcs.equations(solution.parameters[suspects])
+        wild = worst_points(runs, equations, solution.covariance[suspects], arcs.weights > 0, FEWEST_POINTS)
+        weights[rows[wild]] = 0
+        suspects = suspects[runs.sum(wild) > 0]
+        arcs = _Arcs(passes, view, weights, oblateness).select(suspects)
+        put(solution, suspects, arcs.fit(solution.parameters[suspects]))
+
+
+def _common_errors(arcs: _Arcs, solution: Solution) -> Floats:
+    """The covariance that comes from an unknown offset in each kind of measurement, common to the pass."""
+    runs = arcs.passes.runs
+    response = solution.covariance @ runs.sum(arcs.equations(solution.parameters)[..., :6]).mT
+    share = 1 / _INDEPENDENT_POINTS - 1 / runs.sum(arcs.weights[:, 0] > 0)
+    return response @ response.mT * share[:, None, None]
+
+
