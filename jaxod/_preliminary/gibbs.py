@@ -1,0 +1,16 @@
+"""Gibbs' method, from three positions of one pass, in Herrick's form (Gronchi et al., section 8.1)."""
+
+from collections.abc import Sequence
+
+from jaxod._numerics.vector import Scalar, State, Vector, norm
+from jaxod._orbits.constants import MU
+
+
+def gibbs(times: Sequence[Scalar], positions: Sequence[Vector]) -> State:
+    """The state at the second of three times."""
+    (t1, t2, t3), (r1, r2, r3) = times, positions
+    t21, t32, t31 = t2 - t1, t3 - t2, t3 - t1
+    g1, g3 = t32**2 / (t21 * t32 * t31), t21**2 / (t21 * t32 * t31)
+    h1, h3 = MU * t32 / 12, MU * t21 / 12
+    d1, d2, d3 = g1 + h1 / norm(r1) ** 3, g1 - g3 + (h1 - h3) / norm(r2) ** 3, g3 + h3 / norm(r3) ** 3
+    return State(r2, r1 * -d1 + r2 * d2 + r3 * d3)

@@ -1,0 +1,20 @@
+"""The first integrals of Kepler's problem (Gronchi et al., section 3)."""
+
+from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
+from jaxod._orbits.constants import MU
+
+
+def angular_momentum(state: State) -> Vector:
+    """c, km²/s."""
+    return cross(state.position, state.velocity)
+
+
+def energy(state: State) -> Scalar:
+    """ℰ, km²/s²."""
+    return dot(state.velocity, state.velocity) / 2 - MU / norm(state.position)
+
+
+def laplace_lenz(state: State) -> Vector:
+    """L, which points to the perigee and is as long as the eccentricity."""
+    r, v = state
+    return (r * (dot(v, v) - MU / norm(r)) - v * dot(v, r)) / MU

@@ -1,0 +1,37 @@
+"""A solution of the eight equations, and what makes an orbit acceptable."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, State, dot, norm
+from jaxod._orbits.constants import EARTH_RADIUS, MU
+from jaxod._orbits.equinoctial import from_state, mirror, sense_of, to_polar
+from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
+
+
+class Root(NamedTuple):
+    """An orbit that joins two attributables."""
+
+    state: Array  # osculating position and velocity at the first epoch
+    delta: Array  # corrections to the two lines of sight, each east and north on the sky, rad
+    branch: Scalar  # of Lambert's equation, 1 to 4
+    revolutions: Scalar  # whole ones between the epochs
+    status: Scalar
+
+
+def orbit_status(state: State) -> Scalar:
+    """OK for a bound orbit whose perigee clears the Earth."""
+    c = angular_momentum(state)
+    perigee = dot(c, c) / (MU * (1 + norm(laplace_lenz(state))))
+    status = jnp.where((energy(state) < 0) & (perigee > EARTH_RADIUS), Status.OK.value, Status.UNPHYSICAL.value)
+    return jnp.where(jnp.isfinite(sum(state.components)), status, Status.NO_SOLUTION.value)
+
+
+def kepler_flight(state: State, seconds: Scalar) -> State:
+    """Two-body motion of a bound orbit."""
+    sense = sense_of(state)
+    elements = from_state(mirror(state, sense))
+    return mirror(to_polar(elements._replace(longitude=elements.longitude + elements.motion * seconds)).state, sense)

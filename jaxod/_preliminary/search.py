@@ -1,0 +1,140 @@
+"""Every valid root of many pairs: which starts to try, and Newton's method over them in rounds."""
+
+from math import pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Floats, Indices, concatenate, put, slices, take
+from jaxod._numerics.status import Status
+from jaxod._preliminary import reduced, regular
+from jaxod._preliminary.lambert import BRANCHES
+from jaxod._preliminary.newton import MAX_ITERATIONS, Iterate
+from jaxod._preliminary.root import Root
+from jaxod._radar.attributable import Attributable
+
+_PAIRS_AT_ONCE = 16_384
+_ROUND = 4  # iterations between two chances to drop finished lanes
+_SAME_ROOT = 1e-6  # rad
+_MOTION_ERROR = 0.015  # how wrong a start's mean motion can be: about four times the noise of one track
+_NEIGHBOURS = np.arange(-2, 3)
+_COUNT_SLACK = 0.15  # turns; anomalistic and nodal revolutions differ, so a count near a whole number is either
+
+_count_revolutions = Batched(reduced.count_revolutions)
+_iterate_reduced, _judge_reduced = Batched(reduced.iterate), Batched(reduced.judge)
+_start_regular = Batched(regular.start)
+_iterate_regular, _judge_regular = Batched(regular.iterate), Batched(regular.judge)
+
+
+class Roots(NamedTuple):
+    """A row for each root, with the index of its pair before the fields of `Root`."""
+
+    pair: Indices
+    state: Floats
+    delta: Floats
+    branch: Indices
+    revolutions: Indices
+    status: Indices
+
+
+def _solve(
+    iterate: Batched[Iterate], judge: Batched[Root], pair: Indices, start: Floats, problems: Any, **static: Any
+) -> Roots:
+    """The starts that converge, each with its verdict. A chunk waits for its slowest lane, hence the rounds."""
+    reached = Iterate(start.copy(), np.full(len(pair), Status.NOT_CONVERGED.value))
+    for _ in range(MAX_ITERATIONS // _ROUND):
+        if len(going := np.flatnonzero(reached.status == Status.NOT_CONVERGED)):
+            put(reached, going, iterate(reached.unknowns[going], take(problems, going), iterations=_ROUND, **static))
+    done = np.flatnonzero(reached.status == Status.OK)
+    state, delta, *counts = judge(reached.unknowns[done], take(problems, done), **static)
+    return Roots(pair[done], state, delta, *(np.nan_to_num(count).astype(np.int64) for count in counts))
+
+
+def reduced_roots(first: Attributable, second: Attributable, form: str, revolutions: Indices | None) -> Roots:
+    """As the paper has it: from Δ = 0, on every branch, for each X(Δ) and each k that Δ = 0 suggests."""
+    signs = [1.0] if form == "linear" else [1.0, -1.0]
+    pair, sign, branch = (grid.ravel() for grid in np.meshgrid(np.arange(len(first.time)), signs, BRANCHES))
+    cases = reduced.Case(take(first, pair), take(second, pair), sign, branch, np.zeros(len(pair)))
+    counts = _count_revolutions(cases, form=form) if revolutions is None else np.tile(revolutions[pair, None], 2) * 1.0
+    lane, epoch = np.nonzero(np.isfinite(counts) & np.c_[np.ones(len(pair), bool), counts[:, 0] != counts[:, 1]])
+    cases = take(cases, lane)._replace(revolutions=counts[lane, epoch])
+    return _solve(_iterate_reduced, _judge_reduced, pair[lane], np.zeros((len(lane), 4)), cases, form=form)
+
+
+def regular_roots(
+    first: Attributable,
+    second: Attributable,
+    pair: Indices,
+    sign: float,
+    form: str,
+    oblateness: float,
+    revolutions: Indices | None,
+) -> Roots:
+    """Roots of the regular system for some of the pairs, from one kind of start and each plausible count of turns."""
+    first, second = take(first, pair), take(second, pair)
+    start = _start_regular(first, second, sign, form=form, oblateness=oblateness)
+    guess, closing = start.advance[:, None] / (2 * pi), start.closing_advance[:, None] / (2 * pi)
+    if revolutions is None:
+        turns = closing + _NEIGHBOURS
+        tried = (abs(turns - guess) < _MOTION_ERROR * abs(guess)) | ((_NEIGHBOURS == 0) & np.isfinite(turns))
+    else:
+        middle = revolutions[pair, None] + 0.5
+        turns = closing + np.round(middle - closing) + _NEIGHBOURS
+        doubt = np.where(abs(turns - middle) < 0.5 + _COUNT_SLACK, abs(turns - guess), np.inf)
+        tried = np.isfinite(doubt) & (doubt == doubt.min(axis=1, keepdims=True))
+    lane, choice = np.nonzero(tried)
+    arcs = regular.Arc(take(first, lane), take(second, lane), start.sense[lane], 2 * pi * turns[lane, choice])
+    return _solve(_iterate_regular, _judge_regular, pair[lane], start.unknowns[lane], arcs, oblateness=oblateness)
+
+
+def _search(first: Attributable, second: Attributable, form: str, oblateness: float, counts: Indices | None) -> Roots:
+    found = [] if oblateness else [reduced_roots(first, second, form, counts)]
+    every = np.arange(len(first.time))
+    if form == "quadratic":
+        found.append(regular_roots(first, second, every, 0.0, form, oblateness, counts))
+        headless = np.flatnonzero(~np.any([*first.heading], axis=0) | ~np.any([*second.heading], axis=0))
+        if len(headless):
+            found += [regular_roots(first, second, headless, sign, form, oblateness, counts) for sign in (1.0, -1.0)]
+    elif oblateness:
+        found.append(regular_roots(first, second, every, 1.0, form, oblateness, counts))
+    return concatenate(found)
+
+
+def converged_roots(
+    first: Attributable, second: Attributable, form: str, dynamics: str, revolutions: Indices | None = None
+) -> Roots:
+    """Distinct roots, valid or not: by pair, then the valid ones first, then by the size of Δ."""
+    if form not in ("quadratic", "linear") or dynamics not in regular.OBLATENESS:
+        raise ValueError(f"form must be quadratic or linear and dynamics kepler or j2, not {form} and {dynamics}")
+    parts = []
+    for rows in slices(len(first.time), _PAIRS_AT_ONCE):
+        counts = None if revolutions is None else np.asarray(revolutions)[rows]
+        part = _search(take(first, rows), take(second, rows), form, regular.OBLATENESS[dynamics], counts)
+        parts.append(part._replace(pair=part.pair + rows.start))
+    roots = concatenate(parts)
+    roots = take(roots, np.lexsort((np.sum(roots.delta**2, axis=1), roots.status != Status.OK, roots.pair)))
+    repeated = np.zeros(len(roots.pair), bool)
+    repeated[1:] = (np.diff(roots.pair) == 0) & (abs(np.diff(roots.delta, axis=0)) < _SAME_ROOT).all(axis=1)
+    return take(roots, ~repeated)
+
+
+def infang_roots(
+    first: Attributable,
+    second: Attributable,
+    *,
+    form: str = "quadratic",
+    dynamics: str = "kepler",
+    revolutions: Indices | None = None,
+) -> Roots:
+    """Every valid root of each pair of attributables, in order of pair, the smallest correction first.
+
+    Args:
+        first: the earlier attributable of each pair, as NumPy arrays with a row for each.
+        second: the later one.
+        form: "quadratic" or "linear".
+        dynamics: "kepler" or "j2".
+        revolutions: each pair's whole revolutions between its epochs, if known; otherwise they are searched for.
+    """
+    roots = converged_roots(first, second, form, dynamics, revolutions)
+    return take(roots, roots.status == Status.OK)
