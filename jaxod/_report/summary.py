@@ -31,6 +31,7 @@ def summarise(linkage: Linkage) -> dict[str, Any]:
         "points_rejected": len(linkage.residuals) - len(used),
         "range_rms_m": np.sqrt((used["range_m"] ** 2).mean()),
         "statuses": [term for term in tally(tracks["status"], STATUSES) if term.total],
+        "continues": (objects["change"] != "new").any() or len(merged) > 0,
         "changes": [
             (term, objects["object"][objects["change"] == term.word].head(_NAMES_SHOWN).tolist())
             for term in tally(objects["change"], CHANGES)

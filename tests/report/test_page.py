@@ -45,7 +45,7 @@ def show(browser, tmp_path):
     yield opened
     page.close()
     assert errors == []
-    assert requests == [(tmp_path / "report.html").as_uri()]
+    assert set(requests) == {(tmp_path / "report.html").as_uri()}
 
 
 def column(page, table, place):
@@ -82,6 +82,13 @@ def test_the_figures_are_those_of_the_tables(show):
     assert column(page, "#track-list", 7)[1] == f"{np.sqrt((used.range_m[used.track == 'T000001'] ** 2).mean()):.1f}"
     assert column(page, "#candidate-list", 2) == linkage.candidates.track_2.tolist()
     assert page.locator("figure:visible").count() == 8
+
+
+def test_changes_are_shown_only_against_an_earlier_catalogue(show):
+    linkage = made_up_linkage(3)
+    assert show(linkage).is_visible("#changes")
+    page = show(replace(linkage, objects=linkage.objects.assign(change="new", merged_from="")))
+    assert not page.is_visible("#changes") and "Changes" not in page.inner_text("nav")
 
 
 def test_objects_can_be_sorted_paged_searched_and_filtered(show):

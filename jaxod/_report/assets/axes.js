@@ -1,5 +1,6 @@
 // Ranges and tick marks.
 
+const LONGEST_LABEL = 8;
 const MINUTE = 60;
 const HOUR = 3600;
 const DAY = 86400;
@@ -20,6 +21,12 @@ function extent(...columns) {
   return [low - margin, high + margin];
 }
 
+// The ends of long names are what tells them apart.
+function shortened(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_LABEL ? `…${letters.slice(1 - LONGEST_LABEL).join("")}` : name;
+}
+
 function roundStep(least) {
   const decade = 10 ** Math.floor(Math.log10(least));
   return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least * (1 - 1e-9));
@@ -29,8 +36,12 @@ function timeStep(least) {
   return TIME_STEPS.find((step) => step >= least) ?? DAY * roundStep(Math.max(1, least / DAY));
 }
 
-// About `count` round values in a range, each with its label.
-function ticks([low, high], count, { time, integer }) {
+// About `count` round values in a range, each with its label. With `names`, every whole number from 1 has its own.
+function ticks([low, high], count, { time, integer, names }) {
+  if (names) {
+    const all = names.map((name, place) => ({ value: place + 1, label: shortened(name) }));
+    return all.filter(({ value }) => value >= low && value <= high);
+  }
   const least = (high - low) / count;
   const step = time ? timeStep(least) : roundStep(integer ? Math.max(least, 1) : least);
   const first = Math.ceil(low / step);

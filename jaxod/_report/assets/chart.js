@@ -7,7 +7,7 @@ const GRID = "#e9edf2";
 const REACH = 12;
 const tooltip = document.getElementById("tooltip");
 
-// Axes and a legend. `x` and `y` each have a title and a range, and may be `time` or `integer`.
+// Axes and a legend. `x` and `y` each have a title and a range, and may be `time` or `integer`, or have `names`.
 class Chart {
   constructor(id, { x, y, legend }) {
     this.figure = document.getElementById(id);
@@ -90,7 +90,8 @@ class Bars extends Chart {
   }
 }
 
-// Each layer has a colour, and the `rows` that it takes from its columns `x` and `y`.
+// Each layer has a colour, and the `rows` that it takes from its columns `x` and `y`. Points shrink as they grow
+// in number, down to the layer's `leastRadius`.
 class Scatter extends Chart {
   constructor(id, { x, y, layers, describe, objectOf, selection }) {
     layers = layers.filter(({ rows }) => rows.length);
@@ -120,9 +121,9 @@ class Scatter extends Chart {
     const { pen, canvas } = this;
     let count = 0;
     for (const layer of this.layers) this.eachPoint(layer, () => count++);
-    const radius = Math.min(3.5, Math.max(0.5, 80 / Math.sqrt(count)));
     pen.globalAlpha = count > 50000 ? 0.45 : 0.7;
     for (const layer of this.layers) {
+      const radius = Math.min(3.5, Math.max(layer.leastRadius ?? 0.5, 80 / Math.sqrt(count)));
       pen.fillStyle = layer.colour;
       this.eachPoint(layer, (x, y) => {
         if (radius < 1) pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);

@@ -4,6 +4,7 @@ const BLUE = "#1f6fb2";
 const ORANGE = "#e07b26";
 const RED = "#d1493f";
 const MOST_TIME_BINS = 160;
+const MOST_NAMED_ROWS = 24;
 
 const timeAxis = (range) => ({ title: "UTC", range, time: true });
 
@@ -61,10 +62,11 @@ function drawSightings({ tracks, objects, changes }, { range }, selection) {
   const y = Float32Array.from(tracks.object, (object) => rank[object]);
   const rows = indices(y.length);
   const changed = (code) => rows.filter((row) => objects.change[tracks.object[row]] === code);
+  const names = order.length <= MOST_NAMED_ROWS && Array.from(order, (object) => objects.name[object]);
   new Timeline("sightings", {
     selection,
     x: timeAxis(range),
-    y: { title: "Object", range: extent([0.5, order.length + 0.5]), integer: true },
+    y: { title: names ? "" : "Objects", range: extent([0.5, order.length + 0.5]), integer: true, names },
     layers: changes.map((term, code) => ({ ...term, rows: changed(code), x: tracks.epoch, y })),
     objectOf: (row) => tracks.object[row],
     describe: (row) =>
@@ -98,7 +100,7 @@ function drawRangeResiduals({ residuals, tracks, objects, histograms }, { range 
     y: { title: "Residual, m", range: [-limit, limit], clamped: true },
     layers: [
       { word: "used", colour: BLUE, rows: rows.filter((row) => used[row]), x, y },
-      { word: "rejected", colour: RED, rows: rows.filter((row) => !used[row]), x, y },
+      { word: "rejected", colour: RED, leastRadius: 1.5, rows: rows.filter((row) => !used[row]), x, y },
     ],
     describe: (row) => `${objects.name[objectOf(row)]}\n${tracks.name[track[row]]}: ${fixed(1)(y[row])} m\n${utc(x[row])}`,
   });
