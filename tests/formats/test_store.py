@@ -1,6 +1,7 @@
 import hashlib
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,17 @@ def test_everything_comes_back_exactly(tmp_path, names):
         for name, table in vars(given).items():
             if isinstance(table, pd.DataFrame):
                 pd.testing.assert_frame_equal(getattr(found, name), table, check_exact=True)
+
+
+def test_a_folder_of_version_1_still_opens():
+    """Users keep their catalogues across releases, so this sample is never written again."""
+    linkage = store.read(Path(__file__).with_name("store-version-1"))
+    assert linkage.objects["object"].tolist() == ["J00001", "Космос 7"]
+    assert linkage.objects["tracks"].tolist() == linkage.tracks.groupby("object").size().drop("").tolist() == [4, 4]
+    assert linkage.observations.points.groupby("track").size().tolist() == linkage.tracks["points"].tolist() == [4] * 10
+    assert linkage.candidates[["track_1", "track_2"]].to_numpy().tolist() == [["T000008", "T000009"]]
+    assert linkage.stations["latitude_deg"].tolist() == [69.0, -31.0]
+    assert "round trip" in linkage.observations.notes[0]
 
 
 def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):

@@ -112,7 +112,9 @@ class Sheet:
                 with np.errstate(over="ignore"):
                     table[name] = values if size[name] == 1 else values * size[name]
                 unread = np.isinf(table[name])
-            self.reject(name, unread, "is not a number")
+            if unread.any():
+                self.reject(name, unread, "is not a number")
+                table[name] = np.where(unread, np.nan, table[name])
         return table
 
     def reject(self, name: str, rows: Flags, complaint: str) -> None:

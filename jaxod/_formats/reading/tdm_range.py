@@ -38,9 +38,10 @@ def infer_reading(points: pd.DataFrame, site: pd.Series) -> TdmRange | None:
     origin = erfa.gd2gc(erfa.WGS84, longitude, latitude, site["height_m"]) / 1000
     sight = _directions(ends, longitude, latitude) * ends[["range_km"]].to_numpy()
     began, ended = time.to_seconds(ends["tai_ns"].to_numpy()).reshape(2, -1)
+    sight = sight.reshape(2, -1, 3)
     with np.errstate(all="ignore"):
         possible = {
-            reading: _is_possible(*(origin + share * sight).reshape(2, -1, 3), ended - began).mean()
+            reading: _is_possible(origin + share * sight[0], origin + share * sight[1], ended - began).mean()
             for reading, share in SHARE_OF_RANGE.items()
         }
     worse, better = sorted(possible, key=possible.__getitem__)

@@ -4,6 +4,7 @@
 looked over first: each one's line is noted, and a bad one is replaced by a stand-in that the library accepts.
 """
 
+import html
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,7 +28,9 @@ _KVN_OBSERVATION = re.compile(rf"(\w+) *= *({_EPOCH}) +({_NUMBER})(?: *\[[\w/*]*
 _XML_OBSERVATION = re.compile(
     rf"\s*<EPOCH>\s*({_EPOCH})\s*</EPOCH>\s*<(\w+)(?: units=\"(?:deg|km|km/s)\")?>\s*({_NUMBER})\s*</\2>\s*", re.ASCII
 )
-_XML_PARTS = re.compile(r"<metadata>|<observation>(.*?)</observation>", re.DOTALL)
+_XML_PARTS = re.compile(r"<metadata\s*>|<observation\s*>(.*?)</observation\s*>", re.DOTALL)
+# Inside these, what looks like a tag is not one.
+_XML_ASIDES = re.compile(r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)\]\]>", re.DOTALL)
 _STAND_IN = ("RCS", "2000-01-01T00:00:00", "1")
 
 
@@ -129,11 +132,11 @@ def _screen_kvn(text: str, file: str, message: Message, observation_lines: list[
 
 
 def _screen_xml(text: str, file: str, message: Message, observation_lines: list[int]) -> str:
-    text = re.sub(r"<\?xml[^>]*>", _line_ends, text, count=1)
+    text = re.sub(r"<\?xml[^<>]*>", _line_ends, text, count=1)
     _require_plain_xml(text, file)
-    text = re.sub(r"(?s)<!--.*?-->", _line_ends, text)
+    text = _XML_ASIDES.sub(lambda aside: _line_ends(aside) if aside[1] is None else html.escape(aside[1], False), text)
     text = re.sub(r"<(/?)\w+:(?=\w)", r"<\1", text)
-    if not re.match(r"\s*(<\?[^>]*>\s*)*<(tdm|ndm)\b", text):
+    if not re.match(r"\s*<(tdm|ndm)\b", text):
         raise InputError("this XML file is not a Tracking Data Message", file)
     line, counted_to = 1, 0
 

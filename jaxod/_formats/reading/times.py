@@ -83,8 +83,10 @@ def _read_any_spelling(cells: pa.Array, scale: str, order: DateOrder, faults: Fa
     instants = np.full(len(cells), NO_TIME)
     for named in parts["scale"].unique().to_pylist():
         rows = flags(pc.equal(parts["scale"], named))
-        clock = (part[rows] for part in (day, hour, minute, second, nanosecond - ahead))
-        instants[rows] = clock_instants(*clock, scale=named.upper() or scale)
+        extra_ns = nanosecond[rows] - ahead[rows]
+        instants[rows] = clock_instants(
+            day[rows], hour[rows], minute[rows], second[rows], extra_ns, named.upper() or scale
+        )
 
     unread = instants == NO_TIME
     faults.add(matches(text, ""), "the time is empty")

@@ -67,6 +67,7 @@ def test_path_that_cannot_be_read(tmp_path):
         (3, "-900", "not between"),
         (3, "900,5", "8 cells"),
         (4, "", "no value"),
+        (4, "1e999", "not a number"),
         (5, "999", "not between"),
     ],
 )
@@ -74,8 +75,9 @@ def test_bad_row_is_reported_and_skipped(saved, position, cell, cause):
     rows = [line.split(",") for line in CSV.splitlines()]
     rows[6][position] = cell
     path = saved("Title\n\n" + "\n".join(map(",".join, rows)))
-    with pytest.warns(InputWarning, match="skipped 1 row.*line 9"):
+    with pytest.warns(InputWarning, match="skipped 1 row.*line 9") as caught:
         observations = read_tracks(path, STATIONS)
+    assert len(caught) == 1
     [(file, line, reported)] = observations.skipped.to_numpy()
     assert (file, line) == (str(path), 9) and cause in reported
     assert observations.points["range_km"].tolist() == POINTS["range_km"].drop(5).tolist()
@@ -138,7 +140,7 @@ def test_limit_on_lines(saved):
 
 
 def test_limit_on_expansion(saved):
-    assert "expands to more than" in refusal(saved(gzip.compress(b"0" * 2**20) * 2000)).cause
+    assert "expands to more than" in refusal(saved(gzip.compress(b"0" * 2**20) * 100)).cause
 
 
 def test_limit_on_columns(saved):

@@ -176,6 +176,12 @@ def test_layout_of_xml_does_not_matter(saved, xml):
     assert_points(read(saved(text.encode("latin-1"))))
 
 
+def test_tags_in_character_data_and_instructions_are_only_text(saved, xml):
+    text = xml.replace("UNKNOWN", "<![CDATA[<observation> & <!--]]>").replace("<data>", "<data><?note <metadata> ?>")
+    text = text.replace("</observation>", "</observation >")
+    assert_points(read(saved(text)), POINTS.assign(label="<observation> & <!--"))
+
+
 def test_other_messages_are_named(saved):
     assert "OPM" in refusal(saved("CCSDS_OPM_VERS = 2.0\n")).cause
     assert "not a Tracking Data Message" in refusal(saved("<html></html>\n")).cause
