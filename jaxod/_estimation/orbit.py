@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar, State
@@ -66,6 +67,9 @@ def moved(orbit: Orbit, epoch: Scalar, dynamics: Dynamics) -> Orbit:
 
     parameters, transition = with_jacobian(move, orbit.parameters)
     return Orbit(epoch, orbit.sense, parameters, transition @ orbit.covariance @ transition.T)
+
+
+move_all = Batched(moved)
 
 
 def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:

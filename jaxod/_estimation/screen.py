@@ -12,12 +12,11 @@ from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
-from jaxod._numerics.ragged import Floats
+from jaxod._numerics.ragged import Floats, Indices, put, take
 from jaxod._numerics.vector import Scalar
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 
-SCREEN_LIMIT = 30.0  # χ² of six elements
 _DRAG_TAILS = 2.0  # a Gaussian this much wider covers the drag prior's tails
 
 
@@ -31,8 +30,9 @@ class Match(NamedTuple):
     per_turn: Floats  # what one more revolution adds to them
 
     @property
-    def passes(self) -> Floats:
-        return self.chi2 + self.lead**2 < SCREEN_LIMIT
+    def distance(self) -> Floats:
+        """χ² of all six elements. Its tail is long: one true pair in a hundred exceeds 30."""
+        return self.chi2 + self.lead**2
 
 
 def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
@@ -48,7 +48,7 @@ def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
     )
     speed = track.covariance[4, 4] / track.coordinates[4] ** 2
     turn = track.covariance[5, 5]
-    bend = jnp.stack([elements[0] * (0.3 * turn + 6 * speed), *[0.3 * turn + 3 * speed] * 2, *[turn] * 3])
+    bend = jnp.stack([elements[0] * (0.3 * turn + 6 * speed), *[0.5 * turn + 4 * speed] * 2, *[turn] * 3])
     centre, scale, _ = drag_prior(elements, dynamics)
     spread = jnp.concatenate([bend, _DRAG_TAILS * scale[None]])
     jacobian = jnp.concatenate([jacobian, jnp.zeros((1, 6))])
@@ -74,3 +74,26 @@ def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:
 
 lone_orbits = Batched(lone_orbit)
 match_all = Batched(match)
+
+
+class TrackSet(NamedTuple):
+    """Usable tracks, each with its own orbit."""
+
+    tracks: Track
+    lone: Orbit
+    station: Indices
+
+    @classmethod
+    def of(cls, tracks: Track, station: Indices, dynamics: Dynamics) -> "TrackSet":
+        return cls(tracks, lone_orbits(tracks, 0.0, dynamics), station)
+
+    @property
+    def epoch(self) -> Floats:
+        return self.tracks.epoch
+
+    def match(self, orbits: Orbit, rows: Indices, dynamics: Dynamics) -> Match:
+        """Compare each orbit with the track in its row."""
+        lone = take(self.lone, rows)
+        if len(other := np.flatnonzero(lone.sense != orbits.sense)):
+            put(lone, other, lone_orbits(take(self.tracks, rows[other]), orbits.sense[other], dynamics))
+        return match_all(orbits, lone, dynamics)

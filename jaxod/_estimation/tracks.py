@@ -94,11 +94,12 @@ def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
         solution = _Arcs(passes, view, weights, oblateness).fit(start)
         _weed(passes, view, weights, oblateness, solution)
         misfit = _misfit(passes, weights, solution)
-        covariance = solution.covariance * misfit[:, None, None]
         used = weights[:, 0] > 0
-        if len(long := np.flatnonzero(runs.sum(used) > _INDEPENDENT_POINTS)):
-            arcs = _Arcs(passes, view, weights, oblateness).select(long)
-            covariance[long] += _common_errors(arcs, take(solution, long))
+        repetition = np.maximum(runs.sum(used) / _INDEPENDENT_POINTS, 1)
+        covariance = solution.covariance * (misfit * repetition)[:, None, None]
+        if len(refracted := np.flatnonzero(runs.sum(noise.refraction))):
+            arcs = _Arcs(passes, view, weights, oblateness).select(refracted)
+            covariance[refracted] += _refraction_error(arcs, take(solution, refracted))
     status = np.select(
         [runs.sizes < FEWEST_POINTS, ~solution.converged | ~(misfit < _WORST_MISFIT**2)],
         [Status.TOO_FEW_POINTS, Status.POOR_FIT],
@@ -180,11 +181,9 @@ def _weed(passes: Passes, view: View, weights: Floats, oblateness: float, soluti
         put(solution, suspects, arcs.fit(solution.parameters[suspects]))
 
 
-def _common_errors(arcs: _Arcs, solution: Solution) -> Floats:
-    """The covariance that comes from an unknown offset in each kind of measurement, common to the pass."""
-    runs = arcs.passes.runs
-    response = solution.covariance @ runs.sum(arcs.equations(solution.parameters)[..., :6]).mT
-    share = 1 / _INDEPENDENT_POINTS - 1 / runs.sum(arcs.weights[:, 0] > 0)
-    return response @ response.mT * share[:, None, None]
-
-
+def _refraction_error(arcs: _Arcs, solution: Solution) -> Floats:
+    """The covariance that comes from an error in the scale of the refraction, common to the pass."""
+    elevation = arcs.equations(solution.parameters)[:, 2, :6]
+    pull = arcs.passes.runs.sum(elevation * (arcs.passes.noise.refraction * arcs.weights[:, 2])[:, None])
+    response = solution.covariance @ pull[:, :, None]
+    return response @ response.mT

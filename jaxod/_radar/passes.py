@@ -8,13 +8,16 @@ import pandas as pd
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
-from jaxod._radar import frames, time
+from jaxod._radar import frames, time, troposphere
 from jaxod._radar.sighting import Earth, Echo, Radar, Sighting, sight
 from jaxod._radar.time import Instants
 
 _DEFAULT_SIGMA_RANGE_RATE_M_S = 5.0
+# Weather changes it by a tenth, but many radars have already taken it out, and their files do not say so.
+_DOUBT_OF_REFRACTION = 0.7
 
 _sight = Batched(sight)
+_refraction = Batched(troposphere.refraction)
 
 
 class Noise(NamedTuple):
@@ -23,6 +26,7 @@ class Noise(NamedTuple):
     range: Floats
     angle: Floats
     range_rate: Floats
+    refraction: Floats  # of the correction to the elevation; one error scales it for the whole pass
 
 
 class Passes(NamedTuple):
@@ -102,6 +106,9 @@ def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
         range=sigma("sigma_range_m") / 1e3,
         angle=np.radians(sigma("sigma_angle_deg")),
         range_rate=np.where(points["range_rate_km_s"].isna(), np.inf, sigma_rate / 1e3),
+        refraction=_DOUBT_OF_REFRACTION * radar.troposphere,
     )
+    if radar.troposphere.any():
+        noise.refraction[:] *= _refraction(echo.elevation, radar.height, echo.range)
     epoch = time.to_seconds(mean_instants(runs, points["tai_ns"].to_numpy()))
     return Passes(runs, _sight(echo, radar, earth), noise, epoch, station)

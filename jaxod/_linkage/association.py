@@ -1,0 +1,107 @@
+"""From tracks to objects: pair, grow and resolve, in rounds that go from the surest links to the hardest."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._estimation.orbit import Dynamics
+from jaxod._estimation.screen import TrackSet
+from jaxod._linkage.groups import Groups, join
+from jaxod._linkage.growth import grow
+from jaxod._linkage.index import TrackIndex
+from jaxod._linkage.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
+from jaxod._linkage.seeds import find_pairs
+from jaxod._numerics.ragged import Flags, Indices, rank_within, slices
+from jaxod._numerics.workers import Workers
+from jaxod._orbits.constants import DAY
+
+# Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.
+_GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
+_SURE_SIZE = 5  # so many tracks do not fit one orbit by chance
+_MOST_SEEDS_PER_TRACK = 32
+_CHUNK = 2048
+
+
+class Association(NamedTuple):
+    """What became of a set of tracks."""
+
+    objects: Groups
+    pairs: Groups  # of the tracks that are left
+    ambiguous: Flags  # of each track: it fits several objects about as well
+
+
+def associate(tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers) -> Association:
+    """Extend the `known` groups, and find objects among the other tracks, which are in order of time."""
+    search = _Search(tracks, dynamics, workers, TrackIndex(tracks, np.arange(len(tracks.epoch)), dynamics))
+    search.admit(search.grow(known), fewest=2)
+    for gaps in pairwise(_GAPS):
+        search.try_pairs(gaps)
+    for size in range(_SURE_SIZE - 1, FEWEST_PASSES - 1, -1):
+        search.admit_small(size)
+    objects, search.objects = search.objects, Groups.none()
+    search.ambiguous[:] = False
+    search.admit(search.grow(objects), fewest=2)  # fragments of one object grow into each other
+    return Association(search.objects, search.still_free(search.pairs), search.ambiguous)
+
+
+@dataclass
+class _Search:
+    tracks: TrackSet
+    dynamics: Dynamics
+    workers: Workers
+    index: TrackIndex
+
+    def __post_init__(self) -> None:
+        self.objects = self.pairs = self.small = Groups.none()
+        self.ambiguous = np.zeros(len(self.tracks.epoch), bool)
+
+    def free(self) -> Flags:
+        free = ~self.ambiguous
+        free[self.objects.members] = False
+        return free
+
+    def still_free(self, groups: Groups) -> Groups:
+        return groups.select(groups.runs.reduce(np.logical_and, self.free()[groups.members]))
+
+    def grow(self, groups: Groups, index: TrackIndex | None = None) -> Groups:
+        shared = self.tracks, index or self.index, self.dynamics
+        return join(self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), *shared))
+
+    def admit(self, groups: Groups, fewest: int) -> None:
+        """Let groups compete with the objects found so far."""
+        groups = groups.select(groups.sizes >= fewest)
+        self.objects, undecided = resolve(join([self.objects, groups]), fewest=min(fewest, 3), tracks=self.tracks, dynamics=self.dynamics)
+        self.ambiguous[undecided] = True
+        self.ambiguous[self.objects.members] = False
+
+    def try_pairs(self, gaps: tuple[float, float]) -> None:
+        """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""
+        free = np.flatnonzero(self.free())
+        shared = gaps, self.tracks, TrackIndex(self.tracks, free, self.dynamics), self.dynamics
+        chunks = [free[part] for part in slices(len(free), _CHUNK)]
+        untried = join(self.workers.map("Pairing tracks", find_pairs, chunks, *shared))
+        self.pairs = join([self.still_free(self.pairs), untried])
+        per_track = 1
+        while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
+            chosen = _best_of_their_tracks(untried, per_track)
+            grown = self.grow(untried.select(chosen))
+            passes = grown.passes(self.tracks)
+            self.admit(grown.select(passes >= _SURE_SIZE), _SURE_SIZE)
+            small = grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))
+            self.small = distinct(join([self.small, small]))
+            untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
+
+    def admit_small(self, size: int) -> None:
+        """Admit groups of few tracks, which count only when nothing else explains those tracks."""
+        free = np.flatnonzero(self.free())
+        small = self.still_free(self.small)
+        small = distinct(join([small, self.grow(self.still_free(self.pairs), TrackIndex(self.tracks, free, self.dynamics))]))
+        small = small.select(small.passes(self.tracks) >= size)
+        self.admit(small.select(is_unrivalled(small, len(self.ambiguous))), size)
+
+
+def _best_of_their_tracks(pairs: Groups, count: int) -> Flags:
+    rank: Indices = rank_within(pairs.members, -pairs.fit.log_odds[pairs.runs.owner])
+    return pairs.runs.reduce(np.maximum, rank) < count

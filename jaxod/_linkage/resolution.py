@@ -1,0 +1,62 @@
+"""Settle which of many overlapping groups are objects, and who gets a track that several of them want."""
+
+import numpy as np
+
+from jaxod._estimation.orbit import Dynamics
+from jaxod._estimation.screen import TrackSet
+from jaxod._linkage.groups import Groups, join, own_affinity, regroup
+from jaxod._numerics.ragged import Flags, Indices, rank_within
+
+FEWEST_PASSES = 3
+_CLEAR_LEAD = 2.5  # log odds over the next claimant
+
+
+def resolve(groups: Groups, fewest: int, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
+    """Disjoint groups that each have at least `fewest` tracks to themselves, and the tracks too close to call."""
+    groups = groups.select(_leaders(groups, fewest))
+    owner, members = groups.runs.owner, groups.members
+    contested = np.bincount(members, minlength=len(tracks.epoch))[members] > 1
+    rivals = np.unique(owner[contested])
+    log_odds = np.zeros(len(members))
+    log_odds[np.isin(owner, rivals)] = own_affinity(groups.select(rivals), tracks, dynamics)[1]
+
+    rank = rank_within(members, -log_odds)
+    runner_up = np.full(len(tracks.epoch), -np.inf)
+    runner_up[members[rank == 1]] = log_odds[rank == 1]
+    keeps = ~contested | ((rank == 0) & (log_odds > runner_up[members] + _CLEAR_LEAD))
+    losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
+    remains = keeps & losers[owner]
+    _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
+    refitted = refitted.select(refitted.fit.converged & (refitted.passes(tracks) >= FEWEST_PASSES))
+    return join([groups.select(~losers), refitted]), members[(rank == 0) & ~keeps]
+
+
+def _leaders(groups: Groups, fewest: int) -> Indices:
+    """From the likeliest group down, those that are mostly not claimed yet. Copies and fragments fall away."""
+    claimed: set[int] = set()
+    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
+    leaders = []
+    for group in np.argsort(-groups.fit.log_odds, kind="stable").tolist():
+        fresh = set(members[starts[group] : starts[group] + sizes[group]]) - claimed
+        if len(fresh) >= fewest and 2 * len(fresh) > sizes[group]:
+            leaders.append(group)
+            claimed |= fresh
+    return np.array(leaders, np.int64)
+
+
+def is_unrivalled(groups: Groups, count: int) -> Flags:
+    """Whether each group is clearly likelier than every other explanation of any of its tracks."""
+    owner, members = groups.runs.owner, groups.members
+    log_odds = groups.fit.log_odds[owner]
+    rank = rank_within(members, -log_odds)
+    runner_up = np.full(count, -np.inf)
+    runner_up[members[rank == 1]] = log_odds[rank == 1]
+    return groups.runs.reduce(np.logical_and, (rank == 0) & (log_odds > runner_up[members] + _CLEAR_LEAD))
+
+
+def distinct(groups: Groups) -> Groups:
+    """Each set of tracks once, with its likeliest orbit."""
+    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
+    order = np.argsort(groups.fit.log_odds, kind="stable").tolist()
+    best = {tuple(members[starts[group] : starts[group] + sizes[group]]): group for group in order}
+    return groups.select(np.array([best[key] for key in sorted(best)], np.int64))

@@ -1,0 +1,28 @@
+"""Pairs of tracks that fit one orbit."""
+
+import numpy as np
+
+from jaxod._estimation.orbit import Dynamics
+from jaxod._estimation.pairs import fit_pairs
+from jaxod._estimation.screen import TrackSet
+from jaxod._linkage.groups import Groups, join
+from jaxod._linkage.index import TrackIndex
+from jaxod._numerics.ragged import Indices, Runs, take
+
+_SCREEN = 35.0
+
+
+def find_pairs(
+    firsts: Indices, gaps: tuple[float, float], tracks: TrackSet, index: TrackIndex, dynamics: Dynamics
+) -> Groups:
+    """Pair each of `firsts` with the indexed tracks that follow it by a time between the two `gaps`."""
+    found = []
+    epoch = tracks.epoch[firsts]
+    for asker, second in index.near(take(tracks.lone, firsts), epoch + gaps[0], epoch + gaps[1]):
+        later = second > firsts[asker]
+        first, second = firsts[asker[later]], second[later]
+        pairings = fit_pairs(tracks, first, second, dynamics, _SCREEN)
+        pair, fit = take(pairings, pairings.acceptable)
+        found.append(Groups(Runs(np.full(len(pair), 2)), np.stack([first[pair], second[pair]], axis=1).ravel(), fit))
+    pairs = join(found)
+    return pairs.select(np.lexsort((pairs.members[1::2], pairs.members[::2])))
