@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from jaxod._formats.reading.findings import Findings, listed
-from jaxod._formats.reading.headings import DEGREES, KM, KM_S, KM_S2, Column, Vocabulary
+from jaxod._formats.reading.headings import DATE, DEGREES, KM, KM_S, KM_S2, Column, Vocabulary, time_column
 from jaxod._formats.reading.names import Names
 from jaxod._formats.reading.records import PASS_GAP_S, Records
-from jaxod._formats.reading.sheet import DATE, Sheet, time_column
+from jaxod._formats.reading.sheet import Sheet
 from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
 from jaxod._formats.reading.times import NO_TIME
 from jaxod._radar import time

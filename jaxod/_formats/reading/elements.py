@@ -5,9 +5,9 @@ import pandas as pd
 
 from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TimeScale
 from jaxod._formats.reading.findings import Findings
-from jaxod._formats.reading.headings import DEGREES, KM, Column, Vocabulary
+from jaxod._formats.reading.headings import DATE, DEGREES, KM, Column, Vocabulary, time_column
 from jaxod._formats.reading.names import Names
-from jaxod._formats.reading.sheet import DATE, Sheet, time_column
+from jaxod._formats.reading.sheet import Sheet
 from jaxod._tables import ELEMENT_COLUMNS
 
 _POLAR_RADIUS_KM = 6356.75

@@ -65,6 +65,24 @@ class Column(NamedTuple):
     units: Units | None = None
 
 
+_TIME_NAMES = "time epoch timestamp date_time obs_time observation_time t mjd jd julian_date unix_time unix"
+SCALES = ("utc", "tai", "tt", "gps")
+COUNT_NAMES = {"mjd": "mjd", "jd": "jd", "julian": "jd", "unix": "unix"}
+TIME_ALIASES = " ".join(
+    [
+        *_TIME_NAMES.split(),
+        *(f"{name}_{scale} {scale}_{name}" for name in _TIME_NAMES.split() for scale in SCALES),
+        "utc tai tt time_iso time_mjd epoch_mjd time_jd epoch_jd time_unix time_utcg tai_ns",
+    ]
+)
+DATE = Column("date", "date date_utc utc_date")
+
+
+def time_column(name: str) -> Column:
+    """A column of times. Its heading may name a time scale or a day count."""
+    return Column(name, f"{name} {TIME_ALIASES}")
+
+
 class Heading(NamedTuple):
     """What one heading means. Where two give the same column, the lower rank wins."""
 

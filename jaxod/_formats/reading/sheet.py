@@ -1,8 +1,6 @@
 """A table whose headings are understood, and whose columns can be asked for as names, numbers or times."""
 
-import difflib
 import os
-import re
 from typing import cast
 
 import numpy as np
@@ -16,7 +14,8 @@ from jaxod._formats.reading.cells import flags, matches
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, Floats, listed, quoted
 from jaxod._formats.reading.grid import Grid, grid_of_frame, grid_of_text
-from jaxod._formats.reading.headings import Column, Heading, Vocabulary, squash
+from jaxod._formats.reading.headings import COUNT_NAMES, SCALES, Vocabulary
+from jaxod._formats.reading.layout import find_layout
 from jaxod._formats.reading.names import Names, tidy_names
 from jaxod._formats.reading.numbers import Mark, Numerals, prevailing_mark, quick_numbers
 from jaxod._formats.reading.text import read_text
@@ -26,25 +25,6 @@ MAX_NAME_LENGTH = 200
 FRAME = "<DataFrame>"
 # jaxod writes an apostrophe before a name that a spreadsheet would run as a formula.
 _GUARDED_FORMULA = r"^'('*[\s\pZ]*[-=+@－＝＋＠])"
-# A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
-_UNIT_IS_EVIDENT = re.compile(r"e|\w+_km|(?!sigma_)\w+(?<!_bias)_deg")
-
-_TIME_NAMES = "time epoch timestamp date_time obs_time observation_time t mjd jd julian_date unix_time unix"
-_SCALES = ("utc", "tai", "tt", "gps")
-_COUNT_NAMES = {"mjd": "mjd", "jd": "jd", "julian": "jd", "unix": "unix"}
-_TIME_ALIASES = " ".join(
-    [
-        *_TIME_NAMES.split(),
-        *(f"{name}_{scale} {scale}_{name}" for name in _TIME_NAMES.split() for scale in _SCALES),
-        "utc tai tt time_iso time_mjd epoch_mjd time_jd epoch_jd time_unix time_utcg tai_ns",
-    ]
-)
-DATE = Column("date", "date date_utc utc_date")
-
-
-def time_column(name: str) -> Column:
-    """A column of times. Its heading may name a time scale or a day count."""
-    return Column(name, f"{name} {_TIME_ALIASES}")
 
 
 class Sheet:
@@ -52,10 +32,8 @@ class Sheet:
 
     def __init__(self, grid: Grid, vocabulary: Vocabulary, dialect: Dialect, findings: Findings) -> None:
         self.file, self._dialect, self._findings = grid.file, dialect, findings
-        self._positions, self._headings = _identify(grid, vocabulary)
-        self._grid = self._without_totals(self._without_units(grid))
+        self._grid, self._positions, self._headings = find_layout(grid, vocabulary, findings)
         self.faults = self._grid.ragged_rows()
-        self._remark_on_headings(vocabulary)
 
     @classmethod
     def read(cls, source: Source, vocabulary: Vocabulary, dialect: Dialect, findings: Findings) -> "Sheet":
@@ -130,10 +108,10 @@ class Sheet:
             valid = matches(cells, r"-?\d{1,18}|[1-5]\d{18}")
             self.reject(name, ~valid, "is not a whole number of nanoseconds")
             return pc.if_else(valid, cells, str(times.NO_TIME)).cast(pa.int64()).to_numpy()
-        scale = next((word.upper() for word in words if word in _SCALES), self._dialect.time_scale)
+        scale = next((word.upper() for word in words if word in SCALES), self._dialect.time_scale)
         if scale != "UTC":
             self._findings.note(f"times were read as {scale}", self.file)
-        count = next((_COUNT_NAMES[word] for word in words if word in _COUNT_NAMES), None)
+        count = next((COUNT_NAMES[word] for word in words if word in COUNT_NAMES), None)
         if count is None and "date" in self and matches(cells[:101], r"\s*\d\d?:\d\d.*").any():
             cells = pc.binary_join_element_wise(self._text("date"), cells, " ")
         elif count is None and (count := times.infer_count(cells, self.faults)):
@@ -172,64 +150,3 @@ class Sheet:
             cause = f"{quoted(self._cells(name)[row])} may have decimals or thousands; use --decimal point or comma"
             raise InputError(cause, self.file, int(self._grid.lines[row]))
         return mark or "point"
-
-    def _without_units(self, grid: Grid) -> Grid:
-        """Take in a row of units under the header."""
-        cells = [squash(cell) for cell in grid.row(0)] if len(grid.lines) else []
-        stated = {
-            name: cells[self._positions[name]]
-            for name, found in self._headings.items()
-            if cells and found.column.units and cells[self._positions[name]]
-        }
-        known = [name for name, unit in stated.items() if unit in (self._headings[name].column.units or ())]
-        if not known or any(unit[0].isdigit() for unit in stated.values()):
-            return grid
-        for name, unit in stated.items():
-            heading, units = self._headings[name], self._headings[name].column.units or {}
-            if unit not in units or units[unit] != units.get(heading.unit, units[unit]):
-                at = self._positions[name]
-                cause = f"the unit {quoted(grid.row(0)[at])} does not suit the column {quoted(grid.headings[at])}"
-                raise InputError(cause, self.file, int(grid.lines[0]))
-            self._headings[name] = heading._replace(unit=unit)
-        for name, heading in self._headings.items():
-            if (word := cells[self._positions[name]]) in (*_SCALES, *_COUNT_NAMES):
-                self._headings[name] = heading._replace(alias=f"{heading.alias}_{word}")
-        return grid.without(np.arange(len(grid.lines)) == 0)
-
-    def _without_totals(self, grid: Grid) -> Grid:
-        if len(grid.lines) < 2 or not any(found.column.units for found in self._headings.values()):
-            return grid
-        cells = grid.row(len(grid.lines) - 1)
-        if not (re.fullmatch(r"(grand )?totals?:?|sum:?", cells[0], re.IGNORECASE) and "" in cells):
-            return grid
-        self._findings.skip(self.file, grid.lines[-1], "a row of totals")
-        return grid.without(grid.lines == grid.lines[-1])
-
-    def _remark_on_headings(self, vocabulary: Vocabulary) -> None:
-        for name, found in self._headings.items():
-            if found.column.units and not found.unit and found.rank and not _UNIT_IS_EVIDENT.fullmatch(name):
-                heading = self._grid.headings[self._positions[name]]
-                self._findings.warn(f"the column {quoted(heading)} has no unit, and was read as {name}", self.file)
-        absent = {squash(column.name): column.name for column in vocabulary.columns if column.name not in self}
-        for heading in self.other_columns():
-            if like := difflib.get_close_matches(squash(heading), absent, n=1, cutoff=0.85):
-                self._findings.warn(f"the column {quoted(heading)} is not used; is it {absent[like[0]]}?", self.file)
-
-
-def _identify(grid: Grid, vocabulary: Vocabulary) -> tuple[dict[str, int], dict[str, Heading]]:
-    """Where each known column is, and what its heading says."""
-    positions: dict[str, int] = {}
-    headings: dict[str, Heading] = {}
-    meanings = [(at, found) for at, heading in enumerate(grid.headings) if (found := vocabulary.meaning(heading))]
-    for at, found in sorted(meanings, key=lambda meaning: meaning[1].rank):
-        name = found.column.name
-        if name not in headings:
-            positions[name], headings[name] = at, found
-        elif found.rank == headings[name].rank:
-            both = listed([grid.headings[positions[name]], grid.headings[at]])
-            raise InputError(f"two columns give {name}: {both}; remove one", grid.file, grid.header_line)
-    # A date column on its own may hold the whole time stamp.
-    stamp = next((column for column in vocabulary.columns if column.aliases.endswith(_TIME_ALIASES)), None)
-    if stamp and stamp.name not in positions and DATE.name in positions:
-        positions[stamp.name], headings[stamp.name] = positions.pop(DATE.name), headings.pop(DATE.name)
-    return positions, headings
