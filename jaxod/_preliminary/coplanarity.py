@@ -1,4 +1,4 @@
-"""Turn a track's lines of sight so that its points lie in one plane with the Earth's centre (Gronchi et al., appendix)."""
+"""Turn a track's lines of sight until its points are coplanar with the Earth's centre (Gronchi et al., appendix)."""
 
 import jax
 import jax.numpy as jnp

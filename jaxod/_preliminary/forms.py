@@ -1,7 +1,7 @@
 """X = (ξ₁, ζ₁, ξ₂, ζ₂) as a function of the two lines of sight (Gronchi et al., section 6).
 
 Conservation of angular momentum leaves a line of solutions, and each form picks points on it. The paper measures
-along that line by ζ₂, which fails on equatorial orbits. Here the measure is λ in c = λ r₁ × r₂; the points are the same.
+along that line by ζ₂, which fails on equatorial orbits. Here the measure is λ in c = λ r₁ × r₂, with the same result.
 """
 
 from typing import NamedTuple

@@ -13,9 +13,9 @@ from jaxod._numerics.linear import solve
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar
 
-MAX_ITERATIONS = 16
+MAX_ITERATIONS = 12
 # Every unknown is an angle, rad. A step this short leaves an error of about its square.
-_CONVERGED_STEP = 1e-7
+_CONVERGED_STEP = 1e-6
 _LONGEST_STEP = 0.1
 _LARGEST_CORRECTION = 0.35
 
@@ -44,7 +44,7 @@ def newton_step(linearised: Linearised, unknowns: Array) -> Iterate:
     return Iterate(moved, jnp.where(jnp.isfinite(length) & small, status, Status.NO_SOLUTION.value))
 
 
-def newton(linearised: Linearised, start: Array, iterations: int = MAX_ITERATIONS) -> Iterate:
+def newton(linearised: Linearised, start: Array, iterations: Scalar = MAX_ITERATIONS) -> Iterate:
     """Correct `start` until it converges or fails, at most `iterations` times."""
 
     def unfinished(carry: tuple[Scalar, Iterate]) -> Scalar:

@@ -63,7 +63,7 @@ def count_revolutions(case: Case, *, form: str) -> Array:
     return jnp.round(-lambert(energies, first.position, second.position, case.seconds, case.branch, 0) / (2 * pi))
 
 
-def iterate(delta: Array, case: Case, *, form: str, iterations: int) -> Iterate:
+def iterate(delta: Array, case: Case, iterations: Scalar, *, form: str) -> Iterate:
     return newton(partial(with_jacobian, lambda at: reduced_system(at, case, form)), delta, iterations)
 
 

@@ -6,9 +6,11 @@ six elements. Here those are mean equinoctial elements, carried by their secular
 of that motion. Without J2 the roots are exactly the valid ones of the paper's system.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,10 +18,10 @@ from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.vector import Scalar, State, cross, dot, norm
 from jaxod._orbits.constants import MU
 from jaxod._orbits.equinoctial import Polar, from_state, mirror, sense_of
-from jaxod._orbits.zonal import add_periodic_terms, drift, osculating_state, rates_of
+from jaxod._orbits.zonal import add_periodic_terms, drift, osculating_state, secular_rates
 from jaxod._preliminary.forms import crossing
-from jaxod._preliminary.integrals import angular_momentum
-from jaxod._preliminary.lambert import classify_arc
+from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
+from jaxod._preliminary.lambert import classify_arc, mean_motion
 from jaxod._preliminary.newton import Iterate, newton, with_jacobian
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import corrected, corrected_pair, crossing_speed_squared
@@ -41,9 +43,9 @@ class Arc(NamedTuple):
         return self.second.time - self.first.time
 
 
-def _halves(unknowns: Array) -> tuple[Array, Array]:
-    """(Δ₁, Δ₂, ψ₁, ψ₂) as (Δ₁, ψ₁) and (Δ₂, ψ₂)."""
-    return jnp.concatenate([unknowns[:2], unknowns[4:5]]), jnp.concatenate([unknowns[2:4], unknowns[5:]])
+def _by_track(unknowns: Array) -> Array:
+    """(Δ₁, Δ₂, ψ₁, ψ₂) as the rows (Δ₁, ψ₁) and (Δ₂, ψ₂)."""
+    return jnp.concatenate([unknowns[:4].reshape(2, 2), unknowns[4:, None]], axis=1)
 
 
 def _state(angles: Array, track: Attributable, oblateness: float) -> State:
@@ -53,7 +55,7 @@ def _state(angles: Array, track: Attributable, oblateness: float) -> State:
 
 
 def first_state(unknowns: Array, first: Attributable, oblateness: float) -> State:
-    return _state(_halves(unknowns)[0], first, oblateness)
+    return _state(_by_track(unknowns)[0], first, oblateness)
 
 
 def _mean_state(state: State, oblateness: float) -> State:
@@ -76,12 +78,14 @@ def _elements_after(angles: Array, track: Attributable, seconds: Scalar, sense: 
     return jnp.stack(mean._replace(longitude=mean.longitude + mean.motion * seconds))
 
 
-def _sides(arc: Arc, oblateness: float) -> list[partial[Array]]:
-    """For each track, the elements in the middle of the gap as a function of that track's three unknowns."""
-    return [
-        partial(_elements_after, track=track, seconds=seconds, sense=arc.sense, oblateness=oblateness)
-        for track, seconds in ((arc.first, arc.seconds / 2), (arc.second, -arc.seconds / 2))
-    ]
+def _on_both(function: Callable[..., Any], unknowns: Array, arc: Arc) -> Any:
+    """`function` of each track's unknowns, the track, and its time to the middle of the gap; results in two rows."""
+    tracks = jax.tree.map(lambda *leaves: jnp.stack(leaves), arc.first, arc.second)
+    return jax.vmap(function)(_by_track(unknowns), tracks, arc.seconds * jnp.array([0.5, -0.5]))
+
+
+def _middle_elements(unknowns: Array, arc: Arc, oblateness: float) -> Array:
+    return _on_both(partial(_elements_after, sense=arc.sense, oblateness=oblateness), unknowns, arc)
 
 
 def _difference(one: Array, two: Array, arc: Arc) -> Array:
@@ -90,13 +94,17 @@ def _difference(one: Array, two: Array, arc: Arc) -> Array:
 
 
 def regular_system(unknowns: Array, arc: Arc, oblateness: float) -> Array:
-    one, two = (side(angles) for side, angles in zip(_sides(arc, oblateness), _halves(unknowns), strict=True))
+    one, two = _middle_elements(unknowns, arc, oblateness)
     return _difference(one, two, arc)
 
 
 def _linearised(arc: Arc, oblateness: float, unknowns: Array) -> tuple[Array, Array]:
     """The same as `with_jacobian` of `regular_system`, at half the cost: each side depends on three unknowns."""
-    (left, one), (right, two) = map(with_jacobian, _sides(arc, oblateness), _halves(unknowns))
+
+    def side(angles: Array, track: Attributable, seconds: Scalar) -> tuple[Array, Array]:
+        return with_jacobian(lambda at: _elements_after(at, track, seconds, arc.sense, oblateness), angles)
+
+    (left, right), (one, two) = _on_both(side, unknowns, arc)
     jacobian = jnp.concatenate([left[:, :2], -right[:, :2], left[:, 2:], -right[:, 2:]], axis=1)
     return jacobian, _difference(one, two, arc)
 
@@ -118,22 +126,28 @@ def start(first: Attributable, second: Attributable, sign: Scalar, *, form: str,
     angles = [jnp.where(xi**2 + zeta**2 > 0, jnp.arctan2(zeta, xi), jnp.nan) for xi, zeta in (x[:2], x[2:])]
     unknowns = jnp.concatenate([jnp.zeros(4), jnp.stack(angles)])
     arc = Arc(first, second, sense_of(first_state(unknowns, first, oblateness)), 0.0)
-    one, two = (side(angles) for side, angles in zip(_sides(arc, oblateness), _halves(unknowns), strict=True))
+    one, two = _middle_elements(unknowns, arc, oblateness)
     advance = (one[0] + two[0]) / 2 * arc.seconds
     return Start(unknowns, arc.sense, advance, advance - wrap(one[5] - two[5]))
 
 
-def iterate(unknowns: Array, arc: Arc, *, oblateness: float, iterations: int) -> Iterate:
+def iterate(unknowns: Array, arc: Arc, iterations: Scalar, *, oblateness: float) -> Iterate:
     return newton(partial(_linearised, arc, oblateness), unknowns, iterations)
 
 
 def judge(unknowns: Array, arc: Arc, *, oblateness: float) -> Root:
     """The orbit at a zero of the regular system, with the branch of Lambert's equation that it lies on."""
-    one, two = (_state(*each, oblateness) for each in zip(_halves(unknowns), (arc.first, arc.second), strict=True))
-    mean = _mean_state(mirror(one, arc.sense), oblateness)
-    anomaly = rates_of(from_state(mean), oblateness).anomaly * arc.seconds
-    branch, revolutions = classify_arc(mean, _mean_state(two, oblateness), anomaly)
-    return Root(jnp.stack(one.components), unknowns[:4], branch, revolutions, orbit_status(one))
+
+    def states(angles: Array, track: Attributable, _seconds: Scalar) -> tuple[Array, Array]:
+        state = _state(angles, track, oblateness)
+        return jnp.stack(state.components), jnp.stack(_mean_state(state, oblateness).components)
+
+    (state, _), means = _on_both(states, unknowns, arc)
+    one, two = (State.of(mean) for mean in means)
+    c, lenz = angular_momentum(one), laplace_lenz(one)
+    rates = secular_rates(mean_motion(energy(one)), dot(lenz, lenz), c.z / norm(c), oblateness)
+    branch, revolutions = classify_arc(one, two, rates.anomaly * arc.seconds)
+    return Root(state, unknowns[:4], branch, revolutions, orbit_status(State.of(state)))
 
 
 def unknowns_of(state: State, delta: Array, arc: Arc, oblateness: float) -> Array:

@@ -15,8 +15,8 @@ from jaxod._preliminary.root import Root
 from jaxod._radar.attributable import Attributable
 
 _PAIRS_AT_ONCE = 16_384
-_ROUND = 4  # iterations between two chances to drop finished lanes
-_SAME_ROOT = 1e-6  # rad
+_ROUNDS = (2, *[1] * (MAX_ITERATIONS - 2))  # iterations between chances to drop finished lanes
+_SAME_ROOT = 1e-5  # rad
 _MOTION_ERROR = 0.015  # how wrong a start's mean motion can be: about four times the noise of one track
 _NEIGHBOURS = np.arange(-2, 3)
 _COUNT_SLACK = 0.15  # turns; anomalistic and nodal revolutions differ, so a count near a whole number is either
@@ -43,9 +43,9 @@ def _solve(
 ) -> Roots:
     """The starts that converge, each with its verdict. A chunk waits for its slowest lane, hence the rounds."""
     reached = Iterate(start.copy(), np.full(len(pair), Status.NOT_CONVERGED.value))
-    for _ in range(MAX_ITERATIONS // _ROUND):
+    for iterations in _ROUNDS:
         if len(going := np.flatnonzero(reached.status == Status.NOT_CONVERGED)):
-            put(reached, going, iterate(reached.unknowns[going], take(problems, going), iterations=_ROUND, **static))
+            put(reached, going, iterate(reached.unknowns[going], take(problems, going), iterations, **static))
     done = np.flatnonzero(reached.status == Status.OK)
     state, delta, *counts = judge(reached.unknowns[done], take(problems, done), **static)
     return Roots(pair[done], state, delta, *(np.nan_to_num(count).astype(np.int64) for count in counts))
