@@ -74,7 +74,7 @@ def _by_infang(first: Measured, second: Measured, form: str, dynamics: str) -> P
     solved = np.flatnonzero(orbits.status == Status.OK)
     best = take(roots, np.searchsorted(roots.pair, solved))
     measured = take((first, second), solved)
-    orbits.covariance[solved] = _infang_covariance(best.state, best.delta, *measured, oblateness=OBLATENESS[dynamics])
+    orbits.covariance[solved] = _infang_covariance(best.state, best.delta, *measured, OBLATENESS[dynamics])
     return orbits
 
 

@@ -40,16 +40,17 @@ def _propagate(solution: Callable[..., Array], first: Measured, second: Measured
     return share(slopes[:, :errors], first[1]) + share(slopes[:, errors:], second[1])
 
 
-def infang_covariance(state: Array, delta: Array, first: Measured, second: Measured, *, oblateness: float) -> Array:
+def infang_covariance(state: Array, delta: Array, first: Measured, second: Measured, oblateness: Scalar) -> Array:
     """Of a valid root, whichever system found it. Errors in the angles play no part: Δ takes them up entirely."""
-    sense = sense_of(State.of(state))
-    unknowns = regular.unknowns_of(State.of(state), delta, regular.Arc(first[0], second[0], sense, 0.0), oblateness)
+    # The count of revolutions moves the system by a constant, so its derivatives need none.
+    arc = regular.Arc(first[0], second[0], oblateness, sense_of(State.of(state)))
+    unknowns = regular.unknowns_of(State.of(state), delta, arc)
 
     def solution(one: Attributable, two: Attributable) -> Array:
-        # The count of revolutions moves the system by a constant, so any will do for its derivatives.
-        arc = regular.Arc(one, two, sense, 0.0)
-        root = implicit_root(partial(regular.regular_system, oblateness=oblateness), unknowns, arc)
-        return jnp.stack(regular.first_state(root, one, oblateness).components)
+        shifted = arc._replace(first=one, second=two)
+        return jnp.stack(
+            regular.first_state(implicit_root(regular.regular_system, unknowns, shifted), shifted).components
+        )
 
     return _propagate(solution, first, second, 3)
 

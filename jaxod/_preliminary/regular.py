@@ -15,98 +15,33 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxod._numerics.angles import sincos, wrap
-from jaxod._numerics.vector import Scalar, State, cross, dot, norm
-from jaxod._orbits.constants import MU
-from jaxod._orbits.equinoctial import Polar, from_state, mirror, sense_of
+from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
+from jaxod._orbits.constants import EARTH_RADIUS, J2, MU
+from jaxod._orbits.equinoctial import Elements, Polar, from_state, mirror, sense_of
 from jaxod._orbits.zonal import add_periodic_terms, drift, osculating_state, secular_rates
 from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 from jaxod._preliminary.lambert import classify_arc, mean_motion
 from jaxod._preliminary.newton import Iterate, newton, with_jacobian
 from jaxod._preliminary.root import Root, orbit_status
-from jaxod._preliminary.view import corrected, corrected_pair, crossing_speed_squared
+from jaxod._preliminary.view import View, corrected, corrected_pair, crossing_speed_squared
 from jaxod._radar.attributable import Attributable
 
 OBLATENESS = {"kepler": 0.0, "j2": 1.0}
 
 
 class Arc(NamedTuple):
-    """Two attributables, and the discrete choices of the regular system."""
+    """Two attributables, and all else that makes the regular system a single function."""
 
     first: Attributable
     second: Attributable
-    sense: Scalar  # -1 for a retrograde orbit
-    advance: Scalar  # mean motion times the gap, to within π; it stands for the number of revolutions
+    oblateness: Scalar  # 1 with J2, 0 without
+    sense: Scalar = 1.0  # -1 for a retrograde orbit
+    advance: Scalar = 0.0  # mean motion times the gap, to within π; it stands for the number of revolutions
 
     @property
     def seconds(self) -> Scalar:
         return self.second.time - self.first.time
-
-
-def _by_track(unknowns: Array) -> Array:
-    """(Δ₁, Δ₂, ψ₁, ψ₂) as the rows (Δ₁, ψ₁) and (Δ₂, ψ₂)."""
-    return jnp.concatenate([unknowns[:4].reshape(2, 2), unknowns[4:, None]], axis=1)
-
-
-def _state(angles: Array, track: Attributable, oblateness: float) -> State:
-    view = corrected(track, angles[0], angles[1])
-    speed, (sine, cosine) = jnp.sqrt(crossing_speed_squared(view, oblateness)), sincos(angles[2])
-    return view.state(speed * cosine, speed * sine)
-
-
-def first_state(unknowns: Array, first: Attributable, oblateness: float) -> State:
-    return _state(_by_track(unknowns)[0], first, oblateness)
-
-
-def _mean_state(state: State, oblateness: float) -> State:
-    """Take away J2's short-period terms, to first order."""
-    if not oblateness:
-        return state
-    c, radius = angular_momentum(state), norm(state.position)
-    momentum, radial = norm(c), state.position / radius
-    normal, radial_speed = c / momentum, dot(state.velocity, radial)
-    e_cos, e_sin = momentum**2 / (MU * radius) - 1, momentum * radial_speed / MU
-    centre = e_sin * (2 - 1.5 * e_cos)  # f - M to second order in e, which is enough beside J2
-    polar = Polar(radial, cross(normal, radial), normal, radius, radial_speed, momentum, centre)
-    return add_periodic_terms(polar, -oblateness)
-
-
-def _elements_after(angles: Array, track: Attributable, seconds: Scalar, sense: Scalar, oblateness: float) -> Array:
-    mean = from_state(_mean_state(mirror(_state(angles, track, oblateness), sense), oblateness))
-    if oblateness:
-        return jnp.stack(drift(mean, seconds, oblateness))
-    return jnp.stack(mean._replace(longitude=mean.longitude + mean.motion * seconds))
-
-
-def _on_both(function: Callable[..., Any], unknowns: Array, arc: Arc) -> Any:
-    """`function` of each track's unknowns, the track, and its time to the middle of the gap; results in two rows."""
-    tracks = jax.tree.map(lambda *leaves: jnp.stack(leaves), arc.first, arc.second)
-    return jax.vmap(function)(_by_track(unknowns), tracks, arc.seconds * jnp.array([0.5, -0.5]))
-
-
-def _middle_elements(unknowns: Array, arc: Arc, oblateness: float) -> Array:
-    return _on_both(partial(_elements_after, sense=arc.sense, oblateness=oblateness), unknowns, arc)
-
-
-def _difference(one: Array, two: Array, arc: Arc) -> Array:
-    excess = (one[0] + two[0]) / 2 * arc.seconds - arc.advance
-    return jnp.append((one - two)[:5], excess + wrap(one[5] - two[5] - excess))
-
-
-def regular_system(unknowns: Array, arc: Arc, oblateness: float) -> Array:
-    one, two = _middle_elements(unknowns, arc, oblateness)
-    return _difference(one, two, arc)
-
-
-def _linearised(arc: Arc, oblateness: float, unknowns: Array) -> tuple[Array, Array]:
-    """The same as `with_jacobian` of `regular_system`, at half the cost: each side depends on three unknowns."""
-
-    def side(angles: Array, track: Attributable, seconds: Scalar) -> tuple[Array, Array]:
-        return with_jacobian(lambda at: _elements_after(at, track, seconds, arc.sense, oblateness), angles)
-
-    (left, right), (one, two) = _on_both(side, unknowns, arc)
-    jacobian = jnp.concatenate([left[:, :2], -right[:, :2], left[:, 2:], -right[:, 2:]], axis=1)
-    return jacobian, _difference(one, two, arc)
 
 
 class Start(NamedTuple):
@@ -118,46 +53,125 @@ class Start(NamedTuple):
     closing_advance: Scalar  # the nearest one that closes the gap in longitude; others differ by whole turns
 
 
-def start(first: Attributable, second: Attributable, sign: Scalar, *, form: str, oblateness: float) -> Start:
-    """Take the directions of motion from X(0) of `form` if `sign` is ±1, and from the tracks' headings if it is 0."""
-    views = corrected_pair(first, second, jnp.zeros(4))
-    headings = [dot(view.track.heading, axis) for view in views for axis in (view.e_alpha, view.e_delta)]
-    x = [jnp.where(sign == 0, *pair) for pair in zip(headings, crossing(*views, sign, form, nearest=True), strict=True)]
-    angles = [jnp.where(xi**2 + zeta**2 > 0, jnp.arctan2(zeta, xi), jnp.nan) for xi, zeta in (x[:2], x[2:])]
-    unknowns = jnp.concatenate([jnp.zeros(4), jnp.stack(angles)])
-    arc = Arc(first, second, sense_of(first_state(unknowns, first, oblateness)), 0.0)
-    one, two = _middle_elements(unknowns, arc, oblateness)
+def _by_track(unknowns: Array) -> Array:
+    """(Δ₁, Δ₂, ψ₁, ψ₂) as the rows (Δ₁, ψ₁) and (Δ₂, ψ₂)."""
+    return jnp.concatenate([unknowns[:4].reshape(2, 2), unknowns[4:, None]], axis=1)
+
+
+def _on_both(function: Callable[..., Any], unknowns: Array, arc: Arc) -> Any:
+    """`function` of each track's unknowns, the track, and its time to the middle of the gap; results in two rows."""
+    tracks = jax.tree.map(lambda *leaves: jnp.stack(leaves), arc.first, arc.second)
+    return jax.vmap(function)(_by_track(unknowns), tracks, arc.seconds * jnp.array([0.5, -0.5]))
+
+
+def _j2_acceleration(r: Vector) -> Vector:
+    radius = norm(r)
+    shape = r * (1 - 5 * (r.z / radius) ** 2) + Vector(0.0, 0.0, 2 * r.z)
+    return shape * (-1.5 * J2 * MU * EARTH_RADIUS**2 / radius**5)
+
+
+def _state(angles: Array, track: Attributable, oblateness: Scalar) -> State:
+    """The osculating state that satisfies 𝒦 = 0, with J2 in the acceleration."""
+    view = corrected(track, angles[0], angles[1])
+    from_j2 = oblateness * track.range * dot(_j2_acceleration(view.position), view.e_rho)
+    speed, (sine, cosine) = jnp.sqrt(crossing_speed_squared(view) - from_j2), sincos(angles[2])
+    return view.state(speed * cosine, speed * sine)
+
+
+def first_state(unknowns: Array, arc: Arc) -> State:
+    return _state(_by_track(unknowns)[0], arc.first, arc.oblateness)
+
+
+def _mean_state(state: State, oblateness: Scalar) -> State:
+    """Take away J2's short-period terms, to first order."""
+    c, radius = angular_momentum(state), norm(state.position)
+    momentum, radial = norm(c), state.position / radius
+    normal, radial_speed = c / momentum, dot(state.velocity, radial)
+    e_cos, e_sin = momentum**2 / (MU * radius) - 1, momentum * radial_speed / MU
+    centre = e_sin * (2 - 1.5 * e_cos)  # f - M to second order in e, which is enough beside J2
+    polar = Polar(radial, cross(normal, radial), normal, radius, radial_speed, momentum, centre)
+    return add_periodic_terms(polar, -oblateness)
+
+
+def _mean_elements_after(state: State, seconds: Scalar, arc: Arc) -> Elements:
+    return drift(from_state(_mean_state(mirror(state, arc.sense), arc.oblateness)), seconds, arc.oblateness)
+
+
+def _side(angles: Array, track: Attributable, seconds: Scalar, arc: Arc) -> Array:
+    """One track's side of the six equations."""
+    return jnp.stack(_mean_elements_after(_state(angles, track, arc.oblateness), seconds, arc))
+
+
+def _difference(one: Array, two: Array, arc: Arc) -> Array:
+    excess = (one[0] + two[0]) / 2 * arc.seconds - arc.advance
+    return jnp.append((one - two)[:5], excess + wrap(one[5] - two[5] - excess))
+
+
+def regular_system(unknowns: Array, arc: Arc) -> Array:
+    one, two = _on_both(partial(_side, arc=arc), unknowns, arc)
+    return _difference(one, two, arc)
+
+
+def _linearised(arc: Arc, unknowns: Array) -> tuple[Array, Array]:
+    """The same as `with_jacobian` of `regular_system`, at half the cost: each side depends on three unknowns."""
+
+    def linearised_side(angles: Array, track: Attributable, seconds: Scalar) -> tuple[Array, Array]:
+        return with_jacobian(lambda at: _side(at, track, seconds, arc), angles)
+
+    (left, right), (one, two) = _on_both(linearised_side, unknowns, arc)
+    jacobian = jnp.concatenate([left[:, :2], -right[:, :2], left[:, 2:], -right[:, 2:]], axis=1)
+    return jacobian, _difference(one, two, arc)
+
+
+def _position_angle(view: View, topocentric_velocity: Vector) -> Scalar:
+    """ψ, from east towards north; NaN if there is no motion across the line of sight."""
+    xi, zeta = dot(topocentric_velocity, view.e_alpha), dot(topocentric_velocity, view.e_delta)
+    return jnp.where(xi**2 + zeta**2 > 0, jnp.arctan2(zeta, xi), jnp.nan)
+
+
+def with_form_headings(arc: Arc, sign: Scalar, *, form: str) -> Arc:
+    """Replace the tracks' own headings by those of X(0), or of the nearest thing to it."""
+    one, two = corrected_pair(arc.first, arc.second, jnp.zeros(4))
+    x = crossing(one, two, sign, form, nearest=True)
+    return arc._replace(
+        first=arc.first._replace(heading=one.e_alpha * x[0] + one.e_delta * x[1]),
+        second=arc.second._replace(heading=two.e_alpha * x[2] + two.e_delta * x[3]),
+    )
+
+
+def start(arc: Arc) -> Start:
+    """From the tracks' headings. The arc's sense and advance are not used, but found."""
+    views = corrected_pair(arc.first, arc.second, jnp.zeros(4))
+    unknowns = jnp.append(jnp.zeros(4), jnp.stack([_position_angle(view, view.track.heading) for view in views]))
+    sense = sense_of(first_state(unknowns, arc))
+    one, two = _on_both(partial(_side, arc=arc._replace(sense=sense)), unknowns, arc)
     advance = (one[0] + two[0]) / 2 * arc.seconds
-    return Start(unknowns, arc.sense, advance, advance - wrap(one[5] - two[5]))
+    return Start(unknowns, sense, advance, advance - wrap(one[5] - two[5]))
 
 
-def iterate(unknowns: Array, arc: Arc, iterations: Scalar, *, oblateness: float) -> Iterate:
-    return newton(partial(_linearised, arc, oblateness), unknowns, iterations)
+def iterate(unknowns: Array, arc: Arc, iterations: Scalar) -> Iterate:
+    return newton(partial(_linearised, arc), unknowns, iterations)
 
 
-def judge(unknowns: Array, arc: Arc, *, oblateness: float) -> Root:
+def judge(unknowns: Array, arc: Arc) -> Root:
     """The orbit at a zero of the regular system, with the branch of Lambert's equation that it lies on."""
 
     def states(angles: Array, track: Attributable, _seconds: Scalar) -> tuple[Array, Array]:
-        state = _state(angles, track, oblateness)
-        return jnp.stack(state.components), jnp.stack(_mean_state(state, oblateness).components)
+        state = _state(angles, track, arc.oblateness)
+        return jnp.stack(state.components), jnp.stack(_mean_state(state, arc.oblateness).components)
 
     (state, _), means = _on_both(states, unknowns, arc)
     one, two = (State.of(mean) for mean in means)
     c, lenz = angular_momentum(one), laplace_lenz(one)
-    rates = secular_rates(mean_motion(energy(one)), dot(lenz, lenz), c.z / norm(c), oblateness)
+    rates = secular_rates(mean_motion(energy(one)), dot(lenz, lenz), c.z / norm(c), arc.oblateness)
     branch, revolutions = classify_arc(one, two, rates.anomaly * arc.seconds)
     return Root(state, unknowns[:4], branch, revolutions, orbit_status(State.of(state)))
 
 
-def unknowns_of(state: State, delta: Array, arc: Arc, oblateness: float) -> Array:
+def unknowns_of(state: State, delta: Array, arc: Arc) -> Array:
     """The unknowns at a root that is given by its first state and its Δ."""
-    mean = drift(from_state(_mean_state(mirror(state, arc.sense), oblateness)), arc.seconds, oblateness)
-    arrival = mirror(osculating_state(mean, oblateness), arc.sense)
-    angles = []
-    for view, velocity in zip(
-        corrected_pair(arc.first, arc.second, delta), (state.velocity, arrival.velocity), strict=True
-    ):
-        relative = velocity - view.track.site.velocity
-        angles.append(jnp.arctan2(dot(relative, view.e_delta), dot(relative, view.e_alpha)))
-    return jnp.concatenate([delta, jnp.stack(angles)])
+    arrival = mirror(osculating_state(_mean_elements_after(state, arc.seconds, arc), arc.oblateness), arc.sense)
+    ends = zip(corrected_pair(arc.first, arc.second, delta), (state, arrival), strict=True)
+    return jnp.append(
+        delta, jnp.stack([_position_angle(view, end.velocity - view.track.site.velocity) for view, end in ends])
+    )

@@ -23,7 +23,7 @@ _COUNT_SLACK = 0.15  # turns; anomalistic and nodal revolutions differ, so a cou
 
 _count_revolutions = Batched(reduced.count_revolutions)
 _iterate_reduced, _judge_reduced = Batched(reduced.iterate), Batched(reduced.judge)
-_start_regular = Batched(regular.start)
+_with_form_headings, _start_regular = Batched(regular.with_form_headings), Batched(regular.start)
 _iterate_regular, _judge_regular = Batched(regular.iterate), Batched(regular.judge)
 
 
@@ -62,18 +62,9 @@ def reduced_roots(first: Attributable, second: Attributable, form: str, revoluti
     return _solve(_iterate_reduced, _judge_reduced, pair[lane], np.zeros((len(lane), 4)), cases, form=form)
 
 
-def regular_roots(
-    first: Attributable,
-    second: Attributable,
-    pair: Indices,
-    sign: float,
-    form: str,
-    oblateness: float,
-    revolutions: Indices | None,
-) -> Roots:
-    """Roots of the regular system for some of the pairs, from one kind of start and each plausible count of turns."""
-    first, second = take(first, pair), take(second, pair)
-    start = _start_regular(first, second, sign, form=form, oblateness=oblateness)
+def regular_roots(arcs: regular.Arc, pair: Indices, revolutions: Indices | None) -> Roots:
+    """Roots of the regular system, from the arcs' headings and each plausible count of turns. `pair` labels the arcs."""
+    start = _start_regular(arcs)
     guess, closing = start.advance[:, None] / (2 * pi), start.closing_advance[:, None] / (2 * pi)
     if revolutions is None:
         turns = closing + _NEIGHBOURS
@@ -84,20 +75,23 @@ def regular_roots(
         doubt = np.where(abs(turns - middle) < 0.5 + _COUNT_SLACK, abs(turns - guess), np.inf)
         tried = np.isfinite(doubt) & (doubt == doubt.min(axis=1, keepdims=True))
     lane, choice = np.nonzero(tried)
-    arcs = regular.Arc(take(first, lane), take(second, lane), start.sense[lane], 2 * pi * turns[lane, choice])
-    return _solve(_iterate_regular, _judge_regular, pair[lane], start.unknowns[lane], arcs, oblateness=oblateness)
+    arcs = take(arcs, lane)._replace(sense=start.sense[lane], advance=2 * pi * turns[lane, choice])
+    return _solve(_iterate_regular, _judge_regular, pair[lane], start.unknowns[lane], arcs)
 
 
-def _search(first: Attributable, second: Attributable, form: str, oblateness: float, counts: Indices | None) -> Roots:
-    found = [] if oblateness else [reduced_roots(first, second, form, counts)]
-    every = np.arange(len(first.time))
-    if form == "quadratic":
-        found.append(regular_roots(first, second, every, 0.0, form, oblateness, counts))
-        headless = np.flatnonzero(~np.any([*first.heading], axis=0) | ~np.any([*second.heading], axis=0))
-        if len(headless):
-            found += [regular_roots(first, second, headless, sign, form, oblateness, counts) for sign in (1.0, -1.0)]
-    elif oblateness:
-        found.append(regular_roots(first, second, every, 1.0, form, oblateness, counts))
+def _search(first: Attributable, second: Attributable, form: str, dynamics: str, revolutions: Indices | None) -> Roots:
+    every, ones = np.arange(len(first.time)), np.ones(len(first.time))
+    arcs = regular.Arc(first, second, regular.OBLATENESS[dynamics] * ones, ones, 0 * ones)
+
+    def from_form(pairs: Indices, sign: float) -> Roots:
+        return regular_roots(_with_form_headings(take(arcs, pairs), sign, form=form), pairs, revolutions)
+
+    if form == "linear":
+        return reduced_roots(first, second, form, revolutions) if dynamics == "kepler" else from_form(every, 1.0)
+    found = [reduced_roots(first, second, form, revolutions)] if dynamics == "kepler" else []
+    found.append(regular_roots(arcs, every, revolutions))
+    if len(headless := np.flatnonzero(~np.any([*first.heading], axis=0) | ~np.any([*second.heading], axis=0))):
+        found += [from_form(headless, sign) for sign in (1.0, -1.0)]
     return concatenate(found)
 
 
@@ -110,7 +104,7 @@ def converged_roots(
     parts = []
     for rows in slices(len(first.time), _PAIRS_AT_ONCE):
         counts = None if revolutions is None else np.asarray(revolutions)[rows]
-        part = _search(take(first, rows), take(second, rows), form, regular.OBLATENESS[dynamics], counts)
+        part = _search(take(first, rows), take(second, rows), form, dynamics, counts)
         parts.append(part._replace(pair=part.pair + rows.start))
     roots = concatenate(parts)
     roots = take(roots, np.lexsort((np.sum(roots.delta**2, axis=1), roots.status != Status.OK, roots.pair)))

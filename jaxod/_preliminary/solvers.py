@@ -1,7 +1,5 @@
 """Solvers for one pair, in pure JAX. `jit`, `vmap`, `grad` and `jacfwd` all work through them."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -25,30 +23,28 @@ def infinitesimal_angles(first: Attributable, second: Attributable, *, dynamics:
     revolutions. Without a valid root the state and Δ are NaN, the status says why, and all derivatives are zero.
     """
     require_float64()
-    oblateness = regular.OBLATENESS[dynamics]
-    tracks = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (first, second))
-    fixed = lax.stop_gradient(tracks)
+    given = jax.tree.map(
+        lambda leaf: jnp.asarray(leaf, float), regular.Arc(first, second, regular.OBLATENESS[dynamics])
+    )
+    fixed = lax.stop_gradient(given)
 
-    def attempt(sign: Scalar) -> tuple[Array, Scalar, Scalar, Root]:
-        start = regular.start(*fixed, sign, form="quadratic", oblateness=oblateness)
-        arc = regular.Arc(fixed[0], fixed[1], start.sense, start.closing_advance)
-        unknowns, status = regular.iterate(start.unknowns, arc, oblateness=oblateness, iterations=MAX_ITERATIONS)
-        root = regular.judge(unknowns, arc, oblateness=oblateness)
-        return (
-            unknowns,
-            arc.sense,
-            arc.advance,
-            root._replace(status=jnp.where(status == Status.OK.value, root.status, status)),
-        )
+    def attempt(arc: regular.Arc) -> tuple[Array, Scalar, Scalar, Root]:
+        start = regular.start(arc)
+        arc = arc._replace(sense=start.sense, advance=start.closing_advance)
+        unknowns, status = regular.iterate(start.unknowns, arc, MAX_ITERATIONS)
+        root = regular.judge(unknowns, arc)
+        status = jnp.where(status == Status.OK.value, root.status, status)
+        return unknowns, arc.sense, arc.advance, root._replace(status=status)
 
-    attempts = jax.vmap(attempt)(jnp.array([0.0, 1.0, -1.0]))
+    starts = [fixed, *(regular.with_form_headings(fixed, sign, form="quadratic") for sign in (1.0, -1.0))]
+    attempts = jax.vmap(attempt)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *starts))
     best = jnp.argmin(jnp.where(attempts[3].status == Status.OK.value, jnp.sum(attempts[3].delta ** 2, 1), jnp.inf))
     unknowns, sense, advance, root = jax.tree.map(lambda leaf: leaf[best], attempts)
 
     solved = root.status == Status.OK.value
-    arc = regular.Arc(*shield(solved, tracks), sense=sense, advance=advance)
-    unknowns = implicit_root(partial(regular.regular_system, oblateness=oblateness), unknowns, arc)
-    state = jnp.stack(regular.first_state(unknowns, arc.first, oblateness).components)
+    arc = shield(solved, given)._replace(sense=sense, advance=advance)
+    unknowns = implicit_root(regular.regular_system, unknowns, arc)
+    state = jnp.stack(regular.first_state(unknowns, arc).components)
     branch, revolutions = (jnp.where(solved, count, 0).astype(int) for count in (root.branch, root.revolutions))
     state, delta = (jnp.where(solved, values, jnp.nan) for values in (state, unknowns[:4]))
     return Root(state, delta, branch, revolutions, root.status)

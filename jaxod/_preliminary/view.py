@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm, unit
-from jaxod._orbits.constants import EARTH_RADIUS, J2, MU
+from jaxod._orbits.constants import MU
 from jaxod._radar.attributable import Attributable
 
 
@@ -51,21 +51,10 @@ def corrected_pair(first: Attributable, second: Attributable, delta: Array) -> t
     return corrected(first, delta[0], delta[1]), corrected(second, delta[2], delta[3])
 
 
-def gravity(position: Vector, oblateness: float = 0.0) -> Vector:
-    """The Earth's attraction, with J2 scaled by `oblateness`."""
-    radius = norm(position)
-    pull = position
-    if oblateness:
-        bulge = position * (1 - 5 * (position.z / radius) ** 2) + Vector(0.0, 0.0, 2 * position.z)
-        pull += bulge * (1.5 * J2 * oblateness * (EARTH_RADIUS / radius) ** 2)
-    return pull * (-MU / radius**3)
-
-
-def crossing_speed_squared(view: View, oblateness: float = 0.0) -> Scalar:
-    """ρ²η², the value of ξ² + ζ² that the range acceleration calls for."""
-    track = view.track
-    pull = gravity(view.position, oblateness)
-    return track.range * (track.range_accel + dot(track.site_acceleration - pull, view.e_rho))
+def crossing_speed_squared(view: View) -> Scalar:
+    """ρ²η², the value of ξ² + ζ² that the range acceleration calls for in two-body motion."""
+    track, r = view.track, view.position
+    return track.range * (track.range_accel + dot(track.site_acceleration + r * (MU / norm(r) ** 3), view.e_rho))
 
 
 def projected_motion(view: View, xi: Scalar, zeta: Scalar) -> Scalar:
