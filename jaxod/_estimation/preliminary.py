@@ -84,7 +84,9 @@ def _by_integrals(first: Measured, second: Measured) -> PreliminaryOrbits:
     pair, sign = np.repeat(np.arange(count), 2), np.tile([1.0, -1.0], count)
     state, status, misfit = _integrals(take(first[0], pair), take(second[0], pair), sign)
     order = np.lexsort((misfit, status != Status.OK, pair))
-    orbits = _choose(count, pair, state[order], status[order], {"range_accel_misfit_m_s2": misfit[order] * 1e3})
+    orbits = _choose(
+        count, pair, np.asarray(state)[order], status[order], {"range_accel_misfit_m_s2": misfit[order] * 1e3}
+    )
     solved = np.flatnonzero(orbits.status == Status.OK)
     orbits.covariance[solved] = _integrals_covariance(sign[order][2 * solved], *take((first, second), solved))
     return orbits
@@ -96,7 +98,7 @@ def _by_gibbs(passes: Passes, tracks: Indices) -> PreliminaryOrbits:
     points = [take(passes.sightings, rows) for rows in (starts, (starts + lasts) // 2, lasts)]
     state, status = _gibbs(passes.epoch[tracks], [p.time for p in points], [p.position for p in points])
     status[lasts - starts + 1 < FEWEST_POINTS] = Status.TOO_FEW_POINTS
-    return _choose(len(tracks), np.arange(len(tracks)), state, status, {})
+    return _choose(len(tracks), np.arange(len(tracks)), np.asarray(state), status, {})
 
 
 def preliminary_orbits(

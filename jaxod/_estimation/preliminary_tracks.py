@@ -22,7 +22,7 @@ _turn_into_plane = Batched(coplanarity.turn_into_plane)
 def made_coplanar(passes: Passes) -> Passes:
     """Each track's points turned into their own best plane. Fewer than three are in one already."""
     runs = passes.runs
-    normals = _plane_normal(runs.sum(_scatter(passes.sightings)))
+    normals = _plane_normal(runs.sum(np.asarray(_scatter(passes.sightings))))
     for component in normals:
         component[runs.sizes < FEWEST_POINTS] = np.nan
     return passes._replace(sightings=_turn_into_plane(passes.sightings, take(normals, runs.owner)))

@@ -71,7 +71,9 @@ def quadratic_form(first: View, second: View, sign: Scalar, *, nearest: bool = F
     one, two = _lines(first, second)
     f0, f1, f2 = (a - b for a, b in zip(one.energy_coefficients(), two.energy_coefficients(), strict=True))
     discriminant = f1 * f1 - 4 * f2 * f0
-    place = (sign * jnp.sqrt(jnp.maximum(discriminant, 0.0) if nearest else discriminant) - f1) / (2 * f2)
+    root = sign * jnp.sqrt(jnp.maximum(discriminant, 0.0) if nearest else discriminant)
+    cancels = root * f1 > 0
+    place = jnp.where(cancels, -2 * f0, root - f1) / jnp.where(cancels, root + f1, 2 * f2)
     return *one.at(place), *two.at(place)
 
 

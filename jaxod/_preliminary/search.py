@@ -11,7 +11,6 @@ from jaxod._numerics.status import Status
 from jaxod._preliminary import reduced, regular
 from jaxod._preliminary.lambert import BRANCHES
 from jaxod._preliminary.newton import MAX_ITERATIONS, Iterate
-from jaxod._preliminary.root import Root
 from jaxod._radar.attributable import Attributable
 
 _PAIRS_AT_ONCE = 16_384
@@ -39,7 +38,7 @@ class Roots(NamedTuple):
 
 
 def _solve(
-    iterate: Batched[Iterate], judge: Batched[Root], pair: Indices, start: Floats, problems: Any, **static: Any
+    iterate: Batched[Iterate], judge: Batched[Any], pair: Indices, start: Any, problems: Any, **static: Any
 ) -> Roots:
     """The starts that converge, each with its verdict. A chunk waits for its slowest lane, hence the rounds."""
     reached = Iterate(start.copy(), np.full(len(pair), Status.NOT_CONVERGED.value))
@@ -63,7 +62,7 @@ def reduced_roots(first: Attributable, second: Attributable, form: str, revoluti
 
 
 def regular_roots(arcs: regular.Arc, pair: Indices, revolutions: Indices | None) -> Roots:
-    """Roots of the regular system, from the arcs' headings and each plausible count of turns. `pair` labels the arcs."""
+    """Roots of the regular system, from the arcs' headings and each plausible count of turns."""
     start = _start_regular(arcs)
     guess, closing = start.advance[:, None] / (2 * pi), start.closing_advance[:, None] / (2 * pi)
     if revolutions is None:

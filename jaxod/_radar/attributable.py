@@ -20,7 +20,7 @@ from jaxod._radar.sighting import Sighting, spin
 
 _TIME_UNIT = 100.0  # s; keeps powers of time near one
 _RANGE_TERMS, _POSITION_TERMS = 7, 5
-_OVERTONE = 0.02  # the part of the motion that eccentricity and the Earth's spin put at twice the orbital frequency
+_OVERTONE = 0.04  # the part of the motion that eccentricity and the Earth's spin put at twice the orbital frequency
 
 
 class Attributable(NamedTuple):

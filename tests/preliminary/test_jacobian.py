@@ -1,0 +1,101 @@
+"""The paper's analytic Jacobian, the automatic one and finite differences."""
+
+from functools import cache, partial
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.vector import cross, dot, norm
+from jaxod._preliminary import analytic
+from jaxod._preliminary.newton import with_jacobian
+from jaxod._preliminary.view import corrected_pair
+from jaxod.paper import Attributable, Case, State, Vector, analytic_jacobian, reduced_system
+from tests.preliminary.sky import MU, RADIUS, SPIN, unit
+
+COUNT = 6000
+FORMS = ["quadratic", "linear"]
+
+
+def random_tracks(rng, time, a, e, pole, perigee):
+    f, p = rng.uniform(0, 2 * np.pi, (COUNT, 1)), a * (1 - e * e)
+    ahead = np.cross(pole, perigee)
+    r = p / (1 + e * np.cos(f)) * (np.cos(f) * perigee + np.sin(f) * ahead)
+    v = np.sqrt(MU / p) * ((e + np.cos(f)) * ahead - np.sin(f) * perigee)
+    q = RADIUS * unit(unit(r) + rng.normal(0, 0.12, r.shape))
+    q_dot = np.cross(SPIN, q)
+    site, direction = State(Vector(*q.T), Vector(*q_dot.T)), unit(r - q)
+    ranges = np.linalg.norm(r - q, axis=1), np.vecdot(v - q_dot, direction)
+    accel = (np.vecdot(v - q_dot, v - q_dot) - ranges[1] ** 2) / ranges[0]
+    accel -= MU * np.vecdot(r, direction) / np.linalg.norm(r, axis=1) ** 3
+    return Attributable(time, site, Vector(*np.cross(SPIN, q_dot).T), Vector(*direction.T), *ranges, accel)
+
+
+@cache
+def geometries():
+    rng = np.random.default_rng(1)
+    e, pole = rng.uniform(0.02, 0.25, (COUNT, 1)), unit(rng.normal(size=(COUNT, 3)))
+    orbit = rng.uniform(6900, 7800, (COUNT, 1)) / (1 - e), e, pole, unit(np.cross(pole, rng.normal(size=(COUNT, 3))))
+    tracks = random_tracks(rng, 0.0, *orbit), random_tracks(rng, rng.uniform(3e3, 9e4, COUNT), *orbit)
+    choices = rng.choice([1.0, -1.0], COUNT), rng.integers(1, 5, COUNT), rng.integers(0, 15, COUNT)
+    return rng.normal(0, 0.004, (COUNT, 4)), Case(*tracks, *choices)
+
+
+@Batched
+def automatic(delta, case, *, form):
+    return with_jacobian(partial(reduced_system, case=case, form=form), delta)
+
+
+@cache
+def written_out(form):
+    return Batched(analytic_jacobian)(*geometries(), form=form)
+
+
+def mismatch(jacobian, reference):
+    """The largest error in each matrix, relative to the size of its row."""
+    return (abs(jacobian - reference) / np.linalg.norm(reference, axis=2, keepdims=True)).max(axis=(1, 2))
+
+
+def well_conditioned(jacobian):
+    """Leave out nearly singular matrices, and e^α₂ within 2° of the orbit's plane, where the paper's |𝒩| vanishes."""
+    delta, case = geometries()
+    first, second = corrected_pair(case.first, case.second, delta.T)
+    pole = cross(first.position, second.position)
+    tilted = np.abs(dot(pole, second.e_alpha) / norm(pole)) > 0.035
+    rows = np.nan_to_num(jacobian / np.linalg.norm(jacobian, axis=2, keepdims=True))
+    return tilted & (np.linalg.svd(rows, compute_uv=False)[:, -1] > 1e-5)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_analytic_equals_automatic_on_every_branch(form):
+    reference, _ = automatic(*geometries(), form=form)
+    good = well_conditioned(reference)
+    assert np.bincount(geometries()[1].branch[good])[1:].min() > 500
+    assert mismatch(written_out(form), reference)[good].max() < 1e-9
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_both_equal_finite_differences(form):
+    delta, case = geometries()
+
+    def central(step):
+        ends = [[automatic(delta + side * step * axis, case, form=form)[1] for side in (1, -1)] for axis in np.eye(4)]
+        return np.stack([(up - down) / (2 * step) for up, down in ends], axis=2)
+
+    fine, coarse = central(1e-7), central(2e-7)
+    differences, (reference, _) = (4 * fine - coarse) / 3, automatic(delta, case, form=form)
+    good = well_conditioned(reference) & (mismatch(coarse, fine) < 1e-5)  # where the differences have settled
+    assert good.sum() > 2000
+    assert mismatch(reference, differences)[good].max() < 1e-5
+    assert mismatch(written_out(form), differences)[good].max() < 1e-5
+
+
+def test_check_fails_with_the_misprint_put_back(monkeypatch):
+    def as_printed(one):
+        return jnp.stack([one.xi + one.q @ one.e_alpha, one.zeta + one.q @ one.e_delta, 0.0, 0.0])
+
+    monkeypatch.setattr(analytic, "energy_by_x", as_printed)
+    reference, _ = automatic(*geometries(), form="quadratic")
+    printed = Batched(lambda delta, case: analytic_jacobian(delta, case))(*geometries())
+    assert mismatch(printed, reference)[well_conditioned(reference)].min() > 1e-2
