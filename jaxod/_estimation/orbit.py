@@ -16,7 +16,6 @@ from jaxod._orbits.equinoctial import Elements, mirror, semimajor_axis
 
 # Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
 _TYPICAL_DRAG, _DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
-_LEAST_SPEED_UP = 5e-12  # 1/s; resonances and sunlight act like this much drag at any height
 _WEATHER = 0.15  # the share of drag that changes from day to day
 
 
@@ -69,7 +68,12 @@ def moved(orbit: Orbit, epoch: Scalar, dynamics: Dynamics) -> Orbit:
     return Orbit(epoch, orbit.sense, parameters, transition @ orbit.covariance @ transition.T)
 
 
-move_all = Batched(moved)
+def state_at(parameters: Array, sense: Scalar, seconds: Scalar, correction: Array, dynamics: Dynamics) -> Array:
+    """The state `seconds` after the epoch, with `correction` added to the mean elements."""
+    return jnp.stack(state_of(elements_after(parameters, seconds, dynamics) + correction, sense, dynamics).components)
+
+
+move_all, states_at = Batched(moved), Batched(state_at)
 
 
 def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
@@ -88,4 +92,4 @@ def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
 def drag_prior(parameters: Array, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
     """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
     unit = unit_speed_up(Elements(*parameters[:6]))
-    return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * (_DRAG_SPREAD * unit + _LEAST_SPEED_UP), unit
+    return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * _DRAG_SPREAD * unit, unit

@@ -24,6 +24,7 @@ _PROFILE = {
     1000: 3.019e-15,
     1268: 1.111e-15,
 }
+_THINNEST = 1e-18  # keeps the drag parameter of a high orbit defined
 _SAMPLES = 12
 
 
@@ -35,7 +36,7 @@ def density(radius: Scalar, sin_latitude_squared: Scalar) -> Scalar:
         slope = log(thin / dense) / (high - low)
         logarithm += (slope - slope_below) * jnp.maximum(height - low, 0.0)
         slope_below = slope
-    return jnp.exp(logarithm)
+    return jnp.exp(logarithm) + _THINNEST
 
 
 def unit_speed_up(mean: Elements) -> Scalar:

@@ -1,0 +1,101 @@
+"""Orbits as users see them, in the columns of a table, and back again."""
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxod._estimation.comparison import compare_all
+from jaxod._estimation.fit import Fit, freedom
+from jaxod._estimation.orbit import Dynamics, Orbit, drag_prior, state_of, straying
+from jaxod._estimation.tracks import Track
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.ragged import Floats, Indices
+from jaxod._numerics.statistics import chi2_limit
+from jaxod._numerics.vector import Scalar, State
+from jaxod._orbits import zonal
+from jaxod._orbits.classical import classical_elements
+from jaxod._orbits.equinoctial import from_state, mirror, sense_of
+from jaxod._radar import frames, time
+from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
+
+_ROWS, _COLUMNS = np.tril_indices(6)
+
+
+def osculate(orbit: Orbit, normal: Array, dynamics: Dynamics) -> tuple[Array, Array, Array]:
+    """The state, its covariance, and Cd·A/m with its standard deviation, at the epoch of one of the fit's tracks.
+
+    At that track the object has strayed from the model. That adds to the error, except for the share that the fit
+    followed; `normal`, the track's normal equations, says how large that share is.
+    """
+    strays = straying(orbit.parameters, 0.0, dynamics) ** 2
+    followed = orbit.covariance[:6] @ normal[:7, :6] * strays
+    covariance = orbit.covariance[:6, :6] + jnp.eye(6) * strays - followed - followed.T
+    state, jacobian = with_jacobian(
+        lambda elements: jnp.stack(state_of(elements, orbit.sense, dynamics).components), orbit.parameters[:6]
+    )
+    drag = jnp.stack([orbit.parameters[6], jnp.sqrt(orbit.covariance[6, 6])]) / drag_prior(orbit.parameters, dynamics)[2]
+    return state, jacobian @ covariance @ jacobian.T, drag
+
+
+def average(state: Array, covariance: Array, drag: Array, dynamics: Dynamics) -> tuple[Scalar, Array, Array]:
+    """The inverse of `osculate`: the sense, parameters and covariance of an `Orbit`."""
+    sense = sense_of(State.of(state))
+    elements = jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), dynamics.oblateness, passes=2))
+    _, jacobian = with_jacobian(lambda state: jnp.stack(from_state(mirror(State.of(state), sense))), state)
+    jacobian, speed_up = jnp.concatenate([jacobian, jnp.zeros((1, 6))]), drag * drag_prior(elements, dynamics)[2]
+    covariance = jacobian @ covariance @ jacobian.T + np.diag([0.0] * 6 + [1.0]) * speed_up[1] ** 2
+    return sense, jnp.concatenate([elements, speed_up[:1]]), covariance
+
+
+_osculate, _average = Batched(osculate), Batched(average)
+
+
+def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, name: str) -> pd.DataFrame:
+    """The orbit columns of fits to so many tracks, given the track at the epoch of each."""
+    exact = fit.orbit._replace(covariance=np.zeros_like(fit.orbit.covariance))
+    states, covariance, drag = _osculate(fit.orbit, compare_all(exact, at_epoch, dynamics)[0], dynamics)
+    dof = freedom(sizes)
+    # Where χ² shows beyond doubt that errors were understated, the covariance owns up to it.
+    misfit = np.where(fit.chi2 > chi2_limit(np.maximum(dof, 1), 1e-3), fit.chi2 / np.maximum(dof, 1), 1.0)
+    table = state_columns(fit.orbit.epoch, states, covariance * misfit[:, None, None])
+    drag = drag * (dynamics.oblateness > 0)
+    sigma = drag[:, 1] * np.sqrt(misfit)
+    return table.assign(drag_m2_kg=drag[:, 0], sigma_drag_m2_kg=sigma, dynamics=name, chi2=fit.chi2, dof=dof)
+
+
+def state_columns(epoch: Floats, states: Floats, covariance: Floats) -> pd.DataFrame:
+    """The epoch, GCRF state, elements and covariance of states in the intermediate frame."""
+    instants = time.from_seconds(epoch)
+    rotation = np.zeros((len(epoch), 6, 6))
+    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(instants)
+    states = (states[:, None, :] @ rotation)[:, 0]
+    covariance = (rotation.mT @ covariance @ rotation)[:, _ROWS, _COLUMNS]
+    values = np.hstack([states, classical_elements(states), covariance])
+    table = pd.DataFrame(values, columns=[*STATE_COLUMNS, *ELEMENT_COLUMNS, *COVARIANCE_COLUMNS])
+    table.insert(0, "epoch", pd.array(time.to_iso(instants), dtype="str"))
+    return table
+
+
+def no_orbits() -> pd.DataFrame:
+    """The orbit columns, without rows."""
+    kinds = dict.fromkeys(ORBIT_COLUMNS, "float64") | {"epoch": "str", "dynamics": "str", "dof": "int64"}
+    return pd.DataFrame(columns=ORBIT_COLUMNS).astype(kinds)
+
+
+def states_of(table: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The epochs of a table's orbits, and their states in the intermediate frame."""
+    instants = time.from_iso(table["epoch"].tolist())
+    states = frames.rotate_states(frames.gcrf_to_cirs(instants), table[STATE_COLUMNS].to_numpy(float))
+    return time.to_seconds(instants), states
+
+
+def orbits_of(table: pd.DataFrame, dynamics: Dynamics) -> Orbit:
+    """The orbits in a table's columns."""
+    epoch, states = states_of(table)
+    covariance, rotation = np.zeros((2, len(table), 6, 6))
+    covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = table[COVARIANCE_COLUMNS].to_numpy(float)
+    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(epoch))
+    drag = table[["drag_m2_kg", "sigma_drag_m2_kg"]].to_numpy(float)
+    return Orbit(epoch, *_average(states, rotation @ covariance @ rotation.mT, drag, dynamics))
