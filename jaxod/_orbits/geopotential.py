@@ -1,12 +1,11 @@
 """The Earth's gravity field to degree and order 12."""
 
-from math import factorial, prod, sqrt
+from math import factorial, sqrt
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._numerics.vector import Scalar, Vector, dot
+from jaxod._numerics.vector import Vector, dot
 from jaxod._orbits.constants import EARTH_RADIUS, MU
 
 # Fully normalised coefficients times 10⁹, a row for each degree from 2, of EGM96: Lemoine et al. (1998),
@@ -38,36 +37,33 @@ SINE = [
     [0.0, -43.6, 32.1, 24.4, 4.2, 7.8, 39.2, 35.6, 16.9, 25.3, 30.8, -6.4, -11.2],
 ]
 DEGREE = len(COSINE) + 1
-_ORDERS = np.arange(DEGREE + 1)
 
 
-def _by_diagonal(table: list[list[float]]) -> np.ndarray:
-    """Row k holds the coefficients of degree m + k, unnormalised and times the (2m - 1)!! that starts a recursion."""
-    diagonals = np.zeros((DEGREE + 1, DEGREE + 1))
-    for n, row in enumerate(table, 2):
-        for m, value in enumerate(row):
-            norm = sqrt((2 if m else 1) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
-            diagonals[n - m, m] = value * 1e-9 * norm * prod(range(1, 2 * m, 2))
-    return diagonals
+def _gradient_series() -> np.ndarray:
+    """Each component of the gradient is again a sum of solid harmonics, one degree up: its C - iS, by (n, m, axis)."""
+    series = np.zeros((DEGREE + 2, DEGREE + 2, 3), complex)
+    for n, (cosines, sines) in enumerate(zip(COSINE, SINE, strict=True), 2):
+        for m, (c, s) in enumerate(zip(cosines, sines, strict=True)):
+            term = 1e-9 * complex(c, -s) * sqrt((2 if m else 1) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
+            series[n + 1, m, 2] -= (n - m + 1) * term
+            series[n + 1, m + 1, :2] += np.array([-1, 1j]) * (term / 2 if m else term)
+            if m:
+                series[n + 1, m - 1, :2] += np.array([1, 1j]) * (n - m + 2) * (n - m + 1) * term / 2
+    return series
 
 
-_COSINE, _SINE = _by_diagonal(COSINE), _by_diagonal(SINE)
-
-
-def potential(fixed: Vector) -> Scalar:
-    """At a position in the Earth's frame, km²/s². Cunningham's recursion, which is regular at the poles."""
+def attraction(fixed: Vector) -> Vector:
+    """The acceleration at a position, both in the Earth's frame. Cunningham's recursion is regular at the poles."""
     nearness = EARTH_RADIUS / dot(fixed, fixed)
     x, y, z = fixed * nearness
-    real, imaginary = [jnp.ones_like(x)], [jnp.zeros_like(x)]
-    for _ in range(DEGREE):
-        real, imaginary = [*real, real[-1] * x - imaginary[-1] * y], [*imaginary, real[-1] * y + imaginary[-1] * x]
-    before, legendre, cosine, sine = 0.0, 1.0, _COSINE[0], _SINE[0]
-    for k in range(1, DEGREE + 1):
-        rising, falling = (2 * (_ORDERS + k) - 1) / k, (2 * _ORDERS + k - 1) / k
-        before, legendre = legendre, rising * z * legendre - falling * (EARTH_RADIUS * nearness) * before
-        cosine, sine = cosine + _COSINE[k] * legendre, sine + _SINE[k] * legendre
-    harmonics = jnp.sum(cosine * jnp.stack(real) + sine * jnp.stack(imaginary))
-    return MU * jnp.sqrt(nearness / EARTH_RADIUS) * (1 + harmonics)
-
-
-attraction = jax.grad(potential)
+    series, total = _gradient_series(), jnp.zeros(3)
+    real, imaginary = 1.0, 0.0  # of the sectoral harmonic of order m
+    for m in range(DEGREE + 2):
+        below, legendre, sums = 0.0, 1.0, jnp.zeros(6)
+        for n in range(m, DEGREE + 2):
+            sums += np.concatenate([series[n, m].real, -series[n, m].imag]) * legendre
+            rising, falling = (2 * n + 1) / (n + 1 - m), (n + m) / (n + 1 - m)
+            below, legendre = legendre, rising * z * legendre - falling * (EARTH_RADIUS * nearness) * below
+        total += sums[:3] * real + sums[3:] * imaginary
+        real, imaginary = (2 * m + 1) * (x * real - y * imaginary), (2 * m + 1) * (x * imaginary + y * real)
+    return (Vector(*total) - fixed * nearness) * (MU / EARTH_RADIUS**2 * jnp.sqrt(EARTH_RADIUS * nearness))
