@@ -83,7 +83,7 @@ def test_both_equal_finite_differences(form):
         ends = [[automatic(delta + side * step * axis, case, form=form)[1] for side in (1, -1)] for axis in np.eye(4)]
         return np.stack([(up - down) / (2 * step) for up, down in ends], axis=2)
 
-    fine, coarse = central(1e-7), central(2e-7)
+    fine, coarse = central(2e-6), central(4e-6)
     differences, (reference, _) = (4 * fine - coarse) / 3, automatic(delta, case, form=form)
     good = well_conditioned(reference) & (mismatch(coarse, fine) < 1e-5)  # where the differences have settled
     assert good.sum() > 2000

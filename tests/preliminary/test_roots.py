@@ -49,11 +49,14 @@ def test_two_body_equations_fail_on_an_oblate_earth():
     assert (np.linalg.norm(roots.state[:, :3] - state[:3], axis=1) > 50).all()
 
 
-@pytest.mark.parametrize("form", ["quadratic", "linear"])
+@pytest.mark.parametrize(("form", "angle_error"), [("quadratic", 3e-4), ("linear", 3e-5)])
 @pytest.mark.parametrize(("branch", "anomaly", "turns"), [(1, 25, 0.2), (2, -100, 0.43), (3, 25, 0.8), (4, 100, 0.52)])
-def test_reduced_system_solves_each_branch(form, branch, anomaly, turns):
+def test_reduced_system_solves_each_branch(form, angle_error, branch, anomaly, turns):
+    """Branches 2 and 4 lie close to β = π, so Δ = 0 is inside the domain of ℒ only if the angles are good."""
     state = sky.orbit(9000, 0.2, 50, true_anomaly=anomaly)
-    first, second = (sky.stack([track]) for track in sky.pair(state, (2 + turns) * sky.period(9000), angle_error=3e-4))
+    first, second = (
+        sky.stack([track]) for track in sky.pair(state, (2 + turns) * sky.period(9000), angle_error=angle_error)
+    )
     roots = reduced_roots(first, second, form, None)
     valid = take(roots, roots.status == Status.OK)
     np.testing.assert_allclose(valid.state[0], state, atol=1e-4)
