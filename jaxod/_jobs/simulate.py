@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -14,13 +13,13 @@ from jaxod._formats.reading import parse_time, read_element_sets, read_elements,
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.findings import Findings
 from jaxod._formats.reading.text import read_text
-from jaxod._jobs.ephemeris import states_after
 from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
-from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, take
+from jaxod._jobs.motion import paths_of
+from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress
 from jaxod._orbits.constants import DAY
 from jaxod._radar import frames, time
-from jaxod._radar.visibility import Motion, Paths, object_chunks
+from jaxod._radar.visibility import object_chunks
 from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
 from jaxod._studies.survey import Recording, Tracking, record
@@ -100,9 +99,7 @@ def simulate(
     report = progress or (lambda *_: None)
     for done, rows in enumerate(chunks):
         report("simulating", done, len(chunks))
-        motion = motion_of(table[rows])
-        paths = Paths(motion, np.full(rows.stop - rows.start, float(dynamics != "kepler")), first, first + days * DAY)
-        part = record(motion, paths, radars, tracking, random)
+        part = record(paths_of(table[rows], first, first + days * DAY), radars, tracking, random)
         parts.append(part._replace(plan=part.plan._replace(which=part.plan.which + rows.start)))
     report("simulating", len(chunks), len(chunks))
     return _survey(concatenate(parts), table["object"], radars, random)
@@ -166,15 +163,6 @@ def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.Da
     if (away := np.abs(epoch - first).max() / DAY) > _LONGEST_DAYS:
         raise InputError(f"the start is {away:,.0f} days from the epoch of an orbit; the most is {_LONGEST_DAYS}")
     return table, first
-
-
-def motion_of(orbits: pd.DataFrame) -> Motion:
-    """How the orbits of a table move, each under its own forces."""
-    return partial(_states_at, orbits, states_of(orbits)[0])
-
-
-def _states_at(orbits: pd.DataFrame, epoch: Floats, which: Indices, times: Floats) -> Floats:
-    return states_after(orbits, which, times - epoch[which])
 
 
 def _survey(recording: Recording, objects: pd.Series, stations: pd.DataFrame, random: np.random.Generator) -> Survey:

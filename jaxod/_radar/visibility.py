@@ -60,6 +60,10 @@ def outlook(
 _outlook = Batched(outlook)
 
 
+def one_radar(radars: Radar, row: int) -> Radar:
+    return Radar(*(column[row] for column in radars))
+
+
 def object_chunks(count: int, seconds: float) -> list[slice]:
     """Objects in lots whose `Paths` over so long take a bounded amount of memory."""
     return slices(count, max(int(_NODES_AT_ONCE / (seconds / _NODE_SPACING + 2)), 1))
@@ -69,7 +73,7 @@ class Paths:
     """The paths of some objects between two times, sampled once and searched for any number of radars."""
 
     def __init__(self, motion: Motion, oblateness: Floats, start: float, end: float) -> None:
-        self.start, self.end, self.oblateness = start, end, oblateness
+        self.motion, self.start, self.end, self.oblateness = motion, start, end, oblateness
         self.nodes = start + _NODE_SPACING * np.arange(round((end - start) / _NODE_SPACING) + 1)
         self.earth = Earth(*frames.earth_orientation(time.from_seconds(self.nodes)))
         count = len(oblateness)

@@ -1,9 +1,10 @@
-"""A made-up population of low orbits, crowded where the real one is, and the radar of Gronchi et al."""
+"""A made-up population of low orbits, crowded where the real one is, and the test case of Gronchi et al."""
 
 import numpy as np
 import pandas as pd
 
 from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._tables import ELEMENT_COLUMNS
 
 # Share of the objects; inclination and its spread, deg; height of perigee and its spread, km.
 _FAMILIES = np.array(
@@ -46,3 +47,9 @@ def paper_radar() -> pd.DataFrame:
     """At the paper's highest noise. The paper does not give the site; this one fits its tables."""
     site = {"station": "radar", "latitude_deg": -18.146, "longitude_deg": -140.8815, "height_m": 5.0}
     return pd.DataFrame([site | {"sigma_range_m": 10.0, "sigma_angle_deg": 0.2}])
+
+
+def paper_orbit() -> pd.DataFrame:
+    """The known orbit of the paper's Table 3, at the time of its first track. The second is 10.25 hours later."""
+    elements = dict(zip(ELEMENT_COLUMNS, [7818.10, 0.066, 65.81, 216.25, 357.16, 202.08], strict=True))
+    return pd.DataFrame([{"object": "paper", "epoch": "2007-01-27T03:42:09.816", **elements}])

@@ -1,0 +1,143 @@
+"""The coming passes of linked objects and candidates, with their uncertainty."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxod._errors import InputError, InputWarning
+from jaxod._estimation.columns import orbits_of, states_of
+from jaxod._estimation.forecast import all_beam_errors, with_drag_correlation
+from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
+from jaxod._formats import store
+from jaxod._formats.reading import parse_time, read_stations
+from jaxod._formats.reading.dialect import Source
+from jaxod._formats.reading.names import listed_name
+from jaxod._jobs.limits import coverage_of, require_within
+from jaxod._jobs.motion import paths_of
+from jaxod._numerics.ragged import Floats, Indices, concatenate, take
+from jaxod._orbits.constants import DAY
+from jaxod._radar import frames, time
+from jaxod._radar.passes import radars
+from jaxod._radar.reporting import reports, with_noise
+from jaxod._radar.sighting import Earth
+from jaxod._radar.visibility import Coverage, object_chunks, one_radar
+from jaxod._tables import Linkage
+
+_NAMES = ["object", "track_1", "track_2"]
+_MODELS = {"kepler": KEPLER, "j2": ZONAL, "full": CORRECTED}
+_OLDEST_DAYS = 60
+
+
+def predict(
+    result: Linkage | str | PathLike[str],
+    stations: Source | None = None,
+    *,
+    station: str | None = None,
+    start: str | None = None,
+    hours: float = 24.0,
+    min_elevation_deg: float = 15.0,
+    max_range_km: float | None = None,
+) -> pd.DataFrame:
+    """List the passes of a result's objects and candidates, in order of rising.
+
+    Args:
+        result: what `link` returned, or the folder that it was saved in.
+        stations: a table or CSV file of radars; by default, those of the result.
+        station: the name of the only radar wanted.
+        start: in UTC; by default, the time of the result's last point.
+        hours: how far past the start to look.
+        min_elevation_deg: the elevation at which a pass begins and ends.
+        max_range_km: the range at which it does.
+
+    Returns:
+        One row for each pass: the `object`, or a candidate's `track_1` and `track_2`; the `station`; time, azimuth,
+        elevation and range at `rise_`, `culmination_` and `set_`; and, at culmination, `sigma_time_s`,
+        `sigma_along_deg`, `sigma_across_deg` and `sigma_range_km`.
+
+    Raises:
+        InputError: for an option, a file or a folder that cannot be used.
+    """
+    require_within("the span", hours, 0.1, 720, "hours")
+    coverage = coverage_of(min_elevation_deg, max_range_km)
+    linkage = result if isinstance(result, Linkage) else store.read(Path(result))
+    sites = _chosen(linkage.stations if stations is None else read_stations(stations), station)
+    last_point = linkage.observations.points["tai_ns"].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
+    first = float(time.to_seconds(last_point if start is None else parse_time(start)))
+    orbits = _recent(_orbits(linkage), first)
+    if not len(orbits):
+        first = 0.0  # no pass is found, whenever the search starts
+    span = first, first + 3600 * hours
+    frames.warn_if_untabulated(time.from_seconds(span))
+    parts = [_passes(orbits[rows], sites, coverage, *span) for rows in object_chunks(len(orbits), 3600 * hours)]
+    return pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)
+
+
+def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:
+    if name is None:
+        return stations
+    names = stations["station"].tolist()
+    if not (found := name if name in names else listed_name(str(name), names)):
+        raise InputError(f"there is no station {name}; the stations are {', '.join(names)}")
+    return stations[stations["station"] == found]
+
+
+def _orbits(linkage: Linkage) -> pd.DataFrame:
+    """Objects and candidates in one table, with the `middle` of their tracks in TAI seconds."""
+    tracks = linkage.tracks[linkage.tracks["epoch"].fillna("") != ""]
+    epoch = pd.Series(time.to_seconds(time.from_iso(tracks["epoch"].tolist())), tracks["track"].to_numpy())
+    span = epoch.groupby(tracks["object"].to_numpy()).agg(["min", "max"])
+    objects = linkage.objects.assign(middle=span.mean(axis=1).reindex(linkage.objects["object"]).to_numpy())
+    ends = [epoch.reindex(linkage.candidates[name]).to_numpy() for name in ("track_1", "track_2")]
+    orbits = pd.concat([objects, linkage.candidates.assign(middle=(ends[0] + ends[1]) / 2)], ignore_index=True)
+    orbits[_NAMES] = orbits[_NAMES].astype("str").fillna("")
+    return orbits[orbits["x_km"].notna()]
+
+
+def _recent(orbits: pd.DataFrame, start: float) -> pd.DataFrame:
+    stale = np.abs(states_of(orbits)[0] - start) > _OLDEST_DAYS * DAY
+    cause = f"more than {_OLDEST_DAYS} days from the start"
+    if stale.any() and stale.all():
+        raise InputError(f"every orbit's epoch is {cause}; the latest is {orbits['epoch'].max()[:10]}")
+    if stale.any():
+        warnings.warn(f"left out {stale.sum()} of the orbits, whose epochs are {cause}", InputWarning, stacklevel=3)
+    return orbits[~stale]
+
+
+def _passes(orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, start: float, end: float) -> pd.DataFrame:
+    paths, sites, found = paths_of(orbits, start, end), radars(stations), []
+    for row in range(len(stations)):
+        windows = paths.windows(one_radar(sites, row), coverage)
+        peaks = paths.culminations(one_radar(sites, row), coverage, windows)
+        found.append((windows.which, np.full(len(peaks), row), np.stack([windows.rise, peaks, windows.set], axis=1)))
+    which, station, times = concatenate(found)
+    times = np.round(times, 3)
+    states = paths.motion(np.repeat(which, 3), times.ravel()).reshape(-1, 3, 6)
+
+    radar = take(sites, station)
+    table = orbits[_NAMES].iloc[which].reset_index(drop=True).assign(station=stations["station"].array[station])
+    for k, event in enumerate(("rise", "culmination", "set")):
+        echo = with_noise(reports(states[:, k], times[:, k] + radar.time_bias, radar), np.zeros((len(which), 4)))
+        table[f"{event}_time"] = pd.array(time.to_iso(time.from_seconds(echo.time)), dtype="str")
+        table[f"{event}_azimuth_deg"] = np.degrees(echo.azimuth)
+        table[f"{event}_elevation_deg"] = np.degrees(echo.elevation)
+        table[f"{event}_range_km"] = echo.range
+
+    earth = Earth(*frames.earth_orientation(time.from_seconds(times[:, 1])))
+    errors = np.full((len(which), 4), np.nan)
+    for name, dynamics in _MODELS.items():
+        if len(rows := np.flatnonzero((orbits["dynamics"] == name).to_numpy()[which])):
+            seen = take((times[:, 1], states[:, 1], radar, earth), rows)
+            errors[rows] = _errors(orbits, which[rows], seen, dynamics)
+    errors[:, 1:3] = np.degrees(errors[:, 1:3])
+    table[["sigma_time_s", "sigma_along_deg", "sigma_across_deg", "sigma_range_km"]] = errors
+    return table[table["culmination_range_km"].notna()]
+
+
+def _errors(orbits: pd.DataFrame, which: Indices, seen: tuple, dynamics: Dynamics) -> Floats:
+    orbit = orbits_of(orbits, dynamics)
+    middle = orbits["middle"].to_numpy(float)
+    orbit = with_drag_correlation(orbit, np.where(np.isnan(middle), orbit.epoch, middle))
+    return np.asarray(all_beam_errors(take(orbit, which), *seen, dynamics))

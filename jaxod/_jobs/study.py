@@ -1,0 +1,164 @@
+"""A Monte Carlo comparison of the methods that solve a pair of tracks."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxod._errors import InputError, InputWarning
+from jaxod._estimation.columns import orbits_of, states_of
+from jaxod._estimation.orbit import KEPLER, ZONAL
+from jaxod._formats.reading import read_stations
+from jaxod._formats.reading.dialect import Source
+from jaxod._formats.writing.csv import write_csv
+from jaxod._formats.writing.destination import check_destination
+from jaxod._formats.writing.publish import publish
+from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
+from jaxod._jobs.motion import motion_of, paths_of
+from jaxod._jobs.simulate import Forces, read_orbits
+from jaxod._numerics.ragged import Floats, concatenate, slices, take
+from jaxod._numerics.workers import Progress, Workers, hire
+from jaxod._orbits.constants import DAY
+from jaxod._radar import frames, time
+from jaxod._radar.visibility import Coverage, object_chunks
+from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
+from jaxod._studies.population import paper_orbit, paper_radar
+from jaxod._studies.scores import least_variances, summarise
+from jaxod._studies.trials import METHODS, Case, try_methods
+
+# In degrees and metres. The paper's first level has exact ranges, which no fit can weigh; a centimetre stands in.
+PAPER_NOISE = ((0.2, 0.01), (0.1, 5.0), (0.2, 10.0))
+GAP_HOURS = (2.0, 10.25, 48.0)  # the second is the paper's
+_TABLE = "study.csv"
+_POINTS_AT_ONCE = 32_768
+_WAIT = DAY  # for an orbit's first pass
+
+
+def study(
+    orbits: Source | None = None,
+    stations: Source | None = None,
+    *,
+    realisations: int = 10_000,
+    noise: Sequence[tuple[float, float]] = PAPER_NOISE,
+    gap_hours: Sequence[float] = GAP_HOURS,
+    methods: Sequence[str] = METHODS,
+    dynamics: Forces = "kepler",
+    points: int = 4,
+    spacing_seconds: float = 10.0,
+    min_elevation_deg: float = 15.0,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Solve many noisy copies of pairs of tracks by each method, and hold the errors against the Cramér-Rao bound.
+
+    Args:
+        orbits: a table or CSV file of osculating elements, or a TLE file; by default, the orbit of Gronchi et al.
+        stations: a table or CSV file of radars; by default, that paper's.
+        realisations: for each noise level and gap. They are shared evenly among the orbits.
+        noise: levels of noise in angle (degrees) and range (metres), which replace the stations' own.
+        gap_hours: times between the tracks. An orbit's first pass is paired with the pass nearest to each.
+        methods: any of `refined`, `infang`, `infang-linear`, `integrals` and `gibbs`.
+        dynamics: how the objects move, as in `simulate`. Unless that is `kepler`, methods that can model J2 do.
+        points: the points in a track.
+        spacing_seconds: the time between them.
+        min_elevation_deg: the lowest elevation at which an object is seen.
+        seed: the same seed gives the same table.
+        out: a folder in which to write the table and its plots.
+        progress: called with the name of a stage, and how many of how many parts are done.
+
+    Returns:
+        A row for each noise level, gap, method and `quantity`, with the shares that `converged` and are `usable`,
+        the error's `bias`, `spread`, `rms` and percentiles (`p50`, `p90`, `p99`), and the `bound` on its spread.
+
+    Raises:
+        InputError: for an option or a file that cannot be used.
+    """
+    methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    _check(realisations, noise, gap_hours, methods, seed)
+    require_count("the points in a track", points, 3, 100)
+    require_within("the spacing", spacing_seconds, 0.01, 600, "seconds")
+    coverage = coverage_of(min_elevation_deg, None)
+    inputs = [Path(source) for source in (orbits, stations) if isinstance(source, str | PathLike)]
+    if out is not None:
+        from jaxod._studies.plots import FIGURES, write_plots  # matplotlib is slow to import
+
+        check_destination(Path(out), [_TABLE, *FIGURES], inputs)
+    radars = read_stations(paper_radar().assign(troposphere="none") if stations is None else stations)
+    known, _ = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)
+    offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
+    model = KEPLER if dynamics == "kepler" else ZONAL
+    mean_orbits, tables = orbits_of(known, model), []
+
+    with hire(progress=progress) as workers:
+        for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed):
+            pairs = take(pairs, slice(realisations))
+            to_gcrf = frames.gcrf_to_cirs(time.from_seconds(pairs.epoch[:, 0])).mT
+            found = {"gap_hours": gap, "median_gap_hours": np.median(np.diff(pairs.epoch)) / 3600}
+            for angle, distance in dict.fromkeys(map(tuple, noise)):
+                level = {"sigma_angle_deg": float(angle), "sigma_range_m": float(distance)}
+                case = Case(pairs, to_gcrf, radars.assign(**level), model, methods, seed)
+                least = least_variances(bound_factors(mean_orbits, pairs, case.stations, model), pairs.truth, to_gcrf)
+                heading = level | found | {"orbits": len(pairs.which), "realisations": realisations}
+                tables += _scores(case, heading, least.mean(axis=0), workers)
+
+    table = pd.concat(tables, ignore_index=True)
+    if out is not None:
+        with publish(Path(out), inputs) as folder:
+            write_csv(table, folder / _TABLE)
+            write_plots(table, folder)
+    return table
+
+
+def _check(
+    realisations: int, noise: Sequence[tuple[float, float]], gaps: Sequence[float], methods: list[str], seed: int
+) -> None:
+    require_count("the number of realisations", realisations, 1, 1_000_000)
+    require_seed(seed)
+    if not (np.size(noise) and np.ndim(gaps) == 1 and len(gaps) and methods):
+        raise InputError("a study needs a list each of noise levels, gaps and methods, and none may be empty")
+    for level in noise:
+        if np.shape(level) != (2,):
+            raise InputError(f"a noise level is two numbers, for angle in degrees and range in metres, not {level}")
+        require_within("the noise in angle", level[0], 1e-5, 5, "degrees")
+        require_within("the noise in range", level[1], 0.01, 10_000, "metres")
+    for gap in gaps:
+        require_within("a gap", gap, 0.1, 720, "hours")
+    if unknown := [name for name in methods if name not in METHODS]:
+        raise InputError(f"there is no method {unknown[0]}; the methods are {', '.join(METHODS)}")
+
+
+def _pairs_by_gap(
+    known: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, hours: Sequence[float], offsets: Floats, seed: int
+) -> Iterator[tuple[float, Pairs]]:
+    start = float(states_of(known)[0].max())
+    span, found = (start + offsets[0] - 1, start + _WAIT + 1.5 * 3600 * max(hours)), []
+    for rows in object_chunks(len(known), span[1] - span[0]):
+        some = openings(paths_of(known[rows], *span), stations, coverage, np.ptp(offsets))
+        found.append(some._replace(which=some.which + rows.start))
+    chances, missing = concatenate(found), []
+    for gap in (gaps := sorted(set(map(float, hours)))):
+        pairs = pair_up(motion_of(known), chances, stations, start, 3600 * gap, offsets, np.random.default_rng(seed))
+        if len(pairs.which):
+            yield gap, pairs
+        else:
+            missing.append(f"{gap:g}")
+    cause = f"no orbit has a pass about {' or '.join(missing)} hours after its first"
+    if len(missing) == len(gaps):
+        raise InputError(f"{cause}; try other gaps, or a lower elevation")
+    if missing:
+        warnings.warn(f"{cause}, so that is left out", InputWarning, stacklevel=3)
+
+
+def _scores(case: Case, heading: dict[str, float], least: Floats, workers: Workers) -> list[pd.DataFrame]:
+    stage = "{sigma_angle_deg:g}°, {sigma_range_m:g} m, {gap_hours:g} h".format(**heading)
+    chunks = slices(int(heading["realisations"]), _POINTS_AT_ONCE // case.pairs.echo.time[0].size)
+    parts = workers.map(stage, try_methods, chunks, case)
+    tables = []
+    for k, method in enumerate(case.methods):
+        scores = summarise(np.concatenate([part[k] for part in parts]), least)
+        tables.append(pd.DataFrame(heading | {"method": method}, scores.index).join(scores))
+    return tables

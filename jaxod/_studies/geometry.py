@@ -1,0 +1,129 @@
+"""Pairs of tracks of known orbits, and the least error that any unbiased method can make from them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxod._estimation.orbit import Dynamics, Orbit, state_at
+from jaxod._estimation.tracks import point_residuals
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Floats, Indices, concatenate, rank_within, take
+from jaxod._numerics.vector import Scalar, State
+from jaxod._radar import time
+from jaxod._radar.passes import Passes, observe, radars
+from jaxod._radar.reporting import reports
+from jaxod._radar.sighting import Echo, Sighting
+from jaxod._radar.visibility import Coverage, Motion, Paths, one_radar
+from jaxod._tables import POINT_COLUMNS
+
+
+class Openings(NamedTuple):
+    """The spells in which the middle of a whole track can lie."""
+
+    which: Indices
+    station: Indices
+    earliest: Floats
+    latest: Floats
+
+
+class Pairs(NamedTuple):
+    """Two exact tracks for each of some orbits."""
+
+    which: Indices
+    epoch: Floats  # (pairs, 2)
+    station: Indices  # (pairs, 2)
+    truth: Floats  # the state at the first epoch
+    echo: Echo  # (pairs, 2, points)
+
+
+def openings(paths: Paths, stations: pd.DataFrame, coverage: Coverage, duration: float) -> Openings:
+    found = []
+    for row in range(len(stations)):
+        which, rise, end = paths.windows(one_radar(radars(stations), row), coverage)
+        found.append(Openings(which, np.full(len(which), row), rise + duration / 2, end - duration / 2))
+    every = concatenate(found)
+    return take(every, every.earliest <= every.latest)
+
+
+def pair_up(
+    motion: Motion,
+    chances: Openings,
+    stations: pd.DataFrame,
+    start: float,
+    gap: float,
+    offsets: Floats,
+    random: np.random.Generator,
+) -> Pairs:
+    """Each orbit's first pass, and the later one that is nearest to `gap` seconds after it, if within half of that."""
+    one, first = _nearest(chances, np.full(len(chances.which), start), random)
+    begun, over = np.zeros((2, chances.which.max(initial=0) + 1))
+    begun[chances.which[one]], over[chances.which[one]] = first, chances.latest[one]
+    later = take(chances, chances.earliest > over[chances.which])
+    two, second = _nearest(later, begun[later.which] + gap, random)
+    near = np.abs(second - begun[later.which[two]] - gap) <= gap / 2
+    which, two = later.which[two[near]], two[near]
+    one = one[np.searchsorted(chances.which[one], which)]
+
+    epoch = np.round(np.stack([begun[which], second[near]], axis=1), 3)
+    station = np.stack([chances.station[one], later.station[two]], axis=1)
+    tags, radar = (epoch[:, :, None] + offsets).ravel(), take(radars(stations), np.repeat(station, len(offsets)))
+    echo = reports(motion(np.repeat(which, 2 * len(offsets)), tags - radar.time_bias), tags, radar)
+    shaped = Echo(*(column.reshape(len(which), 2, len(offsets)) for column in echo))
+    return Pairs(which, epoch, station, motion(which, epoch[:, 0]), shaped)
+
+
+def _nearest(chances: Openings, wanted: Floats, random: np.random.Generator) -> tuple[Indices, Floats]:
+    """Each orbit's opening nearest to a wanted time; and that time if it is in the opening, or else one that is."""
+    miss = np.abs(wanted.clip(chances.earliest, chances.latest) - wanted)
+    rows = np.flatnonzero(rank_within(chances.which, miss) == 0)
+    rows = rows[np.argsort(chances.which[rows])]
+    return rows, np.where(miss[rows] == 0, wanted[rows], random.uniform(chances.earliest[rows], chances.latest[rows]))
+
+
+def as_passes(echo: Echo, station: Indices, stations: pd.DataFrame) -> Passes:
+    """Tracks as they would be read from a file. `echo` has a last axis of points, which `station` lacks."""
+    points, of_point = echo.time.shape[-1], np.repeat(station, echo.time.shape[-1])
+    has_rate = stations["sigma_range_rate_m_s"].notna().to_numpy()[of_point]
+    columns = {
+        "track": np.arange(echo.time.size) // points,
+        "station": stations["station"].array[of_point],
+        "tai_ns": time.from_seconds(echo.time.ravel()),
+        "range_km": echo.range.ravel(),
+        "azimuth_deg": np.degrees(echo.azimuth.ravel()),
+        "elevation_deg": np.degrees(echo.elevation.ravel()),
+        "range_rate_km_s": np.where(has_rate, echo.range_rate.ravel(), np.nan),
+    }
+    return observe(pd.DataFrame(columns).reindex(columns=POINT_COLUMNS), stations)
+
+
+def sensitivities(orbit: Orbit, epoch: Scalar, sighting: Sighting, dynamics: Dynamics) -> tuple[Array, Array]:
+    """The derivatives of a point's measurements, and of the state at `epoch`, by the six mean elements."""
+
+    def state(elements: Array, at: Scalar) -> Array:
+        parameters = jnp.concatenate([elements, orbit.parameters[6:]])
+        return state_at(parameters, orbit.sense, at - orbit.epoch, jnp.zeros(6), dynamics)
+
+    def both(elements: Array) -> Array:
+        residuals = point_residuals(State.of(state(elements, sighting.time)), sighting)
+        return jnp.concatenate([residuals, state(elements, epoch)])
+
+    jacobian = jax.jacfwd(both)(orbit.parameters[:6])
+    return jacobian[:4], jacobian[4:]
+
+
+_sensitivities = Batched(sensitivities)
+
+
+def bound_factors(orbits: Orbit, pairs: Pairs, stations: pd.DataFrame, dynamics: Dynamics) -> Floats:
+    """For each pair a matrix L, such that L Lᵀ is the Cramér-Rao bound on its state when the forces are known."""
+    exact, per_pair = as_passes(pairs.echo, pairs.station, stations), pairs.echo.time[0].size
+    each = take(orbits, np.repeat(pairs.which, per_pair))
+    design, of_state = _sensitivities(each, np.repeat(pairs.epoch[:, 0], per_pair), exact.sightings, dynamics)
+    noise = np.stack([exact.noise.range, exact.noise.angle, exact.noise.angle, exact.noise.range_rate], axis=1)
+    # The information itself spans too many orders of magnitude to invert; its square root does not.
+    root = np.linalg.qr((design / noise[:, :, None]).reshape(len(pairs.which), -1, 6), mode="r")
+    return np.asarray(of_state)[::per_pair] @ np.linalg.inv(root)
