@@ -1,1 +1,53 @@
-"""Orbits of space debris from unlabelled radar tracks."""
+"""Link unlabelled radar tracks of space debris into orbits.
+
+The solvers need 64-bit floats: call `jax.config.update("jax_enable_x64", True)` first.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxod._errors import InputError, InputWarning
+    from jaxod._formats.reading import read_stations, read_tracks
+    from jaxod._jobs.link import link
+    from jaxod._jobs.orbit import orbit, orbit_pairs
+    from jaxod._jobs.save import load, save
+    from jaxod._tables import Linkage, Observations
+
+# Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
+_HOMES = {
+    "InputError": "_errors",
+    "InputWarning": "_errors",
+    "Linkage": "_tables",
+    "Observations": "_tables",
+    "link": "_jobs.link",
+    "load": "_jobs.save",
+    "orbit": "_jobs.orbit",
+    "orbit_pairs": "_jobs.orbit",
+    "read_stations": "_formats.reading",
+    "read_tracks": "_formats.reading",
+    "save": "_jobs.save",
+}
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Linkage",
+    "Observations",
+    "link",
+    "load",
+    "orbit",
+    "orbit_pairs",
+    "read_stations",
+    "read_tracks",
+    "save",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxod' has no attribute {name!r}")
+    return getattr(import_module(f"jaxod.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

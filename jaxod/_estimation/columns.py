@@ -49,7 +49,7 @@ def average(state: Array, covariance: Array, drag: Array, dynamics: Dynamics) ->
     return sense, jnp.concatenate([elements, speed_up[:1]]), covariance
 
 
-_osculate, _average = Batched(osculate), Batched(average)
+_osculate, average_all = Batched(osculate), Batched(average)
 
 
 def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, name: str) -> pd.DataFrame:
@@ -98,4 +98,4 @@ def orbits_of(table: pd.DataFrame, dynamics: Dynamics) -> Orbit:
     covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = table[COVARIANCE_COLUMNS].to_numpy(float)
     rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(epoch))
     drag = table[["drag_m2_kg", "sigma_drag_m2_kg"]].to_numpy(float)
-    return Orbit(epoch, *_average(states, rotation @ covariance @ rotation.mT, drag, dynamics))
+    return Orbit(epoch, *average_all(states, rotation @ covariance @ rotation.mT, drag, dynamics))

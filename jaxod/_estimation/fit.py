@@ -9,6 +9,7 @@ from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_prior
 from jaxod._estimation.tracks import Track
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.linear import invert
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._orbits.constants import EARTH_RADIUS, MU
@@ -16,7 +17,7 @@ from jaxod._orbits.constants import EARTH_RADIUS, MU
 _LOWEST_PERIGEE = EARTH_RADIUS + 80.0
 _LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
 
-drag_priors = Batched(drag_prior)
+drag_priors, _invert = Batched(drag_prior), Batched(invert)
 
 
 class Fit(NamedTuple):
@@ -48,12 +49,15 @@ def fit_orbits(
     corrections: Floats | None = None,
     *,
     persevere: bool = False,
+    informed: bool = False,
 ) -> Fit:
     """Fit an orbit, at the epoch of its start, to each run of `tracks`.
 
-    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object.
+    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object. An `informed`
+    fit counts the start and its covariance as a measurement, in place of the crowd of all possible objects.
     """
     log_odds = np.zeros(len(runs))
+    information, log_spread = _invert(start.covariance) if informed else (None, 0.0)
 
     def normal_equations(groups: Indices, parameters: Floats) -> Floats:
         chosen, rows = runs.select(groups)
@@ -63,12 +67,16 @@ def fit_orbits(
         normal, odds = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
         normal = chosen.sum(normal)
         log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
+        if information is not None:
+            pull = np.dstack([np.broadcast_to(np.eye(7), (len(groups), 7, 7)), start.parameters[groups] - parameters])
+            normal += pull.mT @ information[groups] @ pull
         return normal
 
     hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
     with np.errstate(all="ignore"):
         solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
-        log_odds += _log_prior(solution.parameters) + (7 * np.log(2 * np.pi) - solution.log_information) / 2
+        log_odds += -log_spread / 2 if informed else _log_prior(solution.parameters)
+        log_odds += (7 * np.log(2 * np.pi) - solution.log_information) / 2
         log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
     orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
     return Fit(orbit, solution.chi2, log_odds, solution.converged & np.isfinite(log_odds))

@@ -42,9 +42,9 @@ class Dynamics(NamedTuple):
 
 KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.0)
 # What is left is mostly the Earth's tesseral harmonics.
-ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.15, plane=0.2, along=0.5, daily=0.1)
+ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
 # With numerical corrections: harmonics of high degree, sunlight, tides, and the radar's own calibration.
-CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.015, shape=0.04, plane=0.03, along=0.06, daily=0.04)
+CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.005, shape=0.015, plane=0.012, along=0.03, daily=0.012)
 
 
 def elements_after(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:

@@ -2,19 +2,28 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxod._estimation.fit import Fit, fit_orbits
-from jaxod._estimation.orbit import Dynamics
-from jaxod._estimation.screen import Match, TrackSet
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, rank_within, take
+from jaxod._estimation.orbit import Dynamics, Orbit
+from jaxod._estimation.screen import Match
+from jaxod._estimation.track_set import TrackSet
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, State
+from jaxod._orbits import zonal
+from jaxod._orbits.equinoctial import mirror
+from jaxod._preliminary.search import infang_roots
 
 PAIR_LIMIT = float(chi2_limit(6, 1e-4))
 _CLEAR_LEAD = 1.0  # log odds over the next best number of revolutions
 _PLAUSIBLE_LEAD = 4.5  # standard deviations
 _MOST_TURNS = 15
+_SAME_PASS = 600.0  # s; the paper's equations need two distinct places
 
 
 class Pairings(NamedTuple):
@@ -31,13 +40,47 @@ class Pairings(NamedTuple):
 def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics, screen: float) -> Pairings:
     """Fit the pairs whose own orbits agree within the χ² `screen`, once for each plausible number of revolutions.
 
-    Orbits are at the epoch of `first`.
+    A fit starts from the root of the paper's equations, or where they have none, from the two tracks' own orbits
+    merged. Orbits are at the epoch of `first`.
     """
     lone = take(tracks.lone, first)
-    pair, start = _starts(tracks.match(lone, second, dynamics), screen)
-    members = np.stack([first[pair], second[pair]], axis=1).ravel()
-    orbits = take(lone, pair)._replace(parameters=start)
-    return Pairings(pair, fit_orbits(orbits, Runs(np.full(len(pair), 2)), take(tracks.tracks, members), dynamics))
+    pair, merged = _starts(tracks.match(lone, second, dynamics), screen)
+    first, second, guess = first[pair], second[pair], take(lone, pair)._replace(parameters=merged)
+
+    def fit_from(start: Orbit, rows: Indices) -> Fit:
+        members = take(tracks.tracks, np.stack([first[rows], second[rows]], axis=1).ravel())
+        return fit_orbits(take(start, rows), Runs(np.full(len(rows), 2)), members, dynamics)
+
+    rooted, roots = _roots_near(guess, tracks, first, second, dynamics)
+    start = guess._replace(parameters=merged.copy())
+    start.parameters[rooted, :6] = roots
+    fit = fit_from(start, np.arange(len(pair)))
+    if len(astray := rooted[~fit.converged[rooted]]):
+        put(fit, astray, fit_from(guess, astray))
+    return Pairings(pair, fit)
+
+
+def _mean_elements(state: Array, sense: Scalar, oblateness: Scalar) -> Array:
+    return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness))
+
+
+_mean_elements_of_each = Batched(_mean_elements)
+
+
+def _roots_near(
+    guess: Orbit, tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics
+) -> tuple[Indices, Floats]:
+    """The guesses for which the infinitesimal-angle equations have a root in as many revolutions, and its elements."""
+    gap = tracks.epoch[second] - tracks.epoch[first]
+    apart = np.flatnonzero(gap > _SAME_PASS)
+    turns = np.nan_to_num(guess.parameters[apart, 0] * gap[apart] // (2 * np.pi)).astype(np.int64)
+    ends = take(tracks.attributables, first[apart]), take(tracks.attributables, second[apart])
+    roots = infang_roots(*ends, dynamics="j2" if dynamics.oblateness else "kepler", revolutions=turns)
+    pair, best = np.unique(roots.pair, return_index=True)
+    rooted = apart[pair]
+    elements = _mean_elements_of_each(roots.state[best], guess.sense[rooted], dynamics.oblateness)
+    near = np.abs(elements[:, 0] - guess.parameters[rooted, 0]) * gap[rooted] < 1
+    return rooted[near], elements[near]
 
 
 def _starts(match: Match, screen: float) -> tuple[Indices, Floats]:

@@ -22,7 +22,7 @@ from jaxod._orbits.equinoctial import mirror
 
 _MOST_FLIGHTS = 4
 # Moved by less than this along the orbit, in rad, an orbit's corrections change by a few metres.
-_SMALL_MOVE, _SMALL_DRAG_MOVE = 2e-3, 3e-5
+_SMALL_MOVE, _SMALL_DRAG_MOVE = 2e-2, 3e-3
 _ORDINARY_CHI2 = 20.0
 
 

@@ -12,7 +12,7 @@ from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
-from jaxod._numerics.ragged import Floats, Indices, put, take
+from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
@@ -74,26 +74,3 @@ def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:
 
 lone_orbits = Batched(lone_orbit)
 match_all = Batched(match)
-
-
-class TrackSet(NamedTuple):
-    """Usable tracks, each with its own orbit."""
-
-    tracks: Track
-    lone: Orbit
-    station: Indices
-
-    @classmethod
-    def of(cls, tracks: Track, station: Indices, dynamics: Dynamics) -> "TrackSet":
-        return cls(tracks, lone_orbits(tracks, 0.0, dynamics), station)
-
-    @property
-    def epoch(self) -> Floats:
-        return self.tracks.epoch
-
-    def match(self, orbits: Orbit, rows: Indices, dynamics: Dynamics) -> Match:
-        """Compare each orbit with the track in its row."""
-        lone = take(self.lone, rows)
-        if len(other := np.flatnonzero(lone.sense != orbits.sense)):
-            put(lone, other, lone_orbits(take(self.tracks, rows[other]), orbits.sense[other], dynamics))
-        return match_all(orbits, lone, dynamics)

@@ -74,13 +74,22 @@ def first_view(guess: State, site: Vector, seconds: Scalar) -> tuple[View, Array
     return view, to_coordinates(guess, view)
 
 
-_point_equations = Batched(point_equations)
-_first_view = Batched(first_view)
+def _residuals_after(state: Array, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar) -> Array:
+    return point_residuals(coast(State.of(state), seconds, steps, oblateness), sighting)
+
+
+_point_equations, _first_view, _residuals = Batched(point_equations), Batched(first_view), Batched(_residuals_after)
 
 
 def steps_for(seconds: Floats) -> Indices:
     """How many steps `coast` needs."""
     return np.clip(np.ceil(np.abs(seconds) / LONGEST_STEP), 1, _MOST_STEPS).astype(np.int64)
+
+
+def residuals_from(states: Floats, passes: Passes, oblateness: float) -> Floats:
+    """`point_residuals` of every point, given the state at each track's epoch."""
+    seconds = passes.sightings.time - passes.epoch[passes.runs.owner]
+    return np.asarray(_residuals(states[passes.runs.owner], passes.sightings, seconds, steps_for(seconds), oblateness))
 
 
 def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:

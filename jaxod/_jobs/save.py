@@ -72,6 +72,15 @@ def save(
             _write_element_sets(linkage.objects, folder, 3600 * span_hours, tle=tle, omm=omm)
 
 
+def load(folder: Place) -> Linkage:
+    """Read back what `save` wrote.
+
+    Raises:
+        InputError: if the folder is not such a result, is damaged, or is from a newer jaxod.
+    """
+    return store.read(Path(folder))
+
+
 def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Sequence[Place] = ()) -> None:
     """Write tables, keyed by file name, to the folder `out` as CSV: all of them or none.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, join
 from jaxod._linkage.growth import grow
 from jaxod._linkage.index import TrackIndex
@@ -99,7 +99,7 @@ class _Search:
         small = self.still_free(self.small)
         small = distinct(join([small, self.grow(self.still_free(self.pairs), TrackIndex(self.tracks, free, self.dynamics))]))
         small = small.select(small.passes(self.tracks) >= size)
-        self.admit(small.select(is_unrivalled(small, len(self.ambiguous))), size)
+        self.admit(small.select(is_unrivalled(small)), size)
 
 
 def _best_of_their_tracks(pairs: Groups, count: int) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxod._estimation.comparison import compare_all
 from jaxod._estimation.fit import Fit, fit_orbits
 from jaxod._estimation.orbit import Dynamics, Orbit, move_all
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.track_set import TrackSet
 from jaxod._numerics import ragged
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from jaxod._estimation.fit import freedom
-from jaxod._estimation.orbit import Dynamics
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.orbit import Dynamics, Orbit
+from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, affinity, join, own_affinity, regroup
 from jaxod._linkage.index import TrackIndex
-from jaxod._numerics.ragged import Flags, Indices, rank_within, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._orbits.constants import DAY
 
@@ -24,7 +24,7 @@ def grow(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics
     active = np.arange(len(groups.runs))
     for _ in range(_SEARCHES):
         before = groups.select(active)
-        after = _add_tracks(before, *_shortlist(before, tracks, index, dynamics), tracks, dynamics)
+        after = _add_tracks(before, *_outsiders(before, tracks, index, dynamics), tracks, dynamics)
         after = _drop_misfits(after, tracks, dynamics)
         groups = _replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
@@ -38,14 +38,22 @@ def _replaced(groups: Groups, which: Indices, new: Groups) -> Groups:
     return join([groups, new]).select(order)
 
 
-def _shortlist(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics) -> tuple[Indices, Indices]:
-    """(group, track) for every outsider that might belong."""
-    orbits, epoch, count = groups.fit.orbit, tracks.epoch[groups.members], len(tracks.epoch)
+def shortlist(
+    orbits: Orbit, first: Floats, last: Floats, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics
+) -> tuple[Indices, Indices]:
+    """(orbit, track), in order, for the tracks that might belong to orbits that were seen from `first` to `last`."""
     found = []
-    for group, track in index.near(orbits, epoch[groups.runs.starts] - HORIZON, epoch[groups.runs.lasts] + HORIZON):
-        close = tracks.match(take(orbits, group), track, dynamics).distance < _SCREEN
-        found.append(group[close] * count + track[close])
-    return np.divmod(np.setdiff1d(np.concatenate(found), groups.runs.owner * count + groups.members), count)
+    for orbit, track in index.near(orbits, first - HORIZON, last + HORIZON):
+        close = tracks.match(take(orbits, orbit), track, dynamics).distance < _SCREEN
+        found.append((orbit[close], track[close]))
+    orbit, track = concatenate(found)
+    return take((orbit, track), np.lexsort((track, orbit)))
+
+
+def _outsiders(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics) -> tuple[Indices, Indices]:
+    epoch, count, runs = tracks.epoch[groups.members], len(tracks.epoch), groups.runs
+    group, track = shortlist(groups.fit.orbit, epoch[runs.starts], epoch[runs.lasts], tracks, index, dynamics)
+    return take((group, track), ~np.isin(group * count + track, runs.owner * count + groups.members))
 
 
 def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet, dynamics: Dynamics) -> Groups:

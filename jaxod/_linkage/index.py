@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from jaxod._estimation.orbit import Dynamics, Orbit
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.track_set import TrackSet
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, slices, take
 from jaxod._numerics.vector import Scalar, Vector

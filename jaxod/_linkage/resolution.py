@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, join, own_affinity, regroup
-from jaxod._numerics.ragged import Flags, Indices, rank_within
+from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 
 FEWEST_PASSES = 3
 _CLEAR_LEAD = 2.5  # log odds over the next claimant
@@ -20,15 +20,12 @@ def resolve(groups: Groups, fewest: int, tracks: TrackSet, dynamics: Dynamics) -
     log_odds = np.zeros(len(members))
     log_odds[np.isin(owner, rivals)] = own_affinity(groups.select(rivals), tracks, dynamics)[1]
 
-    rank = rank_within(members, -log_odds)
-    runner_up = np.full(len(tracks.epoch), -np.inf)
-    runner_up[members[rank == 1]] = log_odds[rank == 1]
-    keeps = ~contested | ((rank == 0) & (log_odds > runner_up[members] + _CLEAR_LEAD))
+    keeps = clear_winners(members, log_odds)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
     remains = keeps & losers[owner]
     _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
     refitted = refitted.select(refitted.fit.converged & (refitted.passes(tracks) >= FEWEST_PASSES))
-    return join([groups.select(~losers), refitted]), members[(rank == 0) & ~keeps]
+    return join([groups.select(~losers), refitted]), np.setdiff1d(members, members[keeps])
 
 
 def _leaders(groups: Groups, fewest: int) -> Indices:
@@ -44,14 +41,17 @@ def _leaders(groups: Groups, fewest: int) -> Indices:
     return np.array(leaders, np.int64)
 
 
-def is_unrivalled(groups: Groups, count: int) -> Flags:
+def clear_winners(prize: Indices, log_odds: Floats) -> Flags:
+    """Whether each claim is the only one for its prize, or clearly the likeliest."""
+    rank = rank_within(prize, -log_odds)
+    to_beat = np.full(prize.max(initial=0) + 1, -np.inf)
+    to_beat[prize[rank == 1]] = log_odds[rank == 1] + _CLEAR_LEAD
+    return (rank == 0) & (log_odds >= to_beat[prize])
+
+
+def is_unrivalled(groups: Groups) -> Flags:
     """Whether each group is clearly likelier than every other explanation of any of its tracks."""
-    owner, members = groups.runs.owner, groups.members
-    log_odds = groups.fit.log_odds[owner]
-    rank = rank_within(members, -log_odds)
-    runner_up = np.full(count, -np.inf)
-    runner_up[members[rank == 1]] = log_odds[rank == 1]
-    return groups.runs.reduce(np.logical_and, (rank == 0) & (log_odds > runner_up[members] + _CLEAR_LEAD))
+    return groups.runs.reduce(np.logical_and, clear_winners(groups.members, groups.fit.log_odds[groups.runs.owner]))
 
 
 def distinct(groups: Groups) -> Groups:

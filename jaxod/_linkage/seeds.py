@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.pairs import fit_pairs
-from jaxod._estimation.screen import TrackSet
+from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, join
 from jaxod._linkage.index import TrackIndex
 from jaxod._numerics.ragged import Indices, Runs, take

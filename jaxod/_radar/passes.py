@@ -1,5 +1,6 @@
 """From tables of points and stations to arrays in km, s and rad."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import erfa
@@ -50,6 +51,13 @@ def track_runs(points: pd.DataFrame) -> Runs:
     names = points["track"].array
     starts = np.flatnonzero(np.concatenate([[len(names) > 0], names[1:] != names[:-1]]))
     return Runs(np.diff(starts, append=len(names)))
+
+
+def whole_tracks(points: pd.DataFrame, size: int = 16_384) -> list[pd.DataFrame]:
+    """The table in pieces of about `size` points, cut between tracks."""
+    starts = track_runs(points).starts
+    cuts = starts[np.flatnonzero(np.diff(starts // size)) + 1]
+    return [points.iloc[first:last] for first, last in pairwise([0, *cuts, len(points)])]
 
 
 def mean_instants(runs: Runs, instants: Instants) -> Instants:

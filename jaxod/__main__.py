@@ -1,0 +1,5 @@
+"""`python -m jaxod`."""
+
+from jaxod._cli.main import main
+
+main()

@@ -1,0 +1,68 @@
+"""What the user sees: progress on standard error, a summary on standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxod._tables import Linkage
+
+_SHOWN_OBJECTS = 10
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"jaxod: {kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """A name from a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each stage on a terminal, and elsewhere a line when a stage first begins."""
+    console, tasks = Console(stderr=True), dict[str, TaskID]()
+    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+                if not console.is_terminal:
+                    print(f"{stage}...", file=sys.stderr, flush=True)
+            if not done:
+                bars.reset(tasks[stage])
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield report
+
+
+def tally(words: "pd.Series") -> str:
+    """Such as "12 linked, 3 unlinked", the commonest first."""
+    return ", ".join(f"{count:,} {word}" for word, count in words.value_counts().items()) or "none"
+
+
+def summarise(linkage: "Linkage", out: Path) -> None:
+    tracks, objects = linkage.tracks, linkage.objects
+    print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
+    print(f"Objects     {len(objects):,} ({tally(objects['change'])})")
+    if merged := int(objects["merged_from"].str.split().map(len).sum()):
+        print(f"Merged      {merged:,} earlier names; see merged_from in objects.csv")
+    print(f"Candidates  {len(linkage.candidates):,}")
+    if len(objects):
+        sigma = objects[["cx_x", "cy_y", "cz_z"]].sum(axis=1) ** 0.5
+        print(f"\n{'object':<10}{'tracks':>7}{'a km':>11}{'e':>10}{'i deg':>9}{'sigma km':>10}{'range rms m':>13}")
+        for row in objects.assign(sigma=sigma).head(_SHOWN_OBJECTS).itertuples():
+            orbit = f"{row.a_km:11.3f}{row.e:10.5f}{row.i_deg:9.3f}{row.sigma:10.3f}"
+            print(f"{printable(row.object):<10}{row.tracks:7}{orbit}{row.range_rms_m:13.1f}")
+        if len(objects) > _SHOWN_OBJECTS:
+            print(f"and {len(objects) - _SHOWN_OBJECTS:,} more")
+    print(f"\nWritten to {out}; open {out / 'report.html'}")

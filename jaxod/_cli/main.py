@@ -1,0 +1,67 @@
+"""The `jaxod` command."""
+
+import ctypes
+import io
+import os
+import sys
+import warnings
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from jaxod._cli.console import complain
+from jaxod._cli.link import link
+from jaxod._cli.orbit import orbit
+from jaxod._errors import InputError, InputWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(link)
+app.command()(orbit)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxod {version('jaxod')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _jaxod(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Link unlabelled radar tracks of space debris into orbits. To see it work: jaxod demo"""
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    complain("warning", message)
+
+
+def _prepare_process() -> None:
+    os.environ["JAX_ENABLE_X64"] = "1"
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", InputWarning)
+    # By default glibc returns each large array to the system, and faults its pages in again for the next.
+    with suppress(OSError, AttributeError):
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL("libc.so.6").mallopt(mmap_threshold, 32 << 20)
+        ctypes.CDLL("libc.so.6").mallopt(trim_threshold, 256 << 20)
+
+
+def main() -> None:
+    """Exit with 0 when the job ran, whatever it found, and with 2 for bad input or usage."""
+    _prepare_process()
+    try:
+        app(prog_name="jaxod")
+    except InputError as error:
+        complain("error", error)
+        sys.exit(2)

@@ -1,0 +1,77 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import jaxod
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_READING, _WRITING, _RUNNING = "Reading", "Writing", "Running"
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Tracks as CSV, CCSDS TDM or B3; gzip too.")]
+Stations = Annotated[Path, typer.Option("--stations", metavar="CSV", help="The radars: position and noise.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the result.")]
+
+
+def _option(flag: str, metavar: str | None, text: str, panel: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Start = Annotated[str | None, _option("--from", "TIME", "Keep tracks that begin at or after this.", _READING)]
+End = Annotated[str | None, _option("--to", "TIME", "Keep tracks that begin before this.", _READING)]
+TdmRange = Annotated[
+    Literal["auto", "one-way", "round-trip"], _option("--tdm-range", None, "What a TDM's RANGE measures.", _READING)
+]
+TimeScale = Annotated[
+    Literal["UTC", "TAI", "TT", "GPS"], _option("--time-scale", None, "Of a CSV file that names none.", _READING)
+]
+DateOrder = Annotated[
+    Literal["auto", "dmy", "mdy", "ymd"], _option("--date-order", None, "Of dates such as 01/02/2024.", _READING)
+]
+Decimal = Annotated[Literal["auto", "point", "comma"], _option("--decimal", None, "The decimal mark.", _READING)]
+Encoding = Annotated[str | None, _option("--encoding", "NAME", "The code page of files that are not Unicode.", _READING)]
+TrackGap = Annotated[
+    float | None, _option("--track-gap", "SECONDS", "The pause that splits points without a track name.", _READING)
+]
+
+Oem = Annotated[bool, _option("--oem", None, "Also write CCSDS ephemerides.", _WRITING)]
+Tle = Annotated[bool, _option("--tle", None, "Also write element sets fitted with SGP4.", _WRITING)]
+Omm = Annotated[bool, _option("--omm", None, "Also write those element sets as CCSDS messages.", _WRITING)]
+SpanHours = Annotated[float, _option("--span-hours", "HOURS", "The span of ephemerides and SGP4 fits.", _WRITING)]
+StepSeconds = Annotated[float, _option("--step-seconds", "SECONDS", "The step of ephemerides.", _WRITING)]
+
+WorkerCount = Annotated[int | None, _option("--workers", "N", "Threads; by default, one for each core.", _RUNNING)]
+Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)]
+
+
+def read(
+    files: list[Path],
+    stations: Path,
+    start: Start,
+    end: End,
+    tdm_range: TdmRange,
+    time_scale: TimeScale,
+    date_order: DateOrder,
+    decimal: Decimal,
+    encoding: Encoding,
+    track_gap: TrackGap,
+) -> tuple["jaxod.Observations", "pd.DataFrame"]:
+    """The tracks and the stations, as the reading options say."""
+    radars = jaxod.read_stations(stations, encoding=encoding, decimal=decimal)
+    tracks = jaxod.read_tracks(
+        files,
+        radars,
+        start=start,
+        end=end,
+        tdm_range=tdm_range,
+        time_scale=time_scale,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        track_gap=track_gap,
+    )
+    return tracks, radars

@@ -1,0 +1,83 @@
+"""`jaxod orbit`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import jaxod
+from jaxod._cli import options
+from jaxod._cli.console import progress_bars, summarise, tally
+
+_PAPER = "The paper's methods"
+
+Pairs = Annotated[Path | None, typer.Option(metavar="CSV", help="Solve each listed pair, not all tracks as one object.")]
+Method = Annotated[
+    Literal["refined", "infang", "infang-linear", "integrals", "gibbs"],
+    typer.Option(help="Maximum likelihood, or for pairs, one of the paper's methods."),
+]
+Dynamics = Annotated[
+    Literal["full", "j2", "kepler"] | None, typer.Option(help="The forces; by default j2 for pairs, and otherwise full.")
+]
+Interpolation = Annotated[
+    Literal["unbiased", "paper"], typer.Option(help="How a track is compressed.", rich_help_panel=_PAPER)
+]
+Coplanar = Annotated[bool, typer.Option("--coplanar", help="Turn each track into one plane.", rich_help_panel=_PAPER)]
+AllRoots = Annotated[bool, typer.Option("--all-roots", help="Write a row for every root.", rich_help_panel=_PAPER)]
+
+
+def orbit(
+    files: options.Files,
+    stations: options.Stations,
+    out: options.Out,
+    pairs: Pairs = None,
+    method: Method = "refined",
+    dynamics: Dynamics = None,
+    interpolation: Interpolation = "unbiased",
+    coplanar: Coplanar = False,
+    all_roots: AllRoots = False,
+    start: options.Start = None,
+    end: options.End = None,
+    tdm_range: options.TdmRange = "auto",
+    time_scale: options.TimeScale = "UTC",
+    date_order: options.DateOrder = "auto",
+    decimal: options.Decimal = "auto",
+    encoding: options.Encoding = None,
+    track_gap: options.TrackGap = None,
+    oem: options.Oem = False,
+    tle: options.Tle = False,
+    omm: options.Omm = False,
+    span_hours: options.SpanHours = 24.0,
+    step_seconds: options.StepSeconds = 60.0,
+    workers: options.WorkerCount = None,
+) -> None:
+    """Fit one orbit to all the tracks, or one to each listed pair."""
+    from jaxod._formats.writing.destination import check_destination
+    from jaxod._jobs.save import check_save, save_tables
+
+    inputs = [*files, stations, *([pairs] if pairs else [])]
+    writing: dict[str, Any] = {"oem": oem, "tle": tle, "omm": omm, "span_hours": span_hours, "step_seconds": step_seconds}
+    solving: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "all_roots": all_roots}
+    if pairs is None:
+        if method != "refined" or interpolation != "unbiased" or coplanar or all_roots:
+            raise jaxod.InputError("the paper's methods solve pairs of tracks: list them in a file, and give --pairs")
+        check_save(out, inputs=inputs, **writing)
+    elif oem or tle or omm:
+        raise jaxod.InputError("--oem, --tle and --omm are written for objects, not with --pairs")
+    else:
+        check_destination(out, ["orbits.csv"], inputs)
+
+    tracks, radars = options.read(files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap)
+    with progress_bars() as progress:
+        running: dict[str, Any] = {"workers": workers, "progress": progress}
+        if pairs is None:
+            linkage = jaxod.orbit(tracks, radars, dynamics=dynamics or "full", **running)
+            jaxod.save(linkage, out, inputs=inputs, **writing)
+        else:
+            orbits = jaxod.orbit_pairs(tracks, radars, pairs, method=method, dynamics=dynamics, **solving, **running)
+            save_tables({"orbits.csv": orbits, "skipped.csv": tracks.skipped}, out, inputs=inputs)
+    if pairs is None:
+        summarise(linkage, out)
+    else:
+        print(f"{'Rows' if all_roots else 'Pairs'}  {len(orbits):,} ({tally(orbits['status'])})")
+        print(f"Written to {out / 'orbits.csv'}")

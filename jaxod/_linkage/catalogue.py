@@ -1,0 +1,109 @@
+"""A catalogue while it is being brought up to date."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxod._estimation.columns import no_orbits
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
+from jaxod._radar import time
+from jaxod._radar.passes import mean_instants, track_runs
+from jaxod._tables import Linkage, Observations
+
+_RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
+_RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
+_OWN_NAME = re.compile(r"J(\d{5,})")
+
+
+@dataclass
+class Catalogue:
+    """Tracks are numbered in the order of the observations' points."""
+
+    observations: Observations
+    stations: pd.DataFrame
+    runs: Runs
+    tracks: pd.DataFrame  # as `Linkage.tracks`; the status of a track that has not been looked at is empty
+    epoch: Floats
+    objects: pd.DataFrame  # by name: an orbit, `change` and `merged_from`
+    candidates: pd.DataFrame
+    residuals: Floats  # of each point, in km, s and rad
+    used: Flags
+
+    @classmethod
+    def start(cls, observations: Observations, stations: pd.DataFrame, earlier: Linkage | None) -> "Catalogue":
+        """Carry on from `earlier`, whose points are among the observations."""
+        points = observations.points
+        runs = track_runs(points)
+        instants = mean_instants(runs, points["tai_ns"].to_numpy())
+        heads = points.iloc[runs.starts].reset_index(drop=True)
+        tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
+        tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes)
+        objects = no_orbits().assign(change="", merged_from="").set_axis(pd.Index([], dtype="str", name="object"))
+        candidates = pd.concat([pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1)
+        residuals, used = np.full((len(points), 4), np.nan), np.ones(len(points), bool)
+        catalogue = cls(observations, stations, runs, tracks, time.to_seconds(instants), objects, candidates, residuals, used)
+        if earlier is not None:
+            catalogue._recall(earlier)
+        return catalogue
+
+    def _recall(self, earlier: Linkage) -> None:
+        before = earlier.tracks.set_index("track").reindex(self.tracks["track"])
+        self.tracks[["object", "status"]] = before[["object", "status"]].fillna("").reset_index(drop=True)
+        self.objects = earlier.objects.set_index("object")[self.objects.columns]
+        self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
+        self.candidates = earlier.candidates
+        linked = pd.Index(self.tracks["track"]).get_indexer(earlier.residuals["track"].drop_duplicates())
+        rows = self.runs.select(linked)[1]
+        self.residuals[rows] = earlier.residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
+        self.used[rows] = earlier.residuals["used"].to_numpy(bool)
+
+    def points_of(self, tracks: Indices) -> tuple[pd.DataFrame, Indices]:
+        """The points of some tracks, in their order, and the rows that these have."""
+        rows = self.runs.select(tracks)[1]
+        return self.observations.points.iloc[rows], rows
+
+    def fresh_names(self, count: int) -> list[str]:
+        """Names that no object has, or has had."""
+        taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
+        highest = max((int(match[1]) for match in map(_OWN_NAME.fullmatch, taken) if match), default=0)
+        return [f"J{highest + number:05}" for number in range(1, count + 1)]
+
+    def merge(self, absorbed: list[str], survivors: list[str]) -> None:
+        """Hand the tracks of each absorbed object to its survivor."""
+        merged_from = self.objects["merged_from"].to_dict()
+        for name, survivor in zip(absorbed, survivors, strict=True):
+            merged_from[survivor] = " ".join(f"{merged_from[survivor]} {name} {merged_from[name]}".split())
+        self.objects = self.objects.assign(merged_from=_text(list(merged_from.values()))).drop(absorbed)
+        heir = self.tracks["object"].map(dict(zip(absorbed, survivors, strict=True)))
+        self.tracks["object"] = self.tracks["object"].where(heir.isna(), heir).astype("str")
+
+    def finish(self) -> Linkage:
+        """The tables that users get."""
+        tracks, points = self.tracks.copy(), self.observations.points
+        paired = tracks["track"].isin(self.candidates[["track_1", "track_2"]].to_numpy().ravel())
+        open_to_pair = tracks["status"].isin(["unlinked", "candidate"])
+        tracks.loc[open_to_pair, "status"] = np.where(paired[open_to_pair], "candidate", "unlinked")
+        linked = np.flatnonzero(tracks["object"] != "")
+        runs, rows = self.runs.select(linked)
+        residuals = tracks[["track", "object", "station"]].iloc[linked[runs.owner]].reset_index(drop=True)
+        residuals["time"] = _text(time.to_iso(points["tai_ns"].to_numpy()[rows]))
+        residuals[_RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
+        residuals["used"] = self.used[rows]
+
+        members = tracks.iloc[linked[np.argsort(self.epoch[linked], kind="stable")]].groupby("object")["epoch"]
+        squares = (residuals["range_m"] ** 2).where(residuals["used"]).groupby(residuals["object"]).mean()
+        objects = self.objects.sort_index()
+        objects.insert(0, "tracks", members.size().reindex(objects.index).astype("int64"))
+        objects.insert(objects.columns.get_loc("change"), "first_epoch", members.first().reindex(objects.index))
+        objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(squares).reindex(objects.index))
+
+        unusable = self.observations.unusable.assign(object="", epoch="", points=0)[tracks.columns]
+        tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
+        candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
+        return Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
+
+
+def _text(values: object) -> pd.api.extensions.ExtensionArray:
+    return pd.array(values, dtype="str")

@@ -1,0 +1,92 @@
+"""Write groups of tracks into a catalogue, as objects and as candidates."""
+
+import numpy as np
+import pandas as pd
+
+from jaxod._estimation.columns import fit_columns
+from jaxod._estimation.final import refit_at, report, search_dynamics
+from jaxod._estimation.track_set import TrackSet
+from jaxod._estimation.tracks import Track, residuals_from
+from jaxod._linkage.catalogue import Catalogue
+from jaxod._linkage.groups import Groups
+from jaxod._numerics.ragged import Floats, Indices, rank_within, slices, take
+from jaxod._numerics.workers import Workers
+from jaxod._radar.passes import observe
+
+_CHUNK = 1024
+_CANDIDATES_PER_TRACK = 3
+_CREDIBLE_ODDS = -12.0
+_RIVAL_ODDS = 3.0  # a pairing this much less likely than another is no rival to it
+
+
+def enter_objects(
+    catalogue: Catalogue,
+    groups: Groups,
+    names: Indices,
+    tracks: TrackSet,
+    numbers: Indices,
+    model: str,
+    workers: Workers,
+    *,
+    final: bool = False,
+) -> None:
+    """Give the named objects these tracks and their orbit. `numbers` are the catalogue's for the rows of `tracks`.
+
+    The orbits are fitted once more, with the force `model`, unless they are `final` already.
+    """
+    if not len(names):
+        return
+    # In order of span, so that the objects of a chunk need about as many steps of integration.
+    epoch = tracks.epoch[groups.members]
+    order = np.argsort(epoch[groups.runs.lasts] - epoch[groups.runs.starts], kind="stable")[::-1]
+    groups, names = groups.select(order), names[order]
+    parts = [groups.select(part) for part in slices(len(names), _CHUNK)]
+    chunks = [(part, take(tracks.tracks, part.members), catalogue.points_of(numbers[part.members])[0]) for part in parts]
+    tables, residuals = zip(*workers.map("Fitting orbits", _finish, chunks, catalogue.stations, model, final), strict=True)
+
+    members = numbers[groups.members]
+    catalogue.tracks.loc[members, "object"] = names[groups.runs.owner]
+    catalogue.tracks.loc[members, "status"] = "linked"
+    catalogue.residuals[catalogue.runs.select(members)[1]] = np.concatenate(residuals)
+    table = pd.concat(tables).set_axis(pd.Index(names, dtype="str", name="object"))
+    before = catalogue.objects.reindex(table.index)
+    table["change"] = np.where(before["change"].isna() | (before["change"] == "new"), "new", "updated")
+    table["merged_from"] = before["merged_from"].fillna("")
+    catalogue.objects = pd.concat([catalogue.objects.drop(names, errors="ignore"), table])
+
+
+def _finish(
+    chunk: tuple[Groups, Track, pd.DataFrame], stations: pd.DataFrame, model: str, final: bool
+) -> tuple[pd.DataFrame, Floats]:
+    (runs, _, fit), tracks, points = chunk
+    dynamics = search_dynamics(model)
+    if final:
+        model = "j2" if model == "full" else model
+    else:
+        fit = refit_at(fit, runs, tracks, tracks.epoch[runs.lasts], dynamics)
+    table, states = report(fit, runs, tracks, runs.lasts, model)
+    residuals = residuals_from(states, observe(points, stations), dynamics.oblateness)
+    residuals[points["range_rate_km_s"].isna().to_numpy(), 3] = np.nan
+    return table, residuals
+
+
+def enter_candidates(catalogue: Catalogue, pairs: Groups, tracks: TrackSet, numbers: Indices, model: str) -> None:
+    """Add each track's likeliest pairs to the candidates, and drop those that are no longer open."""
+    rank = rank_within(pairs.members, -pairs.fit.log_odds[pairs.runs.owner]).reshape(-1, 2)
+    pairs = pairs.select((rank.min(axis=1) < _CANDIDATES_PER_TRACK) & (pairs.fit.log_odds > _CREDIBLE_ODDS))
+    log_odds = pairs.fit.log_odds[pairs.runs.owner]
+    best = np.full(len(numbers), -np.inf)
+    np.maximum.at(best, pairs.members, log_odds)
+    serious = log_odds > best[pairs.members] - _RIVAL_ODDS
+    alone = serious & (np.bincount(pairs.members[serious], minlength=len(numbers))[pairs.members] == 1)
+
+    ends = pairs.members.reshape(-1, 2)
+    names = catalogue.tracks["track"].array
+    table = pd.DataFrame({"track_1": names[numbers[ends[:, 0]]], "track_2": names[numbers[ends[:, 1]]]})
+    table["status"] = pd.array(np.where(alone.reshape(-1, 2).all(axis=1), "unconfirmed", "ambiguous"), dtype="str")
+    name = "j2" if model == "full" else model
+    orbits = fit_columns(pairs.fit, pairs.sizes, take(tracks.tracks, ends[:, 0]), search_dynamics(model), name)
+    table = pd.concat([table, orbits], axis=1).iloc[np.argsort(-pairs.fit.log_odds, kind="stable")]
+    table = pd.concat([table, catalogue.candidates]).drop_duplicates(["track_1", "track_2"])
+    free = names[catalogue.tracks["object"] == ""]
+    catalogue.candidates = table[table["track_1"].isin(free) & table["track_2"].isin(free)]
