@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError
 from jaxod._estimation.columns import state_columns, states_of
+from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading import parse_time, read_element_sets, read_elements, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.findings import Findings
@@ -24,8 +24,6 @@ from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
 from jaxod._studies.survey import Recording, Tracking, record
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
-
-Forces = Literal["full", "j2", "kepler"]
 
 _SURVEY_START = "2024-03-01"
 _LONGEST_DAYS = 366
@@ -54,7 +52,7 @@ def simulate(
     start: str | None = None,
     days: float = 3.0,
     seed: int = 0,
-    dynamics: Forces = "full",
+    dynamics: str = "full",
     points: int = 4,
     spacing_seconds: float = 10.0,
     min_elevation_deg: float = 15.0,
@@ -98,10 +96,10 @@ def simulate(
     random, chunks, parts = np.random.default_rng(seed), object_chunks(len(table), days * DAY), []
     report = progress or (lambda *_: None)
     for done, rows in enumerate(chunks):
-        report("simulating", done, len(chunks))
+        report("Simulating", done, len(chunks))
         part = record(paths_of(table[rows], first, first + days * DAY), radars, tracking, random)
         parts.append(part._replace(plan=part.plan._replace(which=part.plan.which + rows.start)))
-    report("simulating", len(chunks), len(chunks))
+    report("Simulating", len(chunks), len(chunks))
     return _survey(concatenate(parts), table["object"], radars, random)
 
 
@@ -112,7 +110,7 @@ def simulate_survey(
     start: str | None = None,
     days: float = 3.0,
     seed: int = 0,
-    dynamics: Forces = "full",
+    dynamics: str = "full",
     points: int = 4,
     spacing_seconds: float = 10.0,
     min_elevation_deg: float = 15.0,
@@ -151,8 +149,7 @@ def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:
 
 def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.DataFrame, float]:
     """Exactly known orbits from elements or a TLE file, and the start of their simulation in TAI seconds."""
-    if dynamics not in ("full", "j2", "kepler"):
-        raise InputError(f"the dynamics must be full, j2 or kepler, not {dynamics}")
+    search_dynamics(dynamics)
     start_ns = None if start is None else parse_time(start)
     if not isinstance(source, pd.DataFrame) and _TLE_LINE.search(read_text(source, None, Findings())):
         table = starts.from_element_sets(read_element_sets(source), start_ns, dynamics)

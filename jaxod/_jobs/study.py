@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import orbits_of, states_of
-from jaxod._estimation.orbit import KEPLER, ZONAL
+from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading import read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.csv import write_csv
@@ -18,16 +19,17 @@ from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
 from jaxod._jobs.motion import motion_of, paths_of
-from jaxod._jobs.simulate import Forces, read_orbits
+from jaxod._jobs.orbit import orbit_pairs
+from jaxod._jobs.simulate import read_orbits
 from jaxod._numerics.ragged import Floats, concatenate, slices, take
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._orbits.constants import DAY
-from jaxod._radar import frames, time
 from jaxod._radar.visibility import Coverage, object_chunks
 from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
 from jaxod._studies.scores import least_variances, summarise
 from jaxod._studies.trials import METHODS, Case, try_methods
+from jaxod._tables import Observations
 
 # In degrees and metres. The paper's first level has exact ranges, which no fit can weigh; a centimetre stands in.
 PAPER_NOISE = ((0.2, 0.01), (0.1, 5.0), (0.2, 10.0))
@@ -45,7 +47,7 @@ def study(
     noise: Sequence[tuple[float, float]] = PAPER_NOISE,
     gap_hours: Sequence[float] = GAP_HOURS,
     methods: Sequence[str] = METHODS,
-    dynamics: Forces = "kepler",
+    dynamics: str = "kepler",
     points: int = 4,
     spacing_seconds: float = 10.0,
     min_elevation_deg: float = 15.0,
@@ -62,7 +64,7 @@ def study(
         noise: levels of noise in angle (degrees) and range (metres), which replace the stations' own.
         gap_hours: times between the tracks. An orbit's first pass is paired with the pass nearest to each.
         methods: any of `refined`, `infang`, `infang-linear`, `integrals` and `gibbs`.
-        dynamics: how the objects move, as in `simulate`. Unless that is `kepler`, methods that can model J2 do.
+        dynamics: how the objects move, as in `simulate`. Each method models as much of that as it can.
         points: the points in a track.
         spacing_seconds: the time between them.
         min_elevation_deg: the lowest elevation at which an object is seen.
@@ -90,18 +92,17 @@ def study(
     radars = read_stations(paper_radar().assign(troposphere="none") if stations is None else stations)
     known, _ = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)
     offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
-    model = KEPLER if dynamics == "kepler" else ZONAL
+    model = search_dynamics(dynamics)
     mean_orbits, tables = orbits_of(known, model), []
 
     with hire(progress=progress) as workers:
         for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed):
             pairs = take(pairs, slice(realisations))
-            to_gcrf = frames.gcrf_to_cirs(time.from_seconds(pairs.epoch[:, 0])).mT
             found = {"gap_hours": gap, "median_gap_hours": np.median(np.diff(pairs.epoch)) / 3600}
             for angle, distance in dict.fromkeys(map(tuple, noise)):
                 level = {"sigma_angle_deg": float(angle), "sigma_range_m": float(distance)}
-                case = Case(pairs, to_gcrf, radars.assign(**level), model, methods, seed)
-                least = least_variances(bound_factors(mean_orbits, pairs, case.stations, model), pairs.truth, to_gcrf)
+                case = Case(pairs, radars.assign(**level), partial(_solve, dynamics), methods, seed)
+                least = least_variances(bound_factors(mean_orbits, pairs, case.stations, model), pairs.truth)
                 heading = level | found | {"orbits": len(pairs.which), "realisations": realisations}
                 tables += _scores(case, heading, least.mean(axis=0), workers)
 
@@ -151,6 +152,15 @@ def _pairs_by_gap(
         raise InputError(f"{cause}; try other gaps, or a lower elevation")
     if missing:
         warnings.warn(f"{cause}, so that is left out", InputWarning, stacklevel=3)
+
+
+def _solve(
+    dynamics: str, method: str, tracks: Observations, stations: pd.DataFrame, pairs: pd.DataFrame
+) -> pd.DataFrame:
+    """As `jaxod orbit` would, with as much of the true forces as the method can model."""
+    if method != "refined" and dynamics != "kepler":
+        dynamics = "j2" if method.startswith("infang") else "kepler"
+    return orbit_pairs(tracks, stations, pairs, method=method, dynamics=dynamics, workers=1)
 
 
 def _scores(case: Case, heading: dict[str, float], least: Floats, workers: Workers) -> list[pd.DataFrame]:

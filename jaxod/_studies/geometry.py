@@ -13,8 +13,8 @@ from jaxod._estimation.tracks import point_residuals
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.vector import Scalar, State
-from jaxod._radar import time
-from jaxod._radar.passes import Passes, observe, radars
+from jaxod._radar import frames, time
+from jaxod._radar.passes import observe, radars
 from jaxod._radar.reporting import reports
 from jaxod._radar.sighting import Echo, Sighting
 from jaxod._radar.visibility import Coverage, Motion, Paths, one_radar
@@ -36,7 +36,7 @@ class Pairs(NamedTuple):
     which: Indices
     epoch: Floats  # (pairs, 2)
     station: Indices  # (pairs, 2)
-    truth: Floats  # the state at the first epoch
+    truth: Floats  # the GCRF state at the first epoch
     echo: Echo  # (pairs, 2, points)
 
 
@@ -73,7 +73,11 @@ def pair_up(
     tags, radar = (epoch[:, :, None] + offsets).ravel(), take(radars(stations), np.repeat(station, len(offsets)))
     echo = reports(motion(np.repeat(which, 2 * len(offsets)), tags - radar.time_bias), tags, radar)
     shaped = Echo(*(column.reshape(len(which), 2, len(offsets)) for column in echo))
-    return Pairs(which, epoch, station, motion(which, epoch[:, 0]), shaped)
+    return Pairs(which, epoch, station, frames.rotate_states(_to_gcrf(epoch), motion(which, epoch[:, 0])), shaped)
+
+
+def _to_gcrf(epoch: Floats) -> Floats:
+    return frames.gcrf_to_cirs(time.from_seconds(epoch[:, 0])).mT
 
 
 def _nearest(chances: Openings, wanted: Floats, random: np.random.Generator) -> tuple[Indices, Floats]:
@@ -84,12 +88,14 @@ def _nearest(chances: Openings, wanted: Floats, random: np.random.Generator) -> 
     return rows, np.where(miss[rows] == 0, wanted[rows], random.uniform(chances.earliest[rows], chances.latest[rows]))
 
 
-def as_passes(echo: Echo, station: Indices, stations: pd.DataFrame) -> Passes:
-    """Tracks as they would be read from a file. `echo` has a last axis of points, which `station` lacks."""
-    points, of_point = echo.time.shape[-1], np.repeat(station, echo.time.shape[-1])
+def as_points(echo: Echo, station: Indices, stations: pd.DataFrame) -> pd.DataFrame:
+    """Tracks of equal length as the readers would return them, given the station of each."""
+    points = echo.time.size // station.size
+    names, of_point = pd.array([f"{row:07}" for row in range(station.size)], dtype="str"), np.repeat(station, points)
     has_rate = stations["sigma_range_rate_m_s"].notna().to_numpy()[of_point]
     columns = {
-        "track": np.arange(echo.time.size) // points,
+        "track": names.repeat(points),
+        "label": "",
         "station": stations["station"].array[of_point],
         "tai_ns": time.from_seconds(echo.time.ravel()),
         "range_km": echo.range.ravel(),
@@ -97,7 +103,7 @@ def as_passes(echo: Echo, station: Indices, stations: pd.DataFrame) -> Passes:
         "elevation_deg": np.degrees(echo.elevation.ravel()),
         "range_rate_km_s": np.where(has_rate, echo.range_rate.ravel(), np.nan),
     }
-    return observe(pd.DataFrame(columns).reindex(columns=POINT_COLUMNS), stations)
+    return pd.DataFrame(columns).reindex(columns=POINT_COLUMNS)
 
 
 def sensitivities(orbit: Orbit, epoch: Scalar, sighting: Sighting, dynamics: Dynamics) -> tuple[Array, Array]:
@@ -120,10 +126,11 @@ _sensitivities = Batched(sensitivities)
 
 def bound_factors(orbits: Orbit, pairs: Pairs, stations: pd.DataFrame, dynamics: Dynamics) -> Floats:
     """For each pair a matrix L, such that L Lᵀ is the Cramér-Rao bound on its state when the forces are known."""
-    exact, per_pair = as_passes(pairs.echo, pairs.station, stations), pairs.echo.time[0].size
+    exact, per_pair = observe(as_points(pairs.echo, pairs.station, stations), stations), pairs.echo.time[0].size
     each = take(orbits, np.repeat(pairs.which, per_pair))
     design, of_state = _sensitivities(each, np.repeat(pairs.epoch[:, 0], per_pair), exact.sightings, dynamics)
     noise = np.stack([exact.noise.range, exact.noise.angle, exact.noise.angle, exact.noise.range_rate], axis=1)
     # The information itself spans too many orders of magnitude to invert; its square root does not.
     root = np.linalg.qr((design / noise[:, :, None]).reshape(len(pairs.which), -1, 6), mode="r")
-    return np.asarray(of_state)[::per_pair] @ np.linalg.inv(root)
+    factors = np.asarray(of_state)[::per_pair] @ np.linalg.inv(root)
+    return (_to_gcrf(pairs.epoch)[:, None] @ factors.reshape(-1, 2, 3, 6)).reshape(-1, 6, 6)

@@ -11,6 +11,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from jaxod._studies.scores import USABLE_KM, USABLE_M_S
 from jaxod._studies.trials import METHODS
 
+_BOUND = "Cramér-Rao bound on the spread"
 _LEVEL = ["sigma_angle_deg", "sigma_range_m"]
 _LABELS = {"position_km": "position, km", "velocity_m_s": "velocity, m/s", "a_km": "semimajor axis, km"}
 # Colours that stay apart for the colour-blind, and markers that do in grey.
@@ -48,7 +49,7 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
     """Each figure has a column for each noise level, and the gap along its axes."""
     levels = list(table.groupby(_LEVEL, sort=False))
     for name, (title, panels) in FIGURES.items():
-        figure = Figure(figsize=(max(3.4 * len(levels) + 0.6, 7.5), 2.3 * len(panels) + 1.3), layout="constrained")
+        figure = Figure(figsize=(max(3.4 * len(levels) + 0.6, 9.5), 2.3 * len(panels) + 1.3), layout="constrained")
         grid = figure.subplots(len(panels), len(levels), sharex=True, sharey="row", squeeze=False)
         for column, ((angle, distance), rows) in zip(grid.T, levels, strict=True):
             for axes, panel in zip(column, panels, strict=True):
@@ -65,7 +66,8 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
 def _draw(axes: Axes, rows: pd.DataFrame, panel: _Panel) -> None:
     for method, own in rows.groupby("method", sort=False):
         colour, marker = _STYLES[str(method)]
-        axes.plot(own["gap_hours"], own[panel.column].abs(), color=colour, marker=marker, markersize=4, label=method)
+        size = 8 - METHODS.index(str(method))  # so that a later method does not hide an equal one
+        axes.plot(own["gap_hours"], own[panel.column].abs(), color=colour, marker=marker, markersize=size, label=method)
         if panel.upper:
             axes.fill_between(own["gap_hours"], own[panel.column], own[panel.upper], color=colour, alpha=0.1, lw=0)
     cases = rows.drop_duplicates("gap_hours")
@@ -73,9 +75,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, panel: _Panel) -> None:
         axes.set_ylim(-0.04, 1.04)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     else:
-        axes.plot(cases["gap_hours"], cases["bound"], "k--_", markersize=12, linewidth=1, label="Cramér-Rao bound")
+        axes.plot(cases["gap_hours"], cases["bound"], "k--_", markersize=12, linewidth=1, label=_BOUND)
         axes.set_yscale("log")
     axes.set_xscale("log")
-    axes.set_xticks(cases["gap_hours"], [f"{gap:.3g}" for gap in cases["gap_hours"]])
+    axes.set_xticks(cases["gap_hours"], [f"{gap:g}" for gap in cases["gap_hours"]])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25)

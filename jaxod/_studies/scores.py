@@ -17,21 +17,20 @@ _PERCENTILES = [50, 90, 99]
 _NUDGE = 1e-3  # standard deviations
 
 
-def errors(states: Floats, truth: Floats, to_gcrf: Floats) -> Floats:
-    """Rows of the errors in position and velocity (radial, along and across the orbit), and in the GCRF elements."""
+def errors(states: Floats, truth: Floats) -> Floats:
+    """Rows of the errors in position and velocity (radial, along and across the orbit), and in the elements."""
     radial, normal = truth[:, :3], np.cross(truth[:, :3], truth[:, 3:])
     axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
     local = frames.rotate_states(axes / np.linalg.norm(axes, axis=2, keepdims=True), states - truth)
-    made, true = (classical_elements(frames.rotate_states(to_gcrf, each)) for each in (states, truth))
-    change = made - true
+    change = classical_elements(states) - classical_elements(truth)
     change[:, 3:] = (change[:, 3:] + 180) % 360 - 180
     return np.hstack([local[:, :3], 1e3 * local[:, 3:], change])
 
 
-def least_variances(factors: Floats, truth: Floats, to_gcrf: Floats) -> Floats:
+def least_variances(factors: Floats, truth: Floats) -> Floats:
     """The bound on the variance of each column of `errors`, from the factors of that on the state."""
     nudges = _NUDGE * np.moveaxis(factors, 2, 0)
-    slopes = [errors(truth + nudge, truth, to_gcrf) - errors(truth - nudge, truth, to_gcrf) for nudge in nudges]
+    slopes = [errors(truth + nudge, truth) - errors(truth - nudge, truth) for nudge in nudges]
     return np.sum(np.square(slopes), axis=0) / (2 * _NUDGE) ** 2
 
 

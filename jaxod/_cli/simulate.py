@@ -1,0 +1,70 @@
+"""`jaxod simulate`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import jaxod
+from jaxod._cli import options, radar_options
+from jaxod._cli.console import progress_bars
+
+_DEFAULT_OBJECTS = 200
+
+Orbits = Annotated[
+    Path | None, typer.Argument(metavar="[ORBITS]", help="Elements as CSV, or a TLE file; by default, made-up orbits.")
+]
+Objects = Annotated[int | None, typer.Option(metavar="N", help=f"How many to make up; by default {_DEFAULT_OBJECTS}.")]
+Start = Annotated[str | None, typer.Option(metavar="TIME", help="By default, the latest epoch of the orbits.")]
+Days = Annotated[float, typer.Option("--days", metavar="DAYS", help="How long the radars run.")]
+Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
+Detection = Annotated[float, typer.Option(metavar="CHANCE", help="That a pass gives a track.")]
+Noise = Annotated[float, typer.Option(metavar="FACTOR", help="Times each station's stated noise.")]
+
+
+def simulate(
+    out: options.Out,
+    orbits: Orbits = None,
+    stations: radar_options.Stations = None,
+    objects: Objects = None,
+    start: Start = None,
+    days: Days = 3.0,
+    seed: radar_options.Seed = 0,
+    dynamics: Dynamics = "full",
+    points: radar_options.Points = 4,
+    spacing_seconds: radar_options.SpacingSeconds = 10.0,
+    min_elevation_deg: radar_options.MinElevation = 15.0,
+    max_range_km: radar_options.MaxRange = None,
+    detection: Detection = 1.0,
+    noise: Noise = 1.0,
+) -> None:
+    """Simulate radar tracks, and write them with their stations and the truth."""
+    from jaxod._formats.writing.destination import check_destination
+    from jaxod._jobs.save import save_tables
+
+    if orbits and objects is not None:
+        raise jaxod.InputError("--objects makes up orbits: give either it or a file of orbits")
+    inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
+    check_destination(out, names, inputs)
+    count = _DEFAULT_OBJECTS if objects is None else objects
+    run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count)
+    with progress_bars() as progress:
+        survey = run(
+            stations,
+            start=start,
+            days=days,
+            seed=seed,
+            dynamics=dynamics,
+            points=points,
+            spacing_seconds=spacing_seconds,
+            min_elevation_deg=min_elevation_deg,
+            max_range_km=max_range_km,
+            detection=detection,
+            noise=noise,
+            progress=progress,
+        )
+        save_tables(dict(zip(names, (survey.tracks, survey.stations, survey.truth), strict=True)), out, inputs=inputs)
+    print(f"Objects seen  {survey.truth['object'].nunique():,}")
+    print(f"Tracks        {len(survey.truth):,} ({len(survey.tracks):,} points)")
+    print(f"Written to {out}: {', '.join(names)}")

@@ -1,0 +1,84 @@
+"""`jaxod study`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+import jaxod
+from jaxod._cli import options, radar_options
+from jaxod._cli.console import progress_bars
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Orbits = Annotated[
+    Path | None,
+    typer.Argument(metavar="[ORBITS]", help="Elements as CSV, or a TLE file; by default, the paper's orbit."),
+]
+Realisations = Annotated[int, typer.Option(metavar="N", help="For each noise level and gap.")]
+Noise = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DEG,M", help="Noise in angle and range; repeat for more. By default, the paper's three."),
+]
+GapHours = Annotated[
+    list[float] | None,
+    typer.Option(metavar="HOURS", help="Between the tracks; repeat for more. By default 2, 10.25 and 48."),
+]
+Method = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="refined, infang, infang-linear, integrals or gibbs; repeat. By default, all."),
+]
+Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
+
+
+def study(
+    out: options.Out,
+    orbits: Orbits = None,
+    stations: radar_options.Stations = None,
+    realisations: Realisations = 10_000,
+    noise: Noise = None,
+    gap_hours: GapHours = None,
+    method: Method = None,
+    dynamics: Dynamics = "kepler",
+    points: radar_options.Points = 4,
+    spacing_seconds: radar_options.SpacingSeconds = 10.0,
+    min_elevation_deg: radar_options.MinElevation = 15.0,
+    seed: radar_options.Seed = 0,
+) -> None:
+    """Compare the methods with the Cramér-Rao bound, by Monte Carlo."""
+    lists: dict[str, Any] = {"noise": [_level(text) for text in noise or []], "gap_hours": gap_hours, "methods": method}
+    with progress_bars() as progress:
+        table = jaxod.study(
+            orbits,
+            stations,
+            realisations=realisations,
+            dynamics=dynamics,
+            points=points,
+            spacing_seconds=spacing_seconds,
+            min_elevation_deg=min_elevation_deg,
+            seed=seed,
+            out=out,
+            progress=progress,
+            **{name: values for name, values in lists.items() if values},
+        )
+    _summarise(table)
+    print(f"\nWritten to {out}: study.csv and its plots")
+
+
+def _level(text: str) -> tuple[float, float]:
+    try:
+        angle, distance = map(float, text.split(","))
+    except ValueError:
+        raise jaxod.InputError(f"--noise takes degrees and metres, such as 0.2,10, not {text!r}") from None
+    return angle, distance
+
+
+def _summarise(table: "pd.DataFrame") -> None:
+    rows = table[table["quantity"] == "position_km"]
+    usable = rows.pivot_table("usable", ["sigma_angle_deg", "sigma_range_m", "gap_hours"], "method", sort=False)
+    print("Orbits within 50 km and 100 m/s\n")
+    print(f"{'deg':>6}{'m':>7}{'hours':>7}" + "".join(f"{method:>{len(method) + 4}}" for method in usable))
+    for (angle, distance, gap), shares in usable.iterrows():
+        cells = (f"{share:{len(method) + 4}.1%}" for method, share in shares.items())
+        print(f"{angle:6g}{distance:7g}{gap:7g}" + "".join(cells))

@@ -1,0 +1,99 @@
+"""The Monte Carlo comparison. Its bound and its spreads are computed apart, so each checks the other."""
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxod._errors import InputError, InputWarning
+from jaxod._jobs.simulate import made_up_orbits
+from jaxod._jobs.study import study
+from jaxod._studies.population import paper_radar
+from jaxod._studies.scores import summarise
+
+ONE_CASE = {"noise": [(0.2, 10)], "gap_hours": [10.25]}
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return study(realisations=2000, gap_hours=[10.25]).set_index(["method", "sigma_range_m", "quantity"]).sort_index()
+
+
+def test_the_refined_orbit_attains_the_bound_without_bias(paper):
+    refined = paper.loc["refined"]
+    assert (refined["usable"] > 0.995).all()
+    np.testing.assert_allclose(refined["spread"], refined["bound"], rtol=0.06)
+    assert (refined["bias"].abs() < 0.15 * refined["bound"]).all()
+
+
+def test_no_method_beats_the_bound(paper):
+    assert paper.index.unique("method").size == 5
+    assert (paper["rms"] > 0.94 * paper["bound"]).all()
+
+
+def test_the_methods_rank_as_in_the_paper(paper):
+    error = paper["p50"]
+    assert error["infang", 0.01, "a_km"] < 0.01 < 1 < error["integrals", 0.01, "a_km"]
+    assert error["infang", 10, "a_km"] < error["integrals", 10, "a_km"] < 100 < error["gibbs", 10, "a_km"]
+    assert error["integrals", 10, "i_deg"] < error["infang", 10, "i_deg"]
+
+
+def test_range_rate_lowers_the_bound_and_the_error_alike():
+    stations = paper_radar().assign(sigma_range_rate_m_s=0.01, troposphere="none")
+    both = [study(None, each, realisations=1000, methods=["refined"], **ONE_CASE) for each in (None, stations)]
+    without, given = (table.set_index("quantity").loc["position_km"] for table in both)
+    assert given["bound"] < 0.7 * without["bound"]
+    assert given["spread"] == pytest.approx(given["bound"], rel=0.1)
+
+
+def test_many_orbits_share_the_realisations():
+    table = study(made_up_orbits(40, None, 0), realisations=2000, methods=["refined"], **ONE_CASE)
+    position = table.set_index("quantity").loc["position_km"]
+    assert 25 <= position["orbits"] <= 40
+    assert position["median_gap_hours"] == pytest.approx(11.5, abs=2)
+    assert position["spread"] == pytest.approx(position["bound"], rel=0.1)
+
+
+def test_the_table_and_the_plots_are_written(tmp_path):
+    settings = dict(matplotlib.rcParams)
+    table = study(realisations=50, methods=["gibbs", "integrals"], out=tmp_path, **ONE_CASE)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "study.csv"), table, check_dtype=False)
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"convergence", "bias", "spread", "percentiles"}
+    assert dict(matplotlib.rcParams) == settings
+
+
+def test_an_input_is_not_overwritten(tmp_path):
+    paper_radar().to_csv(path := tmp_path / "study.csv", index=False)
+    with pytest.raises(InputError, match="overwrite"):
+        study(None, path, out=tmp_path)
+
+
+def test_statistics_leave_out_failures():
+    found = np.zeros((4, 12))
+    found[:, 0], found[:, 6] = [3, 60, 3, np.nan], [-1, -2, -3, 0]
+    table = summarise(found, np.full(12, 4.0)).set_index("quantity")
+    assert table.loc["a_km", ["converged", "usable", "bias", "p50", "bound"]].tolist() == [0.75, 0.5, -2, 2, 2]
+    assert summarise(found * np.nan, np.ones(12))["spread"].isna().all()
+
+
+def test_a_gap_without_a_pass_is_left_out_with_a_warning():
+    with pytest.warns(InputWarning, match="about 0.5 hours"):
+        table = study(realisations=10, gap_hours=[0.5, 10.25], methods=["gibbs"])
+    assert set(table["gap_hours"]) == {10.25}
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"realisations": 0}, "realisations"),
+        ({"noise": [0.2, 10]}, "two numbers"),
+        ({"noise": [(0.2, 0)]}, "noise in range"),
+        ({"gap_hours": []}, "empty"),
+        ({"gap_hours": [0.5]}, "no orbit has a pass"),
+        ({"stations": paper_radar().assign(latitude_deg=90.0), "min_elevation_deg": 80}, "no orbit has a pass"),
+        ({"methods": ["laplace"]}, "no method laplace"),
+    ],
+)
+def test_a_bad_option_is_named(options, cause):
+    with pytest.raises(InputError, match=cause):
+        study(**options)
