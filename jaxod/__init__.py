@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from jaxod._formats.reading import read_stations, read_tracks
     from jaxod._jobs.link import link
     from jaxod._jobs.orbit import orbit, orbit_pairs
+    from jaxod._jobs.predict import predict
     from jaxod._jobs.save import load, save
+    from jaxod._jobs.simulate import Survey, simulate, simulate_survey
+    from jaxod._jobs.study import study
     from jaxod._tables import Linkage, Observations
 
 # Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
@@ -20,26 +23,36 @@ _HOMES = {
     "InputWarning": "_errors",
     "Linkage": "_tables",
     "Observations": "_tables",
+    "Survey": "_jobs.simulate",
     "link": "_jobs.link",
     "load": "_jobs.save",
     "orbit": "_jobs.orbit",
     "orbit_pairs": "_jobs.orbit",
+    "predict": "_jobs.predict",
     "read_stations": "_formats.reading",
     "read_tracks": "_formats.reading",
     "save": "_jobs.save",
+    "simulate": "_jobs.simulate",
+    "simulate_survey": "_jobs.simulate",
+    "study": "_jobs.study",
 }
 __all__ = [
     "InputError",
     "InputWarning",
     "Linkage",
     "Observations",
+    "Survey",
     "link",
     "load",
     "orbit",
     "orbit_pairs",
+    "predict",
     "read_stations",
     "read_tracks",
     "save",
+    "simulate",
+    "simulate_survey",
+    "study",
 ]
 
 

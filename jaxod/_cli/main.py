@@ -14,6 +14,9 @@ import typer
 from jaxod._cli.console import complain
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
+from jaxod._cli.predict import predict
+from jaxod._cli.simulate import simulate
+from jaxod._cli.study import study
 from jaxod._errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -24,6 +27,9 @@ app = typer.Typer(
 )
 app.command()(link)
 app.command()(orbit)
+app.command()(predict)
+app.command()(simulate)
+app.command()(study)
 
 
 def _show_version(wanted: bool) -> None:
