@@ -6,13 +6,13 @@ six elements. Here those are mean equinoctial elements, carried by their secular
 of that motion. Without J2 the roots are exactly the valid ones of the paper's system.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
@@ -93,8 +93,17 @@ def _mean_state(state: State, oblateness: Scalar) -> State:
     return add_periodic_terms(polar, -oblateness)
 
 
+def _stored(values: Sequence[Scalar]) -> Array:
+    """The same values, by way of a loop that XLA cannot fuse through.
+
+    Under a plain `jit` it would make one expression of a whole derivative, whose cost is exponential in its depth.
+    """
+    return lax.scan(lambda array, _: (-array, None), jnp.stack(values), length=2)[0]
+
+
 def _mean_elements_after(state: State, seconds: Scalar, arc: Arc) -> Elements:
-    return drift(from_state(_mean_state(mirror(state, arc.sense), arc.oblateness)), seconds, arc.oblateness)
+    mean = _mean_state(State.of(_stored(mirror(state, arc.sense).components)), arc.oblateness)
+    return drift(from_state(State.of(_stored(mean.components))), seconds, arc.oblateness)
 
 
 def _side(angles: Array, track: Attributable, seconds: Scalar, arc: Arc) -> Array:

@@ -11,10 +11,9 @@ from jaxod._estimation.preliminary import preliminary_orbits
 from jaxod._numerics.implicit import implicit_root, shield
 from jaxod.paper import Status
 from tests.preliminary import sky
+from tests.preliminary.compiling import quick_jit
 
 STATE, GAP = sky.orbit(7800, 0.06, 65), 30_000.0
-# Checking values needs no fast code, and the optimiser would take most of the time.
-QUICKLY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def square_root(value):
@@ -60,7 +59,7 @@ def test_gradient_to_station_and_measurements_with_a_failed_lane():
         heights, status = jax.vmap(height, (None, 0))(knobs, jnp.array([0.0, 50.0]))
         return jnp.where(status == Status.OK.value, heights, 0.0).sum(), status
 
-    evaluate = jax.jit(jax.value_and_grad(total, has_aux=True), compiler_options=QUICKLY)
+    evaluate = quick_jit(jax.value_and_grad(total, has_aux=True))
     (value, status), gradient = evaluate(np.zeros(3))
     assert status[0] == Status.OK != status[1]
     assert float(value) == pytest.approx(STATE[2], abs=1)
@@ -75,7 +74,7 @@ def test_keplerian_integrals_has_two_solutions_and_finite_gradients():
         states, status = paper.keplerian_integrals(first._replace(range=distance), second)
         return jnp.nansum(states[:, 3]), (states, status)
 
-    evaluate = jax.jit(jax.value_and_grad(total, has_aux=True), compiler_options=QUICKLY)
+    evaluate = quick_jit(jax.value_and_grad(total, has_aux=True))
     (_, (states, status)), gradient = evaluate(first.range)
     assert np.array_equal(np.isfinite(states).all(axis=1), status == Status.OK)
     assert np.nanmin(abs(states - STATE).max(axis=1)) < 1e-6

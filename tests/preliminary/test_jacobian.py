@@ -2,16 +2,17 @@
 
 from functools import cache, partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxod._numerics.batch import Batched
 from jaxod._numerics.vector import cross, dot, norm
 from jaxod._preliminary import analytic
 from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.view import corrected_pair
 from jaxod.paper import Attributable, Case, State, Vector, analytic_jacobian, reduced_system
+from tests.preliminary.compiling import quick_jit
 from tests.preliminary.sky import MU, RADIUS, SPIN, unit
 
 COUNT = 6000
@@ -29,7 +30,9 @@ def random_tracks(rng, time, a, e, pole, perigee):
     ranges = np.linalg.norm(r - q, axis=1), np.vecdot(v - q_dot, direction)
     accel = (np.vecdot(v - q_dot, v - q_dot) - ranges[1] ** 2) / ranges[0]
     accel -= MU * np.vecdot(r, direction) / np.linalg.norm(r, axis=1) ** 3
-    return Attributable(time, site, Vector(*np.cross(SPIN, q_dot).T), Vector(*direction.T), *ranges, accel)
+    return Attributable(
+        time, site, Vector(*np.cross(SPIN, q_dot).T), Vector(*direction.T), *ranges, accel, Vector(*(v - q_dot).T)
+    )
 
 
 @cache
@@ -37,19 +40,23 @@ def geometries():
     rng = np.random.default_rng(1)
     e, pole = rng.uniform(0.02, 0.25, (COUNT, 1)), unit(rng.normal(size=(COUNT, 3)))
     orbit = rng.uniform(6900, 7800, (COUNT, 1)) / (1 - e), e, pole, unit(np.cross(pole, rng.normal(size=(COUNT, 3))))
-    tracks = random_tracks(rng, 0.0, *orbit), random_tracks(rng, rng.uniform(3e3, 9e4, COUNT), *orbit)
+    tracks = random_tracks(rng, np.zeros(COUNT), *orbit), random_tracks(rng, rng.uniform(3e3, 9e4, COUNT), *orbit)
     choices = rng.choice([1.0, -1.0], COUNT), rng.integers(1, 5, COUNT), rng.integers(0, 15, COUNT)
     return rng.normal(0, 0.004, (COUNT, 4)), Case(*tracks, *choices)
 
 
-@Batched
-def automatic(delta, case, *, form):
-    return with_jacobian(partial(reduced_system, case=case, form=form), delta)
+@partial(quick_jit, static_argnames="form")
+def linearised(delta, case, form):
+    return jax.vmap(lambda at, one: with_jacobian(partial(reduced_system, case=one, form=form), at))(delta, case)
+
+
+def automatic(delta, case, form):
+    return jax.device_get(linearised(delta, case, form))
 
 
 @cache
 def written_out(form):
-    return Batched(analytic_jacobian)(*geometries(), form=form)
+    return np.asarray(quick_jit(jax.vmap(partial(analytic_jacobian, form=form)))(*geometries()))
 
 
 def mismatch(jacobian, reference):
@@ -97,5 +104,5 @@ def test_check_fails_with_the_misprint_put_back(monkeypatch):
 
     monkeypatch.setattr(analytic, "energy_by_x", as_printed)
     reference, _ = automatic(*geometries(), form="quadratic")
-    printed = Batched(lambda delta, case: analytic_jacobian(delta, case))(*geometries())
+    printed = written_out.__wrapped__("quadratic")
     assert mismatch(printed, reference)[well_conditioned(reference)].min() > 1e-2
