@@ -39,9 +39,17 @@ def link(
     from jaxod._jobs.save import check_save
 
     inputs = [*files, stations, *([known] if known else [])]
-    writing: dict[str, Any] = {"oem": oem, "tle": tle, "omm": omm, "span_hours": span_hours, "step_seconds": step_seconds}
+    writing: dict[str, Any] = {
+        "oem": oem,
+        "tle": tle,
+        "omm": omm,
+        "span_hours": span_hours,
+        "step_seconds": step_seconds,
+    }
     check_save(out, inputs=inputs, **writing)
-    tracks, radars = options.read(files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap)
+    tracks, radars = options.read(
+        files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
+    )
     with progress_bars() as progress:
         linkage = jaxod.link(
             tracks, radars, known=known, dynamics=dynamics, workers=workers, scheduler=scheduler, progress=progress

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxod._cli.console import complain
+from jaxod._cli.demo import demo
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
 from jaxod._cli.predict import predict
@@ -25,6 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo)
 app.command()(link)
 app.command()(orbit)
 app.command()(predict)

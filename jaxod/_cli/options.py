@@ -33,7 +33,9 @@ DateOrder = Annotated[
     Literal["auto", "dmy", "mdy", "ymd"], _option("--date-order", None, "Of dates such as 01/02/2024.", _READING)
 ]
 Decimal = Annotated[Literal["auto", "point", "comma"], _option("--decimal", None, "The decimal mark.", _READING)]
-Encoding = Annotated[str | None, _option("--encoding", "NAME", "The code page of files that are not Unicode.", _READING)]
+Encoding = Annotated[
+    str | None, _option("--encoding", "NAME", "The code page of files that are not Unicode.", _READING)
+]
 TrackGap = Annotated[
     float | None, _option("--track-gap", "SECONDS", "The pause that splits points without a track name.", _READING)
 ]

@@ -11,13 +11,16 @@ from jaxod._cli.console import progress_bars, summarise, tally
 
 _PAPER = "The paper's methods"
 
-Pairs = Annotated[Path | None, typer.Option(metavar="CSV", help="Solve each listed pair, not all tracks as one object.")]
+Pairs = Annotated[
+    Path | None, typer.Option(metavar="CSV", help="Solve each listed pair, not all tracks as one object.")
+]
 Method = Annotated[
     Literal["refined", "infang", "infang-linear", "integrals", "gibbs"],
     typer.Option(help="Maximum likelihood, or for pairs, one of the paper's methods."),
 ]
 Dynamics = Annotated[
-    Literal["full", "j2", "kepler"] | None, typer.Option(help="The forces; by default j2 for pairs, and otherwise full.")
+    Literal["full", "j2", "kepler"] | None,
+    typer.Option(help="The forces; by default j2 for pairs, and otherwise full."),
 ]
 Interpolation = Annotated[
     Literal["unbiased", "paper"], typer.Option(help="How a track is compressed.", rich_help_panel=_PAPER)
@@ -56,7 +59,13 @@ def orbit(
     from jaxod._jobs.save import check_save, save_tables
 
     inputs = [*files, stations, *([pairs] if pairs else [])]
-    writing: dict[str, Any] = {"oem": oem, "tle": tle, "omm": omm, "span_hours": span_hours, "step_seconds": step_seconds}
+    writing: dict[str, Any] = {
+        "oem": oem,
+        "tle": tle,
+        "omm": omm,
+        "span_hours": span_hours,
+        "step_seconds": step_seconds,
+    }
     solving: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "all_roots": all_roots}
     if pairs is None:
         if method != "refined" or interpolation != "unbiased" or coplanar or all_roots:
@@ -67,7 +76,9 @@ def orbit(
     else:
         check_destination(out, ["orbits.csv"], inputs)
 
-    tracks, radars = options.read(files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap)
+    tracks, radars = options.read(
+        files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
+    )
     with progress_bars() as progress:
         running: dict[str, Any] = {"workers": workers, "progress": progress}
         if pairs is None:

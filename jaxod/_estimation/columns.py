@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxod._estimation.comparison import compare_all
+from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, freedom
-from jaxod._estimation.orbit import Dynamics, Orbit, drag_prior, state_of, straying
+from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_prior, drag_weight, state_of, straying
 from jaxod._estimation.tracks import Track
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
@@ -20,6 +20,7 @@ from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 from jaxod._radar import frames, time
 from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
 
+_CURVATURE = 9.0
 _ROWS, _COLUMNS = np.tril_indices(6)
 
 
@@ -29,14 +30,24 @@ def osculate(orbit: Orbit, normal: Array, dynamics: Dynamics) -> tuple[Array, Ar
     At that track the object has strayed from the model. That adds to the error, except for the share that the fit
     followed; `normal`, the track's normal equations, says how large that share is.
     """
+    centre, scale, unit = drag_prior(orbit.parameters, dynamics)
+    # Where the prior and not the tracks settles drag, its long tails count, which the fit's curvature misses.
+    weight = drag_weight((orbit.parameters[6] - centre) / scale)
+    borrowed = orbit.covariance[:, 6] * weight / scale
+    fitted = orbit.covariance + jnp.outer(borrowed, borrowed) * jnp.maximum(
+        DRAG_FREEDOM / (DRAG_FREEDOM - 2) - 1 / weight, 0
+    )
+
     strays = straying(orbit.parameters, 0.0, dynamics) ** 2
     followed = orbit.covariance[:6] @ normal[:7, :6] * strays
-    covariance = orbit.covariance[:6, :6] + jnp.eye(6) * strays - followed - followed.T
+    covariance = fitted[:6, :6] + jnp.eye(6) * strays - followed - followed.T
+    # An error along the orbit or across it is curved, and in Cartesian terms that shows as an error in size.
+    bend = covariance[1, 1] + covariance[2, 2] + covariance[3, 3] + covariance[4, 4] + covariance[5, 5]
+    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (_CURVATURE * bend * orbit.parameters[0]) ** 2
     state, jacobian = with_jacobian(
         lambda elements: jnp.stack(state_of(elements, orbit.sense, dynamics).components), orbit.parameters[:6]
     )
-    drag = jnp.stack([orbit.parameters[6], jnp.sqrt(orbit.covariance[6, 6])]) / drag_prior(orbit.parameters, dynamics)[2]
-    return state, jacobian @ covariance @ jacobian.T, drag
+    return state, jacobian @ covariance @ jacobian.T, jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
 
 
 def average(state: Array, covariance: Array, drag: Array, dynamics: Dynamics) -> tuple[Scalar, Array, Array]:
@@ -54,8 +65,7 @@ _osculate, average_all = Batched(osculate), Batched(average)
 
 def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, name: str) -> pd.DataFrame:
     """The orbit columns of fits to so many tracks, given the track at the epoch of each."""
-    exact = fit.orbit._replace(covariance=np.zeros_like(fit.orbit.covariance))
-    states, covariance, drag = _osculate(fit.orbit, compare_all(exact, at_epoch, dynamics)[0], dynamics)
+    states, covariance, drag = _osculate(fit.orbit, compare_all(exact(fit.orbit), at_epoch, dynamics).normal, dynamics)
     dof = freedom(sizes)
     # Where χ² shows beyond doubt that errors were understated, the covariance owns up to it.
     misfit = np.where(fit.chi2 > chi2_limit(np.maximum(dof, 1), 1e-3), fit.chi2 / np.maximum(dof, 1), 1.0)
@@ -67,15 +77,19 @@ def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, n
 
 def state_columns(epoch: Floats, states: Floats, covariance: Floats) -> pd.DataFrame:
     """The epoch, GCRF state, elements and covariance of states in the intermediate frame."""
-    instants = time.from_seconds(epoch)
-    rotation = np.zeros((len(epoch), 6, 6))
-    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(instants)
+    rotation = _from_gcrf(epoch)
     states = (states[:, None, :] @ rotation)[:, 0]
     covariance = (rotation.mT @ covariance @ rotation)[:, _ROWS, _COLUMNS]
     values = np.hstack([states, classical_elements(states), covariance])
     table = pd.DataFrame(values, columns=[*STATE_COLUMNS, *ELEMENT_COLUMNS, *COVARIANCE_COLUMNS])
-    table.insert(0, "epoch", pd.array(time.to_iso(instants), dtype="str"))
+    table.insert(0, "epoch", pd.array(time.to_iso(time.from_seconds(epoch)), dtype="str"))
     return table
+
+
+def _from_gcrf(epoch: Floats) -> Floats:
+    rotation = np.zeros((len(epoch), 6, 6))
+    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(epoch))
+    return rotation
 
 
 def no_orbits() -> pd.DataFrame:
@@ -91,11 +105,16 @@ def states_of(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return time.to_seconds(instants), states
 
 
+def covariances_of(table: pd.DataFrame) -> Floats:
+    """The covariances of a table's states, in GCRF."""
+    covariance = np.zeros((len(table), 6, 6))
+    covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = table[COVARIANCE_COLUMNS].to_numpy(float)
+    return covariance
+
+
 def orbits_of(table: pd.DataFrame, dynamics: Dynamics) -> Orbit:
     """The orbits in a table's columns."""
     epoch, states = states_of(table)
-    covariance, rotation = np.zeros((2, len(table), 6, 6))
-    covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = table[COVARIANCE_COLUMNS].to_numpy(float)
-    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(epoch))
+    covariance, rotation = covariances_of(table), _from_gcrf(epoch)
     drag = table[["drag_m2_kg", "sigma_drag_m2_kg"]].to_numpy(float)
     return Orbit(epoch, *average_all(states, rotation @ covariance @ rotation.mT, drag, dynamics))

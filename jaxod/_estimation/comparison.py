@@ -1,10 +1,12 @@
 """One track held against one orbit. Every fit, prediction and test of membership is made of this."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxod._estimation.orbit import Dynamics, Orbit, elements_after, state_of, straying
+from jaxod._estimation.orbit import Dynamics, Orbit, elements_after, state_of, straying, weather_variance
 from jaxod._estimation.radar_coordinates import log_volume, to_coordinates
 from jaxod._estimation.tracks import Track
 from jaxod._numerics.angles import wrap
@@ -20,13 +22,16 @@ LOG_CROWDING = float(np.log(1e-6))
 _STRAIGHT = 3e-3  # rad; over less of an orbit than this, its curve does not matter
 
 
-def compare(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -> tuple[Array, Scalar]:
-    """The track's normal equations [J r]ᵀ[J r], and the log odds that a perfect match would not be chance.
+class Comparison(NamedTuple):
+    """What a track says about an orbit."""
 
-    The residual is weighted by the errors of the track, of the dynamics and of the orbit. So the orbit's covariance
-    is zero in a fit, and itself in a prediction; negated, it leaves out a track that the orbit was fitted to.
-    `correction` is added to the mean elements.
-    """
+    normal: Floats  # [J r]ᵀ[J r], whitened; its last entry is χ²
+    log_odds: Floats  # that a perfect match would not be chance
+    weather: Floats  # the change of the elements that is best put down to drag not being constant
+
+
+def linearise(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -> tuple[Array, Array, Array, Array]:
+    """The track's residual, its covariance, ∂coordinates/∂elements at the track, and ∂elements/∂parameters."""
     seconds = track.epoch - orbit.epoch
     elements, transition = with_jacobian(lambda x: elements_after(x, seconds, dynamics), orbit.parameters)
     elements += correction
@@ -36,11 +41,24 @@ def compare(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -
         jnp.concatenate([elements[:5], elements[5:] + slide]),
     )
     residual = track.coordinates - computed + design[:, 5] * slide
-    jacobian, strays = design @ transition, design * straying(orbit.parameters, seconds, dynamics)
-    covariance = track.covariance + strays @ strays.T + jacobian @ orbit.covariance @ jacobian.T
-    equations, log_determinant = whiten(covariance, jnp.concatenate([jacobian, residual[:, None]], axis=1))
+    strays = straying(orbit.parameters, seconds, dynamics)
+    doubt = transition @ orbit.covariance @ transition.T + jnp.eye(6) * strays**2
+    return residual, track.covariance + design @ doubt @ design.T, design, transition
+
+
+def compare(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -> Comparison:
+    """Compare them, with `correction` added to the mean elements.
+
+    The residual is weighted by the errors of the track, of the dynamics and of the orbit. So the orbit's covariance
+    is zero in a fit, and itself in a prediction; negated, it leaves out a track that the orbit was fitted to.
+    """
+    residual, covariance, design, transition = linearise(orbit, track, correction, dynamics)
+    columns = jnp.concatenate([design, residual[:, None]], axis=1)
+    whitened, log_determinant = whiten(covariance, columns)
+    equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
     log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - log_volume(track.coordinates) - LOG_CROWDING
-    return equations.T @ equations, log_odds
+    weather = weather_variance(orbit.parameters, track.epoch - orbit.epoch) * (whitened[:, 6] @ whitened[:, :6])
+    return Comparison(equations.T @ equations, log_odds, weather)  # type: ignore[arg-type]
 
 
 def _slide(elements: Array, sense: Scalar, track: Track) -> Scalar:
@@ -53,8 +71,11 @@ def _slide(elements: Array, sense: Scalar, track: Track) -> Scalar:
 _compare = Batched(compare)
 
 
-def compare_all(
-    orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None
-) -> tuple[Floats, Floats]:
+def compare_all(orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None) -> Comparison:
     """`compare`, row by row."""
     return _compare(orbits, tracks, np.zeros((len(orbits.epoch), 6)) if corrections is None else corrections, dynamics)
+
+
+def exact(orbits: Orbit) -> Orbit:
+    """Without their own uncertainty, as a fit sees them."""
+    return orbits._replace(covariance=np.zeros(orbits.covariance.shape))

@@ -1,15 +1,18 @@
 """From a group's working orbit to the one that is reported."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError
 from jaxod._estimation.columns import fit_columns
+from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, fit_orbits
-from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, move_all, states_at
+from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, Orbit, move_all, states_at
 from jaxod._estimation.polish import polish
 from jaxod._estimation.tracks import Track
-from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
 
 _SEARCH_DYNAMICS = {"kepler": KEPLER, "j2": ZONAL, "full": ZONAL}
 
@@ -21,6 +24,11 @@ def search_dynamics(model: str) -> Dynamics:
     return _SEARCH_DYNAMICS[model]
 
 
+def analytic(model: str) -> str:
+    """The name of the force model that is left without a numerical polish."""
+    return "j2" if model == "full" else model
+
+
 def refit_at(fit: Fit, runs: Runs, tracks: Track, epoch: Floats, dynamics: Dynamics) -> Fit:
     """Fit again at another epoch. Tracks near the epoch count for more, since the model strays from there."""
     moved = fit._replace(orbit=move_all(fit.orbit, epoch, dynamics))
@@ -29,20 +37,34 @@ def refit_at(fit: Fit, runs: Runs, tracks: Track, epoch: Floats, dynamics: Dynam
     return again
 
 
-def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: str) -> tuple[pd.DataFrame, Floats]:
-    """The orbit columns of each run of tracks, and the state at each track.
+class Final(NamedTuple):
+    """Reported orbits, with all that it takes to follow each through its tracks."""
 
-    Each orbit of `fit` has the epoch of the track in row `at_epoch`. One whose polish fails stays analytic.
+    table: pd.DataFrame
+    orbits: Orbit
+    tracks: Track  # as they were weighted
+    corrections: Floats
+    polished: Flags
+
+
+def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: str) -> Final:
+    """The orbit of each run of tracks. Those of `fit` have the epochs of the tracks in the rows `at_epoch`.
+
+    An orbit whose polish fails stays analytic.
     """
-    dynamics, corrections = search_dynamics(model), np.zeros((len(runs.owner), 6))
-    table = fit_columns(fit, runs.sizes, take(tracks, at_epoch), dynamics, "j2" if model == "full" else model)
-    orbits = take(fit.orbit, runs.owner)
-    if model == "full":
-        polished, flown, weighted = polish(fit.orbit, runs, tracks)
-        done = polished.converged
-        better = fit_columns(polished, runs.sizes, take(weighted, at_epoch), CORRECTED, model)
-        table = pd.concat([table[~done], better[done]]).sort_index()
-        rows = np.flatnonzero(done[runs.owner])
-        put(orbits, rows, take(polished.orbit, runs.owner[rows]))
-        corrections[rows] = flown[rows]
-    return table, np.asarray(states_at(orbits.parameters, orbits.sense, tracks.epoch - orbits.epoch, corrections, dynamics))
+    table = fit_columns(fit, runs.sizes, take(tracks, at_epoch), search_dynamics(model), analytic(model))
+    if model != "full":
+        return Final(table, fit.orbit, tracks, np.zeros((len(runs.owner), 6)), np.zeros(len(runs), bool))
+    polished, corrections, weighted = polish(fit.orbit, runs, tracks)
+    better, done = fit_columns(polished, runs.sizes, take(weighted, at_epoch), CORRECTED, model), polished.converged
+    put(polished.orbit, ~done, take(fit.orbit, ~done))
+    corrections[~done[runs.owner]] = 0
+    return Final(pd.concat([table[~done], better[done]]).sort_index(), polished.orbit, weighted, corrections, done)
+
+
+def states_at_tracks(final: Final, runs: Runs, model: str) -> Floats:
+    """Where each object was at each of its tracks, with the ups and downs of drag that the track shows."""
+    orbits, polished = exact(take(final.orbits, runs.owner)), final.polished[runs.owner]
+    dynamics = Dynamics(*np.where(polished[:, None], CORRECTED, search_dynamics(model)).T)
+    shift = final.corrections + compare_all(orbits, final.tracks, dynamics, final.corrections).weather
+    return np.asarray(states_at(orbits.parameters, orbits.sense, final.tracks.epoch - orbits.epoch, shift, dynamics))

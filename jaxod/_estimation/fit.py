@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._estimation.comparison import LOG_CROWDING, compare_all
-from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_prior
+from jaxod._estimation.orbit import Dynamics, Orbit, drag_loss, drag_prior
 from jaxod._estimation.tracks import Track
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import minimise
@@ -64,7 +64,7 @@ def fit_orbits(
         owner = groups[chosen.owner]
         exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
         some = tracks if len(groups) == len(runs) else take(tracks, rows)
-        normal, odds = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
+        normal, odds, _ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
         normal = chosen.sum(normal)
         log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
         if information is not None:
@@ -86,10 +86,10 @@ def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> F
     """Add Student's t by reweighting, and return the logarithm of its peak."""
     centre, scale, _ = drag_priors(parameters, dynamics)
     pull = (centre - parameters[:, 6]) / scale
-    weight = (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2)
+    weight, penalty = drag_loss(pull)
     normal[:, 6, 6] += weight / scale**2
     normal[:, 6, 7] += weight * pull / scale
-    normal[:, 7, 7] += (DRAG_FREEDOM + 1) * np.log1p(pull**2 / DRAG_FREEDOM)
+    normal[:, 7, 7] += penalty
     return -np.log(scale * np.sqrt(2 * np.pi))
 
 

@@ -78,18 +78,35 @@ move_all, states_at = Batched(moved), Batched(state_at)
 
 def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
     """The standard deviations of the real mean elements about the modelled ones, `seconds` from the epoch."""
-    motion, ex, ey, ix, iy, _, speed_up = parameters
+    motion, _, _, ix, iy, *_ = parameters
     a = semimajor_axis(motion)
     slow = (dynamics.daily * seconds / DAY * (a / EARTH_RADIUS) ** 2) ** 2  # the Sun and Moon pull high orbits more
-    decay = a * speed_up * seconds
-    size = dynamics.size**2 + (_WEATHER * decay) ** 2
-    shape = dynamics.shape**2 + slow + decay**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds an orbit
+    size, shape = (1.5 * motion * dynamics.size) ** 2, dynamics.shape**2 + slow
     plane = (dynamics.plane**2 + slow) * ((1 + ix**2 + iy**2) / 2) ** 2
-    along = dynamics.along**2 + 4 * slow + (_WEATHER * decay * motion * seconds / 2) ** 2
-    return jnp.sqrt(jnp.stack([size * (1.5 * motion) ** 2, shape, shape, plane, plane, along])) / a
+    steady = jnp.stack([size, shape, shape, plane, plane, dynamics.along**2 + 4 * slow]) / a**2
+    return jnp.sqrt(steady + weather_variance(parameters, seconds))
+
+
+def weather_variance(parameters: Array, seconds: Scalar) -> Array:
+    """The part of `straying`, squared, that comes from drag not being constant."""
+    motion, ex, ey, *_, speed_up = parameters
+    gain = speed_up * seconds
+    size, shape = (_WEATHER * gain * motion) ** 2, gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds it
+    return jnp.stack([size, shape, shape, 0 * size, 0 * size, size * (seconds / 2) ** 2])
 
 
 def drag_prior(parameters: Array, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
     """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
     unit = unit_speed_up(Elements(*parameters[:6]))
     return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * _DRAG_SPREAD * unit, unit
+
+
+def drag_loss(pull: Scalar) -> tuple[Scalar, Scalar]:
+    """The drag prior's weight in least squares, and its share of χ², at so many scales from its centre."""
+    log1p = pull.__array_namespace__().log1p  # NumPy's on the host, and JAX's in a kernel
+    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2), (DRAG_FREEDOM + 1) * log1p(pull**2 / DRAG_FREEDOM)
+
+
+def drag_weight(deviations: Scalar) -> Scalar:
+    """The weight of the drag prior in least squares, so many of its scales from its centre."""
+    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + deviations**2)

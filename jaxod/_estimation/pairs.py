@@ -110,5 +110,3 @@ def choose(pairings: Pairings, count: int) -> tuple[Indices, Indices]:
     distinct = np.abs(motion[good] - motion[leader]) > sigma
     status[pair[good[distinct & (fit.log_odds[good] > fit.log_odds[leader] - _CLEAR_LEAD)]]] = Status.AMBIGUOUS
     return status, best
-
-

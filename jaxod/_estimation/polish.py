@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxod._estimation.comparison import compare_all
+from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, drag_priors, fit_orbits
 from jaxod._estimation.orbit import CORRECTED, Orbit, elements_after, states_at
 from jaxod._estimation.propagation import propagate
@@ -67,8 +67,7 @@ def _fit_robustly(start: Orbit, runs: Runs, tracks: Track, corrections: Floats) 
     """A track that was good enough to link may still be far worse than it claims; it then counts for less."""
     fit = fit_orbits(start, runs, tracks, CORRECTED, corrections, persevere=True)
     for _ in range(3):
-        exact = take(fit.orbit, runs.owner)._replace(covariance=np.zeros((len(runs.owner), 7, 7)))
-        chi2 = compare_all(exact, tracks, CORRECTED, corrections)[0][:, -1, -1]
+        chi2 = compare_all(exact(take(fit.orbit, runs.owner)), tracks, CORRECTED, corrections).normal[:, -1, -1]
         excess = np.where(chi2 > 1.5 * _ORDINARY_CHI2, 2 * chi2 / _ORDINARY_CHI2, 1.0)
         if not len(groups := np.flatnonzero(runs.sum(excess > 1))):
             break

@@ -36,7 +36,9 @@ class TrackSet(NamedTuple):
         return match_all(orbits, lone, dynamics)
 
 
-def compress(points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, workers: Workers) -> tuple[TrackSet, Flags]:
+def compress(
+    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, workers: Workers
+) -> tuple[TrackSet, Flags]:
     """The tracks of a table of points, in its order, and which points they use."""
     return concatenate(workers.map("Fitting tracks", _compress, whole_tracks(points), stations, dynamics))
 

@@ -92,10 +92,15 @@ def residuals_from(states: Floats, passes: Passes, oblateness: float) -> Floats:
     return np.asarray(_residuals(states[passes.runs.owner], passes.sightings, seconds, steps_for(seconds), oblateness))
 
 
+def point_weights(passes: Passes) -> Floats:
+    """1/σ of each point's four measurements."""
+    noise = passes.noise
+    return 1 / np.stack([noise.range, noise.angle, noise.angle, noise.range_rate], axis=1)
+
+
 def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
     """Fit an arc to each track, leaving out wild points."""
-    runs, noise = passes.runs, passes.noise
-    weights = 1 / np.stack([noise.range, noise.angle, noise.angle, noise.range_rate], axis=1)
+    runs, noise, weights = passes.runs, passes.noise, point_weights(passes)
     with np.errstate(all="ignore"):
         guess = _drop_far_points(passes, weights)
         first = take(passes.sightings, runs.starts)

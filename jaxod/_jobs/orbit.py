@@ -161,8 +161,10 @@ def _refine(part: slice, ends: Indices, tracks: TrackSet, model: str) -> tuple[I
     status[usable], best = choose(pairings, len(usable))
     solved = usable[best >= 0]
     runs = Runs(np.full(len(solved), 2))
-    table, _ = report(take(pairings.fit, best[best >= 0]), runs, take(tracks.tracks, ends[solved].ravel()), runs.starts, model)
-    return status, table.set_axis(solved + part.start)
+    final = report(
+        take(pairings.fit, best[best >= 0]), runs, take(tracks.tracks, ends[solved].ravel()), runs.starts, model
+    )
+    return status, final.table.set_axis(solved + part.start)
 
 
 def _preliminary(
@@ -178,7 +180,9 @@ def _preliminary(
     pair, states = columns.pop("pair"), columns.pop("state")
     chosen = np.diff(pair, prepend=-1) > 0
     covariance = np.where(chosen[:, None, None], found.covariance[pair], np.nan)
-    table = state_columns(passes.epoch[first[pair]], states, covariance).assign(dynamics=model).reindex(columns=ORBIT_COLUMNS)
+    table = (
+        state_columns(passes.epoch[first[pair]], states, covariance)
+        .assign(dynamics=model)
+        .reindex(columns=ORBIT_COLUMNS)
+    )
     return found.status, table.assign(**columns).set_axis(pair)[chosen | all_roots]
-
-

@@ -72,7 +72,9 @@ class _Search:
     def admit(self, groups: Groups, fewest: int) -> None:
         """Let groups compete with the objects found so far."""
         groups = groups.select(groups.sizes >= fewest)
-        self.objects, undecided = resolve(join([self.objects, groups]), fewest=min(fewest, 3), tracks=self.tracks, dynamics=self.dynamics)
+        self.objects, undecided = resolve(
+            join([self.objects, groups]), fewest=min(fewest, 3), tracks=self.tracks, dynamics=self.dynamics
+        )
         self.ambiguous[undecided] = True
         self.ambiguous[self.objects.members] = False
 
@@ -97,7 +99,9 @@ class _Search:
         """Admit groups of few tracks, which count only when nothing else explains those tracks."""
         free = np.flatnonzero(self.free())
         small = self.still_free(self.small)
-        small = distinct(join([small, self.grow(self.still_free(self.pairs), TrackIndex(self.tracks, free, self.dynamics))]))
+        small = distinct(
+            join([small, self.grow(self.still_free(self.pairs), TrackIndex(self.tracks, free, self.dynamics))])
+        )
         small = small.select(small.passes(self.tracks) >= size)
         self.admit(small.select(is_unrivalled(small)), size)
 

@@ -41,9 +41,13 @@ class Catalogue:
         tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
         tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes)
         objects = no_orbits().assign(change="", merged_from="").set_axis(pd.Index([], dtype="str", name="object"))
-        candidates = pd.concat([pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1)
+        candidates = pd.concat(
+            [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1
+        )
         residuals, used = np.full((len(points), 4), np.nan), np.ones(len(points), bool)
-        catalogue = cls(observations, stations, runs, tracks, time.to_seconds(instants), objects, candidates, residuals, used)
+        catalogue = cls(
+            observations, stations, runs, tracks, time.to_seconds(instants), objects, candidates, residuals, used
+        )
         if earlier is not None:
             catalogue._recall(earlier)
         return catalogue

@@ -20,7 +20,9 @@ def element_set_orbits(sets: pd.DataFrame, epoch: float) -> tuple[Flags, Orbit]:
     """Which sets SGP4 can carry to `epoch` (TAI seconds), and their orbits there."""
     instant = time.from_seconds(np.array([epoch]))
     now = (time.utc_clock(instant)[0][0] - time.ORIGIN) / np.timedelta64(1, "D") + time.ORIGIN_JD
-    rows = np.array([_carry(Satrec.twoline2rv(*lines), now) for lines in zip(sets["line1"], sets["line2"], strict=True)])
+    rows = np.array(
+        [_carry(Satrec.twoline2rv(*lines), now) for lines in zip(sets["line1"], sets["line2"], strict=True)]
+    )
     sound = np.isfinite(rows).all(axis=1)
     (age, speed_up), teme = rows[sound, :2].T, rows[sound, 2:]
     states = frames.rotate_states(frames.gcrf_to_cirs(instant) @ frames.gcrf_to_teme(instant).mT, teme)
@@ -42,5 +44,3 @@ def _carry(satellite: Satrec, julian_date: float) -> list[float]:
     earlier = satellite.nm
     error, position, velocity = satellite.sgp4_tsince(minutes)
     return [np.nan] * 8 if error else [60 * minutes, (satellite.nm / earlier - 1) / 3600, *position, *velocity]
-
-

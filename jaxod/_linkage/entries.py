@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._estimation.columns import fit_columns
-from jaxod._estimation.final import refit_at, report, search_dynamics
+from jaxod._estimation.final import analytic, refit_at, report, search_dynamics, states_at_tracks
 from jaxod._estimation.track_set import TrackSet
 from jaxod._estimation.tracks import Track, residuals_from
 from jaxod._linkage.catalogue import Catalogue
@@ -41,8 +41,12 @@ def enter_objects(
     order = np.argsort(epoch[groups.runs.lasts] - epoch[groups.runs.starts], kind="stable")[::-1]
     groups, names = groups.select(order), names[order]
     parts = [groups.select(part) for part in slices(len(names), _CHUNK)]
-    chunks = [(part, take(tracks.tracks, part.members), catalogue.points_of(numbers[part.members])[0]) for part in parts]
-    tables, residuals = zip(*workers.map("Fitting orbits", _finish, chunks, catalogue.stations, model, final), strict=True)
+    chunks = [
+        (part, take(tracks.tracks, part.members), catalogue.points_of(numbers[part.members])[0]) for part in parts
+    ]
+    tables, residuals = zip(
+        *workers.map("Fitting orbits", _finish, chunks, catalogue.stations, model, final), strict=True
+    )
 
     members = numbers[groups.members]
     catalogue.tracks.loc[members, "object"] = names[groups.runs.owner]
@@ -61,13 +65,14 @@ def _finish(
     (runs, _, fit), tracks, points = chunk
     dynamics = search_dynamics(model)
     if final:
-        model = "j2" if model == "full" else model
+        model = analytic(model)
     else:
         fit = refit_at(fit, runs, tracks, tracks.epoch[runs.lasts], dynamics)
-    table, states = report(fit, runs, tracks, runs.lasts, model)
+    reported = report(fit, runs, tracks, runs.lasts, model)
+    states = states_at_tracks(reported, runs, model)
     residuals = residuals_from(states, observe(points, stations), dynamics.oblateness)
     residuals[points["range_rate_km_s"].isna().to_numpy(), 3] = np.nan
-    return table, residuals
+    return reported.table, residuals
 
 
 def enter_candidates(catalogue: Catalogue, pairs: Groups, tracks: TrackSet, numbers: Indices, model: str) -> None:
@@ -84,8 +89,9 @@ def enter_candidates(catalogue: Catalogue, pairs: Groups, tracks: TrackSet, numb
     names = catalogue.tracks["track"].array
     table = pd.DataFrame({"track_1": names[numbers[ends[:, 0]]], "track_2": names[numbers[ends[:, 1]]]})
     table["status"] = pd.array(np.where(alone.reshape(-1, 2).all(axis=1), "unconfirmed", "ambiguous"), dtype="str")
-    name = "j2" if model == "full" else model
-    orbits = fit_columns(pairs.fit, pairs.sizes, take(tracks.tracks, ends[:, 0]), search_dynamics(model), name)
+    orbits = fit_columns(
+        pairs.fit, pairs.sizes, take(tracks.tracks, ends[:, 0]), search_dynamics(model), analytic(model)
+    )
     table = pd.concat([table, orbits], axis=1).iloc[np.argsort(-pairs.fit.log_odds, kind="stable")]
     table = pd.concat([table, catalogue.candidates]).drop_duplicates(["track_1", "track_2"])
     free = names[catalogue.tracks["object"] == ""]

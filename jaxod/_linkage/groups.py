@@ -67,7 +67,7 @@ def regroup(
 
 def affinity(orbits: Orbit, rows: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Floats, Floats]:
     """The χ² of each track against its orbit's prediction, and the log odds that it belongs there."""
-    normal, log_odds = compare_all(orbits, take(tracks.tracks, rows), dynamics)
+    normal, log_odds, _ = compare_all(orbits, take(tracks.tracks, rows), dynamics)
     chi2 = np.nan_to_num(normal[:, -1, -1], nan=np.inf)
     return chi2, np.nan_to_num(log_odds, nan=-np.inf) - chi2 / 2
 

@@ -36,7 +36,9 @@ def combine_observations(earlier: Linkage, today: Observations) -> Observations:
     renamed = _unique_names(pd.concat([fresh, unusable.assign(first=None)]), taken, {*now["track"], *unusable["track"]})
     if renamed:
         example = next(iter(renamed.items()))
-        message = f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {example[0]} is {example[1]}"
+        message = (
+            f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {example[0]} is {example[1]}"
+        )
         warnings.warn(message, InputWarning, stacklevel=3)
 
     def joined(older: pd.DataFrame, newer: pd.DataFrame) -> pd.DataFrame:

@@ -126,7 +126,9 @@ def _search(planes: _Planes, speed_up: Floats, slab: _Slab) -> Iterator[tuple[In
     seconds = slab.middle - planes.epoch
     pole = planes.turned(planes.pole, slab.middle)
     # An error in inclination becomes one in the node, by up to 0.15 rad a day for each radian.
-    pole_spread = planes.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(planes.node_rate * speed_up) * seconds**2
+    pole_spread = (
+        planes.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(planes.node_rate * speed_up) * seconds**2
+    )
     keys = np.column_stack([pole, planes.size + _SIZE_SCALE * speed_up * seconds])
     for orbits in _clouds(keys, np.maximum(pole_spread, planes.size_spread)):
         for tracks in slab.clouds:

@@ -31,7 +31,9 @@ def fit_one_object(catalogue: Catalogue, model: str, workers: Workers) -> None:
         _, trial = regroup(group.fit.orbit, np.zeros_like(members), members, tracks, dynamics, persevere=True)
         group = trial if trial.fit.converged[0] and trial.fit.physical[0] else group
     labels = set(catalogue.tracks["label"])
-    batch.enter(group, np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object))
+    batch.enter(
+        group, np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object)
+    )
 
 
 def _core(batch: Batch) -> Groups:

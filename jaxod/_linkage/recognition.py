@@ -39,7 +39,9 @@ def _resemblances(part: slice, orbits: Orbit, tracks: TrackSet, index: TrackInde
     return take(Resemblance(orbit + part.start, track, log_odds), (chi2 < MEMBER_LIMIT) & (log_odds > -2))
 
 
-def recognise_groups(groups: Groups, orbits: Orbit, found: Resemblance, tracks: TrackSet, dynamics: Dynamics) -> Indices:
+def recognise_groups(
+    groups: Groups, orbits: Orbit, found: Resemblance, tracks: TrackSet, dynamics: Dynamics
+) -> Indices:
     """The known orbit of each group, or -1. Each must be clearly the other's best match."""
     owner = np.full(len(tracks.epoch), -1)
     owner[groups.members] = groups.runs.owner

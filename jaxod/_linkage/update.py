@@ -141,10 +141,18 @@ class Batch:
         robbers = groups.runs.reduce(np.logical_or, stranded[groups.members])
         keeps = ~stranded[groups.members] & robbers[groups.runs.owner]
         robbed, rest = regroup(
-            groups.fit.orbit, groups.runs.owner[keeps], groups.members[keeps], self.tracks, self.dynamics, persevere=True
+            groups.fit.orbit,
+            groups.runs.owner[keeps],
+            groups.members[keeps],
+            self.tracks,
+            self.dynamics,
+            persevere=True,
         )
         sound = rest.fit.converged & (rest.sizes >= FEWEST_PASSES)
-        groups, names = join([groups.select(~robbers), rest.select(sound)]), np.r_[names[~robbers], names[robbed[sound]]]
+        groups, names = (
+            join([groups.select(~robbers), rest.select(sound)]),
+            np.r_[names[~robbers], names[robbed[sound]]],
+        )
 
         after = np.where(np.isin(self.owners, names), "", self.owners)
         after[groups.members] = names[groups.runs.owner]

@@ -43,7 +43,9 @@ class Workers:
 
 
 @contextmanager
-def hire(threads: int | None = None, scheduler: str | None = None, progress: Progress | None = None) -> Iterator[Workers]:
+def hire(
+    threads: int | None = None, scheduler: str | None = None, progress: Progress | None = None
+) -> Iterator[Workers]:
     """The cluster of a Dask `scheduler`, or else so many threads: by default, one for each core."""
     if threads is not None and threads < 1:
         raise InputError(f"the number of workers must be at least 1, not {threads}")
