@@ -41,13 +41,16 @@ def osculate(orbit: Orbit, normal: Array, dynamics: Dynamics) -> tuple[Array, Ar
     strays = straying(orbit.parameters, 0.0, dynamics) ** 2
     followed = orbit.covariance[:6] @ normal[:7, :6] * strays
     covariance = fitted[:6, :6] + jnp.eye(6) * strays - followed - followed.T
-    # An error along the orbit or across it is curved, and in Cartesian terms that shows as an error in size.
-    bend = covariance[1, 1] + covariance[2, 2] + covariance[3, 3] + covariance[4, 4] + covariance[5, 5]
-    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (_CURVATURE * bend * orbit.parameters[0]) ** 2
+    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (curving(covariance) * orbit.parameters[0]) ** 2
     state, jacobian = with_jacobian(
         lambda elements: jnp.stack(state_of(elements, orbit.sense, dynamics).components), orbit.parameters[:6]
     )
     return state, jacobian @ covariance @ jacobian.T, jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
+
+
+def curving(covariance: Array | Floats) -> Scalar:
+    """An error along the orbit or across it is curved; in Cartesian terms that shows as this share of the motion."""
+    return _CURVATURE * sum(covariance[k, k] for k in range(1, 6))
 
 
 def average(state: Array, covariance: Array, drag: Array, dynamics: Dynamics) -> tuple[Scalar, Array, Array]:
