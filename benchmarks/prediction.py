@@ -1,6 +1,6 @@
 """How often the passes that follow a simulated survey fall within their predicted uncertainty.
 
-python benchmarks/prediction.py [--objects N] [--detection CHANCE] [--days-ahead N] [--seed N]
+python benchmarks/prediction.py [--objects N] [--detection CHANCE] [--days-ahead N] [--seed N] [--dynamics NAME]
 """
 
 import argparse
@@ -70,11 +70,13 @@ def scored_passes(
     )
 
 
-def measure(objects: int, detection: float, days_ahead: float, seed: int, dynamics: str = "full") -> pd.DataFrame:
-    past = jaxod.simulate_survey(objects, days=SURVEY_DAYS, detection=detection, seed=seed)
+def measure(objects: int, detection: float, days_ahead: float, seed: int, dynamics: str) -> pd.DataFrame:
+    sky = {"objects": objects, "seed": seed, "dynamics": dynamics}
+    past = jaxod.simulate_survey(**sky, days=SURVEY_DAYS, detection=detection)
     linkage = jaxod.link(past.tracks, past.stations, dynamics=dynamics)
-    whole_passes = {"points": 1000, "spacing_seconds": 10, "min_elevation_deg": 10}
-    exact = jaxod.simulate_survey(objects, days=SURVEY_DAYS + days_ahead + 0.1, noise=0, seed=seed, **whole_passes)
+    exact = jaxod.simulate_survey(
+        **sky, days=SURVEY_DAYS + days_ahead + 0.1, noise=0, points=1000, min_elevation_deg=10
+    )
     return scored_passes(jaxod.predict(linkage, hours=24 * days_ahead), linkage, past, exact)
 
 
@@ -84,6 +86,7 @@ def main() -> None:
     parser.add_argument("--detection", type=float, default=0.5)
     parser.add_argument("--days-ahead", type=float, default=1.0)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--dynamics", default="full", help="of both the objects and their fits")
     jax.config.update("jax_enable_x64", True)
     passes = measure(**vars(parser.parse_args()))
     for candidates, some in passes.groupby(passes["object"] == ""):

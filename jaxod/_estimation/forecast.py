@@ -1,33 +1,42 @@
 """How far from its predicted place an object may be, as a radar that waits for it would see that."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from jaxod._estimation.columns import curving
 from jaxod._estimation.orbit import Dynamics, Orbit, moved, state_of, straying
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Floats
+from jaxod._numerics.linear import invert
 from jaxod._numerics.vector import Scalar, State, cross, dot, norm, unit
 from jaxod._radar.sighting import Earth, Radar, spin, station_frame
 
-_STRONGEST_CORRELATION = 0.999
+_NEARLY_ALL = 0.999
 
 
-def with_drag_correlation(orbit: Orbit, middle: Floats) -> Orbit:
-    """Restore what a table of orbits leaves out: how an error in the drag goes with one in the mean motion.
+def as_fitted(orbit: Orbit, middle: Scalar, dynamics: Dynamics) -> Orbit:
+    """An orbit from a table, with the covariance that its fit gave it, as nearly as the table tells.
 
-    Tracks fix the mean motion at the `middle` of their span, and drag carries it from there to the epoch.
+    The table widens the mean motion for errors at the epoch that do not build up along the orbit. It also leaves out
+    the correlation with drag: tracks fix the mean motion at the `middle` of their span, and drag carries it on.
     """
-    covariance = orbit.covariance.copy()
-    motion_variance, drag_variance = covariance[:, 0, 0], covariance[:, 6, 6]
-    most = _STRONGEST_CORRELATION * np.sqrt(motion_variance * drag_variance)
-    shared = np.clip(orbit.parameters[:, 0] * (orbit.epoch - middle) * drag_variance, -most, most)
-    covariance[:, 6, :6] = covariance[:, :6, 6] = covariance[:, 0, :6] * (shared / motion_variance)[:, None]
-    return orbit._replace(covariance=covariance)
+    parameters: Any = orbit.parameters
+    covariance: Any = orbit.covariance
+    widening = straying(parameters, 0.0, dynamics)[0] ** 2 + (curving(covariance) * parameters[0]) ** 2
+    spare = _NEARLY_ALL / invert(covariance[:6, :6])[0][0, 0]  # what can go, and leave a covariance
+    first, last = jnp.eye(7)[0], jnp.eye(7)[6]
+    covariance -= jnp.outer(first, first) * jnp.where(spare > 0, jnp.minimum(widening, spare), 0.0)
+    most = _NEARLY_ALL * jnp.sqrt(covariance[0, 0] * covariance[6, 6])
+    shared = jnp.clip(parameters[0] * (orbit.epoch - middle) * covariance[6, 6], -most, most)
+    with_drag = jnp.outer(covariance[0] * shared / covariance[0, 0], last)
+    return orbit._replace(covariance=covariance + with_drag + with_drag.T)
 
 
-def beam_errors(orbit: Orbit, time: Scalar, state: Array, radar: Radar, earth: Earth, dynamics: Dynamics) -> Array:
+def beam_errors(
+    orbit: Orbit, middle: Scalar, time: Scalar, state: Array, radar: Radar, earth: Earth, dynamics: Dynamics
+) -> Array:
     """Standard deviations for a beam held on the predicted `state`, in s, rad, rad and km.
 
     They are of when the object goes by, of how far along its path on the sky it is at `time`, of how far to one side
@@ -45,7 +54,7 @@ def beam_errors(orbit: Orbit, time: Scalar, state: Array, radar: Radar, earth: E
         passing = dot(place - motion * lead, direction)
         return jnp.stack([lead, dot(place, ahead) / distance, dot(place, aside) / distance, passing])
 
-    later = moved(orbit, time, dynamics)
+    later = moved(as_fitted(orbit, middle, dynamics), time, dynamics)
     strays = straying(jnp.asarray(orbit.parameters), time - orbit.epoch, dynamics)
     covariance = later.covariance[:6, :6] + jnp.eye(6) * strays**2
     jacobian = jax.jacfwd(seen)(later.parameters[:6])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import orbits_of, states_of
-from jaxod._estimation.forecast import all_beam_errors, with_drag_correlation
+from jaxod._estimation.forecast import all_beam_errors
 from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
 from jaxod._formats import store
 from jaxod._formats.reading import parse_time, read_stations
@@ -139,5 +139,5 @@ def _passes(orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, st
 def _errors(orbits: pd.DataFrame, which: Indices, seen: tuple, dynamics: Dynamics) -> Floats:
     orbit = orbits_of(orbits, dynamics)
     middle = orbits["middle"].to_numpy(float)
-    orbit = with_drag_correlation(orbit, np.where(np.isnan(middle), orbit.epoch, middle))
-    return np.asarray(all_beam_errors(take(orbit, which), *seen, dynamics))
+    middle = np.where(np.isnan(middle), orbit.epoch, middle)
+    return np.asarray(all_beam_errors(take(orbit, which), middle[which], *seen, dynamics))

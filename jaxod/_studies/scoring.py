@@ -51,6 +51,7 @@ def score(linkage: Linkage, truth: pd.DataFrame) -> Score:
     main = linked.value_counts(["group", "object"]).reset_index().drop_duplicates("group").drop_duplicates("object")
     main = main[main["object"].isin(sizes.index)]
     found = (2 * main["count"] > sizes[main["object"]].to_numpy()) & is_pure[main["group"]].to_numpy()
-    latest = linked.sort_values("epoch").drop_duplicates("group", keep="last").set_index("group")[is_pure]
+    latest = linked.sort_values("epoch").drop_duplicates("group", keep="last").set_index("group")
+    latest = latest[is_pure[latest.index]]
     errors = accuracy(linkage.objects.set_index("object").loc[latest.index], latest[STATE_COLUMNS].to_numpy())
     return Score(found.sum() / len(sizes), main["count"].sum() / sizes.sum(), is_pure.mean(), *errors)
