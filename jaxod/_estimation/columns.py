@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, freedom
@@ -13,7 +12,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._numerics.vector import Scalar, State
+from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.classical import classical_elements
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
@@ -24,7 +23,7 @@ _CURVATURE = 9.0
 _ROWS, _COLUMNS = np.tril_indices(6)
 
 
-def osculate(orbit: Orbit, normal: Array, dynamics: Dynamics) -> tuple[Array, Array, Array]:
+def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, Tensor, Tensor]:
     """The state, its covariance, and Cd·A/m with its standard deviation, at the epoch of one of the fit's tracks.
 
     At that track the object has strayed from the model. That adds to the error, except for the share that the fit
@@ -48,12 +47,12 @@ def osculate(orbit: Orbit, normal: Array, dynamics: Dynamics) -> tuple[Array, Ar
     return state, jacobian @ covariance @ jacobian.T, jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
 
 
-def curving(covariance: Array | Floats) -> Scalar:
+def curving(covariance: Tensor | Floats) -> Scalar:
     """An error along the orbit or across it is curved; in Cartesian terms that shows as this share of the motion."""
     return _CURVATURE * sum(covariance[k, k] for k in range(1, 6))
 
 
-def average(state: Array, covariance: Array, drag: Array, dynamics: Dynamics) -> tuple[Scalar, Array, Array]:
+def average(state: Tensor, covariance: Tensor, drag: Tensor, dynamics: Dynamics) -> tuple[Scalar, Tensor, Tensor]:
     """The inverse of `osculate`: the sense, parameters and covariance of an `Orbit`."""
     sense = sense_of(State.of(state))
     elements = jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), dynamics.oblateness, passes=2))

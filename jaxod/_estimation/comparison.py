@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxod._estimation.orbit import Dynamics, Orbit, elements_after, state_of, straying, weather_variance
 from jaxod._estimation.radar_coordinates import log_volume, to_coordinates
@@ -14,7 +13,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, Vector
+from jaxod._numerics.vector import Scalar, Tensor, Vector
 from jaxod._orbits.equinoctial import mean_longitude
 
 # The log of the objects per km³ (km/s)³ in a crowded part of low orbit: what a chance fit has to beat.
@@ -25,12 +24,14 @@ _STRAIGHT = 3e-3  # rad; over less of an orbit than this, its curve does not mat
 class Comparison(NamedTuple):
     """What a track says about an orbit."""
 
-    normal: Floats  # [J r]ᵀ[J r], whitened; its last entry is χ²
-    log_odds: Floats  # that a perfect match would not be chance
-    weather: Floats  # the change of the elements that is best put down to drag not being constant
+    normal: Tensor  # [J r]ᵀ[J r], whitened; its last entry is χ²
+    log_odds: Tensor  # that a perfect match would not be chance
+    weather: Tensor  # the change of the elements that is best put down to drag not being constant
 
 
-def linearise(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -> tuple[Array, Array, Array, Array]:
+def linearise(
+    orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """The track's residual, its covariance, ∂coordinates/∂elements at the track, and ∂elements/∂parameters."""
     seconds = track.epoch - orbit.epoch
     elements, transition = with_jacobian(lambda x: elements_after(x, seconds, dynamics), orbit.parameters)
@@ -46,7 +47,7 @@ def linearise(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics)
     return residual, track.covariance + design @ doubt @ design.T, design, transition
 
 
-def compare(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -> Comparison:
+def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) -> Comparison:
     """Compare them, with `correction` added to the mean elements.
 
     The residual is weighted by the errors of the track, of the dynamics and of the orbit. So the orbit's covariance
@@ -58,10 +59,10 @@ def compare(orbit: Orbit, track: Track, correction: Array, dynamics: Dynamics) -
     equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
     log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - log_volume(track.coordinates) - LOG_CROWDING
     weather = weather_variance(orbit.parameters, track.epoch - orbit.epoch) * (whitened[:, 6] @ whitened[:, :6])
-    return Comparison(equations.T @ equations, log_odds, weather)  # type: ignore[arg-type]
+    return Comparison(equations.T @ equations, log_odds, weather)
 
 
-def _slide(elements: Array, sense: Scalar, track: Track) -> Scalar:
+def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
     """How far along the orbit the track is. Linearised there, an error of thousands of km still adds linearly."""
     seen = track.view.site.position + track.view.direction * track.coordinates[0]
     lead = wrap(mean_longitude(Vector(seen.x, seen.y * sense, seen.z), *elements[1:5]) - elements[5])

@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
-from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, State
+from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.atmosphere import unit_speed_up
 from jaxod._orbits.constants import DAY, EARTH_RADIUS
@@ -22,10 +20,10 @@ _WEATHER = 0.15  # the share of drag that changes from day to day
 class Orbit(NamedTuple):
     """Mean elements and the speed-up by drag, as seven parameters, at an epoch."""
 
-    epoch: Floats
-    sense: Floats  # -1 where the elements are those of the mirrored orbit
-    parameters: Floats
-    covariance: Floats
+    epoch: Tensor
+    sense: Tensor  # -1 where the elements are those of the mirrored orbit
+    parameters: Tensor
+    covariance: Tensor
 
 
 class Dynamics(NamedTuple):
@@ -47,13 +45,13 @@ ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, alo
 CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.005, shape=0.015, plane=0.012, along=0.03, daily=0.012)
 
 
-def elements_after(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
+def elements_after(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
     """The mean elements, `seconds` after the epoch of `parameters`."""
     *mean, speed_up = parameters
     return jnp.stack(zonal.drift(Elements(*mean), seconds, dynamics.oblateness, speed_up))
 
 
-def state_of(elements: Array, sense: Scalar, dynamics: Dynamics) -> State:
+def state_of(elements: Tensor, sense: Scalar, dynamics: Dynamics) -> State:
     """The osculating state of six mean elements."""
     return mirror(zonal.osculating_state(Elements(*elements), dynamics.oblateness), sense)
 
@@ -61,14 +59,14 @@ def state_of(elements: Array, sense: Scalar, dynamics: Dynamics) -> State:
 def moved(orbit: Orbit, epoch: Scalar, dynamics: Dynamics) -> Orbit:
     """The same orbit at another epoch."""
 
-    def move(parameters: Array) -> Array:
+    def move(parameters: Tensor) -> Tensor:
         return jnp.concatenate([elements_after(parameters, epoch - orbit.epoch, dynamics), parameters[6:]])
 
     parameters, transition = with_jacobian(move, orbit.parameters)
     return Orbit(epoch, orbit.sense, parameters, transition @ orbit.covariance @ transition.T)
 
 
-def state_at(parameters: Array, sense: Scalar, seconds: Scalar, correction: Array, dynamics: Dynamics) -> Array:
+def state_at(parameters: Tensor, sense: Scalar, seconds: Scalar, correction: Tensor, dynamics: Dynamics) -> Tensor:
     """The state `seconds` after the epoch, with `correction` added to the mean elements."""
     return jnp.stack(state_of(elements_after(parameters, seconds, dynamics) + correction, sense, dynamics).components)
 
@@ -76,7 +74,7 @@ def state_at(parameters: Array, sense: Scalar, seconds: Scalar, correction: Arra
 move_all, states_at = Batched(moved), Batched(state_at)
 
 
-def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
+def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
     """The standard deviations of the real mean elements about the modelled ones, `seconds` from the epoch."""
     motion, _, _, ix, iy, *_ = parameters
     a = semimajor_axis(motion)
@@ -87,7 +85,7 @@ def straying(parameters: Array, seconds: Scalar, dynamics: Dynamics) -> Array:
     return jnp.sqrt(steady + weather_variance(parameters, seconds))
 
 
-def weather_variance(parameters: Array, seconds: Scalar) -> Array:
+def weather_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
     """The part of `straying`, squared, that comes from drag not being constant."""
     motion, ex, ey, *_, speed_up = parameters
     gain = speed_up * seconds
@@ -95,7 +93,7 @@ def weather_variance(parameters: Array, seconds: Scalar) -> Array:
     return jnp.stack([size, shape, shape, 0 * size, 0 * size, size * (seconds / 2) ** 2])
 
 
-def drag_prior(parameters: Array, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
+def drag_prior(parameters: Tensor, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
     """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
     unit = unit_speed_up(Elements(*parameters[:6]))
     return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * _DRAG_SPREAD * unit, unit

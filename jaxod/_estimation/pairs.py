@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxod._estimation.fit import Fit, fit_orbits
 from jaxod._estimation.orbit import Dynamics, Orbit
@@ -14,7 +13,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._numerics.vector import Scalar, State
+from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import mirror
 from jaxod._preliminary.search import infang_roots
@@ -60,7 +59,7 @@ def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynam
     return Pairings(pair, fit)
 
 
-def _mean_elements(state: Array, sense: Scalar, oblateness: Scalar) -> Array:
+def _mean_elements(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
     return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness))
 
 

@@ -6,7 +6,6 @@ The difference hardly depends on the parameters, so the analytic derivatives and
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, drag_priors, fit_orbits
@@ -16,7 +15,7 @@ from jaxod._estimation.tracks import Track
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Runs, copy, put, take
-from jaxod._numerics.vector import Scalar, State
+from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import mirror
 
@@ -26,7 +25,7 @@ _SMALL_MOVE, _SMALL_DRAG_MOVE = 2e-2, 3e-3
 _ORDINARY_CHI2 = 20.0
 
 
-def correction(state: Array, parameters: Array, sense: Scalar, seconds: Scalar) -> Array:
+def correction(state: Tensor, parameters: Tensor, sense: Scalar, seconds: Scalar) -> Tensor:
     """What must be added to the mean elements, `seconds` after their epoch, to give `state`."""
     flown = jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), passes=2))
     return wrap(flown - elements_after(parameters, seconds, CORRECTED))

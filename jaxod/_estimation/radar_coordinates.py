@@ -8,9 +8,8 @@ can follow. These six make it flat: range, range rate, two offsets on the sky, t
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
-from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm, unit
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, cross, dot, norm, unit
 
 
 class View(NamedTuple):
@@ -30,7 +29,7 @@ def _across(vector: Vector, direction: Vector) -> Vector:
     return unit(vector - direction * dot(vector, direction))
 
 
-def to_coordinates(state: State, view: View) -> Array:
+def to_coordinates(state: State, view: View) -> Tensor:
     """Angles are stereographic, 2·tan(θ/2), which needs no arctangent."""
     offset, velocity = state.position - view.site.position, state.velocity - view.site.velocity
     distance = norm(offset)
@@ -44,7 +43,7 @@ def to_coordinates(state: State, view: View) -> Array:
     return jnp.stack([distance, rate, ahead, aside, speed, turn])
 
 
-def to_state(coordinates: Array, view: View) -> State:
+def to_state(coordinates: Tensor, view: View) -> State:
     distance, rate, ahead, aside, speed, turn = coordinates
     sideways = view.heading * ahead + cross(view.direction, view.heading) * aside
     direction = _turned(view.direction, sideways, ahead**2 + aside**2)
@@ -57,6 +56,6 @@ def _turned(origin: Vector, offset: Vector, offset_squared: Scalar) -> Vector:
     return (origin * (4 - offset_squared) + offset * 4) / (4 + offset_squared)
 
 
-def log_volume(coordinates: Array) -> Scalar:
+def log_volume(coordinates: Tensor) -> Scalar:
     """The logarithm of the km³ (km/s)³ in a unit cell of the coordinates."""
     return jnp.log(coordinates[0] ** 2 * jnp.abs(coordinates[4]))

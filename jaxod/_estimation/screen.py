@@ -13,7 +13,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar
+from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 
@@ -23,11 +23,11 @@ _DRAG_TAILS = 2.0  # a Gaussian this much wider covers the drag prior's tails
 class Match(NamedTuple):
     """Two estimates compared, for the likeliest number of revolutions between them."""
 
-    chi2: Floats  # of the five slow elements
-    lead: Floats  # in standard deviations, of the longitude
-    turn: Floats  # the standard deviations in one more revolution
-    merged: Floats  # the first estimate's parameters, given the second
-    per_turn: Floats  # what one more revolution adds to them
+    chi2: Tensor  # of the five slow elements
+    lead: Tensor  # in standard deviations, of the longitude
+    turn: Tensor  # the standard deviations in one more revolution
+    merged: Tensor  # the first estimate's parameters, given the second
+    per_turn: Tensor  # what one more revolution adds to them
 
     @property
     def distance(self) -> Floats:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxod._estimation.radar_coordinates import View, to_coordinates, to_state
 from jaxod._estimation.wild_points import far_from_arc, worst_points
@@ -14,7 +13,7 @@ from jaxod._numerics.least_squares import Solution, minimise, with_jacobian
 from jaxod._numerics.ragged import Flags, Floats, Indices, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm, turn_about_z
 from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN, MU
 from jaxod._orbits.short_arc import LONGEST_STEP, coast
 from jaxod._radar.passes import Passes
@@ -31,10 +30,10 @@ _MOST_STEPS = 500
 class Track(NamedTuple):
     """All that a track says about its object's state at its mean time."""
 
-    epoch: Floats
+    epoch: Tensor
     view: View
-    coordinates: Floats
-    covariance: Floats
+    coordinates: Tensor
+    covariance: Tensor
 
 
 class TrackFits(NamedTuple):
@@ -45,7 +44,7 @@ class TrackFits(NamedTuple):
     used: Flags  # of each point
 
 
-def point_residuals(state: State, sighting: Sighting) -> Array:
+def point_residuals(state: State, sighting: Sighting) -> Tensor:
     """Measured minus computed range, azimuth (on the sky), elevation and range rate."""
     offset = state.position - sighting.site.position
     distance = norm(offset)
@@ -56,25 +55,25 @@ def point_residuals(state: State, sighting: Sighting) -> Array:
 
 
 def point_equations(
-    coordinates: Array, view: View, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar
-) -> Array:
+    coordinates: Tensor, view: View, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar
+) -> Tensor:
     """[J r] of one point, `seconds` after the instant of `coordinates`."""
 
-    def residuals(coordinates: Array) -> Array:
+    def residuals(coordinates: Tensor) -> Tensor:
         return point_residuals(coast(to_state(coordinates, view), seconds, steps, oblateness), sighting)
 
     residual, jacobian = with_jacobian(residuals, coordinates)
     return jnp.concatenate([-jacobian, residual[:, None]], axis=1)
 
 
-def first_view(guess: State, site: Vector, seconds: Scalar) -> tuple[View, Array]:
+def first_view(guess: State, site: Vector, seconds: Scalar) -> tuple[View, Tensor]:
     """Coordinates centred on a rough state, given where the station was `seconds` before it."""
     moved = turn_about_z(site, *sincos(EARTH_SPIN * seconds))
     view = View.towards(guess, State(moved, spin(moved)))
     return view, to_coordinates(guess, view)
 
 
-def _residuals_after(state: Array, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar) -> Array:
+def _residuals_after(state: Tensor, sighting: Sighting, seconds: Scalar, steps: Scalar, oblateness: Scalar) -> Tensor:
     return point_residuals(coast(State.of(state), seconds, steps, oblateness), sighting)
 
 

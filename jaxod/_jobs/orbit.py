@@ -157,7 +157,7 @@ def _refine(part: slice, ends: Indices, tracks: TrackSet, model: str) -> tuple[I
     ends = ends[part]
     status = tracks.status[ends].max(axis=1, initial=0)
     usable = np.flatnonzero(status == Status.OK)
-    pairings = fit_pairs(tracks, *ends[usable].T, search_dynamics(model), _SCREEN)
+    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], search_dynamics(model), _SCREEN)
     status[usable], best = choose(pairings, len(usable))
     solved = usable[best >= 0]
     runs = Runs(np.full(len(solved), 2))

@@ -23,7 +23,7 @@ CHUNK = 256
 BLOCK = 16 * CHUNK
 _ACCELERATOR_BLOCK = 65_536
 
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,  # these take minutes over long scalar expressions
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": "cse_barrier_expander",  # it would remove the fences of `vmap_last` before fusion

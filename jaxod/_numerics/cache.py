@@ -26,9 +26,10 @@ def load(key: str) -> Compiled | None:
         if path := _path(key):
             content = path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                program = pickle.loads(content[32:])
+                code, inputs, outputs = pickle.loads(content[32:])
                 path.touch()
-                return serialize_executable.deserialize_and_load(*program, execution_devices=jax.devices()[:1])
+                devices = jax.devices()[:1]
+                return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=devices)
     return None
 
 

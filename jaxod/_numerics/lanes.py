@@ -9,7 +9,6 @@ same in all lanes keeps a last axis of length one.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from math import prod
 from operator import add
 from typing import Any
 
@@ -54,6 +53,10 @@ class _Value:
 _Step = tuple[JaxprEqn, list[_Value], list[_Value]]
 
 
+def _type(atom: Any) -> Any:
+    return atom.aval
+
+
 def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -> list[_Value]:
     """Append the operations of `traced`, and of all that it calls, to `steps`; return its outputs."""
     jaxpr = traced.jaxpr
@@ -61,7 +64,7 @@ def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -
     values |= {name: _Value(jnp.asarray(c)[..., None]) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
 
     def read(atom: Any) -> _Value:
-        return _Value(jnp.asarray(atom.val, atom.aval.dtype)[..., None]) if isinstance(atom, Literal) else values[atom]
+        return _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if isinstance(atom, Literal) else values[atom]
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]
@@ -82,9 +85,9 @@ def _needed(steps: list[_Step], outputs: list[_Value]) -> list[_Step]:
     for operation, operands, results in reversed(steps):
         if any(result.uses for result in results):
             needed.append((operation, operands, results))
-            name, size = operation.primitive.name, prod(operation.outvars[0].aval.shape)  # type: ignore[attr-defined]
+            name, size = operation.primitive.name, _type(operation.outvars[0]).size
             for operand, atom in zip(operands, operation.invars, strict=True):
-                spread = name in _ELEMENTWISE | _VIEWS and prod(atom.aval.shape) < size  # type: ignore[attr-defined]
+                spread = name in _ELEMENTWISE | _VIEWS and _type(atom).size < size
                 operand.uses += 2 if spread or name == "dot_general" else 1
     return needed[::-1]
 

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import invert
 from jaxod._numerics.ragged import Flags, Floats, Indices, put
-from jaxod._numerics.vector import Scalar
+from jaxod._numerics.vector import Scalar, Tensor
 
 
 class Solution(NamedTuple):
@@ -24,13 +23,13 @@ class Solution(NamedTuple):
     converged: Flags
 
 
-def with_jacobian(function: Callable[[Array], Array], parameters: Array) -> tuple[Array, Array]:
+def with_jacobian(function: Callable[[Tensor], Tensor], parameters: Tensor) -> tuple[Tensor, Tensor]:
     """A function's value and its Jacobian, from one evaluation."""
     jacobian, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(parameters)
     return value, jacobian
 
 
-def gauss_newton_step(normal: Array) -> tuple[Array, Array, Scalar, Scalar]:
+def gauss_newton_step(normal: Tensor) -> tuple[Tensor, Tensor, Scalar, Scalar]:
     """The step, the covariance, the fall in χ² and log det JᵀJ, from [J r]ᵀ[J r] with whitened J and r."""
     covariance, log_information = invert(normal[:-1, :-1])
     step = covariance @ normal[:-1, -1]

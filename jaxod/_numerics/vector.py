@@ -15,6 +15,8 @@ import jax.numpy as jnp
 
 # A Python number, a JAX scalar or a tracer of one; on the host, a NumPy array over the batch.
 Scalar: TypeAlias = Any
+# Likewise a small JAX array, or on the host a NumPy array with the batch on one more axis in front.
+Tensor: TypeAlias = Any
 
 
 @jax.tree_util.register_dataclass

@@ -31,7 +31,8 @@ _SAMPLES = 12
 def density(radius: Scalar, sin_latitude_squared: Scalar) -> Scalar:
     """kg/m³, falling exponentially between the heights of the table."""
     height = radius - EARTH_RADIUS * (1 - FLATTENING * sin_latitude_squared)
-    logarithm, slope_below = log(_PROFILE[min(_PROFILE)]), 0.0
+    logarithm: Scalar = log(_PROFILE[min(_PROFILE)])
+    slope_below = 0.0
     for (low, dense), (high, thin) in pairwise(_PROFILE.items()):
         slope = log(thin / dense) / (high - low)
         logarithm += (slope - slope_below) * jnp.maximum(height - low, 0.0)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from jaxod._numerics.angles import sincos
-from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm, turn_about_z
 from jaxod._orbits import geopotential
 from jaxod._orbits.atmosphere import density
 from jaxod._orbits.constants import EARTH_SPIN
@@ -43,7 +43,7 @@ def acceleration(state: State, seconds: Scalar, drag: Scalar, sky: Sky) -> Vecto
     return gravity + tides + air_drag(state, drag)
 
 
-def advance(state: Array, seconds: Scalar, drag: Scalar, sky: Sky) -> Array:
+def advance(state: Tensor, seconds: Scalar, drag: Scalar, sky: Sky) -> Tensor:
     """One step of Dormand and Prince's eighth-order Runge-Kutta method, on a state of six numbers."""
     from scipy.integrate import DOP853  # slow to import, and needed only to compile
 
@@ -51,7 +51,7 @@ def advance(state: Array, seconds: Scalar, drag: Scalar, sky: Sky) -> Array:
     shares = np.vstack([DOP853.A, DOP853.B]).T
     shares = np.array([np.roll(row, -number - 1) for number, row in enumerate(shares)])
 
-    def stage(queue: Array, constants: tuple[Array, Array]) -> tuple[Array, None]:
+    def stage(queue: Tensor, constants: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
         fraction, share = constants
         now = State.of(queue[0])
         change = jnp.stack([*now.velocity, *acceleration(now, fraction * seconds, drag, sky)]) * seconds
