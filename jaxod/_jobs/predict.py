@@ -107,14 +107,15 @@ def _recent(orbits: pd.DataFrame, start: float) -> pd.DataFrame:
 
 
 def _passes(orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, start: float, end: float) -> pd.DataFrame:
-    paths, sites, found = paths_of(orbits, start, end), radars(stations), []
+    paths, motion = paths_of(orbits, start, end)
+    sites, found = radars(stations), []
     for row in range(len(stations)):
         windows = paths.windows(one_radar(sites, row), coverage)
         peaks = paths.culminations(one_radar(sites, row), coverage, windows)
         found.append((windows.which, np.full(len(peaks), row), np.stack([windows.rise, peaks, windows.set], axis=1)))
     which, station, times = concatenate(found)
     times = np.round(times, 3)
-    states = paths.motion(np.repeat(which, 3), times.ravel()).reshape(-1, 3, 6)
+    states = motion(np.repeat(which, 3), times.ravel()).reshape(-1, 3, 6)
 
     radar = take(sites, station)
     table = orbits[_NAMES].iloc[which].reset_index(drop=True).assign(station=stations["station"].array[station])

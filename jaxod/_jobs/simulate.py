@@ -16,7 +16,7 @@ from jaxod._formats.reading.text import read_text
 from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
 from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Runs, concatenate, take
-from jaxod._numerics.workers import Progress
+from jaxod._numerics.workers import Progress, hire
 from jaxod._orbits.constants import DAY
 from jaxod._radar import frames, time
 from jaxod._radar.visibility import object_chunks
@@ -93,13 +93,10 @@ def simulate(
     table, first = read_orbits(orbits, start, dynamics)
     frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]))
 
-    random, chunks, parts = np.random.default_rng(seed), object_chunks(len(table), days * DAY), []
-    report = progress or (lambda *_: None)
-    for done, rows in enumerate(chunks):
-        report("Simulating", done, len(chunks))
-        part = record(paths_of(table[rows], first, first + days * DAY), radars, tracking, random)
-        parts.append(part._replace(plan=part.plan._replace(which=part.plan.which + rows.start)))
-    report("Simulating", len(chunks), len(chunks))
+    random, chunks = np.random.default_rng(seed), object_chunks(len(table), days * DAY)
+    lots = list(zip(chunks, [random, *random.spawn(len(chunks) - 1)], strict=True))
+    with hire(progress=progress) as workers:
+        parts = workers.map("Simulating", _record, lots, table, radars, tracking, (first, first + days * DAY))
     return _survey(concatenate(parts), table["object"], radars, random)
 
 
@@ -160,6 +157,18 @@ def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.Da
     if (away := np.abs(epoch - first).max() / DAY) > _LONGEST_DAYS:
         raise InputError(f"the start is {away:,.0f} days from the epoch of an orbit; the most is {_LONGEST_DAYS}")
     return table, first
+
+
+def _record(
+    lot: tuple[slice, np.random.Generator],
+    orbits: pd.DataFrame,
+    stations: pd.DataFrame,
+    tracking: Tracking,
+    span: tuple[float, float],
+) -> Recording:
+    rows, random = lot
+    part = record(*paths_of(orbits[rows], *span), stations, tracking, random)
+    return part._replace(plan=part.plan._replace(which=part.plan.which + rows.start))
 
 
 def _survey(recording: Recording, objects: pd.Series, stations: pd.DataFrame, random: np.random.Generator) -> Survey:

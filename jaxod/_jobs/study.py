@@ -138,7 +138,7 @@ def _pairs_by_gap(
     start = float(states_of(known)[0].max())
     span, found = (start + offsets[0] - 1, start + _WAIT + 1.5 * 3600 * max(hours)), []
     for rows in object_chunks(len(known), span[1] - span[0]):
-        some = openings(paths_of(known[rows], *span), stations, coverage, np.ptp(offsets))
+        some = openings(paths_of(known[rows], *span)[0], stations, coverage, np.ptp(offsets))
         found.append(some._replace(which=some.which + rows.start))
     chances, missing = concatenate(found), []
     for gap in (gaps := sorted(set(map(float, hours)))):

@@ -21,7 +21,7 @@ Motion: TypeAlias = Callable[[Indices, Floats], Floats]
 _NODE_SPACING = 900.0  # s; coasting half of this errs by tens of metres, or milliseconds of a pass
 _SAMPLE_SPACING = 180.0  # s; a pass has one peak within two of these
 _FASTEST = 12.0  # km/s, relative to the ground
-_NODES_AT_ONCE = 500_000
+_NODES_AT_ONCE = 300_000
 _HALVINGS = 15  # from the spacing of the samples to milliseconds
 _NO_RANGE_LIMIT = 1e9
 
@@ -73,15 +73,20 @@ class Paths:
     """The paths of some objects between two times, sampled once and searched for any number of radars."""
 
     def __init__(self, motion: Motion, oblateness: Floats, start: float, end: float) -> None:
-        self.motion, self.start, self.end, self.oblateness = motion, start, end, oblateness
+        self.start, self.end, self.oblateness = start, end, oblateness
         self.nodes = start + _NODE_SPACING * np.arange(round((end - start) / _NODE_SPACING) + 1)
         self.earth = Earth(*frames.earth_orientation(time.from_seconds(self.nodes)))
         count = len(oblateness)
         self.states = motion(np.repeat(np.arange(count), len(self.nodes)), np.tile(self.nodes, count))
 
-    def _look(self, radar: Radar, coverage: Coverage, which: Indices, times: Floats) -> tuple[Floats, Floats]:
+    def nearest(self, which: Indices, times: Floats) -> tuple[Indices, Floats]:
+        """The number of the node nearest to each time, and the object's state there."""
         node = np.round((times - self.start) / _NODE_SPACING).astype(np.int64).clip(0, len(self.nodes) - 1)
-        states, earth = self.states[which * len(self.nodes) + node], take(self.earth, node)
+        return node, self.states[which * len(self.nodes) + node]
+
+    def _look(self, radar: Radar, coverage: Coverage, which: Indices, times: Floats) -> tuple[Floats, Floats]:
+        node, states = self.nearest(which, times)
+        earth = take(self.earth, node)
         return _outlook(states, times - self.nodes[node], radar, earth, coverage, self.oblateness[which])
 
     def windows(self, radar: Radar, coverage: Coverage) -> Windows:

@@ -10,7 +10,7 @@ from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, take
 from jaxod._radar.passes import radars
 from jaxod._radar.reporting import reports, with_noise
 from jaxod._radar.sighting import Echo
-from jaxod._radar.visibility import Coverage, Paths, Windows, one_radar
+from jaxod._radar.visibility import Coverage, Motion, Paths, Windows, one_radar
 
 
 class Tracking(NamedTuple):
@@ -41,7 +41,9 @@ class Recording(NamedTuple):
     echo: Echo  # of each point
 
 
-def record(paths: Paths, stations: pd.DataFrame, tracking: Tracking, random: np.random.Generator) -> Recording:
+def record(
+    paths: Paths, motion: Motion, stations: pd.DataFrame, tracking: Tracking, random: np.random.Generator
+) -> Recording:
     """One track at most for each pass, at a random place in it."""
     radar, plans = radars(stations), []
     for row in range(len(stations)):
@@ -51,7 +53,7 @@ def record(paths: Paths, stations: pd.DataFrame, tracking: Tracking, random: np.
     runs = Runs(plan.size)
     tags = plan.first[runs.owner] + tracking.spacing * (np.arange(len(runs.owner)) - runs.starts[runs.owner])
     epoch, each = plan.first + tracking.spacing * (plan.size - 1) / 2, take(radar, plan.station[runs.owner])
-    states = paths.motion(
+    states = motion(
         np.concatenate([plan.which, plan.which[runs.owner]]), np.concatenate([epoch, tags - each.time_bias])
     )
     errors = random.standard_normal((len(tags), 4)) * tracking.noise * sigmas(stations)[plan.station[runs.owner]]
