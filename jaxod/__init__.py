@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxod._errors import InputError, InputWarning
     from jaxod._formats.reading import read_stations, read_tracks
+    from jaxod._jobs.calibrate import calibrate
     from jaxod._jobs.link import link
     from jaxod._jobs.orbit import orbit, orbit_pairs
     from jaxod._jobs.predict import predict
@@ -24,6 +25,7 @@ _HOMES = {
     "Linkage": "_tables",
     "Observations": "_tables",
     "Survey": "_jobs.simulate",
+    "calibrate": "_jobs.calibrate",
     "link": "_jobs.link",
     "load": "_jobs.save",
     "orbit": "_jobs.orbit",
@@ -42,6 +44,7 @@ __all__ = [
     "Linkage",
     "Observations",
     "Survey",
+    "calibrate",
     "link",
     "load",
     "orbit",

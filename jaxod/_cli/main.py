@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxod._cli.calibrate import calibrate
 from jaxod._cli.console import complain
 from jaxod._cli.demo import demo
 from jaxod._cli.link import link
@@ -32,6 +33,7 @@ app.command()(orbit)
 app.command()(predict)
 app.command()(simulate)
 app.command()(study)
+app.command()(calibrate)
 
 
 def _show_version(wanted: bool) -> None:
