@@ -1,12 +1,15 @@
 """Where chunks of work run: on this machine's cores, or on a Dask cluster."""
 
 import os
+import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeAlias, TypeVar
+from uuid import uuid4
 
 import jax
 
@@ -17,7 +20,7 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[str, int, int], None]
 _Engine: TypeAlias = Callable[[Callable[..., Any], Sequence[Any], tuple[Any, ...]], Iterator[Any]]
 
-_CONNECT_SECONDS = 20
+_MOST_HELD = 12  # shared arguments that a cluster keeps for later stages
 
 
 def _in_turn(function: Callable[..., Result], chunks: Sequence[Any], shared: tuple[Any, ...]) -> Iterator[Result]:
@@ -32,7 +35,7 @@ class Workers:
     progress: Progress | None = None
 
     def map(self, stage: str, function: Callable[..., Result], chunks: Sequence[Any], *shared: Any) -> list[Result]:
-        """`function(chunk, *shared)` for each chunk."""
+        """`function(chunk, *shared)` for each chunk. A cluster keeps what is shared, so that must not change later."""
         report = self.progress or (lambda *_: None)
         results: list[Result] = []
         report(stage, 0, len(chunks))
@@ -50,8 +53,8 @@ def hire(
     if threads is not None and threads < 1:
         raise InputError(f"the number of workers must be at least 1, not {threads}")
     if scheduler is not None:
-        with _connect(scheduler) as client:
-            yield Workers(partial(_on_cluster, client), progress)
+        with _connect(scheduler) as cluster:
+            yield Workers(cluster.run, progress)
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(threads or cores)
@@ -72,38 +75,87 @@ def _on_threads(
     return pool.map(partial(_in_float64, function, shared), chunks)
 
 
-def _connect(scheduler: str) -> Any:
+@contextmanager
+def _connect(scheduler: str) -> Iterator["_Cluster"]:
     try:
-        from distributed import Client
+        import dask
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise InputError("a scheduler needs Dask: install jaxod[dask]") from error
+    patience = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(scheduler, timeout=patience, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-    try:
-        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-    except TimeoutError as error:
-        client.close()
-        raise InputError(f"the Dask scheduler at {scheduler} has no workers") from error
-    return client
+    # Dask would advise scattering large arguments, but scattered data dies with the worker that holds it.
+    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        try:
+            yield _Cluster(client, scheduler, patience)
+        except CancelledError as error:
+            raise InputError(f"the Dask scheduler at {scheduler} was lost, or cancelled the work") from error
+        except KilledWorker as error:
+            raise InputError("several Dask workers died on the same chunk; they may need more memory") from error
 
 
-@dataclass(frozen=True)
-class _Parcel:
-    """Keeps Dask from looking for tasks inside tuples."""
+class _Cluster:
+    """Everything is sent as a task, which the scheduler keeps and can run again when a worker is lost."""
 
-    content: Any
+    def __init__(self, client: Any, address: str, patience: float) -> None:
+        self.client, self.address, self.patience = client, address, patience
+        self.call = _caller(version("jaxod"))
+        self.held: dict[int, tuple[Any, Any]] = {}  # by identity: an argument and its future, the latest used last
+
+    def run(self, function: Callable[..., Result], chunks: Sequence[Any], shared: tuple[Any, ...]) -> Iterator[Result]:
+        held = [self._hold(argument) for argument in shared]
+        name = getattr(function, "__name__", "chunk").strip("_")
+        futures = [self._submit(name, partial(_run_chunk, function, chunk), *held) for chunk in chunks]
+        return (pickle.loads(self._result(future)) for future in futures)
+
+    def _hold(self, argument: Any) -> Any:
+        entry = self.held.pop(id(argument), None) or (argument, self._submit("shared", partial(_unchanged, argument)))
+        self.held[id(argument)] = entry
+        if len(self.held) > _MOST_HELD:
+            del self.held[next(iter(self.held))]
+        return entry[1]
+
+    def _submit(self, name: str, task: Callable[..., Any], *futures: Any) -> Any:
+        # Pickled here, so that Dask neither looks for tasks inside tuples nor imports JAX on the scheduler.
+        return self.client.submit(self.call, pickle.dumps(task), *futures, key=f"{name}-{uuid4().hex}")
+
+    def _result(self, future: Any) -> bytes:
+        deserted = False
+        while True:
+            try:
+                return future.result(timeout=self.patience / 2)
+            except ImportError as error:
+                raise InputError(f"a Dask worker cannot run this job: {error}") from error
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+            # Twice in a row, since a worker may just be starting again.
+            was_deserted, deserted = deserted, not self.client.nthreads()
+            if was_deserted and deserted:
+                raise InputError(f"the Dask scheduler at {self.address} has no workers")
 
 
-def _run_parcels(function: Callable[..., Result], shared: _Parcel, chunk: _Parcel) -> Result:
-    return _in_float64(function, shared.content, chunk.content)
+def _caller(wanted: str) -> Callable[..., Any]:
+    """A closure travels as code, so this one runs whatever the worker has installed, and whenever it joined."""
+
+    def call(task: bytes, *arguments: Any) -> Any:
+        try:
+            found = version("jaxod")
+        except PackageNotFoundError:
+            raise ImportError(f"it needs jaxod {wanted}, and has none") from None
+        if found != wanted:
+            raise ImportError(f"it needs jaxod {wanted}, and has {found}")
+        return pickle.loads(task)(*arguments)
+
+    return call
 
 
-def _on_cluster(
-    client: Any, function: Callable[..., Result], chunks: Sequence[Any], shared: tuple[Any, ...]
-) -> Iterator[Result]:
-    # As the result of a task, unlike scattered data, what is shared outlives the worker that held it.
-    held = client.submit(lambda parcel: parcel, _Parcel(shared), pure=False)
-    futures = [client.submit(_run_parcels, function, held, _Parcel(chunk), pure=False) for chunk in chunks]
-    return (future.result() for future in futures)
+def _unchanged(argument: Result) -> Result:
+    return argument
+
+
+def _run_chunk(function: Callable[..., Any], chunk: Any, *shared: Any) -> bytes:
+    return pickle.dumps(_in_float64(function, shared, chunk))
