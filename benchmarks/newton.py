@@ -7,6 +7,7 @@ The plain form is what one would write first: `vmap` of `jacfwd` and `jnp.linalg
 
 import os
 import time
+from collections.abc import Callable
 from functools import partial
 
 if hasattr(os, "sched_setaffinity"):
@@ -16,9 +17,10 @@ if hasattr(os, "sched_setaffinity"):
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import slices, take
+from jaxod._numerics.ragged import Floats, slices, take
 from jaxod._preliminary.newton import newton_step, with_jacobian
 from jaxod._radar.sighting import spin
 from jaxod.paper import Attributable, Case, State, Vector, reduced_system
@@ -28,14 +30,17 @@ PLAIN_BATCH = 4096  # far larger batches of jnp.linalg.solve can deadlock
 ITERATIONS = 8
 REPEATS = 7
 
+Triple = tuple[float, float, float]
+Step = Callable[[Array, Case], Array]
 
-def attributable(seconds, site, direction, ranges):
-    site = Vector(*site)
-    direction = Vector(*np.divide(direction, np.linalg.norm(direction)))
+
+def attributable(seconds: float, place: Triple, towards: Triple, ranges: Triple) -> Attributable:
+    site = Vector(*place)
+    direction = Vector(*np.divide(towards, np.linalg.norm(towards)))
     return Attributable(seconds, State(site, spin(site)), spin(spin(site)), direction, *ranges)
 
 
-def problems():
+def problems() -> tuple[Floats, Case]:
     """The paper's test case, from slightly different values of Δ."""
     first = attributable(
         0.0, (4602.296, 3946.855, -1973.74), (0.62422, 0.77547, -0.09486), (1984.4, -0.84853, 0.0155988)
@@ -47,20 +52,20 @@ def problems():
     return np.random.default_rng(0).normal(0, 1e-3, (PAIRS, 4)), cases
 
 
-def tuned_step(delta, case):
+def tuned_step(delta: Array, case: Case) -> Array:
     return newton_step(partial(with_jacobian, partial(reduced_system, case=case)), delta).unknowns
 
 
-def plain_step(delta, case):
+def plain_step(delta: Array, case: Case) -> Array:
     jacobian, value = with_jacobian(partial(reduced_system, case=case), delta)
     return delta - jnp.linalg.solve(jacobian, value)
 
 
-def repeated(step):
+def repeated(step: Step) -> Step:
     return lambda delta, case: jax.lax.scan(lambda at, _: (step(at, case), None), delta, length=ITERATIONS)[0]
 
 
-def main():
+def main() -> None:
     jax.config.update("jax_enable_x64", True)
     arguments = problems()
     batches = [jax.device_put(take(arguments, rows)) for rows in slices(PAIRS, PLAIN_BATCH)]

@@ -1,0 +1,1 @@
+"""Speed, accuracy and memory, beside Orekit: `python -m benchmarks --help`."""

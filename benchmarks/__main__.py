@@ -1,0 +1,82 @@
+"""Time jaxod beside Orekit, and print the figures as Markdown. The commands that are run go to standard error."""
+
+import argparse
+import os
+import platform
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import compilation, iteration, linking, pairs
+from benchmarks.processes import ROOT
+from benchmarks.scenes import simulated
+
+PARTS = ["newton", "compile", "orekit", "pairs", "link"]
+_PAIRED_OBJECTS, _COMPILED_OBJECTS = 2000, 200
+
+
+def _count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is less than 1")
+    return int(text)
+
+
+def _scene(text: str) -> Path:
+    if missing := [name for name in ("tracks.csv", "stations.csv", "truth.csv") if not Path(text, name).exists()]:
+        raise argparse.ArgumentTypeError(f"{text} has no {' or '.join(missing)}")
+    return Path(text).resolve()
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("--parts", nargs="+", choices=PARTS, default=PARTS, help="by default, all; the ratios to Orekit need `orekit`")
+    add("--objects", nargs="+", type=_count, default=[200, 2000, 20_000], metavar="N", help="of the surveys to link")
+    add("--seed", type=int, default=0, help="of the simulations")
+    add("--link-scenes", nargs="+", type=_scene, metavar="DIR", help="link these, not simulated surveys")
+    add("--pairs-scene", type=_scene, metavar="DIR", help="take the true pairs from this, not from a simulated survey")
+    add("--pairs", nargs=2, type=_count, default=[10_000, 100_000], metavar="N", help="the two sizes of jaxod's input")
+    add("--repeats", type=_count, default=3, metavar="N", help="of each of those sizes")
+    add("--orekit-pairs", type=_count, default=2000, metavar="N", help="the most that Orekit is timed on")
+    add("--warm-up", type=float, default=30.0, metavar="SECONDS", help="of Orekit, before it is timed")
+    add("--data", type=Path, default=ROOT / "benchmarks" / "data", metavar="DIR", help="keeps scenes and kernels")
+    options = parser.parse_args()
+    if options.pairs[0] >= options.pairs[1]:
+        parser.error("--pairs takes a smaller size and then a larger one")
+    return options
+
+
+def _machine() -> str:
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if (info := Path("/proc/cpuinfo")).exists() else None
+    software = ", ".join(f"{name} {version(name)}" for name in ("jaxod", "jaxlib", "orekit-jpype"))
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the"
+        f" start; Python {platform.python_version()}, {software}. Nothing here is measured on a GPU.\n"
+    )
+
+
+def _sections(options: argparse.Namespace) -> Iterator[str]:
+    data, parts = options.data.resolve(), options.parts
+    data.mkdir(parents=True, exist_ok=True)
+    cache, orekit, ours = data / "cache", None, None
+    yield _machine()
+    if "newton" in parts:
+        yield iteration.section(cache)
+    if "compile" in parts:
+        yield compilation.section(simulated(_COMPILED_OBJECTS, options.seed, data))
+    if "orekit" in parts or "pairs" in parts:
+        scene = options.pairs_scene or simulated(_PAIRED_OBJECTS, options.seed, data)
+        if "orekit" in parts:
+            orekit = pairs.time_orekit(scene, options.orekit_pairs, options.warm_up, cache)
+        if "pairs" in parts:
+            ours = pairs.time_jaxod(scene, options.pairs, options.repeats, cache)
+        yield pairs.section(orekit, ours)
+    if "link" in parts:
+        scenes = options.link_scenes or [simulated(objects, options.seed, data) for objects in options.objects]
+        yield linking.section(scenes, orekit.rate if orekit else None, cache)
+
+
+if __name__ == "__main__":
+    for section in _sections(_options()):
+        print(section, flush=True)

@@ -1,0 +1,90 @@
+"""True pairs on one core: Orekit's fits a second, and the marginal rate of `jaxod orbit --pairs`."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import markdown
+from benchmarks.processes import run_compiled, run_module
+from benchmarks.scenes import read_truth, true_pairs, write_pairs
+from jaxod._studies.scoring import accuracy
+from jaxod._tables import STATE_COLUMNS
+from tests.support.orekit import why_unavailable
+
+_TARGET = 100
+
+
+class Solving(NamedTuple):
+    """The speed of a solver, and its median errors on so many distinct pairs."""
+
+    rate: float
+    peak_gb: float
+    pairs: int
+    solved: float
+    position_km: float
+    velocity_m_s: float
+
+    def cells(self) -> dict[str, str]:
+        return {
+            "pairs a second": f"{self.rate:,.1f}",
+            "distinct pairs": f"{self.pairs:,}",
+            "solved": f"{self.solved:.1%}",
+            "position, km": f"{self.position_km:.2f}",
+            "velocity, m/s": f"{self.velocity_m_s:.2f}",
+            "peak memory, GB": f"{self.peak_gb:.2f}",
+        }
+
+
+def time_orekit(scene: Path, count: int, warm_up_seconds: float, cache: Path) -> Solving:
+    if reason := why_unavailable():
+        sys.exit(f"{reason}; name the parts to run, without `orekit`")
+    run = run_module("benchmarks.orekit_fits", scene, count, warm_up_seconds, cores=1, cache=cache)
+    return Solving(peak_gb=run.peak_gb, **json.loads(run.output))
+
+
+def orbit_command(scene: Path, out: Path) -> list[object]:
+    inputs = scene / "tracks.csv", "--stations", scene / "stations.csv", "--pairs", scene / "pairs.csv"
+    return ["jaxod", "orbit", *inputs, "--out", out]
+
+
+def time_jaxod(scene: Path, sizes: Sequence[int], repeats: int, cache: Path) -> tuple[Solving, str]:
+    """Also says how the rate was found. The sizes take turns, so that a slow spell of the machine falls on both."""
+    with TemporaryDirectory() as temporary:
+        folders = [write_pairs(scene, size, Path(temporary, str(size))) for size in sizes]
+        runs = [
+            [run_compiled(*orbit_command(folder, folder / "out"), cores=1, cache=cache) for folder in folders]
+            for _ in range(repeats)
+        ]
+        orbits = pd.read_csv(folders[1] / "out" / "orbits.csv", nrows=len(true_pairs(scene)))
+        solved = orbits[orbits["status"] == "ok"]
+        errors = accuracy(
+            solved, read_truth(folders[1]).set_index("track").loc[solved["track_1"], STATE_COLUMNS].values
+        )
+    seconds = np.array([[run.seconds for run in both] for both in runs])
+    rates = (sizes[1] - sizes[0]) / np.diff(seconds).ravel()
+    small, large = np.median(seconds, axis=0)
+    note = (
+        f"jaxod's rate is the marginal one between {sizes[0]:,} pairs ({small:.1f} s) and {sizes[1]:,} ({large:.1f} s),"
+        f" files included: the median of {repeats}, which ran from {rates.min():,.0f} to {rates.max():,.0f}."
+    )
+    figures = len(orbits), len(solved) / len(orbits), errors.position_km, errors.velocity_m_s
+    return Solving(float(np.median(rates)), runs[-1][1].peak_gb, *figures), note
+
+
+def section(orekit: Solving | None, timed: tuple[Solving, str] | None) -> str:
+    rows, notes = [], ["Errors are medians over the solved pairs."]
+    if orekit:
+        rows.append({"solver": "Orekit", **orekit.cells()})
+        notes.append("Orekit starts at the true orbit, and only its successful calls of `estimate()` are timed.")
+    if timed:
+        ours, note = timed
+        against = {"against Orekit": markdown.ratio(ours.rate / orekit.rate, _TARGET)} if orekit else {}
+        rows.append({"solver": "`jaxod orbit --pairs`", **ours.cells(), **against})
+        notes.append(note)
+    return markdown.table("True pairs, on one core", rows, "\n".join(notes))
