@@ -1,0 +1,115 @@
+"""The refined fit of one object in pure JAX, from its echoes to its orbit, with exact derivatives.
+
+Its equations are those of the batched fit. What that fit decides on the host (which points are wild, how much each
+track counts, what the fuller forces add) comes ready in a `Problem`, and is held fixed.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxod._estimation.columns import osculate
+from jaxod._estimation.comparison import compare
+from jaxod._estimation.orbit import Dynamics, Orbit, drag_loss, drag_prior, state_of
+from jaxod._estimation.radar_coordinates import View
+from jaxod._estimation.tracks import Track, point_equations
+from jaxod._numerics.batch import require_float64
+from jaxod._numerics.implicit import shield
+from jaxod._numerics.minimum import descend, follow
+from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, State
+from jaxod._preliminary.root import orbit_status
+from jaxod._radar.sighting import Earth, Echo, Radar, sight
+
+_STEPS = 10  # of `coast`, which reverse mode needs to be a constant; enough for a pass of 20 minutes
+_SAME_INSTANT = 1e-3  # s
+
+
+class Problem(NamedTuple):
+    """All that a fit needs besides the echoes and the radars. Its fields are not part of the public interface."""
+
+    start: Orbit
+    dynamics: Dynamics
+    to_gcrf: Array  # (6, 6), at the epoch
+    chi2_limit: Scalar
+    tracks: Track  # a row for each; their coordinates are only first guesses
+    present: Array  # of each track: 1, or 0 for one that only fills the array
+    station: Array  # of each track
+    corrections: Array  # of each track
+    earth: Earth  # of each point
+    weights: Array  # of each point: 1/σ of its four measurements
+
+
+class Solution(NamedTuple):
+    """An orbit at the epoch of its start. Unless the status is OK, the rest is NaN and has zero derivatives."""
+
+    state: Array  # GCRF, km and km/s
+    covariance: Array  # of the state; a constant to differentiation, like the weights that it comes from
+    drag: Scalar  # Cd·A/m, m²/kg
+    chi2: Scalar
+    status: Scalar
+
+
+def solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
+    """The maximum-likelihood orbit of one object. `jit`, `vmap`, `grad` and `jacfwd` all work through it.
+
+    Args:
+        echoes: the measurements, each field of shape (tracks, points).
+        radars: the stations, each field with one value for each.
+        problem: the starting orbit and the weights, as `prepare` gives them for one object.
+    """
+    require_float64()
+    problem = lax.stop_gradient(problem)
+    start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
+    readings = _readings(echoes, radars, problem)
+    points = (tracks.view, jnp.full_like(tracks.epoch, dynamics.oblateness)), (problem.earth, problem.weights)
+    members = (start, dynamics, problem.present.sum()), (tracks, problem.corrections, problem.present)
+
+    # The minima are found on values alone, and then made implicit functions of the readings.
+    arcs = jax.vmap(partial(descend, _point_normal))(tracks.coordinates, lax.stop_gradient(readings), points)
+    fit = descend(_track_normal, start.parameters, arcs.minimum.unknowns, members)
+    orbit = start._replace(parameters=fit.minimum.unknowns, covariance=fit.covariance)
+    at_epoch = problem.present * (jnp.abs(tracks.epoch - start.epoch) < _SAME_INSTANT)
+    state, covariance, _ = osculate(orbit, fit.normals[jnp.argmax(at_epoch)] * at_epoch.max(), dynamics)
+    status = jnp.where(fit.minimum.chi2 < problem.chi2_limit, orbit_status(State.of(state)), Status.POOR_FIT.value)
+    status = jnp.where(fit.converged & arcs.converged.all(), status, Status.NOT_CONVERGED.value)
+
+    solved = status == Status.OK.value
+    coordinates, _ = jax.vmap(partial(follow, _point_normal))(arcs.minimum, shield(solved, readings), points)
+    parameters, chi2 = follow(_track_normal, fit.minimum, coordinates, members)
+    state = problem.to_gcrf @ jnp.stack(state_of(parameters[:6], start.sense, dynamics).components)
+    drag = parameters[6] / drag_prior(parameters, dynamics)[2] * (dynamics.oblateness > 0)
+    values = state, problem.to_gcrf @ covariance @ problem.to_gcrf.T, drag, chi2
+    state, covariance, drag, chi2 = (jnp.where(solved, value, jnp.nan) for value in values)
+    return Solution(state, covariance, drag, chi2, status)
+
+
+def _readings(echoes: Echo, radars: Radar, problem: Problem) -> Array:
+    """For each point, the fields of its echo and then those of its radar."""
+    # Seconds since 2000 would round away a small change of the clock.
+    echoes = echoes._replace(time=echoes.time - problem.tracks.epoch[:, None])
+    radar = (values[problem.station, None] for values in jnp.broadcast_arrays(*map(jnp.atleast_1d, radars)))
+    return jnp.stack(jnp.broadcast_arrays(*echoes, *radar), axis=-1)
+
+
+def _point_normal(coordinates: Array, reading: Array, track: tuple[View, Scalar], point: tuple[Earth, Array]) -> Array:
+    (view, oblateness), (earth, weights), split = track, point, len(Echo._fields)
+    sighting = sight(Echo(*reading[:split]), Radar(*reading[split:]), earth)
+    rows = point_equations(coordinates, view, sighting, sighting.time, _STEPS, oblateness) * weights[:, None]
+    return rows.T @ rows
+
+
+def _track_normal(
+    parameters: Array, coordinates: Array, group: tuple[Orbit, Dynamics, Scalar], member: tuple[Track, Array, Scalar]
+) -> Array:
+    """With the track's share of the drag prior."""
+    (start, dynamics, size), (track, correction, present) = group, member
+    orbit = start._replace(parameters=parameters, covariance=jnp.zeros((7, 7)))
+    normal = compare(orbit, track._replace(coordinates=coordinates), correction, dynamics).normal
+    centre, scale, _ = drag_prior(parameters, dynamics)
+    weight, penalty = drag_loss(pull := (centre - parameters[6]) / scale)
+    prior = jnp.array([[weight / scale**2, weight * pull / scale], [weight * pull / scale, penalty]])
+    return present * (normal + jnp.pad(prior, (6, 0)) / size)

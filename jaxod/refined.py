@@ -1,0 +1,11 @@
+"""The maximum-likelihood orbit as a differentiable function of the measurements and of the radars.
+
+It needs `jax.config.update("jax_enable_x64", True)`. `solve` fits one object; use `jax.vmap` for many.
+"""
+
+from jaxod._estimation.differentiable import Solution, solve
+from jaxod._jobs.prepare import prepare
+from jaxod._numerics.status import Status
+from jaxod._radar.sighting import Echo, Radar
+
+__all__ = ["Echo", "Radar", "Solution", "Status", "prepare", "solve"]
