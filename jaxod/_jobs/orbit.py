@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import state_columns
-from jaxod._estimation.final import report, search_dynamics
+from jaxod._estimation.columns import no_orbits, state_columns
+from jaxod._estimation.final import analytic, report, search_dynamics
 from jaxod._estimation.pairs import choose, fit_pairs
 from jaxod._estimation.preliminary import METHODS, preliminary_orbits
 from jaxod._estimation.track_set import TrackSet, compress
@@ -17,7 +17,7 @@ from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._linkage.catalogue import Catalogue
 from jaxod._linkage.one_object import fit_one_object
-from jaxod._numerics.ragged import Indices, Runs, slices, take
+from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._radar.passes import observe, track_runs
@@ -82,12 +82,16 @@ def orbit_pairs(
     asked = read_pairs(pairs)
     ends, status = _look_up(asked, observations, None if isinstance(pairs, pd.DataFrame) else pairs)
     posed = np.flatnonzero(status == "")
+    by_paper = (method != "refined") | _have_interpolated_track(observations.points, ends[posed], warn=method == "refined")
+    parts = []
     with hire(workers, None, progress) as hired:
-        solve = _refined if method == "refined" else _preliminary
-        verdicts, orbits = solve(observations.points, stations, ends[posed], settings, hired)
-    status[posed] = words(verdicts)
+        for solve, rows in (_refined, posed[~by_paper]), (_preliminary, posed[by_paper]):
+            if len(rows):
+                verdicts, orbits = solve(observations.points, stations, ends[rows], settings, hired)
+                status[rows] = words(verdicts)
+                parts.append(orbits.set_axis(rows[orbits.index]))
     table = asked[["track_1", "track_2"]].assign(status=pd.array(status, dtype="str"))
-    orbits = orbits.set_axis(posed[orbits.index])
+    orbits = pd.concat(parts) if parts else no_orbits()
     counts = {name: "Int64" for name in ("dof", "branch", "revolutions") if name in orbits}
     return table.join(orbits.astype(counts)).reset_index(drop=True)
 
@@ -138,6 +142,15 @@ def _look_up(asked: pd.DataFrame, observations: Observations, file: Source | Non
     return ends, status
 
 
+def _have_interpolated_track(points: pd.DataFrame, ends: Indices, *, warn: bool) -> Flags:
+    runs = track_runs(points)
+    interpolated = ((runs.sizes == 1) & points["range_accel_km_s2"].notna().to_numpy()[runs.starts])[ends].any(axis=1)
+    if warn and interpolated.any():
+        message = f"{interpolated.sum()} of the pairs have a one-row track, with no points to refine; infang solves them"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return interpolated
+
+
 def _in_time_order(ends: Indices, epoch: np.ndarray) -> Indices:
     return np.where((epoch[ends[:, 0]] > epoch[ends[:, 1]])[:, None], ends[:, ::-1], ends)
 
@@ -171,6 +184,7 @@ def _preliminary(
     points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
 ) -> tuple[Indices, pd.DataFrame]:
     method, model, interpolation, coplanar, all_roots = settings
+    method, model = "infang" if method == "refined" else method, analytic(model)
     passes = observe(points, stations)
     first, second = _in_time_order(ends, passes.epoch).T
     found = preliminary_orbits(

@@ -1,0 +1,156 @@
+"""A catalogue kept from day to day."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxod
+from jaxod._estimation.columns import state_columns
+from jaxod._jobs.ephemeris import states_after
+from jaxod._jobs.simulate import read_orbits
+from jaxod._linkage import update
+from jaxod._studies.scoring import score
+from jaxod._tables import ELEMENT_COLUMNS
+from tests.support.surveys import by_day, elements, linked_survey, partition, survey, true_partition
+
+
+@cache
+def daily():
+    results = [None]
+    for day in by_day(survey().tracks):
+        results.append(jaxod.link(day, survey().stations, known=results[-1]))
+    return results[1:]
+
+
+def names(linkage):
+    return linkage.tracks.query("object != ''").set_index("track")["object"]
+
+
+def test_three_daily_files_give_what_one_file_does():
+    found = score(daily()[-1], survey().truth)
+    assert partition(daily()[-1]) == partition(linked_survey())
+    assert found.position_km < 0.3
+    assert found.inside_99 >= 0.95
+    assert len(daily()[-1].residuals) == len(linked_survey().residuals)
+
+
+def test_objects_keep_their_names_and_leftovers_get_another_chance():
+    first, second = daily()[:2]
+    assert names(second)[names(first).index].equals(names(first))
+    leftovers = first.tracks.query("status in ('candidate', 'unlinked')")["track"]
+    assert leftovers.isin(names(second).index).mean() > 0.5
+    was_known = second.objects["object"].isin(first.objects["object"])
+    assert set(second.objects["change"][~was_known]) == {"new"}
+    assert set(second.objects["change"][was_known]) <= {"updated", "unchanged"}
+
+
+def test_the_same_file_again_changes_nothing_even_under_other_names(tmp_path):
+    jaxod.save(daily()[-1], tmp_path)
+    last_day = by_day(survey().tracks)[-1]
+    again = jaxod.link(last_day.assign(track="again " + last_day["track"]), survey().stations, known=tmp_path)
+    for table in "tracks", "candidates", "residuals":
+        pd.testing.assert_frame_equal(getattr(again, table), getattr(daily()[-1], table), check_exact=True)
+    pd.testing.assert_frame_equal(again.objects, daily()[-1].objects.assign(change="unchanged"), check_exact=True)
+
+
+def test_a_name_used_again_for_another_track_is_made_unique():
+    first, second = (day.assign(track=pd.factorize(day["track"])[0].astype(str)) for day in by_day(survey().tracks)[:2])
+    earlier = jaxod.link(first, survey().stations, dynamics="j2")
+    with pytest.warns(jaxod.InputWarning, match="renamed"):
+        both = jaxod.link(second, survey().stations, known=earlier, dynamics="j2")
+    assert both.tracks["track"].is_unique
+    assert len(both.tracks) == first["track"].nunique() + second["track"].nunique()
+    assert names(both)[names(earlier).index].equals(names(earlier))
+
+
+def test_two_objects_that_turn_out_to_be_one_are_merged():
+    earlier = daily()[1]
+    name = earlier.objects.sort_values("tracks")["object"].iloc[-1]
+    later_half = earlier.tracks.query("object == @name").sort_values("epoch")["track"].iloc[3:]
+    split = replace(
+        earlier,
+        tracks=earlier.tracks.assign(
+            object=earlier.tracks["object"].mask(earlier.tracks["track"].isin(later_half), "J00900")
+        ),
+        objects=pd.concat([earlier.objects, earlier.objects.query("object == @name").assign(object="J00900")]),
+    )
+    merged = jaxod.link(by_day(survey().tracks)[2], survey().stations, known=split)
+    assert partition(merged) == partition(linked_survey())
+    assert merged.objects.query("merged_from != ''")[["object", "merged_from"]].to_numpy().tolist() == [
+        [name, "J00900"]
+    ]
+
+
+def test_a_daily_run_does_not_solve_the_whole_history(monkeypatch):
+    simulated = jaxod.simulate_survey(10, days=17, seed=4, dynamics="j2")
+    *history, today = by_day(simulated.tracks)
+    earlier = jaxod.link(pd.concat(history), simulated.stations, dynamics="j2")
+    solved, compress = [], update.compress
+    monkeypatch.setattr(update, "compress", lambda points, *rest: solved.append(len(points)) or compress(points, *rest))
+    linkage = jaxod.link(today, simulated.stations, known=earlier, dynamics="j2")
+    assert partition(linkage) == true_partition(simulated.truth)
+    assert sum(solved) < 7 * len(today)
+
+
+def carried(orbits, days, burn_m_s=0.0):
+    """The orbits after so many days, and a burn along the first one's velocity."""
+    table, epoch = read_orbits(orbits, None, "full")
+    states = states_after(table, np.arange(len(table)), np.full(len(table), days * 86_400.0))
+    states[0, 3:] *= 1 + burn_m_s / 1e3 / np.linalg.norm(states[0, 3:])
+    later = state_columns(np.full(len(table), epoch + days * 86_400.0), states, np.zeros((len(table), 6, 6)))
+    return orbits.assign(**{name: later[name] for name in ["epoch", *ELEMENT_COLUMNS]})
+
+
+def renamed(tracks):
+    return tracks.assign(track="later " + tracks["track"])
+
+
+@pytest.mark.parametrize("burn_m_s", [0.3, -3.0])
+def test_an_object_that_manoeuvres_is_flagged_and_not_forced(burn_m_s):
+    orbits = elements([7150, 0.001, 60, 0, 0, 0], [7250, 0.002, 75, 100, 0, 0])
+    before, after = jaxod.simulate(orbits, days=3), jaxod.simulate(carried(orbits, 3, burn_m_s), days=1.5)
+    earlier = jaxod.link(before.tracks, before.stations)
+    mover, quiet = names(earlier)[before.truth.groupby("object")["track"].first()]
+    linkage = jaxod.link(renamed(after.tracks), after.stations, known=earlier)
+    objects, old = linkage.objects.set_index("object"), earlier.objects.set_index("object")
+    assert objects["change"][[mover, quiet]].tolist() == ["flagged", "updated"]
+    assert objects.loc[mover, "tracks":"dof"].equals(old.loc[mover, "tracks":"dof"])
+
+
+def test_an_object_that_comes_down_is_flagged_and_one_that_vanishes_is_lost():
+    orbits = elements(
+        [7250, 0.002, 75, 100, 0, 0], [7150, 0.001, 60, 0, 0, 0], [6710, 0.001, 45, 0, 0, 0], drag=[0.01, 0.01, 0.1]
+    )
+    before, after = jaxod.simulate(orbits, days=3), jaxod.simulate(carried(orbits[:1], 9), days=1)
+    earlier = jaxod.link(before.tracks, before.stations)
+    linkage = jaxod.link(renamed(after.tracks), after.stations, known=earlier)
+    objects = names(earlier)[before.truth.groupby("object")["track"].first()]
+    assert linkage.objects.set_index("object")["change"][objects].tolist() == ["updated", "lost", "flagged"]
+
+
+def test_element_sets_give_their_numbers_even_to_lone_tracks(tmp_path):
+    first_days = daily()[1]
+    numbered = first_days.objects.head(40).assign(object=[str(30_000 + number) for number in range(40)])
+    jaxod.save(replace(first_days, objects=numbered), tmp_path, tle=True)
+    truth = survey().truth.set_index("track")["object"]
+    number = truth[names(first_days).index].groupby(names(first_days)).first()[first_days.objects["object"].head(40)]
+    expected = truth.map(dict(zip(number, numbered["object"], strict=True)))
+
+    last_day = by_day(survey().tracks)[2]
+    linkage = jaxod.link(last_day, survey().stations, known=tmp_path / "objects.tle")
+    found = linkage.tracks.set_index("track")["object"]
+    catalogued = expected[found.index].notna()
+    assert (found == expected[found.index])[catalogued].mean() >= 0.97
+    assert found[~catalogued].str.fullmatch(r"(J\d+)?").all()
+    assert found[~catalogued].str.startswith("J").any()
+    assert linkage.objects["tracks"].min() < 3
+
+    # An object of one or two tracks is carried on from the folder, without the element sets.
+    halves = last_day.groupby("track")["time"].transform("min") < "2024-03-03T12"
+    morning = jaxod.link(last_day[halves], survey().stations, known=tmp_path / "objects.tle")
+    evening = jaxod.link(last_day[~halves], survey().stations, known=morning).tracks.set_index("track")["object"]
+    seen = expected[evening.index].isin(morning.objects["object"])
+    assert (evening == expected[evening.index])[seen].mean() >= 0.97

@@ -1,0 +1,112 @@
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+
+from jaxod._numerics import cache
+from jaxod._numerics.angles import sincos
+from jaxod._numerics.batch import BLOCK, Batched
+from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.linear import invert, solve
+from jaxod._numerics.ragged import Runs, rank_within
+from jaxod._numerics.statistics import chi2_limit
+
+RANDOM = np.random.default_rng(0)
+
+
+def assorted(matrix, vector, count):
+    jacobian = jax.jacfwd(lambda x: jnp.tanh(matrix @ x) * x.sum())(vector)
+    looped = lax.fori_loop(0, count, lambda _, x: x / 2 + jnp.cumsum(vector), vector)
+    return jacobian.T @ matrix, jnp.where(looped > 0, looped, vector[::-1]).max(), jnp.concatenate([looped, matrix[0]])
+
+
+def test_the_tuned_path_gives_what_vmap_does():
+    items = RANDOM.normal(size=(300, 3, 3)), RANDOM.normal(size=(300, 3)), RANDOM.integers(0, 5, 300)
+    for tuned, plain in zip(Batched(assorted)(*items), jax.vmap(assorted)(*items), strict=True):
+        np.testing.assert_allclose(tuned, plain, rtol=1e-12, atol=1e-13)
+
+
+def test_an_item_does_not_depend_on_its_neighbours():
+    angles, batched = RANDOM.uniform(-700, 700, BLOCK + 300), Batched(sincos)
+    sine, cosine = batched(angles)
+    np.testing.assert_allclose([sine, cosine], [np.sin(angles), np.cos(angles)], atol=2e-13)
+    angles[::2] = np.nan
+    assert np.array_equal(batched(angles[::-1])[0][::-1][1::2], sine[1::2])
+    assert batched(angles[:0])[0].shape == (0,)
+
+
+def test_small_systems_agree_with_lapack():
+    matrices, right = RANDOM.normal(size=(50, 4, 4)), RANDOM.normal(size=(50, 4))
+    matrices[:, 0, 0] = 0  # needs a pivot
+    expected = np.linalg.solve(matrices, right[..., None])[..., 0]
+    np.testing.assert_allclose(np.transpose(Batched(solve)(matrices, right)), expected, rtol=1e-9)
+    squares = matrices @ matrices.mT + np.eye(4)
+    inverse, logarithm = Batched(invert)(squares)
+    np.testing.assert_allclose(inverse, np.linalg.inv(squares), atol=1e-12)
+    np.testing.assert_allclose(logarithm, np.linalg.slogdet(squares)[1], rtol=1e-12)
+
+
+def test_least_squares_fits_each_problem_and_gives_up_on_a_broken_one():
+    times, truth = np.linspace(0, 1, 20), np.array([[2.0, -1.0], [1.0, 0.5], [np.nan, 1.0]])
+    measured = truth[:, :1] * np.exp(truth[:, 1:] * times)
+
+    def normal_equations(problems, parameters):
+        growth = np.exp(parameters[:, 1:] * times)
+        model = parameters[:, :1] * growth
+        rows = 1e4 * np.stack([growth, model * times, measured[problems] - model], axis=-1)
+        return rows.mT @ rows
+
+    solution = minimise(normal_equations, np.tile([1.0, 0.0], (3, 1)))
+    assert solution.converged.tolist() == [True, True, False]
+    np.testing.assert_allclose(solution.parameters[:2], truth[:2], atol=1e-7)
+
+
+def test_chi2_limits_are_near_scipys():
+    from scipy.stats import chi2
+
+    freedom = np.array([6, 12, 60, 600])
+    np.testing.assert_allclose(chi2_limit(freedom, 1e-4), chi2.isf(1e-4, freedom), rtol=0.03)
+
+
+def test_runs_select_and_rank():
+    runs, rows = Runs(np.array([2, 1, 3])).select(np.array([2, 0]))
+    assert (runs.sizes.tolist(), rows.tolist()) == ([3, 2], [3, 4, 5, 0, 1])
+    assert rank_within(np.array([1, 0, 1, 1]), np.array([5.0, 9.0, 2.0, 5.0])).tolist() == [1, 0, 0, 2]
+
+
+def test_a_damaged_cache_entry_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path))
+    assert Batched(jnp.square)(np.array([3.0])) == 9
+    entries = list(tmp_path.glob("kernels/*"))
+    assert entries
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert Batched(jnp.square)(np.array([4.0])) == 16
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path))
+    cache.store(jax.jit(lambda: 1).lower().compile(), "key")
+    assert cache.load("key")() == 1
+    (tmp_path / "kernels").chmod(0o777)
+    assert cache.load("key") is None
+
+
+def test_single_precision_is_refused():
+    with jax.enable_x64(False), pytest.raises(RuntimeError, match="jax_enable_x64"):
+        Batched(jnp.square)(np.ones(2))
+
+
+def test_importing_changes_no_setting():
+    script = """
+import os, jax, jaxod
+before = dict(jax.config.values), dict(os.environ)
+for name in jaxod.__all__:
+    getattr(jaxod, name)
+assert (dict(jax.config.values), dict(os.environ)) == before
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
