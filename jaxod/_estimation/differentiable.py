@@ -1,4 +1,4 @@
-"""The refined fit of one object in pure JAX, from its echoes to its orbit, with exact derivatives.
+"""The refined fit of one object in pure JAX, from its echoes to its orbit, with derivatives.
 
 Its equations are those of the batched fit. What that fit decides on the host (which points are wild, how much each
 track counts, what the fuller forces add) comes ready in a `Problem`, and is held fixed.
@@ -18,7 +18,7 @@ from jaxod._estimation.radar_coordinates import View
 from jaxod._estimation.tracks import Track, point_equations
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
-from jaxod._numerics.minimum import descend, follow
+from jaxod._numerics.minimum import NUDGE, minimum
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State
 from jaxod._preliminary.root import orbit_status
@@ -26,6 +26,9 @@ from jaxod._radar.sighting import Earth, Echo, Radar, sight
 
 _STEPS = 10  # of `coast`, which reverse mode needs to be a constant; enough for a pass of 20 minutes
 _SAME_INSTANT = 1e-3  # s
+# Each moves a point by about a metre.
+_ECHO_STEPS = Echo(time=1e-4, range=1e-3, azimuth=1e-6, elevation=1e-6, range_rate=1e-4)
+_RADAR_STEPS = Radar(1e-7, 1e-7, 1e-3, 1e-2, range_bias=1e-3, azimuth_bias=1e-6, elevation_bias=1e-6, time_bias=1e-4)
 
 
 class Problem(NamedTuple):
@@ -62,24 +65,31 @@ def solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
         problem: the starting orbit and the weights, as `prepare` gives them for one object.
     """
     require_float64()
+    return _solve(echoes, radars, problem)
+
+
+@jax.jit
+def _solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
     problem = lax.stop_gradient(problem)
     start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
     readings = _readings(echoes, radars, problem)
+    steps = jnp.broadcast_to(jnp.array([*_ECHO_STEPS, *_RADAR_STEPS]), readings.shape)
     points = (tracks.view, jnp.full_like(tracks.epoch, dynamics.oblateness)), (problem.earth, problem.weights)
-    members = (start, dynamics, problem.present.sum()), (tracks, problem.corrections, problem.present)
+    arcs = jax.vmap(partial(minimum, _point_normal))(tracks.coordinates, readings, steps, points)
 
-    # The minima are found on values alone, and then made implicit functions of the readings.
-    arcs = jax.vmap(partial(descend, _point_normal))(tracks.coordinates, lax.stop_gradient(readings), points)
-    fit = descend(_track_normal, start.parameters, arcs.minimum.unknowns, members)
-    orbit = start._replace(parameters=fit.minimum.unknowns, covariance=fit.covariance)
+    steps = NUDGE * jnp.sqrt(jnp.diagonal(tracks.covariance, axis1=1, axis2=2))
+    members = (start, dynamics, problem.present.sum()), (tracks, problem.corrections, problem.present)
+    fit = minimum(_track_normal, start.parameters, arcs.unknowns, steps, members)
+
+    found = lax.stop_gradient(fit)
+    orbit = start._replace(parameters=found.unknowns, covariance=found.covariance)
     at_epoch = problem.present * (jnp.abs(tracks.epoch - start.epoch) < _SAME_INSTANT)
-    state, covariance, _ = osculate(orbit, fit.normals[jnp.argmax(at_epoch)] * at_epoch.max(), dynamics)
-    status = jnp.where(fit.minimum.chi2 < problem.chi2_limit, orbit_status(State.of(state)), Status.POOR_FIT.value)
-    status = jnp.where(fit.converged & arcs.converged.all(), status, Status.NOT_CONVERGED.value)
+    state, covariance, _ = osculate(orbit, found.normals[jnp.argmax(at_epoch)] * at_epoch.max(), dynamics)
+    status = jnp.where(found.chi2 < problem.chi2_limit, orbit_status(State.of(state)), Status.POOR_FIT.value)
+    status = jnp.where(found.converged & arcs.converged.all(), status, Status.NOT_CONVERGED.value)
 
     solved = status == Status.OK.value
-    coordinates, _ = jax.vmap(partial(follow, _point_normal))(arcs.minimum, shield(solved, readings), points)
-    parameters, chi2 = follow(_track_normal, fit.minimum, coordinates, members)
+    parameters, chi2 = shield(solved, (fit.unknowns, fit.chi2))
     state = problem.to_gcrf @ jnp.stack(state_of(parameters[:6], start.sense, dynamics).components)
     drag = parameters[6] / drag_prior(parameters, dynamics)[2] * (dynamics.oblateness > 0)
     values = state, problem.to_gcrf @ covariance @ problem.to_gcrf.T, drag, chi2
@@ -95,6 +105,7 @@ def _readings(echoes: Echo, radars: Radar, problem: Problem) -> Array:
     return jnp.stack(jnp.broadcast_arrays(*echoes, *radar), axis=-1)
 
 
+@jax.jit
 def _point_normal(coordinates: Array, reading: Array, track: tuple[View, Scalar], point: tuple[Earth, Array]) -> Array:
     (view, oblateness), (earth, weights), split = track, point, len(Echo._fields)
     sighting = sight(Echo(*reading[:split]), Radar(*reading[split:]), earth)
@@ -102,6 +113,7 @@ def _point_normal(coordinates: Array, reading: Array, track: tuple[View, Scalar]
     return rows.T @ rows
 
 
+@jax.jit
 def _track_normal(
     parameters: Array, coordinates: Array, group: tuple[Orbit, Dynamics, Scalar], member: tuple[Track, Array, Scalar]
 ) -> Array:
