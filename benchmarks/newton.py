@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 if hasattr(os, "sched_setaffinity"):
     # Before JAX sizes its thread pools.
@@ -70,7 +71,10 @@ def main() -> None:
     arguments = problems()
     batches = [jax.device_put(take(arguments, rows)) for rows in slices(PAIRS, PLAIN_BATCH)]
     tuned, plain = Batched(repeated(tuned_step)), jax.jit(jax.vmap(repeated(plain_step)))
-    runs = {"tuned": lambda: tuned(*arguments), "plain": lambda: np.concatenate([plain(*batch) for batch in batches])}
+    runs: dict[str, Callable[[], Any]] = {
+        "tuned": lambda: tuned(*arguments),
+        "plain": lambda: np.concatenate([plain(*batch) for batch in batches]),
+    }
     np.testing.assert_allclose(runs["tuned"](), runs["plain"](), atol=1e-10, equal_nan=False)
 
     best = dict.fromkeys(runs, np.inf)

@@ -67,14 +67,16 @@ def time_jaxod(scene: Path, sizes: Sequence[int], repeats: int, cache: Path) -> 
             solved, read_truth(folders[1]).set_index("track").loc[solved["track_1"], STATE_COLUMNS].values
         )
     seconds = np.array([[run.seconds for run in both] for both in runs])
-    rates = (sizes[1] - sizes[0]) / np.diff(seconds).ravel()
-    small, large = np.median(seconds, axis=0)
+    (small, large), extra = np.median(seconds, axis=0), np.diff(seconds).ravel()
+    rate = (sizes[1] - sizes[0]) / np.median(extra) if extra.min() > 0 else np.nan
     note = (
         f"jaxod's rate is the marginal one between {sizes[0]:,} pairs ({small:.1f} s) and {sizes[1]:,} ({large:.1f} s),"
-        f" files included: the median of {repeats}, which ran from {rates.min():,.0f} to {rates.max():,.0f}."
+        f" files included. It uses the median of these differences: {', '.join(f'{each:.1f}' for each in extra)} s."
     )
+    if np.isnan(rate):
+        note += " **Noise hides the difference, so there is no rate: use larger sizes, or a quieter machine.**"
     figures = len(orbits), len(solved) / len(orbits), errors.position_km, errors.velocity_m_s
-    return Solving(float(np.median(rates)), runs[-1][1].peak_gb, *figures), note
+    return Solving(float(rate), runs[-1][1].peak_gb, *figures), note
 
 
 def section(orekit: Solving | None, timed: tuple[Solving, str] | None) -> str:
@@ -84,7 +86,9 @@ def section(orekit: Solving | None, timed: tuple[Solving, str] | None) -> str:
         notes.append("Orekit starts at the true orbit, and only its successful calls of `estimate()` are timed.")
     if timed:
         ours, note = timed
-        against = {"against Orekit": markdown.ratio(ours.rate / orekit.rate, _TARGET)} if orekit else {}
+        against = (
+            {"against Orekit": markdown.ratio(ours.rate / orekit.rate, _TARGET)} if orekit and ours.rate > 0 else {}
+        )
         rows.append({"solver": "`jaxod orbit --pairs`", **ours.cells(), **against})
         notes.append(note)
     return markdown.table("True pairs, on one core", rows, "\n".join(notes))

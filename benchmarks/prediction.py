@@ -4,6 +4,7 @@ python benchmarks/prediction.py [--objects N] [--detection CHANCE] [--days-ahead
 """
 
 import argparse
+from typing import Any
 
 import jax
 import numpy as np
@@ -39,7 +40,8 @@ def beam_errors(times: np.ndarray, path: np.ndarray, peak: float, aim: np.ndarra
         return [np.inf] * 4
     passing = brentq(lambda time: spline(time) @ ahead, times[0], times[-1])
     along, across = np.arctan2(spline(peak) @ ahead, spline(peak) @ beam), spline(passing) @ aside / np.linalg.norm(aim)
-    return [passing - peak, *np.degrees([along, across]), np.linalg.norm(spline(passing)) - np.linalg.norm(aim)]
+    farther = float(np.linalg.norm(spline(passing)) - np.linalg.norm(aim))
+    return [passing - peak, *np.degrees([along, across]), farther]
 
 
 def scored_passes(
@@ -71,7 +73,7 @@ def scored_passes(
 
 
 def measure(objects: int, detection: float, days_ahead: float, seed: int, dynamics: str) -> pd.DataFrame:
-    sky = {"objects": objects, "seed": seed, "dynamics": dynamics}
+    sky: dict[str, Any] = {"objects": objects, "seed": seed, "dynamics": dynamics}
     past = jaxod.simulate_survey(**sky, days=SURVEY_DAYS, detection=detection)
     linkage = jaxod.link(past.tracks, past.stations, dynamics=dynamics)
     exact = jaxod.simulate_survey(
