@@ -71,7 +71,7 @@ def track_shifts(points: pd.DataFrame, stations: pd.DataFrame, compressed: Track
     echo = echo._replace(time=echo.time - passes.epoch[owner])
     steps = steps_for(echo.time - radar.time_bias)
     rows = _point_slopes(tracks.coordinates[owner], take(tracks.view, owner), echo, radar, earth, steps)
-    normal = passes.runs.gram(rows * (point_weights(passes) * used[:, None])[:, :, None])[usable]
+    normal = passes.runs.gram(np.asarray(rows) * (point_weights(passes) * used[:, None])[:, :, None])[usable]
     shifts = np.zeros((len(usable), 6, len(UNKNOWNS)))
     shifts[usable] = -np.linalg.solve(normal[:, :6, :6], normal[:, :6, 6:])
     return shifts
@@ -81,7 +81,7 @@ def respond(
     orbits: Orbit, runs: Runs, tracks: Track, shifts: Floats, at_station: Flags, corrections: Floats, dynamics: Dynamics
 ) -> Response:
     """The response of orbits that were fitted to these runs of tracks. `at_station` has a column for each station."""
-    rows = _track_equations(exact(take(orbits, runs.owner)), tracks, shifts, corrections, dynamics)
+    rows = np.asarray(_track_equations(exact(take(orbits, runs.owner)), tracks, shifts, corrections, dynamics))
     direct = (at_station[:, None, :, None] * rows[:, :, None, 8:]).reshape(len(rows), 6, -1)
     rows = np.concatenate([rows[..., :8], direct], axis=2)
 

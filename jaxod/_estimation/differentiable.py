@@ -19,6 +19,7 @@ from jaxod._estimation.tracks import Track, point_equations
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
 from jaxod._numerics.minimum import NUDGE, minimum
+from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State
 from jaxod._preliminary.root import orbit_status
@@ -36,14 +37,14 @@ class Problem(NamedTuple):
 
     start: Orbit
     dynamics: Dynamics
-    to_gcrf: Array  # (6, 6), at the epoch
+    to_gcrf: Floats  # (6, 6), at the epoch
     chi2_limit: Scalar
     tracks: Track  # a row for each; their coordinates are only first guesses
-    present: Array  # of each track: 1, or 0 for one that only fills the array
-    station: Array  # of each track
-    corrections: Array  # of each track
+    present: Floats  # of each track: 1, or 0 for one that only fills the array
+    station: Indices  # of each track
+    corrections: Floats  # of each track
     earth: Earth  # of each point
-    weights: Array  # of each point: 1/σ of its four measurements
+    weights: Floats  # of each point: 1/σ of its four measurements
 
 
 class Solution(NamedTuple):

@@ -62,14 +62,14 @@ def prepare(
         model = CORRECTED
 
     track, present = _filled(runs)
-    point, real = (table[track] for table in _filled(passes.runs))
+    point, real = take(_filled(passes.runs), track)
     radar = radars(stations)
     echo, earth = take(echoes(points, take(radar, passes.station[passes.runs.owner])), point)
     to_gcrf = np.zeros((len(runs), 6, 6))
     to_gcrf[:, :3, :3] = to_gcrf[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(start.epoch)).mT
     problem = Problem(
         start=start,
-        dynamics=Dynamics(*(np.full(len(runs), value) for value in model)),
+        dynamics=Dynamics(*np.outer(model, np.ones(len(runs)))),
         to_gcrf=to_gcrf,
         chi2_limit=chi2_limit(freedom(runs.sizes), _FALSE_ALARM),
         tracks=take(compressed, track),
@@ -113,4 +113,4 @@ def _starts(table: pd.DataFrame, fallback_epoch: Floats, dynamics: Dynamics) -> 
 def _filled(runs: Runs) -> tuple[Indices, Floats]:
     """The rows of each run, with its last repeated up to the longest run's length; and 0 for the repeats, else 1."""
     place = np.arange(runs.sizes.max())
-    return np.minimum(runs.starts[:, None] + place, runs.lasts[:, None]), 1.0 * (place < runs.sizes[:, None])
+    return np.minimum(runs.starts[:, None] + place, runs.lasts[:, None]), (place < runs.sizes[:, None]).astype(float)
