@@ -39,7 +39,8 @@ def _options() -> argparse.Namespace:
     add("--pairs", nargs=2, type=_count, default=[10_000, 100_000], metavar="N", help="the two sizes of jaxod's input")
     add("--repeats", type=_count, default=3, metavar="N", help="of each of those sizes")
     add("--orekit-pairs", type=_count, default=2000, metavar="N", help="the most that Orekit is timed on")
-    add("--warm-up", type=float, default=30.0, metavar="SECONDS", help="of Orekit, before it is timed")
+    # On one core, Java can take a minute to finish compiling, and until then Orekit runs at half its speed.
+    add("--warm-up", type=float, default=90.0, metavar="SECONDS", help="of Orekit, before it is timed")
     add("--data", type=Path, default=ROOT / "benchmarks" / "data", metavar="DIR", help="keeps scenes and kernels")
     options = parser.parse_args()
     if options.pairs[0] >= options.pairs[1]:
