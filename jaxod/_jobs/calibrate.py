@@ -101,7 +101,7 @@ def _note(tracks: int, vague: Flags, compared: bool, surplus_air: float) -> list
     if vague.any():
         note.append(f"{', '.join(np.array(BIAS_COLUMNS)[vague])} cannot be determined from so few tracks")
     if not compared:
-        note.append(f"{BIAS_COLUMNS[CLOCK]} cannot be determined without another radar that tracks the same objects")
+        note.append(f"{BIAS_COLUMNS[CLOCK]} cannot be determined: no other radar is linked to the same objects")
     if surplus_air > 0:
         note.append("its elevations seem to be corrected for refraction already: set troposphere to none and repeat")
     if surplus_air < 0:
