@@ -19,7 +19,8 @@ from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 from jaxod._radar import frames, time
 from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
 
-_CURVATURE = 9.0
+# Second-order errors, as multiples of the variances that cause them. Their tails are long, so these are generous.
+_CURVATURE, _SWING = 8.0, 2.5
 _ROWS, _COLUMNS = np.tril_indices(6)
 
 
@@ -29,14 +30,7 @@ def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, 
     At that track the object has strayed from the model. That adds to the error, except for the share that the fit
     followed; `normal`, the track's normal equations, says how large that share is.
     """
-    centre, scale, unit = drag_prior(orbit.parameters, dynamics)
-    # Where the prior and not the tracks settles drag, its long tails count, which the fit's curvature misses.
-    weight = drag_weight((orbit.parameters[6] - centre) / scale)
-    borrowed = orbit.covariance[:, 6] * weight / scale
-    fitted = orbit.covariance + jnp.outer(borrowed, borrowed) * jnp.maximum(
-        DRAG_FREEDOM / (DRAG_FREEDOM - 2) - 1 / weight, 0
-    )
-
+    fitted, unit = _with_drag_tails(orbit, dynamics)
     strays = straying(orbit.parameters, 0.0, dynamics) ** 2
     followed = orbit.covariance[:6] @ normal[:7, :6] * strays
     covariance = fitted[:6, :6] + jnp.eye(6) * strays - followed - followed.T
@@ -44,7 +38,25 @@ def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, 
     state, jacobian = with_jacobian(
         lambda elements: jnp.stack(state_of(elements, orbit.sense, dynamics).components), orbit.parameters[:6]
     )
-    return state, jacobian @ covariance @ jacobian.T, jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
+    drag = jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
+    return state, _with_swings(jacobian @ covariance @ jacobian.T, state), drag
+
+
+def _with_drag_tails(orbit: Orbit, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
+    """Where the prior and not the tracks settles drag, its long tails count, which the fit's curvature misses."""
+    centre, scale, unit = drag_prior(orbit.parameters, dynamics)
+    weight = drag_weight((orbit.parameters[6] - centre) / scale)
+    borrowed = orbit.covariance[:, 6] * weight / scale
+    missed = jnp.maximum(DRAG_FREEDOM / (DRAG_FREEDOM - 2) - 1 / weight, 0)
+    return orbit.covariance + jnp.outer(borrowed, borrowed) * missed, unit
+
+
+def _with_swings(covariance: Tensor, state: Tensor) -> Tensor:
+    """Tracks at one place leave the orbit free to swing about it, and that is no straight line in a state."""
+    position, velocity = (sum(covariance[k, k] for k in axes) for axes in (range(3), range(3, 6)))
+    tilt, turn = jnp.sqrt(position / jnp.sum(state[:3] ** 2)), jnp.sqrt(velocity / jnp.sum(state[3:] ** 2))
+    variances = [position * (tilt + turn) ** 2] * 3 + [velocity * turn**2] * 3
+    return covariance + jnp.eye(6) * jnp.stack(variances) * _SWING**2
 
 
 def curving(covariance: Tensor | Floats) -> Scalar:

@@ -54,7 +54,7 @@ def fit_orbits(
     """Fit an orbit, at the epoch of its start, to each run of `tracks`.
 
     Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object. An `informed`
-    fit counts the start and its covariance as a measurement, in place of the crowd of all possible objects.
+    fit counts the start and its covariance as a measurement, in place of the priors on the elements and on drag.
     """
     log_odds = np.zeros(len(runs))
     information, log_spread = _invert(start.covariance) if informed else (None, 0.0)
@@ -66,8 +66,10 @@ def fit_orbits(
         some = tracks if len(groups) == len(runs) else take(tracks, rows)
         normal, odds, _ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
         normal = chosen.sum(normal)
-        log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
-        if information is not None:
+        log_odds[groups] = chosen.sum(odds)
+        if information is None:
+            log_odds[groups] += _add_drag_prior(normal, parameters, dynamics)
+        else:
             pull = np.dstack([np.broadcast_to(np.eye(7), (len(groups), 7, 7)), start.parameters[groups] - parameters])
             normal += pull.mT @ information[groups] @ pull
         return normal
@@ -75,7 +77,7 @@ def fit_orbits(
     hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
     with np.errstate(all="ignore"):
         solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
-        log_odds += -log_spread / 2 if informed else _log_prior(solution.parameters)
+        log_odds += -(log_spread + 7 * np.log(2 * np.pi)) / 2 if informed else _log_prior(solution.parameters)
         log_odds += (7 * np.log(2 * np.pi) - solution.log_information) / 2
         log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
     orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)

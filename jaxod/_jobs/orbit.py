@@ -82,7 +82,9 @@ def orbit_pairs(
     asked = read_pairs(pairs)
     ends, status = _look_up(asked, observations, None if isinstance(pairs, pd.DataFrame) else pairs)
     posed = np.flatnonzero(status == "")
-    by_paper = (method != "refined") | _have_interpolated_track(observations.points, ends[posed], warn=method == "refined")
+    by_paper = (method != "refined") | _have_interpolated_track(
+        observations.points, ends[posed], warn=method == "refined"
+    )
     parts = []
     with hire(workers, None, progress) as hired:
         for solve, rows in (_refined, posed[~by_paper]), (_preliminary, posed[by_paper]):
@@ -146,7 +148,9 @@ def _have_interpolated_track(points: pd.DataFrame, ends: Indices, *, warn: bool)
     runs = track_runs(points)
     interpolated = ((runs.sizes == 1) & points["range_accel_km_s2"].notna().to_numpy()[runs.starts])[ends].any(axis=1)
     if warn and interpolated.any():
-        message = f"{interpolated.sum()} of the pairs have a one-row track, with no points to refine; infang solves them"
+        message = (
+            f"{interpolated.sum()} of the pairs have a one-row track, with no points to refine; infang solves them"
+        )
         warnings.warn(message, InputWarning, stacklevel=3)
     return interpolated
 

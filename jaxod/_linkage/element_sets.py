@@ -12,7 +12,7 @@ from jaxod._orbits.constants import EARTH_RADIUS
 from jaxod._radar import frames, time
 
 # km at the set's own epoch, in size, shape (twice), plane (twice) and along the orbit.
-_ERRORS = np.array([0.15, 0.4, 0.4, 0.4, 0.4, 2.0])
+_ERRORS = np.array([0.15, 0.6, 0.6, 0.3, 0.3, 2.0])
 _DRAG_ERROR, _LEAST_DRAG_ERROR = 0.6, 0.02  # a share of the stated drag; m²/kg
 
 
@@ -34,7 +34,8 @@ def element_set_orbits(sets: pd.DataFrame, epoch: float) -> tuple[Flags, Orbit]:
     sigma[:, 0] *= parameters[:, 0]
     # Only the errors are carried here, from the set's own epoch; SGP4 has carried the elements.
     aged = move_all(Orbit(epoch - age, sense, parameters, sigma[:, None] ** 2 * np.eye(7)), epoch, ZONAL)
-    return sound, Orbit(np.full(count, epoch), sense, parameters, aged.covariance)
+    # Its theory is not ours, so the errors are less strictly correlated than that carrying makes them.
+    return sound, Orbit(np.full(count, epoch), sense, parameters, aged.covariance * (1 + np.eye(7) / 2))
 
 
 def _carry(satellite: Satrec, julian_date: float) -> list[float]:

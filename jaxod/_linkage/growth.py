@@ -14,7 +14,7 @@ from jaxod._orbits.constants import DAY
 HORIZON = 10 * DAY  # how far from its tracks an orbit is trusted
 MEMBER_LIMIT = 32.0  # χ² of a track's six coordinates; chance exceeds it once in 60,000
 _LEAST_ODDS = -4.0
-_SCREEN = 120.0
+_REACH, _SCREEN = 4.2, 300.0  # wide, since a track that is missed here stays unlinked
 _SEARCHES = 3
 _MOST_STEPS = 30
 
@@ -43,7 +43,7 @@ def shortlist(
 ) -> tuple[Indices, Indices]:
     """(orbit, track), in order, for the tracks that might belong to orbits that were seen from `first` to `last`."""
     found = []
-    for orbit, track in index.near(orbits, first - HORIZON, last + HORIZON):
+    for orbit, track in index.near(orbits, first - HORIZON, last + HORIZON, _REACH):
         close = tracks.match(take(orbits, orbit), track, dynamics).distance < _SCREEN
         found.append((orbit[close], track[close]))
     orbit, track = concatenate(found)

@@ -42,7 +42,7 @@ def combine_observations(earlier: Linkage, today: Observations) -> Observations:
         warnings.warn(message, InputWarning, stacklevel=3)
 
     def joined(older: pd.DataFrame, newer: pd.DataFrame) -> pd.DataFrame:
-        newer = newer.assign(track=newer["track"].map(renamed).fillna(newer["track"]).astype("str"))
+        newer = newer.assign(track=newer["track"].map(lambda name: renamed.get(name, name)).astype("str"))
         return pd.concat([older, newer]).sort_values("track", kind="stable", ignore_index=True)
 
     points = joined(old.points, today.points[~today.points["track"].isin(repeats)])

@@ -21,8 +21,7 @@ from jaxod._orbits.equinoctial import Elements, plane_axes
 
 _SLAB = DAY / 4
 _SIZE_SCALE = 5.0  # makes a track's error in log(mean motion) about as large as that in its pole
-_REACH = 3.8  # standard deviations
-_LEAST_SPREAD, _SPREAD_STEP = 0.004, 1.5
+_LEAST_SPREAD, _SPREAD_STEP = 0.004, 1.35
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
 _BATCH = 50_000
 
@@ -73,7 +72,7 @@ class _Cloud(NamedTuple):
 
 
 def _clouds(keys: Floats, spread: Floats) -> list[_Cloud]:
-    grade = np.round(np.log(np.maximum(spread / _LEAST_SPREAD, 1)) / np.log(_SPREAD_STEP))
+    grade = np.ceil(np.log(np.maximum(spread / _LEAST_SPREAD, 1)) / np.log(_SPREAD_STEP))
     grade[~np.isfinite(keys).all(axis=1)] = np.nan
     members = {value: np.flatnonzero(grade == value) for value in np.unique(grade[np.isfinite(grade)])}
     return [_Cloud(rows, KDTree(keys[rows]), _LEAST_SPREAD * _SPREAD_STEP**value) for value, rows in members.items()]
@@ -101,13 +100,13 @@ class TrackIndex:
         clouds = _clouds(keys, np.maximum(planes.pole_spread, planes.size_spread))
         return _Slab(middle, rows, clouds, position / np.linalg.norm(position, axis=1, keepdims=True))
 
-    def near(self, orbits: Orbit, earliest: Floats, latest: Floats) -> Iterator[tuple[Indices, Indices]]:
-        """Batches of (orbit, track) that agree in plane and size, with the track between the orbit's two times."""
+    def near(self, orbits: Orbit, earliest: Floats, latest: Floats, reach: float) -> Iterator[tuple[Indices, Indices]]:
+        """Batches of (orbit, track) that agree within `reach` standard deviations, between the orbit's two times."""
         planes = _planes(orbits, self.dynamics)
         found: list[tuple[Indices, Indices]] = [(np.zeros(0, np.int64),) * 2]
         for slab in self.slabs:
             askers = np.flatnonzero((earliest < slab.middle + _SLAB / 2) & (latest >= slab.middle - _SLAB / 2))
-            for asker, track in _search(take(planes, askers), orbits.parameters[askers, 6], slab):
+            for asker, track in _search(take(planes, askers), orbits.parameters[askers, 6], slab, reach):
                 orbit, epoch = askers[asker], self.epoch[track]
                 timely = (epoch > earliest[orbit]) & (epoch <= latest[orbit])
                 found.append((orbit[timely], track[timely]))
@@ -122,7 +121,7 @@ def _in_batches(found: list[tuple[Indices, Indices]]) -> Iterator[tuple[Indices,
     return ((orbit[part], track[part]) for part in slices(len(orbit), _BATCH))
 
 
-def _search(planes: _Planes, speed_up: Floats, slab: _Slab) -> Iterator[tuple[Indices, Indices]]:
+def _search(planes: _Planes, speed_up: Floats, slab: _Slab, reach: float) -> Iterator[tuple[Indices, Indices]]:
     seconds = slab.middle - planes.epoch
     pole = planes.turned(planes.pole, slab.middle)
     # An error in inclination becomes one in the node, by up to 0.15 rad a day for each radian.
@@ -132,9 +131,9 @@ def _search(planes: _Planes, speed_up: Floats, slab: _Slab) -> Iterator[tuple[In
     keys = np.column_stack([pole, planes.size + _SIZE_SCALE * speed_up * seconds])
     for orbits in _clouds(keys, np.maximum(pole_spread, planes.size_spread)):
         for tracks in slab.clouds:
-            radius = _REACH * np.hypot(orbits.spread, tracks.spread)
+            radius = reach * np.hypot(orbits.spread, tracks.spread)
             close = orbits.tree.sparse_distance_matrix(tracks.tree, radius, output_type="ndarray")
             orbit, track = orbits.rows[close["i"]], tracks.rows[close["j"]]
             height = np.einsum("ij,ij->i", pole.take(orbit, axis=0), slab.direction.take(track, axis=0))
-            in_plane = np.abs(height) < _REACH * pole_spread[orbit] + _OUT_OF_PLANE
+            in_plane = np.abs(height) < reach * pole_spread[orbit] + _OUT_OF_PLANE
             yield orbit[in_plane], slab.rows[track[in_plane]]

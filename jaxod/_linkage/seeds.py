@@ -9,7 +9,8 @@ from jaxod._linkage.groups import Groups, join
 from jaxod._linkage.index import TrackIndex
 from jaxod._numerics.ragged import Indices, Runs, take
 
-_SCREEN = 35.0
+# These lose a true pair in a hundred, but an object has many.
+_REACH, _SCREEN = 3.0, 35.0
 
 
 def find_pairs(
@@ -18,7 +19,7 @@ def find_pairs(
     """Pair each of `firsts` with the indexed tracks that follow it by a time between the two `gaps`."""
     found = []
     epoch = tracks.epoch[firsts]
-    for asker, second in index.near(take(tracks.lone, firsts), epoch + gaps[0], epoch + gaps[1]):
+    for asker, second in index.near(take(tracks.lone, firsts), epoch + gaps[0], epoch + gaps[1], _REACH):
         later = second > firsts[asker]
         first, second = firsts[asker[later]], second[later]
         pairings = fit_pairs(tracks, first, second, dynamics, _SCREEN)

@@ -64,7 +64,9 @@ def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -
     values |= {name: _Value(jnp.asarray(c)[..., None]) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
 
     def read(atom: Any) -> _Value:
-        return _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if isinstance(atom, Literal) else values[atom]
+        return (
+            _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if isinstance(atom, Literal) else values[atom]
+        )
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]

@@ -26,6 +26,12 @@ def test_a_survey_is_linked_with_honest_covariances():
     assert found.tracks_linked >= 0.99
     assert found.position_km < 0.3
     assert found.inside_99 >= 0.95
+    assert found.chi2_ratio < 1.5  # and well below 1: the simulation has none of the forces that `full` allows for
+
+
+def test_the_covariance_allows_for_the_forces_left_out():
+    found = score(jaxod.link(survey().tracks, survey().stations, dynamics="j2"), survey().truth)
+    assert found.inside_99 >= 0.95
     assert 0.4 < found.chi2_ratio < 1.5
 
 
