@@ -1,6 +1,5 @@
 """From tracks to objects: pair, grow and resolve, in rounds that go from the surest links to the hardest."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from jaxod._linkage.growth import grow
 from jaxod._linkage.index import TrackIndex
 from jaxod._linkage.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
 from jaxod._linkage.seeds import find_pairs
-from jaxod._numerics.ragged import Flags, Indices, rank_within, slices
+from jaxod._numerics.ragged import Flags, rank_within, slices
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.constants import DAY
 
@@ -34,28 +33,24 @@ class Association(NamedTuple):
 
 def associate(tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers) -> Association:
     """Extend the `known` groups, and find objects among the other tracks, which are in order of time."""
-    search = _Search(tracks, dynamics, workers, TrackIndex(tracks, np.arange(len(tracks.epoch)), dynamics))
-    search.admit(search.grow(known), fewest=2)
+    search = _Search(tracks, known, dynamics, workers)
+    search.regrow()
     for gaps in pairwise(_GAPS):
         search.try_pairs(gaps)
     for size in range(_SURE_SIZE - 1, FEWEST_PASSES - 1, -1):
         search.admit_small(size)
-    objects, search.objects = search.objects, Groups.none()
-    search.ambiguous[:] = False
-    search.admit(search.grow(objects), fewest=2)  # fragments of one object grow into each other
+    search.regrow()  # the fragments of one object grow into each other
     return Association(search.objects, search.still_free(search.pairs), search.ambiguous)
 
 
-@dataclass
 class _Search:
-    tracks: TrackSet
-    dynamics: Dynamics
-    workers: Workers
-    index: TrackIndex
-
-    def __post_init__(self) -> None:
-        self.objects = self.pairs = self.small = Groups.none()
-        self.ambiguous = np.zeros(len(self.tracks.epoch), bool)
+    def __init__(self, tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers) -> None:
+        count = len(tracks.epoch)
+        self.tracks, self.dynamics, self.workers = tracks, dynamics, workers
+        self.index = TrackIndex(tracks, np.arange(count), dynamics)
+        self.objects, self.pairs, self.small = known, Groups.none(), Groups.none()
+        self.former, self.ambiguous = np.full(count, -1), np.zeros(count, bool)
+        self.former[known.members] = known.runs.owner
 
     def free(self) -> Flags:
         free = ~self.ambiguous
@@ -65,47 +60,48 @@ class _Search:
     def still_free(self, groups: Groups) -> Groups:
         return groups.select(groups.runs.reduce(np.logical_and, self.free()[groups.members]))
 
-    def grow(self, groups: Groups, index: TrackIndex | None = None) -> Groups:
-        shared = self.tracks, index or self.index, self.dynamics
-        return join(self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), *shared))
+    def index_of_free(self) -> TrackIndex:
+        return TrackIndex(self.tracks, np.flatnonzero(self.free()), self.dynamics)
 
-    def admit(self, groups: Groups, fewest: int) -> None:
-        """Let groups compete with the objects found so far."""
-        groups = groups.select(groups.sizes >= fewest)
-        self.objects, undecided = resolve(
-            join([self.objects, groups]), fewest=min(fewest, 3), tracks=self.tracks, dynamics=self.dynamics
-        )
+    def grow(self, groups: Groups, index: TrackIndex) -> Groups:
+        if not len(groups.runs):
+            return groups
+        return join(self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), self.tracks, index, self.dynamics))
+
+    def settle(self, groups: Groups) -> None:
+        """Let these groups compete to be the objects."""
+        self.objects, undecided = resolve(groups, self.former, self.tracks, self.dynamics)
         self.ambiguous[undecided] = True
         self.ambiguous[self.objects.members] = False
+
+    def regrow(self) -> None:
+        self.ambiguous[:] = False
+        self.settle(self.grow(self.objects, self.index))
 
     def try_pairs(self, gaps: tuple[float, float]) -> None:
         """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""
         free = np.flatnonzero(self.free())
-        shared = gaps, self.tracks, TrackIndex(self.tracks, free, self.dynamics), self.dynamics
         chunks = [free[part] for part in slices(len(free), _CHUNK)]
+        shared = gaps, self.tracks, self.index_of_free(), self.dynamics
         untried = join(self.workers.map("Pairing tracks", find_pairs, chunks, *shared))
         self.pairs = join([self.still_free(self.pairs), untried])
         per_track = 1
         while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
             chosen = _best_of_their_tracks(untried, per_track)
-            grown = self.grow(untried.select(chosen))
+            grown = self.grow(untried.select(chosen), self.index)
             passes = grown.passes(self.tracks)
-            self.admit(grown.select(passes >= _SURE_SIZE), _SURE_SIZE)
-            small = grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))
-            self.small = distinct(join([self.small, small]))
+            self.settle(join([self.objects, grown.select(passes >= _SURE_SIZE)]))
+            self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))]))
             untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
 
     def admit_small(self, size: int) -> None:
-        """Admit groups of few tracks, which count only when nothing else explains those tracks."""
-        free = np.flatnonzero(self.free())
-        small = self.still_free(self.small)
-        small = distinct(
-            join([small, self.grow(self.still_free(self.pairs), TrackIndex(self.tracks, free, self.dynamics))])
-        )
+        """Admit groups of few passes, which count only when nothing else explains their tracks."""
+        regrown = self.grow(self.still_free(self.pairs), self.index_of_free())
+        small = distinct(join([self.still_free(self.small), regrown]))
         small = small.select(small.passes(self.tracks) >= size)
-        self.admit(small.select(is_unrivalled(small)), size)
+        self.settle(join([self.objects, small.select(is_unrivalled(small))]))
 
 
 def _best_of_their_tracks(pairs: Groups, count: int) -> Flags:
-    rank: Indices = rank_within(pairs.members, -pairs.fit.log_odds[pairs.runs.owner])
+    rank = rank_within(pairs.members, -pairs.fit.log_odds[pairs.runs.owner])
     return pairs.runs.reduce(np.maximum, rank) < count

@@ -74,6 +74,11 @@ def affinity(orbits: Orbit, rows: Indices, tracks: TrackSet, dynamics: Dynamics)
 
 def own_affinity(groups: Groups, tracks: TrackSet, dynamics: Dynamics) -> tuple[Floats, Floats]:
     """`affinity` of each member for the orbit that the rest of its group would give."""
-    orbits = take(groups.fit.orbit, groups.runs.owner)
-    # Just short of the whole covariance, so that a member that alone fixes some parameter stays finite.
-    return affinity(orbits._replace(covariance=-0.999 * orbits.covariance), groups.members, tracks, dynamics)
+    chi2, log_odds = np.full((2, len(groups.members)), np.inf)
+    # For a member that alone fixes some parameter, taking the whole covariance away leaves nothing to invert.
+    for share in 0.999, 0.9, 0.0:
+        if len(rows := np.flatnonzero(np.isinf(chi2))):
+            orbits = take(groups.fit.orbit, groups.runs.owner[rows])
+            others = orbits._replace(covariance=-share * orbits.covariance)
+            chi2[rows], log_odds[rows] = affinity(others, groups.members[rows], tracks, dynamics)
+    return chi2, log_odds

@@ -11,16 +11,21 @@ FEWEST_PASSES = 3
 _CLEAR_LEAD = 2.5  # log odds over the next claimant
 
 
-def resolve(groups: Groups, fewest: int, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
-    """Disjoint groups that each have at least `fewest` tracks to themselves, and the tracks too close to call."""
-    groups = groups.select(_leaders(groups, fewest))
+def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
+    """Disjoint groups, and the tracks that are too close to call.
+
+    `former` is each track's known object, or -1. A track leaves that only for a clearly better one.
+    """
+    groups = groups.select(_leaders(groups))
     owner, members = groups.runs.owner, groups.members
     contested = np.bincount(members, minlength=len(tracks.epoch))[members] > 1
     rivals = np.unique(owner[contested])
     log_odds = np.zeros(len(members))
     log_odds[np.isin(owner, rivals)] = own_affinity(groups.select(rivals), tracks, dynamics)[1]
 
-    keeps = clear_winners(members, log_odds)
+    _, kin, count = np.unique(np.stack([owner, former[members]]), axis=1, return_inverse=True, return_counts=True)
+    at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
+    keeps = clear_winners(members, log_odds + 2 * _CLEAR_LEAD * at_home)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
     remains = keeps & losers[owner]
     _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
@@ -28,14 +33,14 @@ def resolve(groups: Groups, fewest: int, tracks: TrackSet, dynamics: Dynamics) -
     return join([groups.select(~losers), refitted]), np.setdiff1d(members, members[keeps])
 
 
-def _leaders(groups: Groups, fewest: int) -> Indices:
+def _leaders(groups: Groups) -> Indices:
     """From the likeliest group down, those that are mostly not claimed yet. Copies and fragments fall away."""
     claimed: set[int] = set()
     members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
     leaders = []
     for group in np.argsort(-groups.fit.log_odds, kind="stable").tolist():
         fresh = set(members[starts[group] : starts[group] + sizes[group]]) - claimed
-        if len(fresh) >= fewest and 2 * len(fresh) > sizes[group]:
+        if len(fresh) >= FEWEST_PASSES and 2 * len(fresh) > sizes[group]:
             leaders.append(group)
             claimed |= fresh
     return np.array(leaders, np.int64)
