@@ -8,7 +8,7 @@ import numpy as np
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, join
-from jaxod._linkage.growth import grow
+from jaxod._linkage.growth import drop_misfits, grow
 from jaxod._linkage.index import TrackIndex
 from jaxod._linkage.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
 from jaxod._linkage.seeds import find_pairs
@@ -19,6 +19,8 @@ from jaxod._orbits.constants import DAY
 # Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.
 _GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
 _SURE_SIZE = 5  # so many tracks do not fit one orbit by chance
+_LEAST_ODDS = 2.0
+_DOUBTFUL_CHI2 = 20.0
 _MOST_SEEDS_PER_TRACK = 32
 _CHUNK = 2048
 
@@ -38,6 +40,7 @@ def associate(tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Work
     for gaps in pairwise(_GAPS):
         search.try_pairs(gaps)
     for size in range(_SURE_SIZE - 1, FEWEST_PASSES - 1, -1):
+        search.release_doubtful()
         search.admit_small(size)
     search.regrow()  # the fragments of one object grow into each other
     return Association(search.objects, search.still_free(search.pairs), search.ambiguous)
@@ -94,11 +97,15 @@ class _Search:
             self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))]))
             untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
 
+    def release_doubtful(self) -> None:
+        """Free the tracks that only just fit, in case they have a better home. If not, they are taken back later."""
+        self.objects = drop_misfits(self.objects, _DOUBTFUL_CHI2, self.tracks, self.dynamics)
+
     def admit_small(self, size: int) -> None:
         """Admit groups of few passes, which count only when nothing else explains their tracks."""
         regrown = self.grow(self.still_free(self.pairs), self.index_of_free())
         small = distinct(join([self.still_free(self.small), regrown]))
-        small = small.select(small.passes(self.tracks) >= size)
+        small = small.select((small.passes(self.tracks) >= size) & (small.fit.log_odds > _LEAST_ODDS))
         self.settle(join([self.objects, small.select(is_unrivalled(small))]))
 
 

@@ -25,7 +25,7 @@ def grow(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics
     for _ in range(_SEARCHES):
         before = groups.select(active)
         after = _add_tracks(before, *_outsiders(before, tracks, index, dynamics), tracks, dynamics)
-        after = _drop_misfits(after, tracks, dynamics)
+        after = drop_misfits(after, 1.5 * MEMBER_LIMIT, tracks, dynamics)
         groups = _replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
             break
@@ -85,14 +85,14 @@ def _is_sound(trial: Groups, before: Groups) -> Flags:
     return trial.fit.converged & trial.fit.physical & (trial.fit.chi2 - before.fit.chi2 < limit)
 
 
-def _drop_misfits(groups: Groups, tracks: TrackSet, dynamics: Dynamics) -> Groups:
-    """A track that passed while the orbit was still vague may not pass now."""
+def drop_misfits(groups: Groups, limit: float, tracks: TrackSet, dynamics: Dynamics) -> Groups:
+    """Drop members whose χ² exceeds `limit`. One that passed while the orbit was still vague may not pass now."""
     active = np.flatnonzero(groups.sizes > 3)
     while len(active):
         some = groups.select(active)
         chi2, _ = own_affinity(some, tracks, dynamics)
         owner = some.runs.owner
-        worst = (chi2 > 1.5 * MEMBER_LIMIT) & (rank_within(owner, -chi2) == 0)
+        worst = (chi2 > limit) & (rank_within(owner, -chi2) == 0)
         stays = np.isin(owner, owner[worst]) & ~worst
         changed, trial = regroup(some.fit.orbit, owner[stays], some.members[stays], tracks, dynamics, persevere=True)
         groups = _replaced(groups, active[changed][trial.fit.converged], trial.select(trial.fit.converged))

@@ -20,6 +20,11 @@ from tests.support.surveys import (
 )
 
 
+def most_seen(rank):
+    truth = survey().truth.sort_values("epoch")
+    return truth[truth["object"] == truth["object"].value_counts().index[rank]]
+
+
 def test_a_survey_is_linked_with_honest_covariances():
     found = score(linked_survey(), survey().truth)
     assert (found.found, found.purity) == (1, 1)
@@ -54,19 +59,14 @@ def test_the_result_does_not_depend_on_row_order_chunks_or_workers(monkeypatch):
 
 
 def test_two_tracks_are_a_candidate_and_one_is_unlinked():
-    truth = survey().truth.sort_values("epoch")
-    two, one = truth["object"].value_counts().index[:2]
-    pair, single = (
-        truth.query("object == @two")["track"].head(2).tolist(),
-        truth.query("object == @one")["track"].iloc[0],
-    )
-    linkage = jaxod.link(survey().tracks.query("track in @pair or track == @single"), survey().stations)
+    pair, single = most_seen(0)["track"].head(2).tolist(), most_seen(1)["track"].iloc[0]
+    linkage = jaxod.link(survey().tracks[survey().tracks["track"].isin([*pair, single])], survey().stations)
     assert linkage.objects.empty
     assert linkage.tracks.set_index("track")["status"].to_dict() == dict.fromkeys(pair, "candidate") | {
         single: "unlinked"
     }
     assert linkage.candidates[["track_1", "track_2", "status"]].to_numpy().tolist() == [[*pair, "unconfirmed"]]
-    assert error_chi2(linkage.candidates, truth.query("track == @pair[0]")) < CHI2_6_LIMIT
+    assert error_chi2(linkage.candidates, most_seen(0).head(1)) < CHI2_6_LIMIT
 
 
 def test_pieces_of_one_pass_do_not_confirm_each_other():
@@ -140,9 +140,7 @@ def test_weeks_of_tracks_and_a_gap_of_days_give_each_object_once():
 
 @pytest.mark.parametrize("count", [1, 2, 6])
 def test_orbit_fits_one_object_and_rejects_a_stranger(count):
-    truth = survey().truth.sort_values("epoch")
-    chosen, other = truth["object"].value_counts().index[:2]
-    own, stranger = truth.query("object == @chosen").head(count), truth.query("object == @other").head(int(count > 1))
+    own, stranger = most_seen(0).head(count), most_seen(1).head(int(count > 1))
     points = survey().tracks[survey().tracks["track"].isin([*own["track"], *stranger["track"]])]
     linkage = jaxod.orbit(points, survey().stations)
     assert partition(linkage) == {frozenset(own["track"])}
