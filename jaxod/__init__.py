@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from jaxod._formats.reading import read_stations, read_tracks
     from jaxod._jobs.calibrate import calibrate
     from jaxod._jobs.link import link
-    from jaxod._jobs.orbit import orbit, orbit_pairs
+    from jaxod._jobs.orbit import orbit
+    from jaxod._jobs.pairs import orbit_pairs
     from jaxod._jobs.predict import predict
     from jaxod._jobs.save import load, save
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
@@ -29,7 +30,7 @@ _HOMES = {
     "link": "_jobs.link",
     "load": "_jobs.save",
     "orbit": "_jobs.orbit",
-    "orbit_pairs": "_jobs.orbit",
+    "orbit_pairs": "_jobs.pairs",
     "predict": "_jobs.predict",
     "read_stations": "_formats.reading",
     "read_tracks": "_formats.reading",

@@ -19,15 +19,15 @@ from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
 from jaxod._jobs.motion import motion_of, paths_of
-from jaxod._jobs.orbit import orbit_pairs
+from jaxod._jobs.pairs import orbit_pairs
 from jaxod._jobs.simulate import read_orbits
 from jaxod._numerics.ragged import Floats, concatenate, slices, take
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._orbits.constants import DAY
 from jaxod._radar.visibility import Coverage, object_chunks
+from jaxod._studies.error_statistics import least_variances, summarise
 from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
-from jaxod._studies.scores import least_variances, summarise
 from jaxod._studies.trials import METHODS, Case, try_methods
 from jaxod._tables import Observations
 

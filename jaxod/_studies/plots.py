@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from jaxod._studies.scores import USABLE_KM, USABLE_M_S
+from jaxod._studies.error_statistics import USABLE_KM, USABLE_M_S
 from jaxod._studies.trials import METHODS
 
 _BOUND = "Cramér-Rao bound on the spread"

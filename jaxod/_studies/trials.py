@@ -10,8 +10,8 @@ from jaxod._estimation.preliminary import METHODS as PRELIMINARY_METHODS
 from jaxod._numerics.ragged import Floats, take
 from jaxod._radar.reporting import with_noise
 from jaxod._radar.sighting import Echo
+from jaxod._studies.error_statistics import errors
 from jaxod._studies.geometry import Pairs, as_points
-from jaxod._studies.scores import errors
 from jaxod._studies.survey import sigmas
 from jaxod._tables import STATE_COLUMNS, Observations
 

@@ -8,8 +8,8 @@ import pytest
 from jaxod._errors import InputError, InputWarning
 from jaxod._jobs.simulate import made_up_orbits
 from jaxod._jobs.study import study
+from jaxod._studies.error_statistics import summarise
 from jaxod._studies.population import paper_radar
-from jaxod._studies.scores import summarise
 
 ONE_CASE = {"noise": [(0.2, 10)], "gap_hours": [10.25]}
 

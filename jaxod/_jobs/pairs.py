@@ -1,0 +1,183 @@
+"""An orbit for each of some pairs of tracks."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxod._errors import InputError, InputWarning
+from jaxod._estimation.columns import no_orbits, state_columns
+from jaxod._estimation.final import analytic, report, search_dynamics
+from jaxod._estimation.pairs import choose, fit_pairs
+from jaxod._estimation.preliminary import METHODS, preliminary_orbits
+from jaxod._estimation.track_set import TrackSet, compress
+from jaxod._formats.reading import read_pairs
+from jaxod._formats.reading.dialect import Source
+from jaxod._jobs.inputs import Tracks, load_inputs
+from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
+from jaxod._numerics.status import Status, words
+from jaxod._numerics.workers import Progress, Workers, hire
+from jaxod._radar.passes import observe, track_runs
+from jaxod._tables import ORBIT_COLUMNS, Observations
+
+_CHUNK = 4096
+_SCREEN = 400.0  # the user names few pairs, so even a remote chance is worth a fit
+
+
+def orbit_pairs(
+    tracks: Tracks,
+    stations: Source,
+    pairs: Source,
+    *,
+    method: str = "refined",
+    dynamics: str | None = None,
+    interpolation: str = "unbiased",
+    coplanar: bool = False,
+    all_roots: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Solve each listed pair of tracks for an orbit at the mean time of the earlier one.
+
+    Args:
+        tracks: as for `link`.
+        stations: as for `link`.
+        pairs: a file or a DataFrame with the names `track_1` and `track_2`.
+        method: "refined" (maximum likelihood), "infang", "infang-linear", "integrals" or "gibbs".
+        dynamics: "kepler", "j2" or, for the refined method, "full". The default is "j2" where the method has it.
+        interpolation: how the paper's methods compress a track: "unbiased", or as in the "paper".
+        coplanar: for the paper's methods, first turn each track's points into one plane.
+        all_roots: for the paper's methods, give a row for every valid root, each pair's chosen one first.
+        workers: the number of threads; by default, one for each core.
+        progress: as for `link`.
+
+    Returns:
+        A row for each pair, in order: `track_1`, `track_2`, `status` and an orbit.
+    """
+    settings = _Settings(method, _force_model(method, dynamics), interpolation, coplanar, all_roots)
+    settings.check()
+    observations, stations = load_inputs(tracks, stations)
+    asked = read_pairs(pairs)
+    ends, status = _look_up(asked, observations, None if isinstance(pairs, pd.DataFrame) else pairs)
+    posed = np.flatnonzero(status == "")
+    by_paper = (
+        np.ones(len(posed), bool) if method != "refined" else _have_one_row_track(observations.points, ends[posed])
+    )
+    parts = []
+    with hire(workers, None, progress) as hired:
+        for solve, rows in (_refined, posed[~by_paper]), (_preliminary, posed[by_paper]):
+            if len(rows):
+                verdicts, orbits = solve(observations.points, stations, ends[rows], settings, hired)
+                status[rows] = words(verdicts)
+                parts.append(orbits.set_axis(rows[orbits.index]))
+    table = asked[["track_1", "track_2"]].assign(status=pd.array(status, dtype="str"))
+    orbits = pd.concat(parts) if parts else no_orbits()
+    counts = {name: "Int64" for name in ("dof", "branch", "revolutions") if name in orbits}
+    return table.join(orbits.astype(counts)).reset_index(drop=True)
+
+
+class _Settings(NamedTuple):
+    method: str
+    model: str
+    interpolation: str
+    coplanar: bool
+    all_roots: bool
+
+    def check(self) -> None:
+        if self.interpolation not in ("unbiased", "paper"):
+            raise InputError(f"the interpolation must be unbiased or paper, not {self.interpolation!r}")
+        if self.method == "refined" and (self.interpolation != "unbiased" or self.coplanar or self.all_roots):
+            raise InputError("the interpolation, coplanarity and all roots are options of the paper's methods only")
+
+
+def _force_model(method: str, dynamics: str | None) -> str:
+    if method != "refined" and method not in METHODS:
+        raise InputError(f"the method must be one of refined, {', '.join(METHODS)}, not {method!r}")
+    search_dynamics(model := dynamics or "j2")
+    if method in ("integrals", "gibbs"):
+        if dynamics not in (None, "kepler"):
+            warnings.warn(f"the {method} method has only two-body motion, which was used", InputWarning, stacklevel=3)
+        return "kepler"
+    if model == "full" and method != "refined":
+        raise InputError(f"the {method} method has the dynamics kepler and j2; only refined has full")
+    return model
+
+
+def _look_up(asked: pd.DataFrame, observations: Observations, file: Source | None) -> tuple[Indices, np.ndarray]:
+    """The numbers of each pair's tracks, and the status of a pair that cannot be posed."""
+    points = observations.points
+    names = pd.Index(points["track"].iloc[track_runs(points).starts])
+    ends = np.stack([names.get_indexer(asked[column]) for column in ("track_1", "track_2")], axis=1)
+    status = np.where(ends[:, 0] == ends[:, 1], "same_track", "").astype(object)
+    reasons = observations.unusable.set_index("track")["status"].to_dict()
+    for column, absent in ("track_2", ends[:, 1] < 0), ("track_1", ends[:, 0] < 0):
+        status[absent] = [reasons.get(name, "unknown_track") for name in asked[column][absent]]
+    if (unknown := status == "unknown_track").any():
+        row = int(np.argmax(unknown))
+        name, line = asked["track_1" if ends[row, 0] < 0 else "track_2"].iloc[row], int(asked["line"].iloc[row])
+        if unknown.all():
+            raise InputError(f"no pair names two of the tracks: there is no track {name!r}", file, line)
+        cause = f"there is no track {name!r}; {unknown.sum()} of the pairs have the status unknown_track"
+        warnings.warn(str(InputError(cause, file, line)), InputWarning, stacklevel=3)
+    return ends, status
+
+
+def _have_one_row_track(points: pd.DataFrame, ends: Indices) -> Flags:
+    runs = track_runs(points)
+    one_row = ((runs.sizes == 1) & points["range_accel_km_s2"].notna().to_numpy()[runs.starts])[ends].any(axis=1)
+    if one_row.any():
+        message = f"{one_row.sum()} of the pairs have a one-row track, with no points to refine; infang solves them"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return one_row
+
+
+def _in_time_order(ends: Indices, epoch: np.ndarray) -> Indices:
+    return np.where((epoch[ends[:, 0]] > epoch[ends[:, 1]])[:, None], ends[:, ::-1], ends)
+
+
+def _refined(
+    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
+) -> tuple[Indices, pd.DataFrame]:
+    """Each pair's status, and the orbits by the number of their pair."""
+    tracks, _ = compress(points, stations, search_dynamics(settings.model), workers)
+    ends = _in_time_order(ends, tracks.epoch)
+    chunks = slices(len(ends), _CHUNK)
+    status, tables = zip(*workers.map("Solving pairs", _refine, chunks, ends, tracks, settings.model), strict=True)
+    return np.concatenate(status), pd.concat(tables)
+
+
+def _refine(part: slice, ends: Indices, tracks: TrackSet, model: str) -> tuple[Indices, pd.DataFrame]:
+    ends = ends[part]
+    status = tracks.status[ends].max(axis=1, initial=0)
+    usable = np.flatnonzero(status == Status.OK)
+    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], search_dynamics(model), _SCREEN)
+    status[usable], best = choose(pairings, len(usable))
+    solved = usable[best >= 0]
+    runs = Runs(np.full(len(solved), 2))
+    final = report(
+        take(pairings.fit, best[best >= 0]), runs, take(tracks.tracks, ends[solved].ravel()), runs.starts, model
+    )
+    return status, final.table.set_axis(solved + part.start)
+
+
+def _preliminary(
+    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
+) -> tuple[Indices, pd.DataFrame]:
+    method, model, interpolation, coplanar, all_roots = settings
+    method, model = "infang" if method == "refined" else method, analytic(model)
+    passes = observe(points, stations)
+    first, second = _in_time_order(ends, passes.epoch).T
+    found = preliminary_orbits(
+        passes, points, first, second, method=method, dynamics=model, interpolation=interpolation, coplanar=coplanar
+    )
+    columns = dict(found.roots)
+    pair, states = columns.pop("pair"), columns.pop("state")
+    chosen = np.diff(pair, prepend=-1) > 0
+    covariance = np.where(chosen[:, None, None], found.covariance[pair], np.nan)
+    table = (
+        state_columns(passes.epoch[first[pair]], states, covariance)
+        .assign(dynamics=model)
+        .reindex(columns=ORBIT_COLUMNS)
+    )
+    return found.status, table.assign(**columns).set_axis(pair)[chosen | all_roots]
