@@ -9,7 +9,9 @@ import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise
 
-Known = Annotated[Path | None, typer.Option(metavar="PATH", help="An earlier result's folder, or a TLE file.")]
+Known = Annotated[
+    list[Path] | None, typer.Option(metavar="PATH", help="An earlier result's folder, or a TLE file; repeat for both.")
+]
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces of the final fit.")]
 
 
@@ -38,7 +40,7 @@ def link(
     """Find which tracks are one object, and the orbit of each."""
     from jaxod._jobs.save import check_save
 
-    inputs = [*files, stations, *([known] if known else [])]
+    inputs = [*files, stations, *(known or [])]
     writing: dict[str, Any] = {
         "oem": oem,
         "tle": tle,

@@ -19,7 +19,9 @@ Result = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that jaxod
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help=f"Another folder, for every pass in {_TABLE}.")]
 Stations = Annotated[Path | None, typer.Option(metavar="CSV", help="The radars; by default, those of the result.")]
 Station = Annotated[str | None, typer.Option(metavar="NAME", help="Only this radar.")]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="By default, the time of the result's last point.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="By default, the time of the last point that has an orbit.")
+]
 Hours = Annotated[float, typer.Option("--hours", metavar="HOURS", help="How far ahead to look.")]
 
 

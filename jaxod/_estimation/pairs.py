@@ -19,10 +19,10 @@ from jaxod._orbits.equinoctial import mirror
 from jaxod._preliminary.search import infang_roots
 
 PAIR_LIMIT = float(chi2_limit(6, 1e-4))
-_CLEAR_LEAD = 1.0  # log odds over the next best number of revolutions
+_LEAD_OVER_RIVAL = 1.0  # log odds over the next best number of revolutions
 _PLAUSIBLE_LEAD = 4.5  # standard deviations
 _MOST_TURNS = 15
-_SAME_PASS = 600.0  # s; the paper's equations need two distinct places
+_SHORTEST_GAP = 600.0  # s; the paper's equations need two distinct places
 
 
 class Pairings(NamedTuple):
@@ -71,7 +71,7 @@ def _roots_near(
 ) -> tuple[Indices, Floats]:
     """The guesses for which the infinitesimal-angle equations have a root in as many revolutions, and its elements."""
     gap = tracks.epoch[second] - tracks.epoch[first]
-    apart = np.flatnonzero(gap > _SAME_PASS)
+    apart = np.flatnonzero(gap > _SHORTEST_GAP)
     turns = np.nan_to_num(guess.parameters[apart, 0] * gap[apart] // (2 * np.pi)).astype(np.int64)
     ends = take(tracks.attributables, first[apart]), take(tracks.attributables, second[apart])
     roots = infang_roots(*ends, dynamics="j2" if dynamics.oblateness else "kepler", revolutions=turns)
@@ -107,5 +107,5 @@ def choose(pairings: Pairings, count: int) -> tuple[Indices, Indices]:
     leader = best[pair[good]]
     motion, sigma = fit.orbit.parameters[:, 0], np.sqrt(fit.orbit.covariance[leader, 0, 0])
     distinct = np.abs(motion[good] - motion[leader]) > sigma
-    status[pair[good[distinct & (fit.log_odds[good] > fit.log_odds[leader] - _CLEAR_LEAD)]]] = Status.AMBIGUOUS
+    status[pair[good[distinct & (fit.log_odds[good] > fit.log_odds[leader] - _LEAD_OVER_RIVAL)]]] = Status.AMBIGUOUS
     return status, best

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxod._estimation.orbit import Dynamics, Orbit, drag_prior, elements_after, straying
 from jaxod._estimation.radar_coordinates import to_state
@@ -13,10 +14,12 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._numerics.vector import Scalar, Tensor, dot, norm, unit
 from jaxod._orbits import zonal
+from jaxod._orbits.constants import MU
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 
+_CIRCULAR_WITHIN = 0.1  # of the circular speed
 _DRAG_TAILS = 2.0  # a Gaussian this much wider covers the drag prior's tails
 
 
@@ -40,6 +43,7 @@ def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
 
     The covariance is widened for the curve of the track's sheet, which elements do not follow.
     """
+    track = _nearly_circular(track)
     state = to_state(track.coordinates, track.view)
     sense = jnp.where(sense == 0, sense_of(state), sense)
     elements = jnp.stack(zonal.mean_elements(mirror(state, sense), dynamics.oblateness))
@@ -54,6 +58,25 @@ def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
     jacobian = jnp.concatenate([jacobian, jnp.zeros((1, 6))])
     covariance = jacobian @ track.covariance @ jacobian.T + jnp.eye(7) * spread**2
     return Orbit(track.epoch, sense, jnp.concatenate([elements, centre[None]]), covariance)
+
+
+def _nearly_circular(track: Track) -> Track:
+    """A track of a second or two hardly shows its speed. A loose pull to a circular orbit keeps its own one bound."""
+
+    def departure(coordinates: Tensor) -> Tensor:
+        position, velocity = to_state(coordinates, track.view)
+        circular = jnp.sqrt(MU / norm(position))
+        return jnp.stack([dot(unit(position), velocity) / circular, norm(velocity) / circular - 1]) / _CIRCULAR_WITHIN
+
+    def improve(_: Scalar, estimate: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+        value, jacobian = with_jacobian(departure, estimate[0])
+        shared, miss = jacobian @ track.covariance, value + jacobian @ (track.coordinates - estimate[0])
+        whitened, _ = whiten(shared @ jacobian.T + jnp.eye(2), jnp.concatenate([shared, miss[:, None]], axis=1))
+        gain = whitened[:, :6]
+        return track.coordinates - whitened[:, 6] @ gain, track.covariance - gain.T @ gain
+
+    coordinates, covariance = lax.fori_loop(0, 2, improve, (track.coordinates, track.covariance))
+    return track._replace(coordinates=coordinates, covariance=covariance)
 
 
 def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:

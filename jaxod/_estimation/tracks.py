@@ -99,20 +99,19 @@ def point_weights(passes: Passes) -> Floats:
 
 def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
     """Fit an arc to each track, leaving out wild points."""
-    runs, noise, weights = passes.runs, passes.noise, point_weights(passes)
+    runs, weights = passes.runs, point_weights(passes)
     with np.errstate(all="ignore"):
         guess = _drop_far_points(passes, weights)
         first = take(passes.sightings, runs.starts)
         view, start = _first_view(guess, first.site.position, passes.epoch - first.time)
-        solution = _Arcs(passes, view, weights, oblateness).fit(start)
-        _weed(passes, view, weights, oblateness, solution)
-        misfit = _misfit(passes, weights, solution)
-        used = weights[:, 0] > 0
+        arcs = _Arcs(passes, view, weights, oblateness)
+        solution = arcs.fit(start)
+        _weed(arcs, solution)
+        used, misfit = weights[:, 0] > 0, _misfit(arcs, solution)
         repetition = np.maximum(runs.sum(used) / _INDEPENDENT_POINTS, 1)
         covariance = solution.covariance * (misfit * repetition)[:, None, None]
-        if len(refracted := np.flatnonzero(runs.sum(noise.refraction))):
-            arcs = _Arcs(passes, view, weights, oblateness).select(refracted)
-            covariance[refracted] += _refraction_error(arcs, take(solution, refracted))
+        if len(refracted := np.flatnonzero(runs.sum(passes.noise.refraction))):
+            covariance[refracted] += _refraction_error(arcs.select(refracted), take(solution, refracted))
     status = np.select(
         [runs.sizes < FEWEST_POINTS, ~solution.converged | ~(misfit < _WORST_MISFIT**2)],
         [Status.TOO_FEW_POINTS, Status.POOR_FIT],
@@ -167,31 +166,25 @@ def _drop_far_points(passes: Passes, weights: Floats) -> State:
     return State.of(coefficients.reshape(-1, 6).T)
 
 
-def _degrees_of_freedom(passes: Passes, weights: Floats) -> Indices:
-    return np.maximum(passes.runs.sum(np.count_nonzero(weights, axis=1)) - 6, 1)
-
-
-def _misfit(passes: Passes, weights: Floats, solution: Solution) -> Floats:
+def _misfit(arcs: _Arcs, solution: Solution) -> Floats:
     """The factor by which variances were understated, where that is beyond doubt."""
-    freedom = _degrees_of_freedom(passes, weights)
+    freedom = np.maximum(arcs.passes.runs.sum(np.count_nonzero(arcs.weights, axis=1)) - 6, 1)
     return np.where(solution.chi2 < chi2_limit(freedom, 1e-4), 1.0, solution.chi2 / freedom)
 
 
-def _weed(passes: Passes, view: View, weights: Floats, oblateness: float, solution: Solution) -> None:
+def _weed(arcs: _Arcs, solution: Solution) -> None:
     """Take the weight from each track's worst points and fit it again, until none stands out."""
     # Among many points a wild one hardly shows in χ², so long tracks are always looked at.
-    suspects = np.flatnonzero((_misfit(passes, weights, solution) > 1) | (passes.runs.sizes > 2 * _INDEPENDENT_POINTS))
+    suspects = np.flatnonzero((_misfit(arcs, solution) > 1) | (arcs.passes.runs.sizes > 2 * _INDEPENDENT_POINTS))
     for _ in range(_WEEDING_ROUNDS):
         if not len(suspects):
             break
-        arcs = _Arcs(passes, view, weights, oblateness).select(suspects)
-        runs, rows = passes.runs.select(suspects)
-        equations = arcs.equations(solution.parameters[suspects])
-        wild = worst_points(runs, equations, solution.covariance[suspects], arcs.weights > 0, FEWEST_POINTS)
-        weights[rows[wild]] = 0
+        runs, rows = arcs.passes.runs.select(suspects)
+        equations = arcs.select(suspects).equations(solution.parameters[suspects])
+        wild = worst_points(runs, equations, solution.covariance[suspects], arcs.weights[rows] > 0, FEWEST_POINTS)
+        arcs.weights[rows[wild]] = 0
         suspects = suspects[runs.sum(wild) > 0]
-        arcs = _Arcs(passes, view, weights, oblateness).select(suspects)
-        put(solution, suspects, arcs.fit(solution.parameters[suspects]))
+        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
 
 
 def _refraction_error(arcs: _Arcs, solution: Solution) -> Floats:

@@ -1,25 +1,32 @@
 """Which tracks are one object, and the orbit of each."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
+import pandas as pd
+
+from jaxod._errors import InputError
 from jaxod._estimation.final import search_dynamics
 from jaxod._formats import store
 from jaxod._formats.reading import read_element_sets
 from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._linkage.catalogue import Catalogue
-from jaxod._linkage.history import combine_observations, combine_stations
+from jaxod._linkage.history import carry_on
 from jaxod._linkage.update import update
 from jaxod._numerics.workers import Progress, hire
 from jaxod._tables import Linkage
+
+Known: TypeAlias = Linkage | str | PathLike[str]
 
 
 def link(
     tracks: Tracks,
     stations: Source,
     *,
-    known: Linkage | str | PathLike[str] | None = None,
+    known: Known | Sequence[Known] | None = None,
     dynamics: str = "full",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -30,7 +37,7 @@ def link(
     Args:
         tracks: files or DataFrames of points, or what `read_tracks` made of them.
         stations: a file or a DataFrame of the radars.
-        known: an earlier result or its folder, to carry on from, or a file of two-line element sets.
+        known: an earlier result or its folder, to carry on from; a file of two-line element sets; or both.
         dynamics: the forces of the final fit: "full", "j2" or "kepler".
         workers: the number of threads; by default, one for each core.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
@@ -41,16 +48,24 @@ def link(
     """
     search_dynamics(dynamics)
     observations, stations = load_inputs(tracks, stations)
-    earlier, element_sets = None, None
-    if isinstance(known, Linkage):
-        earlier = known
-    elif known is not None and Path(known).is_dir():
-        earlier = store.read(Path(known))
-    elif known is not None:
-        element_sets = read_element_sets(known)
-    if earlier is not None:
-        observations, stations = combine_observations(earlier, observations), combine_stations(earlier, stations)
-    catalogue = Catalogue.start(observations, stations, earlier)
+    earlier, element_sets = _read_known(known)
+    catalogue = (
+        Catalogue.start(observations, stations) if earlier is None else carry_on(earlier, observations, stations)
+    )
     with hire(workers, scheduler, progress) as hired:
         update(catalogue, element_sets, dynamics, hired)
     return catalogue.finish()
+
+
+def _read_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:
+    results, element_sets = [], []
+    for source in [known] if isinstance(known, Linkage | str | PathLike) else known or []:
+        if isinstance(source, Linkage):
+            results.append(source)
+        elif Path(source).is_dir():
+            results.append(store.read(Path(source)))
+        else:
+            element_sets.append(read_element_sets(source))
+    if len(results) > 1 or len(element_sets) > 1:
+        raise InputError("what is known can be one earlier result and one file of element sets, but no more")
+    return next(iter(results), None), next(iter(element_sets), None)

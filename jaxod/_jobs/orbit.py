@@ -22,7 +22,7 @@ def orbit(
     The arguments are those of `link`.
     """
     search_dynamics(dynamics)
-    catalogue = Catalogue.start(*load_inputs(tracks, stations), None)
+    catalogue = Catalogue.start(*load_inputs(tracks, stations))
     with hire(workers, None, progress) as hired:
         fit_one_object(catalogue, dynamics, hired)
     return catalogue.finish()

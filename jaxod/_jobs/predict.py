@@ -47,7 +47,7 @@ def predict(
         result: what `link` returned, or the folder that it was saved in.
         stations: a table or CSV file of radars; by default, those of the result.
         station: the name of the only radar wanted.
-        start: in UTC; by default, the time of the result's last point.
+        start: in UTC; by default, the time of the last point that has an orbit.
         hours: how far past the start to look.
         min_elevation_deg: the elevation at which a pass begins and ends.
         max_range_km: the range at which it does.
@@ -64,7 +64,8 @@ def predict(
     coverage = coverage_of(min_elevation_deg, max_range_km)
     linkage = result if isinstance(result, Linkage) else store.read(Path(result))
     sites = _chosen(linkage.stations if stations is None else read_stations(stations), station)
-    last_point = linkage.observations.points["tai_ns"].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
+    points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
+    last_point = points["tai_ns"][points["track"].isin(in_use)].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
     first = float(time.to_seconds(last_point if start is None else parse_time(start)))
     orbits = _recent(_orbits(linkage), first)
     if not len(orbits):

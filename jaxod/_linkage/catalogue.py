@@ -1,12 +1,15 @@
 """A catalogue while it is being brought up to date."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from jaxod._estimation.columns import no_orbits
+from jaxod._linkage.resolution import FEWEST_PASSES
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
 from jaxod._radar import time
 from jaxod._radar.passes import mean_instants, track_runs
@@ -14,7 +17,14 @@ from jaxod._tables import Linkage, Observations
 
 _RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 _RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
-_OWN_NAME = re.compile(r"J(\d{5,})")
+OWN_NAME = re.compile(r"J(\d{5,})")
+
+Names = NDArray[np.object_]  # of objects; an empty one stands for none
+
+
+def among(names: Names, others: Names) -> Flags:
+    """`numpy.isin`, which for text would compare all with all."""
+    return pd.Index(names, dtype=object).isin(others)
 
 
 @dataclass
@@ -32,8 +42,8 @@ class Catalogue:
     used: Flags
 
     @classmethod
-    def start(cls, observations: Observations, stations: pd.DataFrame, earlier: Linkage | None) -> "Catalogue":
-        """Carry on from `earlier`, whose points are among the observations."""
+    def start(cls, observations: Observations, stations: pd.DataFrame) -> "Catalogue":
+        """With no track looked at yet."""
         points = observations.points
         runs = track_runs(points)
         instants = mean_instants(runs, points["tai_ns"].to_numpy())
@@ -45,23 +55,35 @@ class Catalogue:
             [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1
         )
         residuals, used = np.full((len(points), 4), np.nan), np.ones(len(points), bool)
-        catalogue = cls(
-            observations, stations, runs, tracks, time.to_seconds(instants), objects, candidates, residuals, used
-        )
-        if earlier is not None:
-            catalogue._recall(earlier)
-        return catalogue
+        epoch = time.to_seconds(instants)
+        return cls(observations, stations, runs, tracks, epoch, objects, candidates, residuals, used)
 
-    def _recall(self, earlier: Linkage) -> None:
-        before = earlier.tracks.set_index("track").reindex(self.tracks["track"])
-        self.tracks[["object", "status"]] = before[["object", "status"]].fillna("").reset_index(drop=True)
+    def recall(self, earlier: Linkage, reopened: Collection[str]) -> None:
+        """Take over what an earlier run found. Its `reopened` tracks keep their objects, but are looked at again."""
+        names = self.tracks["track"]
+        before = earlier.tracks.query("points > 0").set_index("track").reindex(names).reset_index()
+        self.tracks["object"] = before["object"].fillna("")
+        self.tracks["status"] = before["status"].mask(names.isin(reopened)).fillna("")
         self.objects = earlier.objects.set_index("object")[self.objects.columns]
         self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
         self.candidates = earlier.candidates
-        linked = pd.Index(self.tracks["track"]).get_indexer(earlier.residuals["track"].drop_duplicates())
-        rows = self.runs.select(linked)[1]
-        self.residuals[rows] = earlier.residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
-        self.used[rows] = earlier.residuals["used"].to_numpy(bool)
+        residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
+        rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
+        self.residuals[rows] = residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
+        self.used[rows] = residuals["used"].to_numpy(bool)
+
+    @property
+    def owners(self) -> Names:
+        """The object of each track."""
+        return self.tracks["object"].to_numpy(object)
+
+    def spans(self) -> pd.DataFrame:
+        """By object, the epochs of its `first` and `last` tracks, and their `count`."""
+        return pd.Series(self.epoch).groupby(self.tracks["object"]).agg(first="min", last="max", count="size")
+
+    def sparse_objects(self) -> pd.Index:
+        """Those that have too few tracks to be fitted without their stored orbits."""
+        return self.objects.index[self.spans()["count"].reindex(self.objects.index) < FEWEST_PASSES]
 
     def points_of(self, tracks: Indices) -> tuple[pd.DataFrame, Indices]:
         """The points of some tracks, in their order, and the rows that these have."""
@@ -71,7 +93,7 @@ class Catalogue:
     def fresh_names(self, count: int) -> list[str]:
         """Names that no object has, or has had."""
         taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
-        highest = max((int(match[1]) for match in map(_OWN_NAME.fullmatch, taken) if match), default=0)
+        highest = max((int(match[1]) for match in map(OWN_NAME.fullmatch, taken) if match), default=0)
         return [f"J{highest + number:05}" for number in range(1, count + 1)]
 
     def merge(self, absorbed: list[str], survivors: list[str]) -> None:
@@ -98,7 +120,7 @@ class Catalogue:
 
         members = tracks.iloc[linked[np.argsort(self.epoch[linked], kind="stable")]].groupby("object")["epoch"]
         squares = (residuals["range_m"] ** 2).where(residuals["used"]).groupby(residuals["object"]).mean()
-        objects = self.objects.sort_index()
+        objects = self.objects[self.objects.index.isin(tracks["object"])].sort_index()
         objects.insert(0, "tracks", members.size().reindex(objects.index).astype("int64"))
         objects.insert(objects.columns.get_loc("change"), "first_epoch", members.first().reindex(objects.index))
         objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(squares).reindex(objects.index))

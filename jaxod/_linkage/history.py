@@ -3,69 +3,96 @@
 import warnings
 from itertools import count
 
+import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputWarning
+from jaxod._linkage.catalogue import Catalogue
 from jaxod._radar import time
-from jaxod._radar.passes import track_runs
-from jaxod._tables import Linkage, Observations
+from jaxod._tables import STATION_COLUMNS, Linkage, Observations
 
 # A radar may follow several objects on one grid of times; they are not this close in range as well.
 _SAME_RANGE_KM = 1.0
 
 
-def combine_stations(earlier: Linkage, stations: pd.DataFrame) -> pd.DataFrame:
-    """Today's stations, and the earlier ones that today's table leaves out."""
+def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame) -> Catalogue:
+    """A catalogue with each track of both once. One that comes again keeps its first name."""
+    old, revised = earlier.observations, _revised_stations(earlier.stations, stations)
+    identity, is_known = _find_repeats(old.points, today.points)
+    repeats = today.points["track"].isin(identity)
+    again = today.points[repeats].assign(track=lambda points: points["track"].map(identity).astype("str"))
+    further = again[~is_known[repeats]]
+    reopened = {*further["track"], *again["track"][again["station"].isin(revised)]}
+
+    fresh = today.points[~repeats]
+    old_unusable, unusable = old.unusable, today.unusable
+    # Unusable tracks have no times. Their names say which they are, but only if the files overlap in time.
+    if _firsts(today.points)["tai_ns"].min() <= _firsts(old.points)["tai_ns"].max():
+        old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
+        unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
+    fresh, unusable = _with_unique_names(fresh, unusable, {*old.points["track"].unique(), *old_unusable["track"]})
+
+    points = pd.concat([old.points, further, fresh]).sort_values(["track", "tai_ns"], ignore_index=True)
+    unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
-    return pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
+    stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
+    catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations)
+    catalogue.recall(earlier, reopened)
+    return catalogue
 
 
-def combine_observations(earlier: Linkage, today: Observations) -> Observations:
-    """Each track once. One that comes again keeps its first name; a name that comes again is made unique."""
-    old = earlier.observations
-    before, now = _identities(old.points), _identities(today.points)
-    both = now.merge(before, on=["station", "times"], suffixes=("", "_before"))
-    repeats = both["track"][(both["range_km"] - both["range_km_before"]).abs() < _SAME_RANGE_KM]
-    fresh = now[~now["track"].isin(repeats)]
-    # A track that could not be used before, as for want of its station, gives way to itself.
-    redone = _keys(old.unusable).isin(_keys(pd.concat([fresh, today.unusable])))
-    still_unusable = old.unusable[~redone]
-    unusable = today.unusable[~_keys(today.unusable).isin(_keys(before))]
-
-    taken = {*before["track"], *still_unusable["track"]}
-    renamed = _unique_names(pd.concat([fresh, unusable.assign(first=None)]), taken, {*now["track"], *unusable["track"]})
-    if renamed:
-        example = next(iter(renamed.items()))
-        message = (
-            f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {example[0]} is {example[1]}"
+def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
+    both = pd.concat([before[STATION_COLUMNS], now[STATION_COLUMNS]]).drop_duplicates()
+    if revised := both["station"][both["station"].duplicated()].tolist():
+        warnings.warn(
+            f"the stations differ from the stored ones for {', '.join(revised)}; the new values serve every fit from "
+            "now on. To link earlier tracks again with them, give their files too",
+            InputWarning,
+            stacklevel=4,
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
+    return revised
 
-    def joined(older: pd.DataFrame, newer: pd.DataFrame) -> pd.DataFrame:
-        newer = newer.assign(track=newer["track"].map(lambda name: renamed.get(name, name)).astype("str"))
-        return pd.concat([older, newer]).sort_values("track", kind="stable", ignore_index=True)
 
-    points = joined(old.points, today.points[~today.points["track"].isin(repeats)])
-    return Observations(points, joined(still_unusable, unusable), today.skipped, today.notes)
+def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str], pd.Series]:
+    """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
+
+    def keyed(points: pd.DataFrame) -> pd.DataFrame:
+        # Formats round times differently, but all keep the millisecond.
+        return points[["track", "station", "range_km"]].assign(ms=(points["tai_ns"] + 500_000) // 1_000_000)
+
+    shared = keyed(new).reset_index().merge(keyed(old), on=["station", "ms"], suffixes=("", "_old"))
+    shared = shared[(shared["range_km"] - shared["range_km_old"]).abs() < _SAME_RANGE_KM]
+    links = shared.value_counts(["track", "track_old"]).reset_index()
+    sizes = new["track"].value_counts()[links["track"]], old["track"].value_counts()[links["track_old"]]
+    links = links[2 * links["count"] > np.minimum(*(size.to_numpy() for size in sizes))].drop_duplicates("track")
+    known = shared.merge(links, on=["track", "track_old"])["index"]
+    return dict(zip(links["track"], links["track_old"], strict=True)), new.index.to_series().isin(known)
+
+
+def _firsts(points: pd.DataFrame) -> pd.DataFrame:
+    return points[["track", "station", "tai_ns"]].drop_duplicates("track")
 
 
 def _keys(tracks: pd.DataFrame) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(tracks[["track", "station"]])
 
 
-def _identities(points: pd.DataFrame) -> pd.DataFrame:
-    runs, instants = track_runs(points), points["tai_ns"].to_numpy()
-    milliseconds = (instants + 500_000) // 1_000_000  # formats round times differently, but all keep these
-    heads = points[["track", "station", "range_km"]].iloc[runs.starts]
-    return heads.assign(times=runs.sum(pd.util.hash_array(milliseconds)), first=time.to_iso(instants[runs.starts]))
-
-
-def _unique_names(tracks: pd.DataFrame, taken: set[str], coming: set[str]) -> dict[str, str]:
-    renamed, reserved = {}, taken | coming
-    for name, station, first in tracks.loc[tracks["track"].isin(taken), ["track", "station", "first"]].to_numpy():
-        stamp = first[:19].replace("-", "").replace(":", "") if isinstance(first, str) else ""
+def _with_unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str]) -> list[pd.DataFrame]:
+    """A track with the name of an earlier one gains its station and its first time."""
+    firsts = _firsts(points)
+    stamps = [text[:19].replace("-", "").replace(":", "") for text in time.to_iso(firsts["tai_ns"]).to_pylist()]
+    tracks = pd.concat([firsts.assign(stamp=stamps), unusable.assign(stamp="")])[["track", "station", "stamp"]]
+    renamed, reserved = {}, taken | {*tracks["track"]}
+    for name, station, stamp in tracks[tracks["track"].isin(taken)].to_numpy():
         stem = "-".join(filter(None, [name, station, stamp]))
         choices = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         renamed[name] = next(choice for choice in choices if choice not in reserved)
         reserved.add(renamed[name])
-    return renamed
+    if renamed:
+        before, after = next(iter(renamed.items()))
+        message = f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return [
+        table.assign(track=table["track"].map(lambda name: renamed.get(name, name)).astype("str"))
+        for table in (points, unusable)
+    ]

@@ -4,9 +4,10 @@ import numpy as np
 
 from jaxod._estimation.pairs import choose, fit_pairs
 from jaxod._linkage.association import associate
+from jaxod._linkage.batch import Batch
 from jaxod._linkage.catalogue import Catalogue
+from jaxod._linkage.entries import enter_objects
 from jaxod._linkage.groups import Groups, affinity, regroup
-from jaxod._linkage.update import Batch
 from jaxod._numerics.ragged import Runs, take
 from jaxod._numerics.workers import Workers
 
@@ -31,9 +32,8 @@ def fit_one_object(catalogue: Catalogue, model: str, workers: Workers) -> None:
         _, trial = regroup(group.fit.orbit, np.zeros_like(members), members, tracks, dynamics, persevere=True)
         group = trial if trial.fit.converged[0] and trial.fit.physical[0] else group
     labels = set(catalogue.tracks["label"])
-    batch.enter(
-        group, np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object)
-    )
+    names = list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1)
+    enter_objects(batch, group, np.array(names, object))
 
 
 def _core(batch: Batch) -> Groups:

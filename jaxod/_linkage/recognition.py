@@ -3,19 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from jaxod._estimation.columns import orbits_of
 from jaxod._estimation.fit import Fit, fit_orbits, freedom
 from jaxod._estimation.orbit import Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
+from jaxod._linkage.batch import Batch
+from jaxod._linkage.catalogue import Names, among
+from jaxod._linkage.element_sets import element_set_orbits
 from jaxod._linkage.groups import Groups, affinity
 from jaxod._linkage.growth import MEMBER_LIMIT, shortlist
 from jaxod._linkage.index import TrackIndex
 from jaxod._linkage.resolution import clear_winners
 from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, slices, take
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._numerics.workers import Workers
 
 _CHUNK = 2048
+_CONVINCING_ODDS = 5.0  # for a name that rests on one or two tracks
 
 
 class Resemblance(NamedTuple):
@@ -26,10 +31,12 @@ class Resemblance(NamedTuple):
     log_odds: Floats
 
 
-def resemblances(orbits: Orbit, tracks: TrackSet, rows: Indices, dynamics: Dynamics, workers: Workers) -> Resemblance:
-    """Which of the tracks in `rows` are likelier to be of one of the orbits than not."""
-    shared = orbits, tracks, TrackIndex(tracks, rows, dynamics), dynamics
-    return concatenate(workers.map("Recognising objects", _resemblances, slices(len(orbits.epoch), _CHUNK), *shared))
+def resemblances(orbits: Orbit, rows: Indices, batch: Batch) -> Resemblance:
+    """Which of the batch's tracks in `rows` may well be of one of the orbits."""
+    if not (count := len(orbits.epoch)):
+        return Resemblance(rows[:0], rows[:0], np.zeros(0))
+    shared = orbits, batch.tracks, TrackIndex(batch.tracks, rows, batch.dynamics), batch.dynamics
+    return concatenate(batch.workers.map("Recognising objects", _resemblances, slices(count, _CHUNK), *shared))
 
 
 def _resemblances(part: slice, orbits: Orbit, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics) -> Resemblance:
@@ -39,34 +46,49 @@ def _resemblances(part: slice, orbits: Orbit, tracks: TrackSet, index: TrackInde
     return take(Resemblance(orbit + part.start, track, log_odds), (chi2 < MEMBER_LIMIT) & (log_odds > -2))
 
 
-def recognise_groups(
-    groups: Groups, orbits: Orbit, found: Resemblance, tracks: TrackSet, dynamics: Dynamics
-) -> Indices:
-    """The known orbit of each group, or -1. Each must be clearly the other's best match."""
-    owner = np.full(len(tracks.epoch), -1)
-    owner[groups.members] = groups.runs.owner
-    links = np.stack([owner[found.track], found.orbit], axis=1)
-    group, orbit = np.unique(links[links[:, 0] >= 0], axis=0).T
-    trial = groups.select(group)
-    fit = _fit_informed(take(orbits, orbit), trial.runs, trial.members, tracks, dynamics)
-    agrees = fit.converged & (fit.chi2 - trial.fit.chi2 < 2 * MEMBER_LIMIT)
-    group, orbit, gain = group[agrees], orbit[agrees], (fit.log_odds - trial.fit.log_odds)[agrees]
-    mutual = clear_winners(group, gain) & clear_winners(orbit, gain)
-    known = np.full(len(groups.runs), -1)
-    known[group[mutual]] = orbit[mutual]
-    return known
+class Acquaintances(NamedTuple):
+    """The element sets and the catalogue's sparse objects, with the tracks of a batch that resemble each."""
 
+    batch: Batch
+    names: Names
+    orbits: Orbit
+    found: Resemblance
 
-def recognise_tracks(orbits: Orbit, found: Resemblance, tracks: TrackSet, dynamics: Dynamics) -> tuple[Indices, Groups]:
-    """Known orbits that have tracks to themselves, however few, and those tracks, fitted with the orbit as a prior."""
-    found = take(found, clear_winners(found.track, found.log_odds))
-    found = take(found, np.lexsort((found.track, found.orbit)))
-    known, sizes = np.unique(found.orbit, return_counts=True)
-    fit = _fit_informed(take(orbits, known), Runs(sizes), found.track, tracks, dynamics)
-    sound = fit.converged & (fit.chi2 < chi2_limit(freedom(sizes + 1), 1e-5))
-    return known[sound], Groups(Runs(sizes), found.track, fit).select(sound)
+    @classmethod
+    def meet(cls, batch: Batch, element_sets: pd.DataFrame | None) -> "Acquaintances":
+        sparse = batch.catalogue.objects.loc[batch.catalogue.sparse_objects()]
+        names, orbits = sparse.index.to_numpy(object), orbits_of(sparse, batch.dynamics)
+        if element_sets is not None and len(element_sets := element_sets[~element_sets["object"].isin(names)]):
+            sound, carried = element_set_orbits(element_sets, float(np.median(batch.tracks.epoch[batch.new])))
+            names, orbits = np.r_[names, element_sets["object"].to_numpy(object)[sound]], concatenate([orbits, carried])
+        return cls(batch, names, orbits, resemblances(orbits, np.flatnonzero(batch.owners == ""), batch))
 
+    def name_groups(self, groups: Groups, names: Names) -> Names:
+        """Name the nameless groups that match an acquaintance. Each must be clearly the other's best match."""
+        nameless = np.full(len(self.batch.numbers), -1)
+        nameless[groups.members] = np.where(names == "", np.arange(len(names)), -1)[groups.runs.owner]
+        links = np.stack([nameless[self.found.track], self.found.orbit], axis=1)
+        group, orbit = np.unique(links[(links[:, 0] >= 0) & ~among(self.names, names)[links[:, 1]]], axis=0).T
+        trial = groups.select(group)
+        fit = self._fit_informed(orbit, trial.runs, trial.members)
+        agrees = fit.converged & (fit.chi2 - trial.fit.chi2 < 2 * MEMBER_LIMIT)
+        group, orbit, gain = take((group, orbit, fit.log_odds - trial.fit.log_odds), agrees)
+        mutual, names = clear_winners(group, gain) & clear_winners(orbit, gain), names.copy()
+        names[group[mutual]] = self.names[orbit[mutual]]
+        return names
 
-def _fit_informed(orbits: Orbit, runs: Runs, members: Indices, tracks: TrackSet, dynamics: Dynamics) -> Fit:
-    start = move_all(orbits, tracks.epoch[members[runs.lasts]], dynamics)
-    return fit_orbits(start, runs, take(tracks.tracks, members), dynamics, persevere=True, informed=True)
+    def claim_leftovers(self) -> tuple[Groups, Names]:
+        """Groups, however small, of the free tracks that clearly belong to an acquaintance that has no group."""
+        owners = self.batch.owners
+        found = take(self.found, clear_winners(self.found.track, self.found.log_odds))
+        found = take(found, (owners == "")[found.track] & ~among(self.names, owners[self.batch.new])[found.orbit])
+        found = take(found, np.lexsort((found.track, found.orbit)))
+        orbit, sizes = np.unique(found.orbit, return_counts=True)
+        fit = self._fit_informed(orbit, Runs(sizes), found.track)
+        sound = fit.converged & (fit.chi2 < chi2_limit(freedom(sizes + 1), 1e-3)) & (fit.log_odds > _CONVINCING_ODDS)
+        return Groups(Runs(sizes), found.track, fit).select(sound), self.names[orbit[sound]]
+
+    def _fit_informed(self, which: Indices, runs: Runs, members: Indices) -> Fit:
+        tracks, dynamics = take(self.batch.tracks.tracks, members), self.batch.dynamics
+        start = move_all(take(self.orbits, which), tracks.epoch[runs.lasts], dynamics)
+        return fit_orbits(start, runs, tracks, dynamics, persevere=True, informed=True)

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from jaxod._estimation.columns import orbits_of
-from jaxod._estimation.orbit import Dynamics, Orbit
-from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.catalogue import Catalogue
+from jaxod._estimation.orbit import Orbit
+from jaxod._linkage.batch import Batch
+from jaxod._linkage.catalogue import among
 from jaxod._linkage.growth import HORIZON
 from jaxod._linkage.recognition import resemblances
-from jaxod._numerics.ragged import Flags, Floats, Indices
-from jaxod._numerics.workers import Workers
+from jaxod._numerics.ragged import Flags, Floats
 from jaxod._orbits.constants import DAY, EARTH_RADIUS, MU
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
@@ -19,28 +18,25 @@ _REENTRY_RADIUS = EARTH_RADIUS + 150.0
 _SCALE_HEIGHT = 50.0  # km; an orbit that loses this much at a steady rate has in truth come down
 
 
-def mark_missing(
-    catalogue: Catalogue, tracks: TrackSet, numbers: Indices, new: Flags, dynamics: Dynamics, workers: Workers
-) -> None:
+def mark_missing(batch: Batch) -> None:
     """Mark objects `lost` after a long absence, and `flagged` when a burn or a re-entry explains one."""
-    now, objects = tracks.epoch[new].max(), catalogue.objects
-    seen = pd.Series(catalogue.epoch).groupby(catalogue.tracks["object"]).agg(["min", "max", "size"])
-    first, latest, count = seen.reindex(objects.index).to_numpy(float).T
+    objects, spans, owners = batch.catalogue.objects, batch.catalogue.spans(), batch.owners
+    first, last, count = spans.reindex(objects.index).to_numpy(float).T
     known, change = (objects["change"] != "new").to_numpy(), objects["change"].to_numpy(object).copy()
-    overdue = now - latest > np.maximum(_LEAST_ABSENCE, _USUAL_GAPS * (latest - first) / np.maximum(count - 1, 1))
+    now = np.fmax.reduce(last, initial=-np.inf)  # of linked tracks only: a stray one may have any date
+    overdue = now - last > np.maximum(_LEAST_ABSENCE, _USUAL_GAPS * (last - first) / np.maximum(count - 1, 1))
     change[overdue & (change == "unchanged")] = "lost"
 
     # The later tracks of an object that has moved are unlinked, or have made an object of their own.
-    owner = catalogue.tracks["object"].to_numpy(object)[numbers]
-    strange = (owner == "") | np.isin(owner, objects.index[~known])
-    born = np.where(owner == "", tracks.epoch, seen["min"].reindex(owner).to_numpy())
-    watched = np.flatnonzero(known & (latest < now) & (latest > now - HORIZON))
-    orbits = orbits_of(objects.iloc[watched], dynamics)
-    found = resemblances(_after_burn(orbits), tracks, np.flatnonzero(strange), dynamics, workers)
+    strange = (owners == "") | among(owners, objects.index[~known])
+    born = np.where(owners == "", batch.tracks.epoch, spans["first"].reindex(owners).to_numpy())
+    watched = np.flatnonzero(known & (last > now - HORIZON))
+    orbits = orbits_of(objects.iloc[watched], batch.dynamics)
+    found = resemblances(_after_burn(orbits), np.flatnonzero(strange), batch)
     later = born[found.track] > orbits.epoch[found.orbit]
     change[watched[np.bincount(found.orbit[later], minlength=len(watched)) >= 2]] = "flagged"
     change[watched[_has_decayed(orbits, now)]] = "flagged"
-    catalogue.objects = objects.assign(change=pd.array(change, dtype="str"))
+    batch.catalogue.objects = objects.assign(change=pd.array(change, dtype="str"))
 
 
 def _after_burn(orbits: Orbit) -> Orbit:

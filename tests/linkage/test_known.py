@@ -11,7 +11,7 @@ import jaxod
 from jaxod._estimation.columns import state_columns
 from jaxod._jobs.ephemeris import states_after
 from jaxod._jobs.simulate import read_orbits
-from jaxod._linkage import update
+from jaxod._linkage import batch
 from jaxod._studies.scoring import score
 from jaxod._tables import ELEMENT_COLUMNS
 from tests.support.surveys import by_day, elements, linked_survey, partition, survey
@@ -88,8 +88,8 @@ def test_a_daily_run_does_not_solve_the_whole_history(monkeypatch):
     simulated = jaxod.simulate_survey(10, days=17, seed=4, dynamics="j2")
     *history, today = by_day(simulated.tracks)
     earlier = jaxod.link(pd.concat(history), simulated.stations, dynamics="j2")
-    solved, compress = [], update.compress
-    monkeypatch.setattr(update, "compress", lambda points, *rest: solved.append(len(points)) or compress(points, *rest))
+    solved, compress = [], batch.compress
+    monkeypatch.setattr(batch, "compress", lambda points, *rest: solved.append(len(points)) or compress(points, *rest))
     linkage = jaxod.link(today, simulated.stations, known=earlier, dynamics="j2")
     assert score(linkage, simulated.truth)[:3] == pytest.approx((1, 1, 1), abs=0.005)
     assert sum(solved) < 7 * len(today)
@@ -154,3 +154,63 @@ def test_element_sets_give_their_numbers_even_to_lone_tracks(tmp_path):
     evening = jaxod.link(last_day[~halves], survey().stations, known=morning).tracks.set_index("track")["object"]
     seen = expected[evening.index].isin(morning.objects["object"])
     assert (evening == expected[evening.index])[seen].mean() >= 0.97
+
+
+def quickly(tracks, stations=None, **options):
+    return jaxod.link(tracks, survey().stations if stations is None else stations, dynamics="j2", **options)
+
+
+@pytest.mark.filterwarnings("ignore::jaxod.InputWarning")
+@pytest.mark.parametrize("mistake", ["unlisted", "sigma", "height"])
+def test_tracks_are_linked_once_their_station_is_put_right(mistake):
+    points = survey().tracks
+    points = points.assign(station=points["station"].mask(points["track"].str[-1] < "3", "other"))
+    own = survey().stations
+    wrong = {"unlisted": {"station": "typo"}, "sigma": {"sigma_range_m": 0.01}, "height": {"height_m": 9000.0}}[mistake]
+    earlier = quickly(points, pd.concat([own, own.assign(**{"station": "other"} | wrong)]))
+    assert partition(earlier) != partition(linked_survey())
+    mended = quickly(points, pd.concat([own, own.assign(station="other")]), known=earlier)
+    assert partition(mended) == partition(linked_survey())
+    assert len(mended.tracks) == len(linked_survey().tracks)
+    assert mended.residuals["range_m"].notna().all()
+
+
+@pytest.mark.filterwarnings("ignore::jaxod.InputWarning")
+def test_unusable_tracks_under_a_name_used_again_are_all_listed():
+    days = [day.assign(track=pd.factorize(day["track"])[0].astype(str)) for day in by_day(survey().tracks)[:2]]
+    first, second = (day.assign(station=day["station"].mask(day["track"].str.len() == 1, "other")) for day in days)
+    both = quickly(second, known=quickly(first))
+    assert (both.tracks["status"] == "unknown_station").sum() == 20
+    assert len(quickly(second, known=quickly(second)).tracks) == second["track"].nunique()
+
+
+def test_a_track_that_was_cut_short_is_completed_and_not_counted_twice():
+    points = survey().tracks
+    cut = points.drop(points.groupby("track").tail(1).index[::5])
+    completed, whole = quickly(points, known=quickly(cut)), quickly(points)
+    assert partition(completed) == partition(whole)
+    pd.testing.assert_series_equal(completed.tracks["points"], whole.tracks["points"])
+    assert len(completed.residuals) == len(whole.residuals)
+    assert len(quickly(cut, known=whole).observations.points) == len(points)
+
+
+def test_a_file_that_comes_weeks_late_joins_its_objects():
+    simulated = jaxod.simulate_survey(10, days=17, seed=4, dynamics="j2")
+    days = by_day(simulated.tracks)
+    earlier = quickly(pd.concat(days[:1] + days[2:]))
+    linkage = quickly(days[1], known=earlier)
+    assert score(linkage, simulated.truth)[:3] == pytest.approx((1, 1, 1), abs=0.005)
+    assert linkage.objects[["object", "epoch"]].equals(earlier.objects[["object", "epoch"]])
+
+
+def test_a_track_with_a_wrong_date_loses_no_object():
+    stray = survey().tracks.query("track == track.iloc[0]")
+    stray = stray.assign(track="stray", time=stray["time"].str.replace("2024", "2025"))
+    linkage = jaxod.link(stray, survey().stations, known=linked_survey())
+    assert set(linkage.objects["change"]) == {"unchanged"}
+    assert len(jaxod.predict(linkage, hours=2))
+
+
+def test_only_one_earlier_result_can_be_known():
+    with pytest.raises(jaxod.InputError, match="no more"):
+        quickly(survey().tracks, known=[linked_survey(), linked_survey()])
