@@ -45,5 +45,6 @@ def compress(
 
 def _compress(points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics) -> tuple[TrackSet, Flags]:
     passes = observe(points, stations)
-    tracks, status, used = fit_tracks(passes, dynamics.oblateness)
+    tracks, status, weights = fit_tracks(passes, dynamics.oblateness)
+    used = weights[:, 0] > 0
     return TrackSet(tracks, lone_orbits(tracks, 0.0, dynamics), attributables(passes), passes.station, status), used

@@ -10,7 +10,7 @@ from jaxod._estimation.wild_points import far_from_arc, worst_points
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Solution, minimise, with_jacobian
-from jaxod._numerics.ragged import Flags, Floats, Indices, put, take
+from jaxod._numerics.ragged import Floats, Indices, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm, turn_about_z
@@ -22,7 +22,7 @@ from jaxod._radar.sighting import Sighting, spin
 FEWEST_POINTS = 3
 # Part of a radar's error is common to a pass, so no pass counts for more than this many independent points.
 _INDEPENDENT_POINTS = 4
-_WEEDING_ROUNDS = 8
+_WEEDING_ROUNDS, _REWEIGHING_ROUNDS = 8, 3
 _WORST_MISFIT = 10.0  # times the stated noise
 _MOST_STEPS = 500
 
@@ -41,7 +41,7 @@ class TrackFits(NamedTuple):
 
     tracks: Track
     status: Indices
-    used: Flags  # of each point
+    weights: Floats  # 1/σ of each point's four measurements, or 0
 
 
 def point_residuals(state: State, sighting: Sighting) -> Tensor:
@@ -106,9 +106,10 @@ def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
         view, start = _first_view(guess, first.site.position, passes.epoch - first.time)
         arcs = _Arcs(passes, view, weights, oblateness)
         solution = arcs.fit(start)
+        _reweigh_range_rates(arcs, solution)
         _weed(arcs, solution)
-        used, misfit = weights[:, 0] > 0, _misfit(arcs, solution)
-        repetition = np.maximum(runs.sum(used) / _INDEPENDENT_POINTS, 1)
+        misfit = _misfit(arcs, solution)
+        repetition = np.maximum(runs.sum(weights[:, 0] > 0) / _INDEPENDENT_POINTS, 1)
         covariance = solution.covariance * (misfit * repetition)[:, None, None]
         if len(refracted := np.flatnonzero(runs.sum(passes.noise.refraction))):
             covariance[refracted] += _refraction_error(arcs.select(refracted), take(solution, refracted))
@@ -117,7 +118,7 @@ def fit_tracks(passes: Passes, oblateness: float = 1.0) -> TrackFits:
         [Status.TOO_FEW_POINTS, Status.POOR_FIT],
         Status.OK,
     )
-    return TrackFits(Track(passes.epoch, view, solution.parameters, covariance), status, used)
+    return TrackFits(Track(passes.epoch, view, solution.parameters, covariance), status, weights)
 
 
 class _Arcs(NamedTuple):
@@ -170,6 +171,21 @@ def _misfit(arcs: _Arcs, solution: Solution) -> Floats:
     """The factor by which variances were understated, where that is beyond doubt."""
     freedom = np.maximum(arcs.passes.runs.sum(np.count_nonzero(arcs.weights, axis=1)) - 6, 1)
     return np.where(solution.chi2 < chi2_limit(freedom, 1e-4), 1.0, solution.chi2 / freedom)
+
+
+def _reweigh_range_rates(arcs: _Arcs, solution: Solution) -> None:
+    """Range rates are often derived, and far noisier than stated. Those count only by their own scatter."""
+    suspects = np.flatnonzero(arcs.passes.runs.sum(arcs.weights[:, 3]))
+    for _ in range(_REWEIGHING_ROUNDS):
+        if not len(suspects):
+            break
+        runs, rows = arcs.passes.runs.select(suspects)
+        chi2 = runs.sum(arcs.select(suspects).equations(solution.parameters[suspects])[:, 3, -1] ** 2)
+        count = runs.sum(arcs.weights[rows, 3] > 0)
+        noisy = chi2 > chi2_limit(count, 1e-4)
+        arcs.weights[rows, 3] /= np.where(noisy, np.sqrt(chi2 / count), 1.0)[runs.owner]
+        suspects = suspects[noisy]
+        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
 
 
 def _weed(arcs: _Arcs, solution: Solution) -> None:

@@ -12,7 +12,7 @@ from jaxod._estimation.final import search_dynamics
 from jaxod._estimation.fit import fit_orbits, freedom
 from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
 from jaxod._estimation.polish import polish
-from jaxod._estimation.tracks import fit_tracks, point_weights
+from jaxod._estimation.tracks import fit_tracks
 from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
@@ -50,7 +50,7 @@ def prepare(
     observations, stations = load_inputs(tracks, stations)
     runs, points = _points_of(groups, observations.points)
     passes = observe(points, stations)
-    compressed, status, used = fit_tracks(passes, model.oblateness)
+    compressed, status, weights = fit_tracks(passes, model.oblateness)
     compressed.covariance[status != Status.OK] = np.nan
     start, corrections = _starts(starts, passes.epoch[runs.starts], model), np.zeros((len(runs.owner), 6))
     if dynamics == "full":
@@ -77,7 +77,7 @@ def prepare(
         station=passes.station[track],
         corrections=corrections[track],
         earth=earth,
-        weights=point_weights(passes)[point] * (real * used[point])[..., None],
+        weights=weights[point] * real[..., None],
     )
     return echo, radar, problem
 

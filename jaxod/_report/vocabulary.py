@@ -15,9 +15,9 @@ class Term(NamedTuple):
 STATUSES = (
     Term("linked", "#1f6fb2", "Belongs to an object."),
     Term("candidate", "#3aa99f", "Fits one orbit with another track; a third would confirm it."),
-    Term("unlinked", "#9aa5b1", "No other track fits it."),
+    Term("unlinked", "#9aa5b1", "No other track was found to fit it."),
     Term("ambiguous", "#e0a526", "Fits several objects, so it was given to none."),
-    Term("rejected", "#d1493f", "Seemed to belong to an object, but failed the final fit."),
+    Term("rejected", "#d1493f", "Was taken to belong to an object, but does not fit it."),
     Term("poor_fit", "#a2559c", "Its own points fit no orbit."),
     Term("too_few_points", "#b5835a", "Too few points to give an orbit."),
     Term("unknown_station", "#6b7a3a", "Its station is not in the stations file."),
@@ -26,12 +26,12 @@ STATUSES = (
 )
 CHANGES = (
     Term("new", "#1f6fb2", "First found in this run."),
-    Term("updated", "#3aa99f", "Gained tracks."),
+    Term("updated", "#3aa99f", "Its tracks changed."),
     Term("unchanged", "#9aa5b1", "No new tracks."),
     Term("lost", "#e0a526", "Not seen for a long time."),
     Term("flagged", "#d1493f", "Stopped fitting: a manoeuvre or a re-entry."),
 )
-FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag", "full": "zonal and tesseral gravity, and drag"}
+FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag", "full": "gravity to degree 12, the Sun, the Moon and drag"}
 _OTHER_COLOUR = "#7466b8"
 
 

@@ -36,11 +36,11 @@ def test_a_survey_as_tdm_gives_the_objects_of_its_table(tmp_path, xml):
 def test_a_week_of_real_passes_links_as_the_network_labelled_them(first, last, count):
     path = SHARED / "data/ssn/december-1996.obs.gz"
     linkage = jaxod.link(jaxod.read_tracks(path, NETWORK, start=f"1996-12-{first}", end=f"1996-12-{last}"), NETWORK)
-    tracks = linkage.tracks.query("points >= 4")
+    # Shorter ones are scraps, and one of 24 December carries the label of another object's pass.
+    tracks = linkage.tracks.query("points > 4")
     linked = tracks.query("object != ''")
-    assert len(linked) / len(tracks) >= 0.9
+    assert len(linked) / len(tracks) >= 0.95
     assert len(linkage.objects) == linked["label"].nunique() == count
-    # The network itself gave one pass, on 12 December, the wrong label; these weeks have none such.
     assert (linked.groupby("object")["label"].nunique() == 1).all()
     assert linkage.residuals.query("used")["range_m"].abs().median() < 50
 

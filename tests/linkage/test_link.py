@@ -127,6 +127,14 @@ def test_several_radars_with_long_passes_range_rate_and_troposphere():
     np.testing.assert_allclose(spread, [0.5, np.nan, 2.0], rtol=0.15)
 
 
+def test_range_rates_far_noisier_than_stated_cost_no_track():
+    stations = radars((37, -5), sigma_range_rate_m_s=200.0)
+    simulated = jaxod.simulate_survey(8, stations, days=2, seed=2, points=30, spacing_seconds=2, dynamics="j2")
+    linkage = jaxod.link(simulated.tracks, stations.assign(sigma_range_rate_m_s=2.0), dynamics="j2")
+    assert partition(linkage) == true_partition(simulated.truth)
+    assert error_chi2(linkage.objects, truth_at_objects(linkage, simulated.truth)).max() < CHI2_6_LIMIT
+
+
 def test_weeks_of_tracks_and_a_gap_of_days_give_each_object_once():
     simulated = jaxod.simulate_survey(10, days=17, seed=4, dynamics="j2")
     truth = simulated.truth[~simulated.truth["epoch"].between("2024-03-06", "2024-03-10")]

@@ -56,7 +56,7 @@ def test_the_summary_needs_no_script(tmp_path):
     write_report(made_up_linkage(14), tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8").partition("<script")[0]
     assert "84 of 105 tracks linked into 14 objects" in text
-    for phrase in ("No other track fits it", "J2 and drag", "round trip", "not a number"):
+    for phrase in ("No other track was found to fit it", "J2 and drag", "round trip", "not a number"):
         assert phrase in text
 
 
