@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/jaxod demo
 
 test: .venv/.tools
-	$(BIN)/pytest -q --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

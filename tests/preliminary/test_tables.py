@@ -1,5 +1,8 @@
 """Table 3 of Gronchi et al., from the data of its Table 2."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,14 +41,19 @@ FIRST, SECOND = np.array([0, 2, 4]), np.array([1, 3, 5])
 
 
 @pytest.fixture(scope="module")
-def observed():
+def inputs():
     site = {"latitude_deg": -18.146, "longitude_deg": -140.8815, "height_m": 5.0, "troposphere": "none"}
     stations = read_stations(pd.DataFrame([{"station": "S", "sigma_range_m": 10, "sigma_angle_deg": 0.2, **site}]))
     columns = ["ra_deg", "dec_deg", "range_km", "range_rate_km_s", "range_accel_km_s2"]
     table = pd.DataFrame(TABLE_2 / [1, 1, 1, 86_400, 86_400**2], columns=columns)
     times = ["2007-01-27T03:42:09.816", "2007-01-27T13:57:09.816"] * 3
-    points = read_tracks(table.assign(track=list("abcdef"), station="S", time=times), stations).points
-    return observe(points, stations), points
+    return table.assign(track=list("abcdef"), station="S", time=times), stations
+
+
+@pytest.fixture(scope="module")
+def observed(inputs):
+    points = read_tracks(*inputs).points
+    return observe(points, inputs[1]), points
 
 
 def elements(states, passes):
@@ -67,6 +75,21 @@ def test_infinitesimal_angles_column(observed):
     assert list(orbits.extra["branch"]) == [1, 1, 1]
     assert list(orbits.roots["pair"]) == [0, 1, 2]
     assert np.isnan(orbits.covariance).all()
+
+
+@pytest.mark.parametrize("method", ["infang", "refined"])
+def test_the_command_writes_that_column(inputs, tmp_path, method):
+    """The default method has no points to refine here, and says that it falls back on the paper's."""
+    pairs = pd.DataFrame({"track_1": list("ace"), "track_2": list("bdf")})
+    for name, table in zip(("tracks", "stations", "pairs"), (*inputs, pairs), strict=True):
+        table.to_csv(tmp_path / name, index=False)
+    options = f"orbit tracks --stations stations --pairs pairs --method {method} --dynamics kepler --out ."
+    done = subprocess.run(
+        [sys.executable, "-m", "jaxod", *options.split()], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert (b"one-row track" in done.stderr) == (method == "refined")
+    written = pd.read_csv(tmp_path / "orbits.csv").loc[:, "a_km":"mean_anomaly_deg"].to_numpy()
+    np.testing.assert_array_less(abs(written - INFANG) / [0.03, 0.001, *[0.03] * 4], 1)
 
 
 def test_keplerian_integrals_column(observed):
