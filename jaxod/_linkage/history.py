@@ -57,8 +57,7 @@ def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str],
     """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
 
     def keyed(points: pd.DataFrame) -> pd.DataFrame:
-        # Formats round times differently, but all keep the millisecond.
-        return points[["track", "station", "range_km"]].assign(ms=(points["tai_ns"] + 500_000) // 1_000_000)
+        return points[["track", "station", "range_km"]].assign(ms=time.to_milliseconds(points["tai_ns"]))
 
     shared = keyed(new).reset_index().merge(keyed(old), on=["station", "ms"], suffixes=("", "_old"))
     shared = shared[(shared["range_km"] - shared["range_km_old"]).abs() < _SAME_RANGE_KM]

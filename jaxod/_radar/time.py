@@ -78,6 +78,11 @@ def from_seconds(seconds: ArrayLike) -> Instants:
     return np.round(np.asarray(seconds) * 1e6).astype(np.int64) * 1000
 
 
+def to_milliseconds(instants: ArrayLike) -> NDArray[np.int64]:
+    """For telling whether two times are the same: formats round them differently, but all keep the millisecond."""
+    return (np.asarray(instants, np.int64) + 500_000) // 1_000_000
+
+
 def julian_date(instants: ArrayLike, scale: str = "TT") -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """A uniform scale's Julian date in two parts, as ERFA takes it."""
     days, rest = np.divmod(np.asarray(instants, np.int64) + AHEAD_OF_TAI[scale], DAY)

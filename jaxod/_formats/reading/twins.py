@@ -6,6 +6,7 @@ import pandas as pd
 from jaxod._formats.reading.findings import Integers
 from jaxod._formats.reading.grouping import Grouping
 from jaxod._formats.reading.records import Pool
+from jaxod._radar import time
 
 # A radar may follow several objects on one grid of times; they are not this close in range as well.
 _SAME_RANGE_KM = 0.1
@@ -19,8 +20,7 @@ def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
     if not len(points.rows) or not np.ptp(pool.scope):
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
     heads, tails = points.rows[points.starts], points.rows[np.append(points.starts[1:], 0) - 1]
-    # Formats round times differently, but all keep the millisecond.
-    milliseconds = (pool.tai_ns[points.rows] + 500_000) // 1_000_000
+    milliseconds = time.to_milliseconds(pool.tai_ns[points.rows])
     tracks = pd.DataFrame(
         {
             "station": pool.station.codes[heads],
