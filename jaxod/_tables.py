@@ -1,5 +1,6 @@
 """The tables that pass between the readers, the solvers and the writers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -39,8 +40,37 @@ STATION_COLUMNS = [
 ]
 
 
-def _empty(*columns: str) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(dtype="str") for name in columns})
+DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
+_BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
+EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
+MEAN_ELEMENT_COLUMNS = ["motion", "ex", "ey", "ix", "iy", "longitude"]
+
+
+def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
+    kinds = dict.fromkeys(texts, "str") | dict.fromkeys(numbers, "float64")
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+
+
+def no_manoeuvres() -> pd.DataFrame:
+    return _empty("object", "kind", "earliest", "latest", "time", numbers=_BURN_COLUMNS)
+
+
+def no_breakups() -> pd.DataFrame:
+    place = ["latitude_deg", "longitude_deg", "height_km", *STATE_COLUMNS[:3]]
+    return _empty("breakup", "time", "parent", numbers=["sigma_time_s", "pieces", *place]).astype({"pieces": "int64"})
+
+
+def no_clusters() -> pd.DataFrame:
+    counts = ["objects", "resolved", "tracks", "ambiguous_tracks"]
+    return _empty("cluster", "epoch", numbers=[*counts, "a_km", "i_deg"]).astype(dict.fromkeys(counts, "int64"))
+
+
+def no_air() -> pd.DataFrame:
+    return _empty("time", "source", numbers=["height_km", "factor", "sigma"])
+
+
+def no_nodes() -> pd.DataFrame:
+    return _empty("track", numbers=["height_km", "sense", *MEAN_ELEMENT_COLUMNS])
 
 
 @dataclass(frozen=True)
@@ -75,6 +105,15 @@ class Linkage:
             sky), `elevation_deg` and `range_rate_m_s`, and `used`.
         stations: the stations, with their defaults filled in.
         observations: the points behind all this.
+        radars: the stations with the noise and biases that were used; `stated_` before a name gives the file's value.
+        air: the `factor` on the mean atmosphere's density by `time` and `height_km`, the `sigma` of its logarithm, and
+            its `source`: `measured` or `forecast`.
+        manoeuvres: each `burn` or spell of `thrust`, with its window, likeliest `time` and size.
+        breakups: each breakup, with its `time`, place and `parent`.
+        clusters: each crowd of neighbours, with about how many `objects` it has and how many are `resolved`.
+        nodes: the mean `height_km` of the orbit at each linked `track`. Its other columns are private.
+        forces: private; what a forecast needs of each object besides its row in `objects`.
+        warnings: what the run found wrong with its input, in sentences.
     """
 
     tracks: pd.DataFrame
@@ -83,3 +122,11 @@ class Linkage:
     residuals: pd.DataFrame
     stations: pd.DataFrame
     observations: Observations
+    radars: pd.DataFrame = field(default_factory=lambda: _empty("station"))
+    air: pd.DataFrame = field(default_factory=no_air)
+    manoeuvres: pd.DataFrame = field(default_factory=no_manoeuvres)
+    breakups: pd.DataFrame = field(default_factory=no_breakups)
+    clusters: pd.DataFrame = field(default_factory=no_clusters)
+    nodes: pd.DataFrame = field(default_factory=no_nodes)
+    forces: pd.DataFrame = field(default_factory=lambda: _empty("object", "epoch"))
+    warnings: tuple[str, ...] = ()
