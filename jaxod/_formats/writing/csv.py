@@ -29,7 +29,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(_defuse(pa.array(names, pa.large_string())).to_pylist())
         file.flush()
-        pyarrow.csv.write_csv(pa.table(columns, names=names), file.buffer, options)
+        # In one piece, since pyarrow writes its unused buffer to the file when a table starts with an empty chunk.
+        pyarrow.csv.write_csv(pa.table(columns, names=names).combine_chunks(), file.buffer, options)
 
 
 def _cells(column: pd.Series) -> pa.Array:

@@ -64,3 +64,11 @@ def test_an_empty_table_keeps_its_heading(cells):
 def test_joined_tables_are_written_whole(cells):
     parts = [pd.DataFrame({"name": [name], "n": [1]}) for name in ("a", "=b")]
     assert cells(pd.concat(parts))[1:] == [["a", "1"], ["'=b", "1"]]
+
+
+@pytest.mark.parametrize("sizes", [(0, 0), (0, 1), (0, 3), (1, 0), (2, 0, 0, 1), (0, 2000, 0, 1)])
+def test_parts_without_rows_leave_no_trace(cells, sizes):
+    def part(size):
+        return pd.DataFrame({"name": pd.array(["a"] * size, "str"), "x": pd.array([1.5] * size, "double[pyarrow]")})
+
+    assert cells(pd.concat(map(part, sizes))) == [["name", "x"]] + [["a", "1.5"]] * sum(sizes)
