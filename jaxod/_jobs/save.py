@@ -19,7 +19,8 @@ from jaxod._tables import Linkage
 
 Place = str | PathLike[str]
 
-_ALWAYS = ("tracks.csv", "objects.csv", "candidates.csv", "residuals.csv", "report.html", "opm", store.FOLDER)
+_TABLES = ("tracks", "objects", "candidates", "residuals", "radars", "air", "manoeuvres", "breakups", "clusters")
+_ALWAYS = (*(f"{name}.csv" for name in _TABLES), "report.html", "opm", store.FOLDER)
 _ON_REQUEST = {"oem": ("oem",), "tle": ("objects.tle", "sgp4_fits.csv"), "omm": ("omm", "sgp4_fits.csv")}
 _SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
@@ -54,13 +55,9 @@ def save(
         InputError: if an input would be overwritten, or the folder cannot be written.
     """
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
-    tables = {
-        "tracks.csv": linkage.tracks,
-        "objects.csv": linkage.objects,
-        "candidates.csv": linkage.candidates,
-        "residuals.csv": linkage.residuals,
-        _SKIPPED: linkage.observations.skipped,
-    }
+    tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
+    if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
+        tables["radars.csv"] = linkage.stations
     with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
         _write_tables(tables, folder)
         store.write(linkage, folder)

@@ -3,6 +3,7 @@ import os
 import signal
 from dataclasses import replace
 
+import ccsds_ndm as ndm
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,9 +14,10 @@ from jaxod._jobs import save as saving
 from jaxod._jobs.save import SAVED_NAMES, check_save, save, save_tables
 from jaxod._tables import Linkage, Observations
 from tests.support.j2_ephemeris import j2_ephemeris
-from tests.support.linkage import made_up_linkage
+from tests.support.linkage import eventful_linkage, made_up_linkage
 
-ALWAYS = {"tracks.csv", "objects.csv", "candidates.csv", "residuals.csv", "report.html", "opm", "store"}
+TABLES = ["tracks", "objects", "candidates", "residuals", "radars", "air", "manoeuvres", "breakups", "clusters"]
+ALWAYS = {*(f"{table}.csv" for table in TABLES), "report.html", "opm", "store"}
 EVERYTHING = {"oem": True, "tle": True, "omm": True, "span_hours": 2}
 
 
@@ -42,6 +44,32 @@ def test_all_that_is_asked_for_is_written(tmp_path):
     written = pd.read_csv(tmp_path / "objects.csv").fillna({"merged_from": ""})
     pd.testing.assert_frame_equal(written, linkage.objects, check_exact=True)
     pd.testing.assert_frame_equal(store.read(tmp_path).tracks, linkage.tracks)
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_every_file_reads_back_however_few_its_rows(tmp_path, count):
+    linkage = eventful_linkage(count)
+    # As a run builds them: rows joined to a table that had none.
+    tables = {name: pd.concat([getattr(linkage, name).head(0), getattr(linkage, name)]) for name in TABLES}
+    save(replace(linkage, **tables), tmp_path, **EVERYTHING)
+    for name, table in (tables | {"skipped": linkage.observations.skipped}).items():
+        texts = dict.fromkeys(table.select_dtypes("str"), "")
+        written = pd.read_csv(tmp_path / f"{name}.csv", dtype=table.dtypes.to_dict())
+        pd.testing.assert_frame_equal(written.fillna(texts), table.reset_index(drop=True), check_exact=True)
+    pd.testing.assert_frame_equal(store.read(tmp_path).objects, linkage.objects)
+    fits, lines = pd.read_csv(tmp_path / "sgp4_fits.csv"), (tmp_path / "objects.tle").read_text().splitlines()
+    assert fits["object"].tolist() == linkage.objects["object"].tolist()
+    assert (lines[1::3], lines[2::3]) == (fits.line_1.tolist(), fits.line_2.tolist())
+    for kind in ("opm", "oem", "omm"):
+        messages = [ndm.from_file(str(path)) for path in sorted((tmp_path / kind).iterdir())]
+        segments = [message.segments[0] if kind == "oem" else message.segment for message in messages]
+        assert [segment.metadata.object_name for segment in segments] == fits["object"].tolist()
+
+
+def test_the_radars_of_an_old_result_are_its_stations(tmp_path):
+    linkage = made_up_linkage(1)
+    save(linkage, tmp_path)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "radars.csv"), linkage.stations, check_dtype=False)
 
 
 def test_nothing_of_a_larger_earlier_result_remains(tmp_path):

@@ -1,5 +1,7 @@
 """A made-up linkage of any size, for the tests of what writes one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
@@ -7,6 +9,8 @@ from scipy.spatial.transform import Rotation
 from jaxod._radar import time
 from jaxod._tables import (
     COVARIANCE_COLUMNS,
+    DIRECTIONS,
+    EJECTION_COLUMNS,
     ELEMENT_COLUMNS,
     ORBIT_COLUMNS,
     POINT_COLUMNS,
@@ -14,6 +18,10 @@ from jaxod._tables import (
     STATION_COLUMNS,
     Linkage,
     Observations,
+    no_breakups,
+    no_clusters,
+    no_manoeuvres,
+    no_nodes,
 )
 
 MU = 398600.4418
@@ -120,6 +128,86 @@ def made_up_linkage(count=12, names=None, tracks_each=6):
     skipped = pd.DataFrame({"file": ["day1.csv"], "line": [17], "cause": ["range_km is not a number"]})
     observations = Observations(points, skipped=skipped, notes=("day1.tdm: RANGE was read as the round trip.",))
     return Linkage(tracks, objects, candidates, residuals, stations, observations)
+
+
+def eventful_linkage(count=12, names=None):
+    """The same with measured radars and air, and with events, as far as there are objects for them.
+
+    Every other object manoeuvres, by a burn and by thrust in turn. The second has broken up, into the last half of
+    them, and the first will re-enter.
+    """
+    linkage = made_up_linkage(count, names)
+    random, count = np.random.default_rng(2), len(linkage.objects)
+    objects, linked = linkage.objects, linkage.tracks[linkage.tracks.status == "linked"]
+    number, epochs = np.arange(count), linked.epoch.to_numpy().reshape(count, 6)
+
+    movers = number[::2]
+    burning, running = movers % 4 == 0, movers % 8 == 2
+    sizes = {f"{direction}_m_s": random.normal(0, 1, len(movers)) for direction in DIRECTIONS}
+    manoeuvres = pd.DataFrame(
+        {
+            "object": objects["object"].array[movers],
+            "kind": _text(np.where(burning, "burn", "thrust")),
+            "earliest": _text(epochs[movers, 2]),
+            "latest": _text(np.where(running, "", epochs[movers, 3])),
+            "time": _text(np.where(burning, _between(epochs[movers, 2], epochs[movers, 3]), "")),
+            **sizes,
+            **{f"sigma_{name}": 0.02 for name in sizes},
+        }
+    )[no_manoeuvres().columns]
+    step = np.zeros(count)
+    step[movers] = 1.9 * manoeuvres.along_m_s
+    heights = objects.a_km.to_numpy()[:, None] - 6378.137 - step[:, None] * (np.arange(6) < 3)
+    nodes = pd.DataFrame({"track": linked.track, "height_km": heights.ravel()}).reindex(columns=no_nodes().columns)
+
+    piece = (number >= count // 2) & (count > 1)
+    place = {"latitude_deg": -41.25, "longitude_deg": 172.5, "height_km": 671.0}
+    breakup = {"breakup": "B001", "time": "2022-01-21T21:14:05.000000", "sigma_time_s": 12.0, "pieces": piece.sum()}
+    breakups = pd.DataFrame({"parent": objects["object"].array[1:2], **breakup, **place})
+    objects = objects.assign(
+        thrust_m_s2=np.where(number % 8 == 2, 1e-4, 0.0),
+        breakup=_text(np.where(piece, "B001", "")),
+        **{name: np.where(piece, random.normal(0, 40, count), np.nan) for name in EJECTION_COLUMNS},
+        reentry=_text(np.where(number == 0, "2022-01-29T04:30:00.000000", "")),
+    )
+    crowd = {"cluster": "C001", "objects": 40, "resolved": 9, "tracks": 300, "ambiguous_tracks": 210}
+    clusters = pd.DataFrame({"epoch": objects.epoch.array[:1], **crowd, "a_km": 6903.0, "i_deg": 97.5})
+
+    hours, levels = (grid.ravel() for grid in np.meshgrid(np.arange(0, 97 if count else 0, 3), [300.0, 500, 700, 900]))
+    air = pd.DataFrame(
+        {
+            "time": _text(time.to_iso(START + hours * 3600 * time.SECOND).to_pylist()),
+            "source": _text(np.where(hours <= 72, "measured", "forecast")),
+            "height_km": levels,
+            "factor": 0.9 + levels / 400 * np.exp(-(((hours - 40) / 9) ** 2)),
+            "sigma": 0.05 + np.maximum(hours - 72, 0) / 100,
+        }
+    )
+    stated = linkage.stations.assign(sigma_pass_range_m=0.0, sigma_pass_angle_deg=0.0, range_rate_bias_m_s=0.0)
+    learnt = [name for name in stated if "sigma" in name or "bias" in name]
+    radars = stated.join(stated[learnt].add_prefix("stated_")).assign(
+        **{f"sigma_{name}": np.nan for name in learnt if "bias" in name},
+        linked_tracks=[(linked.station == name).sum() for name in stated.station],
+        note=_text(["", "South is noisier than stated, and its ranges are 42 m long."]),
+    )
+    radars.loc[1, ["sigma_range_m", "sigma_pass_range_m", "range_bias_m", "sigma_range_bias_m"]] = 23.4, 8.1, 42.0, 1.5
+    return replace(
+        linkage,
+        tracks=linkage.tracks.assign(reason=_text(np.where(linkage.tracks.status == "ambiguous", "In C001.", ""))),
+        objects=objects,
+        radars=radars,
+        air=air,
+        manoeuvres=manoeuvres,
+        breakups=breakups.reindex(columns=no_breakups().columns),
+        clusters=clusters[no_clusters().columns],
+        nodes=nodes,
+        warnings=(radars.note[1],),
+    )
+
+
+def _between(starts, ends):
+    first, last = time.from_iso(starts.tolist()), time.from_iso(ends.tolist())
+    return time.to_iso(first + (last - first) // 2).to_pylist()
 
 
 def _text(values):
