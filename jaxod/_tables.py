@@ -24,7 +24,7 @@ MEASUREMENT_COLUMNS = [
     "sigma_range_m",
     "sigma_angle_deg",
 ]
-POINT_COLUMNS = ["track", "station", "label", "tai_ns", *MEASUREMENT_COLUMNS]
+POINT_COLUMNS = ["track", "station", "label", "tai_ns", *MEASUREMENT_COLUMNS, "transmitter"]
 
 BIAS_COLUMNS = ["range_bias_m", "azimuth_bias_deg", "elevation_bias_deg", "time_bias_s"]
 STATION_COLUMNS = [
@@ -37,7 +37,12 @@ STATION_COLUMNS = [
     "troposphere",
     "sigma_range_rate_m_s",
     *BIAS_COLUMNS,
+    "range_rate_bias_m_s",
+    "sigma_pass_range_m",
+    "sigma_pass_angle_deg",
 ]
+# Any other optional number of a station is NaN where it is not stated.
+STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0)
 
 
 DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
@@ -79,8 +84,9 @@ class Observations:
 
     Attributes:
         points: one row per usable point, sorted by track and time. `track` is unique across files and has one
-            `station`; `label` is the object's name in the file, or empty; `tai_ns` is when the echo was received,
-            in nanoseconds of TAI since 2000-01-01. A point has a range and one pair of angles; what it lacks is NaN.
+            `station` and one `transmitter`, which is empty if it is the station; `label` is the object's name in the
+            file, or empty; `tai_ns` is when the echo was received, in nanoseconds of TAI since 2000-01-01. A point
+            has any of a range, a range rate and one pair of angles; what it lacks is NaN.
         unusable: `track`, `station`, `label` and `status` of each input track that has no row in `points`.
         skipped: `file`, `line` and `cause` of each input row that was left out.
         notes: what the readers assumed or worked out, in sentences.

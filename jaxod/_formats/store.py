@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from jaxod._tables import ORBIT_COLUMNS, POINT_COLUMNS, STATION_COLUMNS, Linkage
 
 FOLDER = "store"
 FORMAT = "jaxod-store"
-VERSION = 1
+VERSION = 2
 
 _MANIFEST = "manifest.json"
 # The columns that each table must have. Any others are kept too.
@@ -25,20 +26,35 @@ _LINKAGE_TABLES = {
     "residuals": ["track", "object"],
     "stations": STATION_COLUMNS,
 }
+_SINCE_VERSION_2 = {
+    "radars": ["station"],
+    "air": ["time", "height_km", "factor"],
+    "manoeuvres": ["object", "kind", "earliest", "latest"],
+    "breakups": ["breakup", "time", "parent"],
+    "clusters": ["cluster"],
+    "nodes": ["track"],
+    "forces": ["object"],
+}
 _OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
+# The columns that version 1 lacks, and what its results took them to be.
+_NOT_IN_VERSION_1: dict[str, dict[str, Any]] = {
+    "points": {"transmitter": ""},
+    "stations": {"range_rate_bias_m_s": 0.0, "sigma_pass_range_m": math.nan, "sigma_pass_angle_deg": math.nan},
+}
 
 
 def write(linkage: Linkage, folder: Path) -> None:
     """Write everything in `linkage`, exactly, to the subfolder `store` of an existing folder."""
     store = Path(folder) / FOLDER
     store.mkdir(exist_ok=True)
-    tables = {name: getattr(linkage, name) for name in _LINKAGE_TABLES}
+    tables = {name: getattr(linkage, name) for name in _LINKAGE_TABLES | _SINCE_VERSION_2}
     tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES}
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "sha256": {name: _write_table(table, store / f"{name}.parquet") for name, table in tables.items()},
         "notes": list(linkage.observations.notes),
+        "warnings": list(linkage.warnings),
     }
     (store / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
 
@@ -48,14 +64,18 @@ def read(folder: Path) -> Linkage:
     store = _find_store(Path(folder))
     manifest = _read_manifest(store / _MANIFEST)
 
+    first_version = manifest["version"] == 1
+    later = _NOT_IN_VERSION_1 if first_version else {}
+
     def tables(required: dict[str, list[str]]) -> dict[str, Any]:
         return {
-            name: _read_table(store / f"{name}.parquet", manifest["sha256"].get(name), columns)
+            name: _read_table(store / f"{name}.parquet", manifest["sha256"].get(name), columns, later.get(name, {}))
             for name, columns in required.items()
         }
 
     observations = Observations(**tables(_OBSERVATION_TABLES), notes=tuple(manifest["notes"]))
-    return Linkage(**tables(_LINKAGE_TABLES), observations=observations)
+    results = tables(_LINKAGE_TABLES if first_version else _LINKAGE_TABLES | _SINCE_VERSION_2)
+    return Linkage(**results, observations=observations, warnings=tuple(manifest.get("warnings", ())))
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> str:
@@ -96,12 +116,15 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             )
         case {"format": name, "version": 1, "sha256": dict(), "notes": list()} if name == FORMAT:
             return manifest
+        case {"format": name, "version": 2, "sha256": dict(), "notes": list(), "warnings": list()} if name == FORMAT:
+            return manifest
         case {"format": name} if name == FORMAT:
             raise _damaged("its version, checksums or notes are missing", path)
     raise InputError("this is not the manifest of a jaxod result", path)
 
 
-def _read_table(path: Path, checksum: str | None, required: list[str]) -> pd.DataFrame:
+def _read_table(path: Path, checksum: str | None, required: list[str], later: dict[str, Any]) -> pd.DataFrame:
+    """`later` gives the columns that were added after the table was written."""
     content = _read_bytes(path)
     if hashlib.sha256(content).hexdigest() != checksum:
         raise _damaged("its checksum is not the one in the manifest", path)
@@ -109,9 +132,10 @@ def _read_table(path: Path, checksum: str | None, required: list[str]) -> pd.Dat
         table = pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise _damaged("it is not a Parquet table", path) from error
-    if missing := [name for name in required if name not in table]:
+    if missing := [name for name in required if name not in table and name not in later]:
         raise _damaged(f"it has no column {missing[0]}", path)
-    return table
+    # A user's own column of that name meant nothing to the earlier release.
+    return table.assign(**later)[list(dict.fromkeys([*required, *table]))] if later else table
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -57,9 +57,12 @@ def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str],
     """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
 
     def keyed(points: pd.DataFrame) -> pd.DataFrame:
-        return points[["track", "station", "range_km"]].assign(ms=time.to_milliseconds(points["tai_ns"]))
+        distance = points["range_km"].fillna(10 * points["azimuth_deg"]).fillna(10 * points["ra_deg"])
+        distance = distance.fillna(100 * points["range_rate_km_s"])
+        keys = points[["track", "station", "transmitter"]]
+        return keys.assign(range_km=distance, ms=time.to_milliseconds(points["tai_ns"]))
 
-    shared = keyed(new).reset_index().merge(keyed(old), on=["station", "ms"], suffixes=("", "_old"))
+    shared = keyed(new).reset_index().merge(keyed(old), on=["station", "transmitter", "ms"], suffixes=("", "_old"))
     shared = shared[(shared["range_km"] - shared["range_km_old"]).abs() < _SAME_RANGE_KM]
     links = shared.value_counts(["track", "track_old"]).reset_index()
     sizes = new["track"].value_counts()[links["track"]], old["track"].value_counts()[links["track_old"]]

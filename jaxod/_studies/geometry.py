@@ -96,6 +96,7 @@ def as_points(echo: Echo, station: Indices, stations: pd.DataFrame) -> pd.DataFr
     columns = {
         "track": names.repeat(points),
         "label": "",
+        "transmitter": "",
         "station": stations["station"].array[of_point],
         "tai_ns": time.from_seconds(echo.time.ravel()),
         "range_km": echo.range.ravel(),

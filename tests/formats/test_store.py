@@ -9,6 +9,7 @@ import pytest
 
 from jaxod._errors import InputError
 from jaxod._formats import store
+from jaxod._tables import POINT_COLUMNS, STATION_COLUMNS
 from tests.support.linkage import HOSTILE_NAMES, made_up_linkage
 
 
@@ -26,10 +27,12 @@ def edit_manifest(folder, **changes):
 @pytest.mark.parametrize("names", [HOSTILE_NAMES, []])
 def test_everything_comes_back_exactly(tmp_path, names):
     linkage = made_up_linkage(names=names)
-    linkage = replace(linkage, objects=linkage.objects.assign(note="=é\n", extra=np.nan))
+    linkage = replace(linkage, objects=linkage.objects.assign(note="=é\n", extra=np.nan), warnings=("é",))
+    linkage = replace(linkage, radars=linkage.stations.assign(note="a"), forces=linkage.objects[["object", "x_km"]])
     store.write(linkage, tmp_path)
     back = store.read(tmp_path)
     assert back.observations.notes == linkage.observations.notes
+    assert back.warnings == ("é",)
     for found, given in [(back, linkage), (back.observations, linkage.observations)]:
         for name, table in vars(given).items():
             if isinstance(table, pd.DataFrame):
@@ -47,6 +50,22 @@ def test_a_folder_of_version_1_still_opens():
     assert "round trip" in linkage.observations.notes[0]
 
 
+def test_version_1_gains_what_it_lacks_and_loses_nothing(tmp_path):
+    sample = Path(__file__).parents[1] / "jobs" / "stored-version-1" / "result" / "store"
+    linkage = store.read(sample)
+    store.write(linkage, tmp_path)
+    for each in linkage, store.read(tmp_path):
+        tables = vars(each) | vars(each.observations)
+        for path in sample.glob("*.parquet"):
+            written = pd.read_parquet(path)
+            found = tables[path.stem][written.columns] if path.stem in ("points", "stations") else tables[path.stem]
+            pd.testing.assert_frame_equal(found, written, check_exact=True)
+        assert list(each.stations) == STATION_COLUMNS and list(each.observations.points) == POINT_COLUMNS
+        assert set(each.observations.points["transmitter"]) == {""} and set(each.stations["range_rate_bias_m_s"]) == {0}
+        assert each.stations[["sigma_pass_range_m", "sigma_pass_angle_deg"]].isna().all(axis=None)
+        assert each.radars.empty and each.manoeuvres.empty and each.forces.empty and each.warnings == ()
+
+
 def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     assert len(store.read(folder / "store").objects) == 3
@@ -55,7 +74,7 @@ def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):
 
 def test_any_missing_cut_or_altered_file_is_named(folder):
     paths = sorted((folder / "store").iterdir())
-    assert len(paths) == 9
+    assert len(paths) == 16
     for path in paths:
         whole = path.read_bytes()
         for content in (None, b"", whole[:-9], whole[:1] + b"\xff" + whole[2:]):
@@ -69,10 +88,11 @@ def test_any_missing_cut_or_altered_file_is_named(folder):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2, "sha256": None}, "newer jaxod wrote this, in format version 2"),
+        ({"version": 3, "sha256": None}, "newer jaxod wrote this, in format version 3"),
         ({"version": "1"}, "damaged"),
         ({"version": 0}, "damaged"),
         ({"sha256": {}}, "damaged"),
+        ({"warnings": None}, "damaged"),
         ({"notes": None}, "damaged"),
         ({"format": "other"}, "not the manifest of a jaxod result"),
     ],

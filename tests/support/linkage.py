@@ -108,7 +108,8 @@ def made_up_linkage(count=12, names=None, tracks_each=6):
     owner = np.repeat(np.arange(total), POINTS_PER_TRACK)
     tai_ns = instants[owner] + np.tile(np.arange(POINTS_PER_TRACK), total) * 10 * time.SECOND
     seen = tracks.iloc[owner].reset_index(drop=True)
-    points = seen.assign(tai_ns=tai_ns, range_km=random.uniform(600, 2000, len(seen))).reindex(columns=POINT_COLUMNS)
+    points = seen.assign(tai_ns=tai_ns, range_km=random.uniform(600, 2000, len(seen)), transmitter="")
+    points = points.reindex(columns=POINT_COLUMNS)
     residuals = seen[["track", "object", "station"]].assign(
         time=_text(time.to_iso(tai_ns).to_pylist()),
         range_m=random.normal(0, 10, len(seen)),
@@ -120,7 +121,7 @@ def made_up_linkage(count=12, names=None, tracks_each=6):
     residuals.loc[~residuals.used, "range_m"] *= 30
     stations = pd.DataFrame(
         [
-            [name, latitude, 20.0, 100.0, 10.0, 0.2, "standard", np.nan, 0.0, 0.0, 0.0, 0.0]
+            [name, latitude, 20.0, 100.0, 10.0, 0.2, "standard", np.nan, *[0.0] * 5, np.nan, np.nan]
             for name, latitude in [("North", 69.0), ("South", -31.0)]
         ],
         columns=STATION_COLUMNS,

@@ -52,7 +52,8 @@ def read_b3(data: bytes, file: str, findings: Findings) -> Records:
 
     station, label = Names.of(card.text(7, 9)), Names.of(pc.replace_substring(card.text(2, 6), " ", "0"))
     scope = np.full(len(lines), SHARED_SCOPE)
-    return Records(faults, Names.blank(len(lines)), station, label, card.instants(), values, scope, PASS_GAP_S)
+    blank = Names.blank(len(lines))
+    return Records(faults, blank, station, label, card.instants(), values, scope, PASS_GAP_S, blank)
 
 
 def _ranges(card: "_Cards", findings: Findings) -> Floats:

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-import pyarrow.compute as pc
+import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, listed
 from jaxod._formats.reading.headings import DATE, DEGREES, KM, KM_S, KM_S2, Column, Vocabulary, time_column
-from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.names import Names, listed_name
 from jaxod._formats.reading.records import PASS_GAP_S, Records
 from jaxod._formats.reading.sheet import Sheet
 from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
@@ -22,7 +22,8 @@ VOCABULARY = Vocabulary(
     "a TDM, B3 or CSV file of tracks",
     "station time range_km azimuth_deg elevation_deg",
     Column("track", "track track_id track_name track_number track_no tracklet tracklet_id trk pass pass_id"),
-    STATION,
+    STATION._replace(aliases=f"{STATION.aliases} receiver receiver_name receiver_id rx rx_station rx_site"),
+    Column("transmitter", "transmitter transmitter_name transmitter_id tx tx_station tx_site illuminator emitter"),
     Column("label", "label object object_name object_id object_number satellite target norad_id norad"),
     time_column("time"),
     DATE,
@@ -38,19 +39,17 @@ VOCABULARY = Vocabulary(
 )
 
 
-def read_table(sheet: Sheet, findings: Findings) -> Records:
+def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Records:
     """One record for each row."""
-    equatorial = ("ra_deg" in sheet or "dec_deg" in sheet) and not ("azimuth_deg" in sheet and "elevation_deg" in sheet)
-    angles = ("ra_deg", "dec_deg") if equatorial else ("azimuth_deg", "elevation_deg")
-    sheet.require("station", "time", "range_km", *angles)
+    sheet.require("station", "time")
+    ragged = sheet.faults.bad
+    track, label = sheet.names("track"), sheet.names("label")
+    # What such a row has under these headings may be anything.
+    station, transmitter = (sheet.names(name).blanked(ragged) for name in ("station", "transmitter"))
+    _require_measurements(sheet, station, stations)
     if unused := sheet.other_columns():
         findings.note(f"columns not used: {listed(unused)}", sheet.file)
 
-    ragged = sheet.faults.bad
-    track, station, label = (sheet.names(name) for name in ("track", "station", "label"))
-    if ragged.any():
-        # What such a row has under `station` may be anything.
-        station = Names.of(pc.if_else(ragged, "", station.texts.take(station.codes)))
     tai_ns, values = sheet.instants("time"), sheet.numbers()
     sheet.faults.add(station.is_blank(), "the station is empty")
     if (unnamed := track.is_blank()).all():
@@ -59,7 +58,23 @@ def read_table(sheet: Sheet, findings: Findings) -> Records:
         gap_s = math.inf
         sheet.faults.add(unnamed, "the track is empty")
         tai_ns = np.where(unnamed, NO_TIME, tai_ns) if unnamed.any() else tai_ns
-    return Records(sheet.faults, track, station, label, tai_ns, values, np.zeros(len(sheet), np.int64), gap_s)
+    scope = np.zeros(len(sheet), np.int64)
+    return Records(sheet.faults, track, station, label, tai_ns, values, scope, gap_s, transmitter)
+
+
+def _require_measurements(sheet: Sheet, station: Names, stations: pd.DataFrame) -> None:
+    """What every station of the table states a sigma for is expected: without it, a heading is probably misspelt."""
+    names = stations["station"].tolist()
+    own = stations[stations["station"].isin([listed_name(name, names) for name in station.texts.to_pylist()])]
+    equatorial = ("ra_deg" in sheet or "dec_deg" in sheet) and not ("azimuth_deg" in sheet and "elevation_deg" in sheet)
+    angles = ("ra_deg", "dec_deg") if equatorial else ("azimuth_deg", "elevation_deg")
+    if any(name in sheet for name in angles):
+        sheet.require(*angles)
+    for sigma, columns in ("sigma_range_m", ("range_km",)), ("sigma_angle_deg", angles):
+        if len(own) and own[sigma].notna().all():
+            sheet.require(*columns, hint=f" (a station that measures none has no {sigma})")
+    if "range_rate_km_s" not in sheet and angles[0] not in sheet:
+        sheet.require("range_km", hint=", or any other measurement")
 
 
 def _usual_gap(station: Names, tai_ns: Instants) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted
-from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.times import NO_TIME
 from jaxod._radar import time
 
@@ -42,6 +42,8 @@ def group_rows(pool: Pool) -> Grouping:
     unnamed = pool.track.is_blank()
     key = np.where(unnamed, len(pool.track.texts) + pool.label.codes, pool.track.codes)
     key = key * len(pool.station.texts) + pool.station.codes
+    if len(pool.transmitter.texts) > 1:
+        key = pd.factorize(key, sort=True)[0] * len(pool.transmitter.texts) + pool.transmitter.codes
     if np.ptp(pool.scope):
         key = pd.factorize(key, sort=True)[0] * (pool.scope.max() + 1) + pool.scope
 
@@ -63,17 +65,24 @@ def group_rows(pool: Pool) -> Grouping:
 
 
 def without_repeats(pool: Pool, points: Grouping, findings: Findings) -> Grouping:
-    """One point for each time of a track. Where points of one time disagree, none can be trusted."""
+    """One point for each time of a track, with all that its rows measure. Where they disagree, none can be trusted."""
     instants = pool.tai_ns[points.rows]
     again = np.concatenate([[False], (instants[1:] == instants[:-1]) & (points.track[1:] == points.track[:-1])])
     if not again.any():
         return points
-    later, earlier = points.rows[again], points.rows[np.flatnonzero(again) - 1]
-    differs = np.zeros(len(later), bool)
-    for values in pool.values.values():
-        differs |= (values[later] != values[earlier]) & ~(np.isnan(values[later]) & np.isnan(values[earlier]))
-    moment = np.cumsum(~again)
-    disputed = np.isin(moment, moment[again][differs])
+    firsts, moment = np.flatnonzero(~again), np.cumsum(~again) - 1
+    differs, adds = np.zeros(len(firsts), bool), np.zeros(len(again), bool)
+    for name, values in pool.values.items():
+        own = values[points.rows]
+        merged = np.fmin.reduceat(own, firsts)
+        differs |= merged < np.fmax.reduceat(own, firsts)
+        given = np.flatnonzero(np.isfinite(own))
+        adds[given[np.diff(moment[given], prepend=-1) > 0]] = True
+        pool.values[name] = values = values.copy()
+        values[points.rows[firsts]] = merged
+    # Azimuth and elevation from one row, and right ascension and declination from another.
+    differs |= np.isfinite(column(pool, "azimuth_deg") + column(pool, "ra_deg"))[points.rows[firsts]]
+    disputed = differs[moment]
 
     cause = "another point of the track has the same time but other values"
     if disputed.sum() > len(disputed) / 2:
@@ -81,7 +90,7 @@ def without_repeats(pool: Pool, points: Grouping, findings: Findings) -> Groupin
         raise InputError(f"{cause}, {hint}", *pool.place(points.rows[disputed].min()))
     for row in points.rows[disputed]:
         findings.skip(*pool.place(row), cause)
-    copies = points.rows[again & ~disputed]
+    copies = points.rows[again & ~disputed & ~adds]
     for row in copies:
         findings.skip(*pool.place(row), "a duplicate of another point")
     if len(copies):

@@ -93,10 +93,11 @@ class Heading(NamedTuple):
 
 
 class Vocabulary:
-    """The columns of one kind of table."""
+    """The columns of one kind of table. Headings that match `companions` are expected, though not used."""
 
-    def __init__(self, kind: str, required: str, *columns: Column) -> None:
+    def __init__(self, kind: str, required: str, *columns: Column, companions: str = "") -> None:
         self.kind, self.required, self.columns = kind, required.split(), columns
+        self.companions = re.compile(companions)
 
     @cached_property
     def _headings(self) -> dict[str, Heading]:

@@ -90,5 +90,7 @@ def _remark_on_headings(layout: Layout, vocabulary: Vocabulary, findings: Findin
             findings.warn(f"the column {quoted(heading)} has no unit, and was read as {name}", grid.file)
     absent = {squash(column.name): column.name for column in vocabulary.columns if column.name not in positions}
     for heading in (heading for at, heading in enumerate(grid.headings) if at not in positions.values()):
+        if vocabulary.companions.fullmatch(heading):
+            continue
         if like := difflib.get_close_matches(squash(heading), absent, n=1, cutoff=0.85):
             findings.warn(f"the column {quoted(heading)} is not used; is it {absent[like[0]]}?", grid.file)

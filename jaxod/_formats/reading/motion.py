@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, Floats, counted, quoted
 from jaxod._formats.reading.grouping import Grouping
-from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.records import Pool, column
 from jaxod._radar import time
 
 _LONGEST_STEP_S = 60
@@ -55,4 +55,4 @@ def warn_of_mixed_tracks(pool: Pool, points: Grouping, findings: Findings) -> No
 def _steps(pool: Pool, points: Grouping) -> tuple[Floats, Floats]:
     """Seconds and km from each point to the next, with NaN between tracks."""
     seconds = np.where(np.diff(points.track) == 0, np.diff(pool.tai_ns[points.rows]) / time.SECOND, np.nan)
-    return seconds, np.diff(pool.values["range_km"][points.rows])
+    return seconds, np.diff(column(pool, "range_km")[points.rows])

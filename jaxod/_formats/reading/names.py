@@ -83,6 +83,12 @@ class Names(NamedTuple):
     def take(self, rows: Integers | Flags) -> "Names":
         return Names(self.codes[rows], self.texts)
 
+    def blanked(self, rows: Flags) -> "Names":
+        return Names.of(pc.if_else(rows, "", self.cells())) if rows.any() else self
+
+    def cells(self) -> pa.Array:
+        return self.texts.take(self.codes)
+
     def is_blank(self) -> Flags:
         return flags(pc.equal(self.texts, ""))[self.codes]
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from jaxod._formats.reading.findings import Findings, Flags, Integers, listed
 from jaxod._formats.reading.names import Names
-from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.times import NO_TIME
 from jaxod._radar import time
+
+_TIE_BREAKERS = ("range_rate_km_s", "ra_deg", "azimuth_deg", "range_km")
 
 
 def name_tracks(pool: Pool, heads: Integers, usable: Flags, findings: Findings) -> Names:
@@ -31,12 +33,13 @@ def name_tracks(pool: Pool, heads: Integers, usable: Flags, findings: Findings) 
     names = given.to_list()
     rows = heads[changed]
     stations, labels = pool.station.take(rows).to_list(), pool.label.take(rows).to_list()
+    transmitters = pool.transmitter.take(rows).to_list()
     taken = {names[track] for track in np.flatnonzero(~unnamed & ~shared)}
     repeats: Counter[str] = Counter()
     stamps = _stamps(pool.tai_ns[rows])
-    for at in np.lexsort((pool.values["range_km"][rows], pool.tai_ns[rows], ~usable[changed])):
+    for at in np.lexsort((*(column(pool, name)[rows] for name in _TIE_BREAKERS), pool.tai_ns[rows], ~usable[changed])):
         own = names[changed[at]]
-        stem = "-".join(filter(None, [own, stations[at], "" if own else labels[at], stamps[at]]))
+        stem = "-".join(filter(None, [own, stations[at], transmitters[at], "" if own else labels[at], stamps[at]]))
         name = stem
         while name in taken:
             repeats[stem] += 1

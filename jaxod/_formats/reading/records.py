@@ -21,8 +21,9 @@ class Records:
 
     Attributes:
         track: blank where the file gives no name.
+        transmitter: blank where it is the station.
         values: those of the measurement columns that the file has.
-        scope: points are of one track only if they have the same scope, station, and name or label.
+        scope: points are of one track only if they have the same scope, station, transmitter, and name or label.
         gap_s: a longer pause starts a new track.
     """
 
@@ -34,6 +35,7 @@ class Records:
     values: dict[str, Floats]
     scope: Integers
     gap_s: float
+    transmitter: Names
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Pool:
     good: Flags
     track: Names
     station: Names
+    transmitter: Names
     label: Names
     tai_ns: Instants
     values: dict[str, Floats]
@@ -66,6 +69,7 @@ class Pool:
             good=_join([~part.faults.bad for part in parts]),
             track=Names.join([part.track for part in parts]),
             station=Names.join([part.station for part in parts]),
+            transmitter=Names.join([part.transmitter for part in parts]),
             label=Names.join([part.label for part in parts]),
             tai_ns=_join([part.tai_ns for part in parts]),
             values={name: _join([column(part, name) for part in parts]) for name in columns},

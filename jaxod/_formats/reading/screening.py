@@ -32,14 +32,16 @@ def screen(records: Records, judged: Flags) -> Records:
     Raises:
         InputError: when the `judged` rows, those of listed stations, show a mistake in the whole file.
     """
+    has_any_angle = np.any([np.isfinite(column(records, name)) for pair in _ANGLE_PAIRS for name in pair], axis=0)
     values = _one_pair_of_angles(records)
     records = replace(records, values=values)
     _name_mistakes(records, judged & ~records.faults.bad)
 
     faults = records.faults
-    faults.add(np.isnan(values["range_km"]), "the range has no value")
-    has_angles = [np.isfinite(column(records, a)) & np.isfinite(column(records, b)) for a, b in _ANGLE_PAIRS]
-    faults.add(~np.logical_or(*has_angles), "an angle has no value")
+    has = {name: np.isfinite(column(records, name)) for name in _BOUNDS}
+    has_angles = np.logical_or(*(has[a] & has[b] for a, b in _ANGLE_PAIRS))
+    faults.add(has_any_angle & ~has_angles, "one of the two angles has no value")
+    faults.add(~(has_angles | has["range_km"] | has["range_rate_km_s"]), "no measurement has a value")
     for name, measured in values.items():
         _reject_outside(records, name, measured, *_BOUNDS[name])
     for around, up in _ANGLE_PAIRS:
@@ -68,9 +70,9 @@ def _name_mistakes(records: Records, rows: Flags) -> None:
 
     distance, rate = column(records, "range_km"), column(records, "range_rate_km_s")
     cause = "the ranges are too large for kilometres; check their unit (a column of metres is range_m)"
-    refuse_if(distance > _FARTHEST_KM, rows, 0.6, cause)
+    refuse_if(distance > _FARTHEST_KM, rows & np.isfinite(distance), 0.6, cause)
     cause = f"the ranges are under {_NEAREST_KM:g} km; check their unit (a column of kilometres is range_km)"
-    refuse_if((distance > 0) & (distance < _NEAREST_KM), rows, 0.6, cause)
+    refuse_if((distance > 0) & (distance < _NEAREST_KM), rows & np.isfinite(distance), 0.6, cause)
     cause = "the range rates are too large for km/s; check their unit (a column of m/s is range_rate_m_s)"
     refuse_if(abs(rate) > _FASTEST_KM_S, rows & np.isfinite(rate), 0.6, cause)
     for first, second in _ANGLE_PAIRS:

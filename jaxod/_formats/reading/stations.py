@@ -9,7 +9,7 @@ from jaxod._formats.reading.findings import Findings, Floats
 from jaxod._formats.reading.headings import DEGREES, KM_S, METRES, SECONDS, Column, Vocabulary, scaled, squash
 from jaxod._formats.reading.numbers import quick_numbers
 from jaxod._formats.reading.sheet import Sheet
-from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS
+from jaxod._tables import STATION_COLUMNS, STATION_DEFAULTS
 
 STATION = Column("station", "station station_name station_id sensor sensor_name sensor_id radar site site_name site_id")
 SIGMA_RANGE = Column("sigma_range_m", "sigma_range range_sigma range_noise range_std sigma_rng", METRES)
@@ -19,7 +19,7 @@ _NORTH = {**DEGREES, "n": 1.0, "degn": 1.0, "north": 1.0, "s": -1.0, "degs": -1.
 _EAST = {**DEGREES, "e": 1.0, "dege": 1.0, "east": 1.0, "w": -1.0, "degw": -1.0, "west": -1.0}
 _VOCABULARY = Vocabulary(
     "a stations file",
-    "station latitude_deg longitude_deg height_m sigma_range_m sigma_angle_deg",
+    "station latitude_deg longitude_deg height_m",
     STATION._replace(aliases=f"{STATION.aliases} name id"),
     Column("latitude_deg", "latitude lat geodetic_latitude", _NORTH),
     Column("longitude_deg", "longitude lon long lng east_longitude", _EAST),
@@ -32,6 +32,11 @@ _VOCABULARY = Vocabulary(
     Column("azimuth_bias_deg", "azimuth_bias az_bias", DEGREES),
     Column("elevation_bias_deg", "elevation_bias el_bias", DEGREES),
     Column("time_bias_s", "time_bias", SECONDS),
+    Column("range_rate_bias_m_s", "range_rate_bias doppler_bias", scaled(KM_S, "ms")),
+    Column("sigma_pass_range_m", "sigma_pass_range pass_range_sigma", METRES),
+    Column("sigma_pass_angle_deg", "sigma_pass_angle pass_angle_sigma", DEGREES),
+    # What `link` and `calibrate` write beside these.
+    companions=r"stated_\w+|sigma_\w+_bias_\w+|linked_tracks|reference_clock|(calibration_)?note",
 )
 _TROPOSPHERES = {"": "standard", "standard": "standard", "none": "none"}
 _BOUNDS = {
@@ -42,6 +47,9 @@ _BOUNDS = {
     "azimuth_bias_deg": (-180, 180, ""),
     "elevation_bias_deg": (-90, 90, ""),
     "time_bias_s": (-86_400, 86_400, " s"),
+    "range_rate_bias_m_s": (-20_000, 20_000, " m/s"),
+    "sigma_pass_range_m": (0, 1e6, " m"),
+    "sigma_pass_angle_deg": (0, 90, ""),
 }
 
 
@@ -49,7 +57,8 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     """Read a table of radars, from a CSV file or a DataFrame.
 
     Args:
-        source: has `station`, `latitude_deg`, `longitude_deg`, `height_m`, `sigma_range_m` and `sigma_angle_deg`.
+        source: has `station`, `latitude_deg`, `longitude_deg` and `height_m`, and `sigma_range_m` and
+            `sigma_angle_deg` for the stations that measure those.
         encoding: the code page of a file that is not Unicode.
         decimal: the decimal mark, where numbers such as 1,234 leave it open.
 
@@ -69,7 +78,7 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     sheet.reject("troposphere", pd.isna(np.array(models, object)), "is neither standard nor none")
     _check_numbers(sheet, numbers)
     table = pd.DataFrame({"station": names.to_pandas(), "troposphere": pd.array(models, dtype="str"), **numbers})
-    table = table.reindex(columns=STATION_COLUMNS).fillna(dict.fromkeys(BIAS_COLUMNS, 0.0))
+    table = table.reindex(columns=STATION_COLUMNS).fillna(STATION_DEFAULTS)
     repeated = table.duplicated().to_numpy()
     sheet.reject("station", table["station"].duplicated().to_numpy() & ~repeated, "is listed twice, and differently")
     sheet.faults.raise_first()

@@ -52,7 +52,9 @@ def read_tdm(data: bytes, file: str, stations: pd.DataFrame, reading: TdmRange, 
         "range_rate_km_s": points["range_rate_km_s"].to_numpy(),
     }
     track, station, label = (Names.of(points[name].tolist()) for name in ("track", "station", "label"))
-    return Records(faults, track, station, label, tai_ns, values, points["scope"].to_numpy(), PASS_GAP_S)
+    return Records(
+        faults, track, station, label, tai_ns, values, points["scope"].to_numpy(), PASS_GAP_S, Names.blank(len(points))
+    )
 
 
 def _describe_segments(message: Message, stations: list[str]) -> pd.DataFrame:

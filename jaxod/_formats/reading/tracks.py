@@ -19,7 +19,7 @@ from jaxod._formats.reading.times import NO_TIME, parse_time
 from jaxod._formats.reading.twins import find_twins
 from jaxod._radar import frames, time
 from jaxod._radar.time import Instants
-from jaxod._tables import MEASUREMENT_COLUMNS, Observations
+from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, Observations
 
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
 _OK, _UNKNOWN_STATION, _NO_VALID_POINTS, _DUPLICATE = range(len(_STATUSES))
@@ -66,9 +66,9 @@ def read_tracks(
         raise InputError("no track files were given")
     pool = Pool.of([read_source(source, stations, dialect, track_gap, findings) for source in each_source])
     names = stations["station"].tolist()
-    known = pool.station.is_in(names)
+    known = pool.station.is_in(names) & pool.transmitter.is_in([*names, ""])
     if not known.any():
-        cause = f"no known station: the tracks are from {listed(pool.station.distinct())}, but the stations are"
+        cause = f"no known station: the tracks are from {listed(_unlisted(pool, ~known, names))}, but the stations are"
         raise InputError(f"{cause} {listed(names)}", *pool.place(0))
 
     grouping = group_rows(pool)
@@ -84,16 +84,20 @@ def read_tracks(
         raise _nothing_left(first[status == _OK], pool.files[0] if len(pool.files) == 1 else None)
     unusable = wanted & present & (status != _OK)
     if (strangers := unusable & (status == _UNKNOWN_STATION)).any():
-        unlisted = listed(pool.station.take(heads[strangers]).distinct())
+        unlisted = listed(_unlisted(pool, heads[strangers], names))
         findings.warn(f"skipped {counted(int(strangers.sum()), 'track')} from stations that are not listed: {unlisted}")
 
     columns = {"track": track, "station": pool.station.take(heads), "label": pool.label.take(heads)}
-    table = _points_table(pool, points, columns, findings)
+    table = _points_table(pool, points, columns | {"transmitter": pool.transmitter.take(heads)}, findings)
     left_out = pd.DataFrame({name: column.take(unusable).to_pandas() for name, column in columns.items()})
     left_out = left_out.assign(status=pd.array(_STATUSES[status[unusable]], dtype="str"))
     notes = findings.publish()
     frames.warn_if_untabulated(table["tai_ns"].to_numpy())
     return Observations(table, left_out.sort_values("track", ignore_index=True), findings.skipped(), notes)
+
+
+def _unlisted(pool: Pool, rows: Integers | Flags, names: list[str]) -> list[str]:
+    return sorted({*pool.station.take(rows).distinct(), *pool.transmitter.take(rows).distinct()} - {"", *names})
 
 
 def _window(start: str | None, end: str | None) -> tuple[int, int]:
@@ -147,4 +151,4 @@ def _points_table(pool: Pool, points: Grouping, of_track: dict[str, Names], find
         "tai_ns": pool.tai_ns[points.rows],
         **{name: measured[name] if name in measured else np.full(len(rank), np.nan) for name in MEASUREMENT_COLUMNS},
     }
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame({name: columns[name] for name in POINT_COLUMNS}, copy=False)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._formats.reading.findings import Integers
+from jaxod._formats.reading.findings import Floats, Integers
 from jaxod._formats.reading.grouping import Grouping
-from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.records import Pool, column
 from jaxod._radar import time
 
 # A radar may follow several objects on one grid of times; they are not this close in range as well.
@@ -23,13 +23,13 @@ def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
     milliseconds = time.to_milliseconds(pool.tai_ns[points.rows])
     tracks = pd.DataFrame(
         {
-            "station": pool.station.codes[heads],
+            "station": pool.station.codes[heads] * len(pool.transmitter.texts) + pool.transmitter.codes[heads],
             "times": np.add.reduceat(pd.util.hash_array(milliseconds), points.starts),
             "unnamed": pool.track.take(heads).is_blank(),
             "name": pool.track.codes[heads],
             "label": pool.label.codes[heads],
-            "first_km": pool.values["range_km"][heads],
-            "last_km": pool.values["range_km"][tails],
+            "first_km": _distance_km(pool, heads),
+            "last_km": _distance_km(pool, tails),
             "source": pool.source[heads],
             "track": points.track[points.starts],
         }
@@ -49,3 +49,11 @@ def find_twins(pool: Pool, points: Grouping) -> tuple[Integers, Integers]:
         else:
             kept.append((track, {track.source}))
     return np.fromiter(twins, np.int64), np.fromiter(twins.values(), np.int64)
+
+
+def _distance_km(pool: Pool, rows: Integers) -> Floats:
+    """The range; or where there is none, what the angles or the range rate amount to in low orbit."""
+    distance = column(pool, "range_km")[rows]
+    for name, km_per_unit in ("azimuth_deg", 10), ("ra_deg", 10), ("range_rate_km_s", 100):
+        distance = np.where(np.isnan(distance), km_per_unit * column(pool, name)[rows], distance)
+    return distance

@@ -21,7 +21,7 @@ MISTAKES = {
     "radians": POINTS.assign(**np.radians(POINTS[["azimuth_deg", "elevation_deg"]])),
     "two columns give range_km": POINTS.assign(**{"Range (km)": 1.0}),
     "times been rounded": POINTS.assign(time="2022-03-25T10:20:00"),
-    "7 of 12 points cannot be used": POINTS.assign(range_km=POINTS["range_km"].where(POINTS.index > 6)),
+    "7 of 12 points cannot be used": POINTS.assign(range_km=POINTS["range_km"].where(POINTS.index > 6, -1)),
 }
 
 
@@ -63,10 +63,9 @@ def test_path_that_cannot_be_read(tmp_path):
         (2, "2022-02-30T00:00:00", "not a date and time"),
         (3, "#DIV/0!", "not a number"),
         (3, "inf", "not a number"),
-        (3, "NaN", "no value"),
         (3, "-900", "not between"),
         (3, "900,5", "8 cells"),
-        (4, "", "no value"),
+        (4, "NaN", "no value"),
         (4, "1e999", "not a number"),
         (5, "999", "not between"),
     ],
@@ -85,12 +84,12 @@ def test_bad_row_is_reported_and_skipped(saved, position, cell, cause):
 
 
 def test_line_numbers_allow_for_line_breaks_in_cells(saved):
-    table = POINTS.assign(remark=["two\nlines", *[""] * 11], range_km=POINTS["range_km"].mask(POINTS.index == 2))
+    table = POINTS.assign(remark=["two\nlines", *[""] * 11], range_km=POINTS["range_km"].mask(POINTS.index == 2, -1))
     assert read(saved(table.to_csv(index=False))).skipped["line"].tolist() == [5]
 
 
 def test_track_with_no_good_row_keeps_a_status():
-    unusable = read(POINTS.assign(range_km=POINTS["range_km"].mask(POINTS["track"] == "B"))).unusable
+    unusable = read(POINTS.assign(range_km=POINTS["range_km"].mask(POINTS["track"] == "B", -1))).unusable
     assert unusable[["track", "status"]].to_numpy().tolist() == [["B", "no_valid_points"]]
 
 

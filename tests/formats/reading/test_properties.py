@@ -81,7 +81,8 @@ def test_damaged_tracks_are_refused_or_keep_the_contract(saved, tmp_path, kind):
         keys = pd.MultiIndex.from_frame(points[["track", "tai_ns"]])
         assert len(points) and keys.is_monotonic_increasing and keys.is_unique
         assert (points.groupby("track")["station"].nunique() == 1).all() and set(points["station"]) <= set(SITES)
-        assert np.isfinite(points[["range_km", "azimuth_deg", "elevation_deg"]].to_numpy()).all()
+        has = np.isfinite(points[["range_km", "range_rate_km_s", "azimuth_deg", "elevation_deg"]])
+        assert has.any(axis="columns").all() and has["azimuth_deg"].equals(has["elevation_deg"])
         assert observations.unusable["track"].is_unique
         assert not points["track"].isin(observations.unusable["track"]).any()
 
@@ -98,6 +99,7 @@ def test_damaged_tracks_are_refused_or_keep_the_contract(saved, tmp_path, kind):
 )
 def test_damaged_tables_are_refused_or_complete(saved, reader, text):
     required = reader(saved(text)).dropna(axis="columns").columns
+    required = required[~required.str.startswith("sigma_")]  # a station need not measure everything
     results = list(survivors(reader, text.encode(), saved))
     assert results and all(len(table) and table[required].notna().all(axis=None) for table in results)
 

@@ -49,7 +49,7 @@ def test_stations_keep_optional_and_other_columns_and_can_be_read_again():
         ("-7.75", "-7.75 S", 3, "not a number"),
         ("120.5", "6378137", 2, "WGS84"),
         ("25.5", "0", 3, "not positive"),
-        ("25.5", "", 3, "no value"),
+        ("56.25", "", 3, "no value"),
         ("042", "North", 3, "listed twice"),
         ("042", "", 3, "no name"),
     ],
@@ -57,6 +57,17 @@ def test_stations_keep_optional_and_other_columns_and_can_be_read_again():
 def test_any_bad_station_is_refused(saved, old, new, line, cause):
     error = refusal(saved(STATIONS_CSV.replace(old, new)), read_stations)
     assert error.line == line and cause in error.cause
+
+
+def test_the_radars_of_a_result_are_read_as_stations_without_a_warning(saved):
+    radars = pd.read_csv(io.StringIO(STATIONS_CSV)).assign(
+        sigma_range_m=[None, 3.0], sigma_pass_range_m=[0.0, None], stated_sigma_range_m=1.0, stated_range_bias_m=9.0,
+        sigma_range_bias_m=2.0, sigma_range_rate_bias_m_s=0.1, linked_tracks=5, note="noisy", calibration_note="",
+    )  # fmt: skip
+    stations = read_stations(saved(radars.to_csv(index=False)))
+    pd.testing.assert_frame_equal(stations[radars.columns[:7]], radars.iloc[:, :7])
+    assert (stations[["range_bias_m", "range_rate_bias_m_s"]] == 0).all(axis=None)
+    assert stations["sigma_pass_angle_deg"].isna().all()
 
 
 def test_pairs_keep_their_order_text_and_lines(saved):

@@ -1,0 +1,101 @@
+"""CelesTrak's tables of solar flux and geomagnetic activity."""
+
+import os
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jaxod._errors import InputError
+from jaxod._formats.reading.dialect import Dialect, Source
+from jaxod._formats.reading.findings import Findings, quoted
+from jaxod._formats.reading.grid import Grid, grid_of_text
+from jaxod._formats.reading.headings import Column, Vocabulary
+from jaxod._formats.reading.sheet import Sheet
+from jaxod._formats.reading.text import read_text
+from jaxod._radar import time
+
+_INTERVALS = [f"ap{number}" for number in range(1, 9)]
+_PLAIN = {"": 1.0}
+_VOCABULARY = Vocabulary(
+    "a space weather table from CelesTrak",
+    " ".join(["day", *_INTERVALS, "f10.7_obs", "f10.7_obs_center81"]),
+    Column("day", "date"),
+    *(Column(name, name, _PLAIN) for name in [*_INTERVALS, "f10.7_obs", "f10.7_obs_center81"]),
+    companions=r"(?i)bsrn|nd|kp.*|ap_?avg|cp|c9|isn|f10\.7.*",
+)
+# Where the text form has the same fields, counting from 0.
+_FIELDS = {
+    "date": slice(0, 10),
+    **{name: slice(46 + 4 * at, 50 + 4 * at) for at, name in enumerate(_INTERVALS)},
+    "f10.7_obs": slice(112, 118),
+    "f10.7_obs_center81": slice(118, 124),
+}
+_WIDTH = 130
+_TEXT_FORM = re.compile(rb"^\s*(DATATYPE CssiSpaceWeather|BEGIN OBSERVED|\d{4} [ \d]\d [ \d]\d \d{4} )", re.MULTILINE)
+_NOT_DATA = re.compile(r"\s*(#|```|DATATYPE|VERSION|UPDATED|NUM_|BEGIN|END|$)")
+_USUAL_AP = 13.0  # the mean over several solar cycles; a monthly forecast gives none
+_LONGEST_MONTH = 31
+_HIGHEST_AP, _LOWEST_FLUX, _HIGHEST_FLUX = 400, 30, 2000
+
+
+def read_space_weather(source: Source) -> pd.DataFrame:
+    """Read CelesTrak's text or CSV table, with its observed and its predicted days.
+
+    Returns:
+        One row for each three hours, in order: `tai_ns` (their start), `ap`, the observed F10.7 `flux` of the day and
+        its centred 81-day mean, `mean_flux`. A monthly forecast serves for each day of its month, with a usual `ap`.
+
+    Raises:
+        InputError: for any row that cannot be used.
+    """
+    findings = Findings()
+    sheet = _read_sheet(source, findings)
+    sheet.require(*_VOCABULARY.required)
+    instants, numbers = sheet.instants("day", whole_minutes=True), sheet.numbers()
+    for name, values in numbers.items():
+        low, high = (0, _HIGHEST_AP) if name in _INTERVALS else (_LOWEST_FLUX, _HIGHEST_FLUX)
+        sheet.reject(name, (values < low) | (values > high), f"is not between {low} and {high:,}")
+        if name not in _INTERVALS:
+            sheet.faults.add(np.isnan(values), f"{name.upper()} has no value")
+    sheet.faults.raise_first()
+    findings.publish()
+
+    # Observed days come before predicted ones, and are preferred.
+    days, rows = np.unique(time.utc_clock(instants)[0].astype("datetime64[D]"), return_index=True)
+    ap = np.column_stack([numbers[name][rows] for name in _INTERVALS])
+    every_day = np.arange(days[0], days[-1] + _LONGEST_MONTH)
+    latest = np.searchsorted(days, every_day, side="right") - 1
+    same_month = every_day.astype("datetime64[M]") == days[latest].astype("datetime64[M]")
+    covered = (every_day == days[latest]) | (same_month & np.isnan(ap[latest, 0]))
+    latest, starts = latest[covered], every_day[covered, None] + np.arange(8) * np.timedelta64(3, "h")
+    return pd.DataFrame(
+        {
+            "tai_ns": time.from_clock(starts.ravel()),
+            "ap": np.nan_to_num(ap[latest].ravel(), nan=_USUAL_AP),
+            "flux": numbers["f10.7_obs"][rows[latest]].repeat(8),
+            "mean_flux": numbers["f10.7_obs_center81"][rows[latest]].repeat(8),
+        }
+    )
+
+
+def _read_sheet(source: Source, findings: Findings) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        return Sheet.read(source, _VOCABULARY, Dialect(), findings)
+    file, data = os.fspath(source), read_text(source, None, findings)
+    is_text_form = _TEXT_FORM.search(data[:4096])
+    grid = _grid_of_columns(data, file) if is_text_form else grid_of_text(data, file, _VOCABULARY, findings)
+    return Sheet(grid, _VOCABULARY, Dialect(), findings)
+
+
+def _grid_of_columns(data: bytes, file: str) -> Grid:
+    lines = data.decode().replace("\xa0", " ").split("\n")
+    rows = {number: line.strip() for number, line in enumerate(lines, 1) if not _NOT_DATA.match(line)}
+    for number, row in rows.items():
+        if len(row) != _WIDTH:
+            raise InputError(f"expected a day in {_WIDTH} fixed columns, but found {quoted(row)}", file, number)
+    cells = {name: [row[field].strip() or None for row in rows.values()] for name, field in _FIELDS.items()}
+    cells["date"] = ["-".join(row[_FIELDS["date"]].split()) for row in rows.values()]
+    columns = [pa.array(each, pa.string()) for each in cells.values()]
+    return Grid(file, list(cells), 1, columns, np.fromiter(rows, np.int64), np.full(len(rows), len(cells)))
