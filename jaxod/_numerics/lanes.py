@@ -6,21 +6,27 @@ operations with a trailing axis of lanes, and fences in every costly value that 
 same in all lanes keeps a last axis of length one.
 """
 
+from __future__ import annotations
+
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+if TYPE_CHECKING:
+    from jax.extend.core import ClosedJaxpr, JaxprEqn
+
+CHUNK = 256  # lanes whose intermediate values stay in a core's cache
 # Operations that XLA may repeat in a consumer before storing the value is cheaper.
 _WORTH_STORING = 10
 
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _ELEMENTWISE = {
     *("add", "add_any", "sub", "mul", "div", "neg", "abs", "sign", "max", "min", "rem", "square", "integer_pow", "pow"),
     *("sqrt", "rsqrt", "exp", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "tanh"),
@@ -38,7 +44,15 @@ def vmap_last(function: Callable[..., Any]) -> Callable[..., Any]:
         items = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), arguments)
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*items)
         leaves = jax.tree.leaves(arguments)
-        return jax.tree.unflatten(jax.tree.structure(shapes), _widen(_replay(traced, leaves), _lanes(leaves)))
+        try:
+            results = _widen(_replay(traced, leaves), _lanes(leaves))
+            if [array.shape[:-1] for array in results] != [leaf.shape for leaf in jax.tree.leaves(shapes)]:
+                raise ValueError("the results have other shapes")
+        except Exception as error:  # the function itself traced well, so it is JAX's inner form that has changed
+            message = f"jaxod's tuned batching does not work with JAX {jax.__version__}; plain vmap is used, and is"
+            warnings.warn(f"{message} slower ({type(error).__name__}: {error})", RuntimeWarning, stacklevel=1)
+            return jax.vmap(function, -1, -1)(*arguments)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return mapped
 
@@ -50,7 +64,7 @@ class _Value:
     unstored_work: int = 0
 
 
-_Step = tuple[JaxprEqn, list[_Value], list[_Value]]
+_Step = tuple["JaxprEqn", list[_Value], list[_Value]]
 
 
 def _type(atom: Any) -> Any:
@@ -64,9 +78,7 @@ def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -
     values |= {name: _Value(jnp.asarray(c)[..., None]) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
 
     def read(atom: Any) -> _Value:
-        return (
-            _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if isinstance(atom, Literal) else values[atom]
-        )
+        return _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if hasattr(atom, "val") else values[atom]
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]
@@ -175,9 +187,16 @@ def _product(operation: JaxprEqn, operands: Sequence[Array]) -> Array:
     return reduce(add, map(outer, range(left.shape[left_axes[0]])))
 
 
+def _same_rank(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+    return sum(_type(a).ndim == _type(b).ndim for a, b in zip(outer, inner, strict=True))
+
+
 def _scan(operation: JaxprEqn, operands: Sequence[Array]) -> list[Array]:
     settings, lanes = operation.params, _lanes(operands)
-    fixed, carried = settings["num_consts"], settings["num_carry"]
+    # Told from the shapes, since each release of JAX has its own way to say it: a row has one axis fewer.
+    body = settings["jaxpr"].jaxpr
+    carried = _same_rank(operation.outvars, body.outvars)
+    fixed = _same_rank(operation.invars, body.invars) - carried
 
     def step(carry: list[Array], row: Sequence[Array]) -> tuple[list[Array], list[Array]]:
         results = _replay(settings["jaxpr"], [*operands[:fixed], *carry, *row])

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from jax import lax
 
-from jaxod._numerics import cache
+import jaxod
+from jaxod._numerics import lanes
 from jaxod._numerics.angles import sincos
-from jaxod._numerics.batch import BLOCK, Batched
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.blocks import BLOCK
 from jaxod._numerics.least_squares import minimise
 from jaxod._numerics.linear import invert, solve
 from jaxod._numerics.ragged import Runs, rank_within
@@ -21,13 +23,44 @@ RANDOM = np.random.default_rng(0)
 def assorted(matrix, vector, count):
     jacobian = jax.jacfwd(lambda x: jnp.tanh(matrix @ x) * x.sum())(vector)
     looped = lax.fori_loop(0, count, lambda _, x: x / 2 + jnp.cumsum(vector), vector)
-    return jacobian.T @ matrix, jnp.where(looped > 0, looped, vector[::-1]).max(), jnp.concatenate([looped, matrix[0]])
+    scanned = lax.scan(lambda carry, row: ((carry[1] * vector + row, carry[0]), row @ matrix), (vector, vector), matrix)
+    largest = jnp.where(looped > 0, looped, vector[::-1]).max()
+    return jacobian.T @ matrix, largest, jnp.concatenate([looped, matrix[0]]), *scanned[0], scanned[1], count > 2, count
 
 
-def test_the_tuned_path_gives_what_vmap_does():
+def agrees_with_vmap():
     items = RANDOM.normal(size=(300, 3, 3)), RANDOM.normal(size=(300, 3)), RANDOM.integers(0, 5, 300)
     for tuned, plain in zip(Batched(assorted)(*items), jax.vmap(assorted)(*items), strict=True):
         np.testing.assert_allclose(tuned, plain, rtol=1e-12, atol=1e-13)
+        assert tuned.dtype == plain.dtype
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_tuned_path_gives_what_vmap_does():
+    agrees_with_vmap()
+
+
+def test_plain_vmap_takes_over_when_jax_has_changed(monkeypatch):
+    monkeypatch.setitem(lanes._RULES, "scan", lambda operation, _: operation.params["renamed"])
+    with pytest.warns(RuntimeWarning, match="plain vmap"):
+        agrees_with_vmap()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fault_in_the_function_is_not_blamed_on_jax():
+    with pytest.raises(KeyError, match="mine"):
+        Batched(lambda x: {}["mine"])(np.ones(2))
+
+
+def test_arrays_of_unequal_length_are_refused():
+    with pytest.raises(jaxod.InputError, match="found 2 and 3"):
+        Batched(jnp.add)(np.ones(2), np.ones(3))
+
+
+def test_a_result_outlives_later_calls():
+    double = Batched(lambda x, empty: (2 * x, empty))
+    results = [double(np.full(3, value), np.ones((3, 0)))[0] for value in (1.0, 2.0, 3.0)]
+    assert np.array_equal(results, [[2] * 3, [4] * 3, [6] * 3])
 
 
 def test_an_item_does_not_depend_on_its_neighbours():
@@ -76,24 +109,6 @@ def test_runs_select_and_rank():
     runs, rows = Runs(np.array([2, 1, 3])).select(np.array([2, 0]))
     assert (runs.sizes.tolist(), rows.tolist()) == ([3, 2], [3, 4, 5, 0, 1])
     assert rank_within(np.array([1, 0, 1, 1]), np.array([5.0, 9.0, 2.0, 5.0])).tolist() == [1, 0, 0, 2]
-
-
-def test_a_damaged_cache_entry_is_compiled_again(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path))
-    assert Batched(jnp.square)(np.array([3.0])) == 9
-    entries = list(tmp_path.glob("kernels/*"))
-    assert entries
-    for entry in entries:
-        entry.write_bytes(entry.read_bytes()[:-100])
-    assert Batched(jnp.square)(np.array([4.0])) == 16
-
-
-def test_a_cache_that_others_can_write_to_is_not_used(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path))
-    cache.store(jax.jit(lambda: 1).lower().compile(), "key")
-    assert cache.load("key")() == 1
-    (tmp_path / "kernels").chmod(0o777)
-    assert cache.load("key") is None
 
 
 def test_single_precision_is_refused():

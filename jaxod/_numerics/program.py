@@ -1,0 +1,138 @@
+"""A kernel compiled for one kind of item and one size of block."""
+
+import sys
+from collections.abc import Callable
+from functools import cache as remembered
+from functools import cached_property
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+import jax
+import numpy as np
+from jax import Array
+from jax.stages import Compiled, Traced
+from numpy.typing import NDArray
+
+from jaxod._numerics import blocks, cache
+from jaxod._numerics.packing import Packing
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,  # these take minutes over long scalar expressions
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # it would remove the fences of `vmap_last` before fusion
+}
+
+
+class Signature(NamedTuple):
+    """All that makes one program of a function differ from another."""
+
+    leaves: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]  # of one item
+    structure: Any
+    static: str
+    width: int
+    on_cpu: bool
+
+
+class Results(NamedTuple):
+    structure: Any
+    packing: Packing
+
+
+class Source:
+    """A function with its signature: what a program is made from."""
+
+    def __init__(self, function: Callable[..., Any], signature: Signature, static: dict[str, Any]) -> None:
+        self.function, self.signature, self.static = function, signature, static
+        self.inputs = Packing(signature.leaves)
+
+    @cached_property
+    def alias(self) -> str | None:
+        """A key that needs no tracing. Only jaxod's own functions are known by their source."""
+        module, name = (getattr(self.function, part, None) or "" for part in ("__module__", "__qualname__"))
+        # A closure may hold anything, and a wrapper such as `jax.grad` takes the name of what it wraps.
+        own = module.startswith("jaxod.") and getattr(sys.modules.get(module), name, None) is self.function
+        fingerprint = cache.source_fingerprint()
+        return repr((module, name, self.signature, fingerprint)) if own and fingerprint else None
+
+    def trace(self, name: str = "kernel") -> tuple[Traced, Results]:
+        signature = self.signature
+
+        @jax.jit  # so that it is traced once
+        def of_leaves(*leaves: Array) -> Any:
+            return self.function(*jax.tree.unflatten(signature.structure, leaves), **self.static)
+
+        made, structure = jax.tree.flatten(
+            jax.eval_shape(of_leaves, *(jax.ShapeDtypeStruct(*leaf) for leaf in signature.leaves))
+        )
+        outputs = Packing((leaf.shape, leaf.dtype) for leaf in made)
+        block = blocks.over_block(lambda *leaves: jax.tree.leaves(of_leaves(*leaves)), self.inputs, outputs)
+        block.__name__ = name
+        shapes = self.inputs.shapes(signature.width), np.int32(0), outputs.shapes(signature.width)
+        return jax.jit(block, donate_argnums=2, keep_unused=True).trace(*shapes), Results(structure, outputs)
+
+
+class Program:
+    """From the disk if it is there and works; otherwise compiled, and stored."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._spares: list[list[Array]] = []  # outputs of earlier calls, to be written over
+        self._code, self.results, self._loaded = _load_or_compile(source, trusting=True)
+
+    def run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
+        """Put a block's results into those `items` of `leaves`."""
+        loaded = self._loaded
+        try:
+            self._run(packs, lanes, leaves, items)
+        except jax.errors.JaxRuntimeError:
+            # Stored code is linked only when it first runs, so that is when a fault in it shows.
+            if not loaded:
+                raise
+            self._code, _, self._loaded = _load_or_compile(self.source, trusting=False)
+            self._run(packs, lanes, leaves, items)
+
+    def _run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
+        try:
+            spare = self._spares.pop()
+        except IndexError:
+            shapes = self.results.packing.shapes(self.source.signature.width)
+            spare = jax.device_put([np.zeros(each.shape, each.dtype) for each in shapes])
+        outputs = self._code(packs, np.int32(lanes), spare)
+        self.results.packing.unpack(outputs, leaves, items)
+        self._spares.append(outputs)
+
+
+def _load_or_compile(source: Source, *, trusting: bool) -> tuple[Compiled, Results, bool]:
+    """Also says whether the code came from the disk."""
+    aliases = [source.alias] if source.alias else []
+    if trusting and aliases and (entry := cache.load(aliases[0])):
+        return *entry, True
+    traced, results = source.trace()
+    lowered, options = traced.lower(), _compiler_options(source.signature.on_cpu)
+    text = lowered.as_text() + repr((results.structure, results.packing.places, options))
+    if "callback" in text:  # the code holds an address in this process
+        return lowered.compile(options), results, False
+    if trusting and (entry := cache.load(text)):
+        for alias in aliases:
+            cache.copy(text, alias)
+        return entry[0], results, True
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        # What JAX loads from its own cache cannot be stored again: it comes out without its machine code.
+        # Under a new name it is not found there.
+        lowered = source.trace(f"kernel_{uuid4().hex}")[0].lower()
+    code = lowered.compile(options)
+    cache.store(code, results, text, *aliases)
+    return code, results, False
+
+
+@remembered
+def _compiler_options(on_cpu: bool) -> dict[str, Any]:
+    """Those of the options that this jaxlib knows."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items() if on_cpu else ():
+        try:
+            jax.jit(lambda: 0).lower().compile({name: value})
+        except (jax.errors.JaxRuntimeError, ValueError):
+            continue
+        known[name] = value
+    return known
