@@ -56,6 +56,11 @@ def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
 
 
+def optional_text(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column that older results lack: empty text where it has no value."""
+    return table[name].astype("str").fillna("") if name in table else pd.Series("", table.index, "str")
+
+
 def no_manoeuvres() -> pd.DataFrame:
     return _empty("object", "kind", "earliest", "latest", "time", numbers=_BURN_COLUMNS)
 
@@ -120,6 +125,7 @@ class Linkage:
         nodes: the mean `height_km` of the orbit at each linked `track`. Its other columns are private.
         forces: private; what a forecast needs of each object besides its row in `objects`.
         warnings: what the run found wrong with its input, in sentences.
+        reserved_numbers: private; analyst numbers that known or former objects have, which no new object may take.
     """
 
     tracks: pd.DataFrame
@@ -136,3 +142,4 @@ class Linkage:
     nodes: pd.DataFrame = field(default_factory=no_nodes)
     forces: pd.DataFrame = field(default_factory=lambda: _empty("object", "epoch"))
     warnings: tuple[str, ...] = ()
+    reserved_numbers: tuple[int, ...] = ()

@@ -1,7 +1,7 @@
 """`jaxod link`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,6 +15,7 @@ Known = Annotated[
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces of the final fit.")]
 
 
+@options.grouped
 def link(
     files: options.Files,
     stations: options.Stations,
@@ -29,11 +30,8 @@ def link(
     decimal: options.Decimal = "auto",
     encoding: options.Encoding = None,
     track_gap: options.TrackGap = None,
-    oem: options.Oem = False,
-    tle: options.Tle = False,
-    omm: options.Omm = False,
-    span_hours: options.SpanHours = 24.0,
-    step_seconds: options.StepSeconds = 60.0,
+    *,
+    writing: options.Writing,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -41,14 +39,7 @@ def link(
     from jaxod._jobs.save import check_save
 
     inputs = [*files, stations, *(known or [])]
-    writing: dict[str, Any] = {
-        "oem": oem,
-        "tle": tle,
-        "omm": omm,
-        "span_hours": span_hours,
-        "step_seconds": step_seconds,
-    }
-    check_save(out, inputs=inputs, **writing)
+    check_save(out, inputs=inputs, **writing._asdict())
     tracks, radars = options.read(
         files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
     )
@@ -57,5 +48,5 @@ def link(
             tracks, radars, known=known, dynamics=dynamics, workers=workers, scheduler=scheduler, progress=progress
         )
         progress("Writing", 0, 1)
-        jaxod.save(linkage, out, inputs=inputs, **writing)
+        jaxod.save(linkage, out, inputs=inputs, **writing._asdict())
     summarise(linkage, out)

@@ -1,7 +1,10 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 
@@ -40,14 +43,40 @@ TrackGap = Annotated[
     float | None, _option("--track-gap", "SECONDS", "The pause that splits points without a track name.", _READING)
 ]
 
-Oem = Annotated[bool, _option("--oem", None, "Also write CCSDS ephemerides.", _WRITING)]
-Tle = Annotated[bool, _option("--tle", None, "Also write element sets fitted with SGP4.", _WRITING)]
-Omm = Annotated[bool, _option("--omm", None, "Also write those element sets as CCSDS messages.", _WRITING)]
-SpanHours = Annotated[float, _option("--span-hours", "HOURS", "The span of ephemerides and SGP4 fits.", _WRITING)]
-StepSeconds = Annotated[float, _option("--step-seconds", "SECONDS", "The step of ephemerides.", _WRITING)]
-
 WorkerCount = Annotated[int | None, _option("--workers", "N", "Threads; by default, one for each core.", _RUNNING)]
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)]
+
+
+class Writing(NamedTuple):
+    """The options of `jaxod.save`."""
+
+    oem: Annotated[bool, _option("--oem", None, "Also write CCSDS ephemerides.", _WRITING)] = False
+    tle: Annotated[bool, _option("--tle", None, "Also write element sets fitted with SGP4.", _WRITING)] = False
+    omm: Annotated[bool, _option("--omm", None, "Also write those element sets as CCSDS messages.", _WRITING)] = False
+    span_hours: Annotated[
+        float | None, _option("--span-hours", "HOURS", "Of ephemerides (24) and of SGP4 fits (168).", _WRITING)
+    ] = None
+    step_seconds: Annotated[float, _option("--step-seconds", "SECONDS", "The step of ephemerides.", _WRITING)] = 60.0
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command take a named tuple of options, such as `Writing`, as one argument. Typer sees each of them."""
+    parameters = inspect.signature(command).parameters
+    groups = {name: given.annotation for name, given in parameters.items() if hasattr(given.annotation, "_fields")}
+    flat = [
+        option.replace(kind=option.KEYWORD_ONLY)
+        for name, given in parameters.items()
+        for option in (inspect.signature(groups[name]).parameters.values() if name in groups else [given])
+    ]
+
+    @wraps(command)
+    def run(**values: Any) -> None:
+        gathered = {name: group(*map(values.pop, group._fields)) for name, group in groups.items()}
+        command(**values, **gathered)
+
+    vars(run)["__signature__"] = inspect.Signature(flat)
+    run.__annotations__ = {option.name: option.annotation for option in flat}
+    return run
 
 
 def read(

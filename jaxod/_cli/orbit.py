@@ -29,6 +29,7 @@ Coplanar = Annotated[bool, typer.Option("--coplanar", help="Turn each track into
 AllRoots = Annotated[bool, typer.Option("--all-roots", help="Write a row for every root.", rich_help_panel=_PAPER)]
 
 
+@options.grouped
 def orbit(
     files: options.Files,
     stations: options.Stations,
@@ -47,11 +48,8 @@ def orbit(
     decimal: options.Decimal = "auto",
     encoding: options.Encoding = None,
     track_gap: options.TrackGap = None,
-    oem: options.Oem = False,
-    tle: options.Tle = False,
-    omm: options.Omm = False,
-    span_hours: options.SpanHours = 24.0,
-    step_seconds: options.StepSeconds = 60.0,
+    *,
+    writing: options.Writing,
     workers: options.WorkerCount = None,
 ) -> None:
     """Fit one orbit to all the tracks, or one to each listed pair."""
@@ -59,19 +57,12 @@ def orbit(
     from jaxod._jobs.save import check_save, save_tables
 
     inputs = [*files, stations, *([pairs] if pairs else [])]
-    writing: dict[str, Any] = {
-        "oem": oem,
-        "tle": tle,
-        "omm": omm,
-        "span_hours": span_hours,
-        "step_seconds": step_seconds,
-    }
     solving: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "all_roots": all_roots}
     if pairs is None:
         if method != "refined" or interpolation != "unbiased" or coplanar or all_roots:
             raise jaxod.InputError("the paper's methods solve pairs of tracks: list them in a file, and give --pairs")
-        check_save(out, inputs=inputs, **writing)
-    elif oem or tle or omm:
+        check_save(out, inputs=inputs, **writing._asdict())
+    elif writing.oem or writing.tle or writing.omm:
         raise jaxod.InputError("--oem, --tle and --omm are written for objects, not with --pairs")
     else:
         check_destination(out, ["orbits.csv"], inputs)
@@ -83,7 +74,7 @@ def orbit(
         running: dict[str, Any] = {"workers": workers, "progress": progress}
         if pairs is None:
             linkage = jaxod.orbit(tracks, radars, dynamics=dynamics or "full", **running)
-            jaxod.save(linkage, out, inputs=inputs, **writing)
+            jaxod.save(linkage, out, inputs=inputs, **writing._asdict())
         else:
             orbits = jaxod.orbit_pairs(tracks, radars, pairs, method=method, dynamics=dynamics, **solving, **running)
             save_tables({"orbits.csv": orbits, "skipped.csv": tracks.skipped}, out, inputs=inputs)

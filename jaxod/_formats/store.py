@@ -55,6 +55,7 @@ def write(linkage: Linkage, folder: Path) -> None:
         "sha256": {name: _write_table(table, store / f"{name}.parquet") for name, table in tables.items()},
         "notes": list(linkage.observations.notes),
         "warnings": list(linkage.warnings),
+        "reserved_numbers": list(map(int, linkage.reserved_numbers)),
     }
     (store / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
 
@@ -75,7 +76,8 @@ def read(folder: Path) -> Linkage:
 
     observations = Observations(**tables(_OBSERVATION_TABLES), notes=tuple(manifest["notes"]))
     results = tables(_LINKAGE_TABLES if first_version else _LINKAGE_TABLES | _SINCE_VERSION_2)
-    return Linkage(**results, observations=observations, warnings=tuple(manifest.get("warnings", ())))
+    results |= {name: tuple(manifest.get(name, ())) for name in ("warnings", "reserved_numbers")}
+    return Linkage(**results, observations=observations)
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> str:

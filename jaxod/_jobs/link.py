@@ -12,6 +12,7 @@ from jaxod._estimation.final import search_dynamics
 from jaxod._formats import store
 from jaxod._formats.reading import read_element_sets
 from jaxod._formats.reading.dialect import Source
+from jaxod._jobs.identifiers import with_identifiers
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._linkage.catalogue import Catalogue
 from jaxod._linkage.history import carry_on
@@ -54,7 +55,7 @@ def link(
     )
     with hire(workers, scheduler, progress) as hired:
         update(catalogue, element_sets, dynamics, hired)
-    return catalogue.finish()
+    return with_identifiers(catalogue.finish(), earlier, element_sets)
 
 
 def _read_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:

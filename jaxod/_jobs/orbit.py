@@ -2,6 +2,7 @@
 
 from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading.dialect import Source
+from jaxod._jobs.identifiers import with_identifiers
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._linkage.catalogue import Catalogue
 from jaxod._linkage.one_object import fit_one_object
@@ -25,4 +26,4 @@ def orbit(
     catalogue = Catalogue.start(*load_inputs(tracks, stations))
     with hire(workers, None, progress) as hired:
         fit_one_object(catalogue, dynamics, hired)
-    return catalogue.finish()
+    return with_identifiers(catalogue.finish())

@@ -4,14 +4,17 @@ import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
-from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
+from jaxod._formats.writing.names import too_long_for_tle
+from jaxod._formats.writing.oem import write_oems
+from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
 from jaxod._formats.writing.sampling import Ephemeris
 from jaxod._report.page import write_report
@@ -25,7 +28,10 @@ _ON_REQUEST = {"oem": ("oem",), "tle": ("objects.tle", "sgp4_fits.csv"), "omm": 
 _SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
 SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
-_LONGEST_SPAN_HOURS = 720
+_LIMITS = {"span_hours": (0.1, 720), "step_seconds": (1, 3600)}
+_EPHEMERIS_HOURS = 24.0
+# Over a shorter span, B* follows the twice-daily pull of the Earth's uneven gravity instead of drag.
+_ELEMENT_SET_HOURS = 168.0
 
 
 def save(
@@ -36,7 +42,7 @@ def save(
     oem: bool = False,
     tle: bool = False,
     omm: bool = False,
-    span_hours: float = 24.0,
+    span_hours: float | None = None,
     step_seconds: float = 60.0,
 ) -> None:
     """Write a linkage to the folder `out`, whole or not at all, in place of any earlier one.
@@ -48,7 +54,8 @@ def save(
         oem: also write each object's CCSDS ephemeris, in `oem/`.
         tle: also write element sets fitted with SGP4, in `objects.tle`.
         omm: also write those element sets as CCSDS messages, in `omm/`.
-        span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted.
+        span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted; by
+            default a day for the one, and a week for the other.
         step_seconds: the time between the states of an ephemeris.
 
     Raises:
@@ -62,11 +69,12 @@ def save(
         _write_tables(tables, folder)
         store.write(linkage, folder)
         write_report(linkage, folder / "report.html")
-        ccsds.write_opms(linkage.objects, folder / "opm")
+        write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
         if oem:
-            ccsds.write_oems(linkage.objects, folder / "oem", _ephemeris(), 3600 * span_hours, step_seconds)
+            span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
+            write_oems(linkage.objects, folder / "oem", _ephemeris(), span_s, step_seconds)
         if tle or omm:
-            _write_element_sets(linkage.objects, folder, 3600 * span_hours, tle=tle, omm=omm)
+            _write_element_sets(linkage.objects, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
 
 
 def load(folder: Place) -> Linkage:
@@ -87,23 +95,13 @@ def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Seque
         _write_tables(tables, folder)
 
 
-def check_save(
-    out: Place,
-    *,
-    inputs: Sequence[Place] = (),
-    oem: bool = False,
-    tle: bool = False,
-    omm: bool = False,
-    span_hours: float = 24.0,
-    step_seconds: float = 60.0,
-) -> None:
+def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> None:
     """Raise the `InputError` that `save` would for these arguments, before the long work of linking."""
-    if not 0.1 <= span_hours <= _LONGEST_SPAN_HOURS:
-        raise InputError(f"the span must be from 0.1 to {_LONGEST_SPAN_HOURS} hours, not {span_hours:g}")
-    if not 1 <= step_seconds <= 3600:
-        raise InputError(f"the step must be from 1 to 3600 seconds, not {step_seconds:g}")
-    wanted = {"oem": oem, "tle": tle, "omm": omm}
-    names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if wanted[option] for name in names)]
+    for option, (least, most) in _LIMITS.items():
+        if (value := options.get(option)) is not None and not least <= value <= most:
+            quantity, unit = option.split("_")
+            raise InputError(f"the {quantity} must be from {least} to {most} {unit}, not {value:g}")
+    names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 
@@ -115,17 +113,30 @@ def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
 
 def _write_element_sets(objects: pd.DataFrame, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
     # Imported on demand, like the propagator: SciPy's optimisers take longer to load than a small result to write.
+    from jaxod._formats.writing.omm import write_omms
     from jaxod._formats.writing.tle import fit_tles, write_tles
 
     fits = fit_tles(objects, _ephemeris(), span_s)
     write_csv(fits, folder / "sgp4_fits.csv")
     if tle:
         write_tles(fits, folder / "objects.tle")
+        _warn_of_long_numbers(fits[fits["status"] == "ok"])
     if omm:
-        ccsds.write_omms(fits, folder / "omm")
+        write_omms(fits, folder / "omm")
     if failed := (fits["status"] != "ok").sum():
         message = f"{failed} of the objects have no element set; sgp4_fits.csv says why"
         warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
+    numbered = zip(fits["object"], fits["catalogue_number"], strict=True)
+    if replaced := [f"{name} is {number}" for name, number in numbered if too_long_for_tle(name)]:
+        warnings.warn(
+            f"a TLE cannot hold a catalogue number above 339999, so in objects.tle {len(replaced)} of the objects have "
+            f"an analyst's number instead: {replaced[0]}. An OMM (--omm) has the true number",
+            InputWarning,
+            stacklevel=4,
+        )
 
 
 def _ephemeris() -> Ephemeris:

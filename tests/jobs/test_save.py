@@ -98,6 +98,12 @@ def test_a_missing_element_set_is_reported(tmp_path, monkeypatch):
     assert pd.read_csv(tmp_path / "sgp4_fits.csv").status.tolist() == ["reentry"]
 
 
+def test_a_number_too_long_for_a_tle_is_reported(tmp_path):
+    with pytest.warns(InputWarning, match="a TLE cannot hold .* 799500001 is 80001"):
+        save(made_up_linkage(names=["799500001"]), tmp_path, tle=True, omm=True, span_hours=1)
+    assert "<NORAD_CAT_ID>799500001<" in (tmp_path / "omm" / "799500001.xml").read_text()
+
+
 @pytest.mark.parametrize("room", [100, 5000, 30_000])
 def test_running_out_of_room_keeps_the_earlier_result(tmp_path, room):
     resource = pytest.importorskip("resource")

@@ -184,7 +184,7 @@ def eventful_linkage(count=12, names=None):
             "sigma": 0.05 + np.maximum(hours - 72, 0) / 100,
         }
     )
-    stated = linkage.stations.assign(sigma_pass_range_m=0.0, sigma_pass_angle_deg=0.0, range_rate_bias_m_s=0.0)
+    stated = linkage.stations
     learnt = [name for name in stated if "sigma" in name or "bias" in name]
     radars = stated.join(stated[learnt].add_prefix("stated_")).assign(
         **{f"sigma_{name}": np.nan for name in learnt if "bias" in name},

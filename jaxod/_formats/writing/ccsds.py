@@ -1,87 +1,55 @@
-"""CCSDS Orbit Data Messages (502.0-B-3), one file for each object."""
+"""What the CCSDS Orbit Data Messages (502.0-B-3) share: header, metadata, numbers, and one file for each object."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
-import ccsds_ndm as ndm
 import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputWarning
 from jaxod._formats.writing.names import file_stems, message_text
-from jaxod._formats.writing.sampling import Arc, Ephemeris, Floats, sample_arcs
-from jaxod._radar import time
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
 
-_ORIGINATOR = "JAXOD"
-_FRAME = {"center_name": "EARTH", "ref_frame": "GCRF", "time_system": "UTC"}
-_INTERPOLATION_DEGREE = 7
-# Orekit makes a TLE from an OMM only if its OBJECT_ID has the form of an international designator.
-_NO_LAUNCH = "0000-000A"
+VERSION = "3.0"
+# A covariance that is long along the orbit needs every digit that is allowed to stay positive.
+COVARIANCE_TERM = "%.15e"
 
+Fields = Mapping[str, str | int | float]
 
-def write_opms(objects: pd.DataFrame, folder: Path) -> None:
-    """Orbit Parameter Messages in KVN: the state and its covariance, to the last digit, and the drag parameter."""
-    header = ndm.OdmHeader(_now(), _ORIGINATOR)
-    columns = (
-        objects["object"].tolist(),
-        objects["epoch"].tolist(),
-        objects[STATE_COLUMNS].to_numpy(float),
-        objects[COVARIANCE_COLUMNS].to_numpy(float),
-        objects["drag_m2_kg"].to_numpy(float),
-    )
-    messages = (_opm(header, *row) for row in zip(*columns, strict=True))
-    _write_each(objects, messages, folder, ".opm")
+_MOST_DIGITS = 16
 
 
-def write_oems(objects: pd.DataFrame, folder: Path, ephemeris: Ephemeris, span_s: float, step_s: float) -> None:
-    """Orbit Ephemeris Messages in KVN, from each object's epoch until at least `span_s` later, or its re-entry."""
-    header = ndm.OdmHeader(_now(), _ORIGINATOR)
-    arcs = sample_arcs(objects, ephemeris, step_s * np.arange(np.ceil(span_s / step_s - 1e-9) + 1))
-    messages = (_oem(header, name, arc) for name, arc in zip(objects["object"], arcs, strict=True))
-    _write_each(objects, messages, folder, ".oem")
+def header() -> Fields:
+    return {"CREATION_DATE": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "ORIGINATOR": "JAXOD"}
 
 
-def write_omms(fits: pd.DataFrame, folder: Path) -> None:
-    """Orbit Mean-Elements Messages with the elements of the fitted TLEs, in XML, the form that SGP4 libraries read."""
-    created, fitted = _now(), fits[fits["status"] == "ok"]
-    messages = (
-        ndm.Omm.from_tle_lines(*lines, text, _NO_LAUNCH, _ORIGINATOR, creation_date=created).to_str("xml")
-        for text, *lines in zip(map(message_text, fitted["object"]), fitted["line_1"], fitted["line_2"], strict=True)
-    )
-    _write_each(fitted, messages, folder, ".xml")
+def metadata(name: str, designator: str, frame: str = "GCRF") -> Fields:
+    """An object without an international designator is identified by its name."""
+    names = {"OBJECT_NAME": message_text(name), "OBJECT_ID": message_text(designator or name)}
+    return names | {"CENTER_NAME": "EARTH", "REF_FRAME": frame, "TIME_SYSTEM": "UTC"}
 
 
-def _opm(header: ndm.OdmHeader, name: str, epoch: str, state: Floats, covariance: Floats, drag: float) -> str | None:
-    if not np.isfinite(state).all():
-        return None
-    data = ndm.OpmData(ndm.StateVector(epoch, *state.tolist()))
-    if np.isfinite(covariance).all():
-        # By name, since the library's arguments are not in the standard's order.
-        terms = dict(zip(COVARIANCE_COLUMNS, covariance.tolist(), strict=True))
-        data.covariance_matrix = ndm.OpmCovarianceMatrix(**terms)
-    if np.isfinite(drag):
-        # The standard's own keywords need a mass and an area, and tracking shows only their ratio.
-        data.user_defined_parameters = ndm.UserDefined({"DRAG_M2_KG": str(drag)})
-    text = message_text(name)
-    return ndm.Opm(header, ndm.OpmSegment(ndm.OpmMetadata(text, text, **_FRAME), data)).to_str("kvn")
+def value_text(value: str | int | float) -> str:
+    """A real number has a digit on both sides of its point, and at most 16 in all, leading zeros included."""
+    if not isinstance(value, float):
+        return str(value)
+    shortest = str(value)
+    if "e" not in shortest and len(shortest.lstrip("-")) <= _MOST_DIGITS + 1:
+        return shortest
+    if 1 <= abs(value) < 1e14:
+        return f"{value:#.{_MOST_DIGITS}g}"
+    return np.format_float_scientific(value, _MOST_DIGITS - 1, trim="0")
 
 
-def _oem(header: ndm.OdmHeader, name: str, arc: Arc) -> str | None:
-    if len(arc.states) < 2:
-        return None
-    text, epochs = message_text(name), time.to_iso(arc.instants).to_pylist()
-    degree = min(_INTERPOLATION_DEGREE, len(epochs) - 1)
-    metadata = ndm.OemMetadata(
-        text, text, epochs[0], epochs[-1], **_FRAME, interpolation="LAGRANGE", interpolation_degree=degree
-    )
-    states = np.hstack([arc.states[:, :3].round(6), arc.states[:, 3:].round(9)])
-    return ndm.Oem(header, [ndm.OemSegment(metadata, ndm.OemData.from_numpy(epochs, states))]).to_str("kvn")
+def kvn(fields: Fields, comments: Iterable[str] = ()) -> str:
+    """One block in keyword = value notation."""
+    remarks = "".join(f"COMMENT {comment}\n" for comment in comments)
+    return remarks + "".join(f"{keyword:<20} = {value_text(value)}\n" for keyword, value in fields.items())
 
 
-def _write_each(objects: pd.DataFrame, messages: Iterable[str | None], folder: Path, suffix: str) -> None:
+def write_each(objects: pd.DataFrame, messages: Iterable[str | None], folder: Path, suffix: str) -> None:
+    """Write each object's message, and warn of those that have none."""
     folder.mkdir(exist_ok=True)
     names, left_out = objects["object"].tolist(), []
     for name, stem, message in zip(names, file_stems(names), messages, strict=True):
@@ -96,7 +64,3 @@ def _write_each(objects: pd.DataFrame, messages: Iterable[str | None], folder: P
             InputWarning,
             stacklevel=3,
         )
-
-
-def _now() -> str:
-    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"

@@ -3,10 +3,11 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 from urllib.parse import quote
 
+import pandas as pd
 from sgp4.alpha5 import from_alpha5
 
 _LONGEST_STEM = 64
@@ -15,9 +16,10 @@ _PLAIN_STEM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)\d", re.IGNORECASE)
 # Messages are printable ASCII, where brackets hold units, and blanks at the ends or in a row are not significant.
 _UNFIT_FOR_MESSAGE = re.compile(r"[^ -~]|[%\[\]]|^ | $|(?<= ) ")
-_CATALOGUE_NUMBER = re.compile(r"[0-9]{1,5}|[12][0-9]{5}|3[0-3][0-9]{4}|[A-HJ-NP-Z][0-9]{4}")
+_CATALOGUE_NUMBER = re.compile(r"[0-9]{1,9}|[A-HJ-NP-Z][0-9]{4}")
+_HIGHEST_IN_TLE = 339_999
 # The blocks that the public catalogue leaves to analysts.
-_ANALYST_BLOCKS = (range(80_000, 90_000), range(270_000, 340_000))
+_ANALYST_BLOCKS = (range(80_000, 90_000), range(270_000, _HIGHEST_IN_TLE + 1))
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
@@ -32,24 +34,45 @@ def message_text(name: str) -> str:
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 20]}~{_digest(name)}"
 
 
-def catalogue_numbers(names: Sequence[str]) -> list[int | None]:
+def own_number(name: str) -> int | None:
+    """The catalogue number that a name is, in digits or in Alpha-5."""
+    return from_alpha5(name) if _CATALOGUE_NUMBER.fullmatch(name) else None
+
+
+def too_long_for_tle(name: str) -> bool:
+    """Whether the name is a catalogue number that five characters cannot hold."""
+    return (own_number(name) or 0) > _HIGHEST_IN_TLE
+
+
+def is_analysts(number: int) -> bool:
+    return any(number in block for block in _ANALYST_BLOCKS)
+
+
+def tle_numbers(names: Sequence[str], given: Mapping[str, int], reserved: Collection[int] = ()) -> list[int | None]:
     """Distinct numbers for TLEs, or None once they run out.
 
-    A name that is a catalogue number keeps it. Any other takes the analyst's number that its last digits point to,
-    so that it is the same from day to day, or else the last one that is free.
+    A name that is such a number keeps it, and any other keeps the number that it was `given` before. The rest take an
+    analyst's number that is not `reserved`: the one that their last digits point to, or else the last that is free.
     """
-    pool = list(chain(*_ANALYST_BLOCKS))
-    own = [from_alpha5(name) if _CATALOGUE_NUMBER.fullmatch(name) else None for name in names]
+    pool, reserved = list(chain(*_ANALYST_BLOCKS)), set(reserved)
+    own = [None if too_long_for_tle(name) else own_number(name) for name in names]
     endings = [re.search(r"[0-9]{1,5}$", name) for name in names]
     pointed = [pool[int(ending[0]) % len(pool)] if ending else None for ending in endings]
+    wishes = own, [given.get(name) for name in names], [None if wish in reserved else wish for wish in pointed]
     numbers: dict[int, int] = {}
     taken: set[int] = set()
-    for row, wish in chain(enumerate(own), enumerate(pointed)):
+    for row, wish in chain(*map(enumerate, wishes)):
         if wish is not None and wish not in taken and row not in numbers:
             numbers[row] = wish
             taken.add(wish)
-    free = (number for number in reversed(pool) if number not in taken)
+    free = (number for number in reversed(pool) if number not in taken and number not in reserved)
     return [numbers[row] if row in numbers else next(free, None) for row in range(len(names))]
+
+
+def numbers_of(objects: pd.DataFrame) -> list[int | None]:
+    """Each object's number in a TLE: its `tle_number`, or in a result without one, what its name points to."""
+    stated = objects.reindex(columns=["object", "tle_number"]).dropna()
+    return tle_numbers(objects["object"].tolist(), {name: int(number) for name, number in stated.to_numpy()})
 
 
 def _is_plain(name: str) -> bool:

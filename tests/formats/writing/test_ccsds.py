@@ -6,19 +6,36 @@ import pytest
 
 from jaxod._errors import InputWarning
 from jaxod._formats.writing import sampling
-from jaxod._formats.writing.ccsds import write_oems, write_opms
+from jaxod._formats.writing.ccsds import value_text
 from jaxod._formats.writing.names import file_stems
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
+from jaxod._formats.writing.oem import write_oems
+from jaxod._formats.writing.opm import write_opms
+from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, no_manoeuvres
 from tests.support.j2_ephemeris import j2_ephemeris
-from tests.support.linkage import HOSTILE_NAMES, made_up_linkage, orbits
+from tests.support.linkage import HOSTILE_NAMES, eventful_linkage, made_up_linkage, orbits
 
 ORBIT = [7000, 0.01, 98, 10, 20, 30]
+
+
+def is_ccsds_number(text):
+    """By clauses 7.5.6 and 7.5.7 of the standard."""
+    found = re.fullmatch(r"-?(\d+\.\d+)|-?(\d\.\d+)[eE][-+]?\d+", text)
+    return bool(found) and len(found[1] or found[2]) <= 17
+
+
+def test_any_number_has_a_legal_form_and_sixteen_good_digits():
+    random = np.random.default_rng(0)
+    values = random.normal(size=3000) * 10.0 ** random.integers(-25, 20, 3000)
+    edges = [0.0, 1.0, 1e-5, 1e-300, 1e14, 1e15, 1e16, 1e22, *np.nextafter([1.0, 10.0, 1e14, 1e15], 0)]
+    for value in [*values.tolist(), *edges]:
+        assert is_ccsds_number(value_text(value)), value
+        assert float(value_text(value)) == pytest.approx(value, rel=6e-16, abs=0)
 
 
 def test_orekit_reads_back_the_name_state_and_covariance(orekit, tmp_path):
     objects = made_up_linkage(names=["J00001", *HOSTILE_NAMES]).objects
     objects.loc[0, "epoch"] = "2016-12-31T23:59:60.500000"
-    write_opms(objects, tmp_path / "opm")
+    write_opms(objects, no_manoeuvres(), tmp_path / "opm")
     assert len(list(tmp_path.rglob("*.opm"))) == len(objects)
     for stem, (_, row) in zip(file_stems(objects["object"].tolist()), objects.iterrows(), strict=True):
         path = tmp_path / "opm" / f"{stem}.opm"
@@ -34,11 +51,51 @@ def test_orekit_reads_back_the_name_state_and_covariance(orekit, tmp_path):
         assert float(opm.getData().getUserDefinedBlock().getParameters().get("DRAG_M2_KG")) == row.drag_m2_kg
 
 
+def test_orekit_finds_each_manoeuvre_in_its_direction(orekit, tmp_path):
+    from org.orekit.frames import LOFType
+
+    linkage = eventful_linkage(7)
+    objects, manoeuvres = linkage.objects.assign(designator="1998-067A"), linkage.manoeuvres
+    write_opms(objects, manoeuvres, tmp_path)
+    assert not orekit.message("Opm", tmp_path / "J00002.opm").hasManeuvers()
+    for made in manoeuvres.itertuples():
+        opm = orekit.message("Opm", tmp_path / f"{made.object}.opm")
+        (block,) = opm.getManeuvers()
+        start = orekit.date(made.time if made.kind == "burn" else made.earliest)
+        end = start if made.kind == "burn" else orekit.date(made.latest) if made.latest else opm.getDate()
+        assert block.getEpochIgnition().durationFrom(start) == 0
+        assert block.getDuration() == pytest.approx(end.durationFrom(start), abs=1e-6)
+        assert block.getDeltaMass() < 0 < opm.getData().getMass()
+        assert opm.getMetadata().getObjectID() == "1998-067A"
+
+        motion = opm.getPVCoordinates()
+        frame = block.getReferenceFrame().asOrbitRelativeFrame().getLofType()
+        change = LOFType.rotationFromInertial(frame, motion).applyInverseTo(block.getDV())
+        along, across = motion.getVelocity().normalize(), motion.getMomentum().normalize()
+        outwards = along.crossProduct(across)
+        assert outwards.dotProduct(motion.getPosition()) > 0
+        parts = [change.dotProduct(axis) for axis in (along, across, outwards)]
+        assert parts == pytest.approx([made.along_m_s, made.across_m_s, made.radial_m_s])
+
+
+def test_a_manoeuvre_of_unknown_size_is_told_in_words(orekit, tmp_path):
+    linkage = eventful_linkage(5)
+    manoeuvres = linkage.manoeuvres.assign(object="J00001", across_m_s=np.nan)
+    manoeuvres.loc[0, "along_m_s"] = np.nan
+    write_opms(linkage.objects, manoeuvres, tmp_path)
+    text = (tmp_path / "J00001.opm").read_text()
+    assert orekit.message("Opm", tmp_path / "J00001.opm").getNbManeuvers() == 2
+    assert f"between {manoeuvres.earliest[0]} and {manoeuvres.latest[0]}. Its size is not known" in text
+    assert text.count("across part is not known") == 2
+    numbers = re.findall(r"^(?!CCSDS)\w+ += ([-\d][^T\n]*|nan)$", text, re.MULTILINE)
+    assert len(numbers) == 40 and all(map(is_ccsds_number, numbers))
+
+
 def test_no_nan_reaches_a_message(tmp_path):
     objects = orbits([ORBIT] * 2, "2022-01-22T00:00:00.000000", drag=np.nan).assign(object=["bare", "broken"])
     objects.loc[0, "cz_x"] = objects.loc[1, "x_km"] = np.nan
     with pytest.warns(InputWarning, match="'broken'"):
-        write_opms(objects, tmp_path)
+        write_opms(objects, no_manoeuvres(), tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["bare.opm"]
     assert (tmp_path / "bare.opm").read_text().split()[-3] == "Z_DOT"
 
@@ -54,6 +111,23 @@ def test_orekit_interpolates_an_ephemeris_across_a_leap_second(orekit, tmp_path,
         propagator = orekit.message("Oem", tmp_path / f"{name}.oem").getSatellites().get(name).getPropagator()
         errors_km = np.linalg.norm(orekit.positions(propagator, objects.epoch[0], between) - exact[:, :3], axis=1)
         assert errors_km.max() < 1e-4
+
+
+def test_orekit_reads_the_covariance_at_each_state(orekit, tmp_path):
+    objects = orbits([ORBIT] * 2, "2022-01-22T00:00:00.000000").assign(object=["A", "B"], designator=["", "1998-067A"])
+    roots = np.random.default_rng(0).normal(size=(2, 11, 6, 6)) * np.repeat([1, 1e-4], 3)[:, None]
+    covariances = roots @ roots.mT
+    covariances[0], covariances[1, 4, 2, 0] = np.nan, np.inf
+    write_oems(objects, tmp_path, j2_ephemeris, 600, 60, lambda *_: covariances)
+    assert "COVARIANCE" not in (tmp_path / "A.oem").read_text()
+    (segment,) = orekit.message("Oem", tmp_path / "B.oem").getSatellites().get("1998-067A").getSegments()
+    read = {each.getEpoch().durationFrom(segment.getStart()): each for each in segment.getCovarianceMatrices()}
+    assert list(read) == [60 * step for step in range(11) if step != 4]
+    for seconds, each in read.items():
+        matrix = np.array(each.getCovarianceMatrix().getData()) / 1e6
+        np.testing.assert_allclose(matrix, covariances[1, round(seconds / 60)], rtol=1e-15)
+    data = (tmp_path / "B.oem").read_text().partition("META_STOP")[2]
+    assert all(map(is_ccsds_number, re.findall(r"(?<!\S)[-\d][^T\s]*(?!\S)", data)))
 
 
 def test_an_ephemeris_ends_at_reentry(tmp_path):

@@ -1,7 +1,7 @@
 import re
 from urllib.parse import unquote
 
-from jaxod._formats.writing.names import catalogue_numbers, file_stems, message_text
+from jaxod._formats.writing.names import file_stems, message_text, tle_numbers
 from tests.support.linkage import HOSTILE_NAMES
 
 
@@ -31,11 +31,13 @@ def test_long_names_fit_a_line_and_stay_distinct():
 
 
 def test_catalogue_numbers_are_kept_and_others_do_not_depend_on_company():
-    assert catalogue_numbers(["25544", "00005", "T0001", "J00007", "J12345"]) == [25544, 5, 270001, 80007, 272345]
-    assert catalogue_numbers(["J00007"]) == [80007]
+    assert tle_numbers(["25544", "00005", "T0001", "J00007", "J12345"], {}) == [25544, 5, 270001, 80007, 272345]
+    assert tle_numbers(["J00007"], {}) == [80007]
+    assert tle_numbers(["339999", "340000", "799500001"], {}) == [339999, 300000, 80001]
 
 
 def test_catalogue_numbers_never_collide():
-    assert catalogue_numbers(["J00007", "80007", "5", "005", "debris"]) == [339999, 80007, 5, 80005, 339998]
-    numbers = catalogue_numbers([f"J{number:06}" for number in range(80_001)])
+    assert tle_numbers(["J00007", "80007", "5", "005", "debris"], {}) == [339999, 80007, 5, 80005, 339998]
+    assert tle_numbers(["J00001", "J00002", "J00003"], {"J00003": 80001}, [80002, 339999]) == [339998, 339997, 80001]
+    numbers = tle_numbers([f"J{number:06}" for number in range(80_001)], {})
     assert numbers[-1] is None and len(set(numbers)) == len(numbers)

@@ -1,0 +1,83 @@
+"""CCSDS Orbit Parameter Messages, in KVN."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxod._formats.writing import ccsds
+from jaxod._formats.writing.ccsds import kvn
+from jaxod._radar import time
+from jaxod._tables import COVARIANCE_COLUMNS, DIRECTIONS, STATE_COLUMNS, optional_text
+
+Row = dict[str, Any]
+
+_STATE_KEYWORDS = dict(zip(["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], STATE_COLUMNS, strict=True))
+_COVARIANCE = kvn({name.upper(): ccsds.COVARIANCE_TERM for name in COVARIANCE_COLUMNS})
+# The standard's own keywords for these need a mass and an area, and tracking shows only their ratio.
+_USER_DEFINED = ["drag_m2_kg", "sunlight_m2_kg", "thrust_m_s2"]
+_NOMINAL_MASS_KG, _NOMINAL_FUEL_KG = 1.0, 1e-9
+_NOMINAL = "Tracking shows no mass. MASS and MAN_DELTA_MASS, which a manoeuvre requires, are placeholders."
+_PAST = "The manoeuvres below were made before EPOCH, and are already in the state."
+
+
+def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path) -> None:
+    """Each object's state, covariance and manoeuvres, and the parameters of its forces."""
+    opening, made = kvn({"CCSDS_OPM_VERS": ccsds.VERSION, **ccsds.header()}), defaultdict(list)
+    for manoeuvre in manoeuvres.sort_values("earliest", kind="stable").to_dict("records"):
+        made[manoeuvre["object"]].append(manoeuvre)
+    table = objects.reindex(columns=["object", "epoch", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *_USER_DEFINED])
+    table["designator"] = optional_text(objects, "designator")
+    names = table.columns.tolist()
+    orbits = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
+    messages = (
+        opening + "".join(_blocks(orbit, made[orbit["object"]])) if _has(orbit, STATE_COLUMNS) else None
+        for orbit in orbits
+    )
+    ccsds.write_each(objects, messages, folder, ".opm")
+
+
+def _blocks(orbit: Row, manoeuvres: list[Row]) -> Iterator[str]:
+    sized = [manoeuvre for manoeuvre in manoeuvres if _has(manoeuvre, ["along_m_s"])]
+    unsized = [f"{_window(each)} Its size is not known." for each in manoeuvres if not _has(each, ["along_m_s"])]
+    yield kvn(ccsds.metadata(orbit["object"], orbit["designator"]))
+    yield kvn({"EPOCH": orbit["epoch"]} | {keyword: orbit[name] for keyword, name in _STATE_KEYWORDS.items()}, unsized)
+    if sized:
+        yield kvn({"MASS": _NOMINAL_MASS_KG}, [_NOMINAL, _PAST])
+    if _has(orbit, COVARIANCE_COLUMNS):
+        yield _COVARIANCE % tuple(map(orbit.get, COVARIANCE_COLUMNS))
+    yield from (_manoeuvre(manoeuvre, orbit["epoch"]) for manoeuvre in sized)
+    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in _USER_DEFINED if _has(orbit, [name])})
+
+
+def _manoeuvre(manoeuvre: Row, epoch: str) -> str:
+    ignition, duration = manoeuvre["time"] or manoeuvre["earliest"], 0.0
+    if manoeuvre["kind"] == "thrust":
+        ignition = manoeuvre["earliest"]
+        duration = float(time.to_seconds(np.ptp(time.from_iso([ignition, manoeuvre["latest"] or epoch]))))
+    along, across, radial = (np.nan_to_num(manoeuvre[f"{direction}_m_s"]) / 1e3 for direction in DIRECTIONS)
+    unknown = [direction for direction in DIRECTIONS if not _has(manoeuvre, [f"{direction}_m_s"])]
+    fields: ccsds.Fields = {
+        "MAN_EPOCH_IGNITION": ignition,
+        "MAN_DURATION": duration,
+        "MAN_DELTA_MASS": -_NOMINAL_FUEL_KG,
+        "MAN_REF_FRAME": "TNW",
+        "MAN_DV_1": along,
+        "MAN_DV_2": 0.0 - radial,  # N points inwards
+        "MAN_DV_3": across,
+    }
+    return kvn(fields, [_window(manoeuvre), *(f"Its {name} part is not known, and given as 0." for name in unknown)])
+
+
+def _window(manoeuvre: Row) -> str:
+    if manoeuvre["kind"] == "burn":
+        return f"A burn fell between {manoeuvre['earliest']} and {manoeuvre['latest']}."
+    return f"Thrust ran from {manoeuvre['earliest']} to {manoeuvre['latest'] or 'EPOCH, and goes on'}."
+
+
+def _has(row: Row, names: list[str]) -> bool:
+    return isfinite(sum(row[name] for name in names))

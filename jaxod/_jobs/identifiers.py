@@ -1,0 +1,57 @@
+"""How other catalogues know a result's objects: by a number in a TLE, and by an international designator."""
+
+import warnings
+from dataclasses import replace
+
+import pandas as pd
+
+from jaxod._errors import InputWarning
+from jaxod._formats.writing.names import is_analysts, message_text, numbers_of, own_number, tle_numbers
+from jaxod._tables import Linkage, optional_text
+
+
+def with_identifiers(
+    linkage: Linkage, earlier: Linkage | None = None, element_sets: pd.DataFrame | None = None
+) -> Linkage:
+    """Give each object a `designator` and a `tle_number`, which stays as it was and is no known object's."""
+    names = linkage.objects["object"].tolist()
+    given: dict[str, int] = {}
+    reserved: set[int] = set()
+    designators: dict[str, str] = {}
+    if earlier is not None:
+        before = zip(earlier.objects["object"], numbers_of(earlier.objects), strict=True)
+        given = {name: number for name, number in before if number is not None}
+        reserved = {*earlier.reserved_numbers, *given.values()}
+        designators |= _designators(earlier.objects)
+    if element_sets is not None:
+        listed = dict(zip(map(own_number, element_sets["object"]), element_sets["name"], strict=True))
+        given = _not_listed_for_others(given, listed)
+        reserved |= {number for number in listed if number is not None}
+        designators |= _designators(element_sets)
+    objects = linkage.objects.assign(
+        designator=pd.array([designators.get(name, "") for name in names], "str"),
+        tle_number=pd.array(tle_numbers(names, given, reserved), "Int64"),
+    )
+    unused = filter(is_analysts, reserved.difference(objects["tle_number"].dropna()))
+    return replace(linkage, objects=objects, reserved_numbers=tuple(sorted(unused)))
+
+
+def _designators(table: pd.DataFrame) -> dict[str, str]:
+    return {name: text for name, text in zip(table["object"], optional_text(table, "designator"), strict=True) if text}
+
+
+def _not_listed_for_others(given: dict[str, int], listed: dict[int | None, str]) -> dict[str, int]:
+    """An element set that has an object's name as its title is that object's own, as an earlier run wrote it."""
+    lost = [
+        name
+        for name, number in given.items()
+        if number in listed and number != own_number(name) and listed[number] != message_text(name)
+    ]
+    if lost:
+        warnings.warn(
+            f"the known element sets use the analyst numbers of {len(lost)} of the objects, which get new ones: "
+            f"{lost[0]} was {given[lost[0]]}",
+            InputWarning,
+            stacklevel=4,
+        )
+    return {name: given[name] for name in given.keys() - lost}
