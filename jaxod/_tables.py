@@ -10,6 +10,20 @@ ELEMENT_COLUMNS = ["a_km", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_d
 _AXES = ["x", "y", "z", "x_dot", "y_dot", "z_dot"]
 # The lower triangle, row by row, as `numpy.tril_indices(6)` orders it.
 COVARIANCE_COLUMNS = [f"c{row}_{column}" for i, row in enumerate(_AXES) for column in _AXES[: i + 1]]
+# SGP4's elements: revolutions a day, the angles, and B* in inverse Earth radii.
+ELEMENT_SET_COLUMNS = [
+    "object",
+    "name",
+    "designator",
+    "tai_ns",
+    "mean_motion",
+    "eccentricity",
+    "inclination_deg",
+    "node_deg",
+    "pericentre_deg",
+    "mean_anomaly_deg",
+    "bstar",
+]
 FIT_COLUMNS = ["drag_m2_kg", "sigma_drag_m2_kg", "dynamics", "chi2", "dof"]
 ORBIT_COLUMNS = ["epoch", *STATE_COLUMNS, *ELEMENT_COLUMNS, *COVARIANCE_COLUMNS, *FIT_COLUMNS]
 

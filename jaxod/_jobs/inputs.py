@@ -1,17 +1,29 @@
-"""What the jobs accept as tracks and stations."""
+"""What the jobs accept as tracks, stations and earlier knowledge."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
-from jaxod._formats.reading import read_stations, read_tracks, require_suitable_stations
-from jaxod._formats.reading.dialect import Source
+from jaxod._errors import InputError
+from jaxod._formats import store
+from jaxod._formats.reading import (
+    Source,
+    read_element_sets,
+    read_stations,
+    read_tracks,
+    require_source,
+    require_suitable_stations,
+    wrong_argument,
+)
 from jaxod._numerics.batch import require_float64
-from jaxod._tables import Observations
+from jaxod._tables import Linkage, Observations
 
 Tracks: TypeAlias = Observations | Source | Sequence[Source]
+Known: TypeAlias = Linkage | Source
 
 
 def load_inputs(tracks: Tracks, stations: Source) -> tuple[Observations, pd.DataFrame]:
@@ -24,3 +36,24 @@ def load_inputs(tracks: Tracks, stations: Source) -> tuple[Observations, pd.Data
         tracks = replace(tracks, points=tracks.points.assign(transmitter=""))
     require_suitable_stations(tracks.points, stations)
     return tracks, stations
+
+
+def load_result(result: Linkage | str | PathLike[str], argument: str = "result") -> Linkage:
+    """A result, or the one in a folder."""
+    if not isinstance(result, Linkage | str | PathLike):
+        raise wrong_argument(result, argument, "a Linkage or the folder that it was saved in")
+    return result if isinstance(result, Linkage) else store.read(Path(result))
+
+
+def load_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:
+    """The earlier result and all the element sets, as far as there are any."""
+    results, element_sets = [], []
+    for source in known if isinstance(known, list | tuple) else [] if known is None else [known]:
+        if isinstance(source, Linkage) or (isinstance(source, str | PathLike) and Path(source).is_dir()):
+            results.append(load_result(source))
+        else:
+            require_source(source, "known", "a Linkage, a path, a DataFrame of element sets or a list of them")
+            element_sets.append(read_element_sets(source))
+    if len(results) > 1:
+        raise InputError("what is known can be element sets and one earlier result, but no more")
+    return next(iter(results), None), pd.concat(element_sets, ignore_index=True) if element_sets else None

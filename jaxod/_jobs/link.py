@@ -1,26 +1,16 @@
 """Which tracks are one object, and the orbit of each."""
 
 from collections.abc import Sequence
-from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
 
-import pandas as pd
-
-from jaxod._errors import InputError
 from jaxod._estimation.final import search_dynamics
-from jaxod._formats import store
-from jaxod._formats.reading import read_element_sets
 from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.identifiers import with_identifiers
-from jaxod._jobs.inputs import Tracks, load_inputs
+from jaxod._jobs.inputs import Known, Tracks, load_inputs, load_known
 from jaxod._linkage.catalogue import Catalogue
 from jaxod._linkage.history import carry_on
 from jaxod._linkage.update import update
 from jaxod._numerics.workers import Progress, hire
 from jaxod._tables import Linkage
-
-Known: TypeAlias = Linkage | str | PathLike[str]
 
 
 def link(
@@ -38,7 +28,7 @@ def link(
     Args:
         tracks: files or DataFrames of points, or what `read_tracks` made of them.
         stations: a file or a DataFrame of the radars.
-        known: an earlier result or its folder, to carry on from; a file of two-line element sets; or both.
+        known: an earlier result or its folder, to carry on from; files or DataFrames of TLEs or OMMs; or both.
         dynamics: the forces of the final fit: "full", "j2" or "kepler".
         workers: the number of threads; by default, one for each core.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
@@ -49,24 +39,10 @@ def link(
     """
     search_dynamics(dynamics)
     observations, stations = load_inputs(tracks, stations)
-    earlier, element_sets = _read_known(known)
+    earlier, element_sets = load_known(known)
     catalogue = (
         Catalogue.start(observations, stations) if earlier is None else carry_on(earlier, observations, stations)
     )
     with hire(workers, scheduler, progress) as hired:
         update(catalogue, element_sets, dynamics, hired)
     return with_identifiers(catalogue.finish(), earlier, element_sets)
-
-
-def _read_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:
-    results, element_sets = [], []
-    for source in [known] if isinstance(known, Linkage | str | PathLike) else known or []:
-        if isinstance(source, Linkage):
-            results.append(source)
-        elif Path(source).is_dir():
-            results.append(store.read(Path(source)))
-        else:
-            element_sets.append(read_element_sets(source))
-    if len(results) > 1 or len(element_sets) > 1:
-        raise InputError("what is known can be one earlier result and one file of element sets, but no more")
-    return next(iter(results), None), next(iter(element_sets), None)

@@ -14,7 +14,7 @@ from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
 from jaxod._formats import store
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
-from jaxod._formats.reading.names import listed_name
+from jaxod._formats.reading.values.names import listed_name
 from jaxod._jobs.limits import coverage_of, require_within
 from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Floats, Indices, concatenate, take

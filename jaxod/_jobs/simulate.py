@@ -1,6 +1,5 @@
 """Simulated tracks, with the truth behind them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,8 @@ import pandas as pd
 from jaxod._errors import InputError
 from jaxod._estimation.columns import state_columns, states_of
 from jaxod._estimation.final import search_dynamics
-from jaxod._formats.reading import parse_time, read_element_sets, read_elements, read_stations
+from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
-from jaxod._formats.reading.findings import Findings
-from jaxod._formats.reading.text import read_text
 from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
 from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Runs, concatenate, take
@@ -27,7 +24,6 @@ from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
 
 _SURVEY_START = "2024-03-01"
 _LONGEST_DAYS = 366
-_TLE_LINE = re.compile(rb"^\s*1 [ 0-9A-Z]{5}[A-Z ] [^,;\t]{50}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ def simulate(
     """Simulate the tracks that radars record of given orbits, one track for each pass.
 
     Args:
-        orbits: a table or CSV file of osculating elements in GCRF, or a TLE file.
+        orbits: a table or CSV file of osculating elements in GCRF, or of TLEs or OMMs.
         stations: a table or CSV file of radars; by default, that of Gronchi et al. Each applies its own noise,
             troposphere and biases, and reports range rate if it has a `sigma_range_rate_m_s`.
         start: when the radars start, in UTC; by default, at the latest epoch of the orbits.
@@ -145,13 +141,14 @@ def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:
 
 
 def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.DataFrame, float]:
-    """Exactly known orbits from elements or a TLE file, and the start of their simulation in TAI seconds."""
+    """Exactly known orbits from elements or element sets, and the start of their simulation in TAI seconds."""
     search_dynamics(dynamics)
     start_ns = None if start is None else parse_time(start)
-    if not isinstance(source, pd.DataFrame) and _TLE_LINE.search(read_text(source, None, Findings())):
-        table = starts.from_element_sets(read_element_sets(source), start_ns, dynamics)
+    given = read_orbit_table(source)
+    if "mean_motion" in given:
+        table = starts.from_element_sets(given, start_ns, dynamics)
     else:
-        table = starts.from_elements(read_elements(source), dynamics)
+        table = starts.from_elements(given, dynamics)
     epoch = states_of(table)[0]
     first = float(epoch.max() if start_ns is None else time.to_seconds(start_ns))
     if (away := np.abs(epoch - first).max() / DAY) > _LONGEST_DAYS:

@@ -11,7 +11,7 @@ from jaxod._estimation.orbit import Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.batch import Batch
 from jaxod._linkage.catalogue import Names, among
-from jaxod._linkage.element_sets import element_set_orbits
+from jaxod._linkage.element_sets import element_set_orbits, nearest_sets
 from jaxod._linkage.groups import Groups, affinity
 from jaxod._linkage.growth import MEMBER_LIMIT, shortlist
 from jaxod._linkage.index import TrackIndex
@@ -59,7 +59,8 @@ class Acquaintances(NamedTuple):
         sparse = batch.catalogue.objects.loc[batch.catalogue.sparse_objects()]
         names, orbits = sparse.index.to_numpy(object), orbits_of(sparse, batch.dynamics)
         if element_sets is not None and len(element_sets := element_sets[~element_sets["object"].isin(names)]):
-            sound, carried = element_set_orbits(element_sets, float(np.median(batch.tracks.epoch[batch.new])))
+            epoch = float(np.median(batch.tracks.epoch[batch.new]))
+            sound, carried = element_set_orbits(element_sets := nearest_sets(element_sets, epoch), epoch)
             names, orbits = np.r_[names, element_sets["object"].to_numpy(object)[sound]], concatenate([orbits, carried])
         return cls(batch, names, orbits, resemblances(orbits, np.flatnonzero(batch.owners == ""), batch))
 

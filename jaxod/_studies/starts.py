@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from sgp4.api import Satrec
 
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import state_columns
+from jaxod._linkage.element_sets import nearest_sets, satellites_of
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
@@ -43,10 +43,10 @@ def from_elements(table: pd.DataFrame, dynamics: str) -> pd.DataFrame:
 
 def from_element_sets(table: pd.DataFrame, start_ns: int | None, dynamics: str) -> pd.DataFrame:
     """Exactly known orbits, where SGP4 puts each object at the start: by default, the latest epoch of the sets."""
-    satellites = [Satrec.twoline2rv(*lines) for lines in zip(table["line1"], table["line2"], strict=True)]
     if start_ns is None:
-        days = max(each.jdsatepoch - time.ORIGIN_JD + each.jdsatepochF for each in satellites)
-        start_ns = int(time.from_clock(time.ORIGIN + np.timedelta64(round(days * 86_400), "s")))
+        start_ns = (int(table["tai_ns"].max()) + time.SECOND // 2) // time.SECOND * time.SECOND
+    table = nearest_sets(table, start_ns / time.SECOND)
+    satellites = satellites_of(table)
     day, rest = divmod(int((time.utc_clock(start_ns)[0] - time.ORIGIN).astype(np.int64)), time.DAY)
     flown = [each.sgp4(time.ORIGIN_JD + day, rest / time.DAY) for each in satellites]
     teme = np.array([[np.nan] * 6 if error else [*position, *velocity] for error, position, velocity in flown])

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxod._formats.reading.cells import integers, matches
-from jaxod._formats.reading.dates import day_of_year_number, full_year
 from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, counted, quoted
-from jaxod._formats.reading.names import Names
 from jaxod._formats.reading.records import PASS_GAP_S, SHARED_SCOPE, Records
-from jaxod._formats.reading.times import NO_TIME, clock_instants
+from jaxod._formats.reading.values.dates import day_of_year_number, full_year
+from jaxod._formats.reading.values.names import Names
+from jaxod._formats.reading.values.strings import integers, matches
+from jaxod._formats.reading.values.times import NO_TIME, clock_instants
 from jaxod._radar.time import Instants
 
 # Classification, object, sensor and time.

@@ -36,15 +36,25 @@ class Dialect:
             raise InputError(f"--encoding {self.encoding!r} is not known; examples are cp1251, cp932 and gbk")
 
 
+def require_source(value: object, argument: str, expected: str = "a path or a DataFrame") -> None:
+    """Refuse what is neither, by the name of its argument."""
+    if not isinstance(value, str | PathLike | pd.DataFrame):
+        raise wrong_argument(value, argument, expected)
+
+
+def wrong_argument(value: object, argument: str, expected: str) -> InputError:
+    return InputError(f"{argument} must be {expected}, not {'None' if value is None else type(value).__name__}")
+
+
 def is_text_encoding(name: str) -> bool:
     """Whether Python has a codec of this name from bytes to text."""
     try:
         "".encode(codecs.lookup(name).name)
-    except (LookupError, ValueError):
+    except (LookupError, TypeError, ValueError):
         return False
     return True
 
 
 def _require_choice(option: str, value: str, choices: Any) -> None:
-    if value not in get_args(choices):
+    if not isinstance(value, str) or value not in get_args(choices):
         raise InputError(f"{option} must be one of {', '.join(get_args(choices))}, not {value!r}")

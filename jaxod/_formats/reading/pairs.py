@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from jaxod._formats.reading.dialect import Dialect, Source
+from jaxod._formats.reading.dialect import Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings
-from jaxod._formats.reading.headings import Column, Vocabulary
-from jaxod._formats.reading.sheet import Sheet
+from jaxod._formats.reading.table.columns import Sheet
+from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
 
 _VOCABULARY = Vocabulary(
     "a pairs file",
@@ -21,6 +21,7 @@ def read_pairs(source: Source, *, encoding: str | None = None) -> pd.DataFrame:
     Returns:
         `track_1`, `track_2` and `line`, for every row and in order. An empty cell is an empty name.
     """
+    require_source(source, "pairs")
     findings = Findings()
     sheet = Sheet.read(source, _VOCABULARY, Dialect(encoding), findings)
     sheet.require(*_VOCABULARY.required)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxod._formats.reading.findings import Faults, Flags, Floats, Integers
-from jaxod._formats.reading.names import Names
+from jaxod._formats.reading.values.names import Names
 from jaxod._radar.time import Instants
 
 # Longer than a dropout within a pass, and far shorter than a revolution.

@@ -1,6 +1,5 @@
 """CelesTrak's tables of solar flux and geomagnetic activity."""
 
-import os
 import re
 
 import numpy as np
@@ -8,21 +7,19 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.dialect import Dialect, Source
+from jaxod._formats.reading.dialect import Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings, quoted
-from jaxod._formats.reading.grid import Grid, grid_of_text
-from jaxod._formats.reading.headings import Column, Vocabulary
-from jaxod._formats.reading.sheet import Sheet
-from jaxod._formats.reading.text import read_text
+from jaxod._formats.reading.table.columns import Sheet, content_of
+from jaxod._formats.reading.table.splitting import Grid
+from jaxod._formats.reading.table.vocabulary import PLAIN, Column, Vocabulary
 from jaxod._radar import time
 
 _INTERVALS = [f"ap{number}" for number in range(1, 9)]
-_PLAIN = {"": 1.0}
 _VOCABULARY = Vocabulary(
     "a space weather table from CelesTrak",
     " ".join(["day", *_INTERVALS, "f10.7_obs", "f10.7_obs_center81"]),
     Column("day", "date"),
-    *(Column(name, name, _PLAIN) for name in [*_INTERVALS, "f10.7_obs", "f10.7_obs_center81"]),
+    *(Column(name, name, PLAIN) for name in [*_INTERVALS, "f10.7_obs", "f10.7_obs_center81"]),
     companions=r"(?i)bsrn|nd|kp.*|ap_?avg|cp|c9|isn|f10\.7.*",
 )
 # Where the text form has the same fields, counting from 0.
@@ -50,6 +47,7 @@ def read_space_weather(source: Source) -> pd.DataFrame:
     Raises:
         InputError: for any row that cannot be used.
     """
+    require_source(source, "space_weather")
     findings = Findings()
     sheet = _read_sheet(source, findings)
     sheet.require(*_VOCABULARY.required)
@@ -81,12 +79,10 @@ def read_space_weather(source: Source) -> pd.DataFrame:
 
 
 def _read_sheet(source: Source, findings: Findings) -> Sheet:
-    if isinstance(source, pd.DataFrame):
-        return Sheet.read(source, _VOCABULARY, Dialect(), findings)
-    file, data = os.fspath(source), read_text(source, None, findings)
-    is_text_form = _TEXT_FORM.search(data[:4096])
-    grid = _grid_of_columns(data, file) if is_text_form else grid_of_text(data, file, _VOCABULARY, findings)
-    return Sheet(grid, _VOCABULARY, Dialect(), findings)
+    content, file = content_of(source, Dialect(), findings)
+    if isinstance(content, bytes) and _TEXT_FORM.search(content[:4096]):
+        return Sheet(_grid_of_columns(content, file), _VOCABULARY, Dialect(), findings)
+    return Sheet.of(content, file, _VOCABULARY, Dialect(), findings)
 
 
 def _grid_of_columns(data: bytes, file: str) -> Grid:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source
+from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings, Floats
-from jaxod._formats.reading.headings import DEGREES, KM_S, METRES, SECONDS, Column, Vocabulary, scaled, squash
-from jaxod._formats.reading.numbers import quick_numbers
-from jaxod._formats.reading.sheet import Sheet
+from jaxod._formats.reading.table.columns import Sheet
+from jaxod._formats.reading.table.vocabulary import DEGREES, KM_S, METRES, SECONDS, Column, Vocabulary, scaled, squash
+from jaxod._formats.reading.values.numbers import quick_numbers
 from jaxod._tables import STATION_COLUMNS, STATION_DEFAULTS
 
 STATION = Column("station", "station station_name station_id sensor sensor_name sensor_id radar site site_name site_id")
@@ -68,6 +68,7 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     Raises:
         InputError: for any row that cannot be used.
     """
+    require_source(source, "stations")
     findings = Findings()
     sheet = Sheet.read(source, _VOCABULARY, Dialect(encoding, decimal), findings)
     sheet.require(*_VOCABULARY.required)

@@ -93,7 +93,7 @@ def test_damaged_tracks_are_refused_or_keep_the_contract(saved, tmp_path, kind):
         (read_stations, STATIONS_CSV),
         (read_pairs, "track_1,track_2\n" + "first one,second one\n" * 5),
         (read_elements, ELEMENTS_CSV + ELEMENTS_CSV.splitlines()[1].replace("01,", "02,")),
-        (read_element_sets, "\n".join(["A SATELLITE WITH A LONG NAME", *element_set(42)])),
+        (read_element_sets, "\n".join(["A SATELLITE WITH A LONG NAME", *element_set(42), *element_set(43)])),
     ],
     ids=["stations", "pairs", "elements", "tle"],
 )

@@ -75,5 +75,5 @@ def test_tracks_of_the_paper():
 
 def test_whole_catalogue_of_element_sets():
     with gzip.open(path := DATA / "leo-2022-01-22.3le.gz", "rt") as lines:
-        expected = [line.strip() for line in lines if line.startswith("1 ")]
-    assert read_element_sets(path)["line1"].tolist() == expected
+        expected = [(line[2:7].replace(" ", "0"), float(line[52:63])) for line in lines if line.startswith("2 ")]
+    assert list(read_element_sets(path)[["object", "mean_motion"]].itertuples(index=False)) == expected

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, Floats, counted, quoted
-from jaxod._formats.reading.grouping import Grouping
 from jaxod._formats.reading.records import Pool, column
+from jaxod._formats.reading.tracks.grouping import Grouping
 from jaxod._radar import time
 
 _LONGEST_STEP_S = 60

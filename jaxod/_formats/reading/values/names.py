@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxod._formats.reading.cells import flags
 from jaxod._formats.reading.findings import Flags, Integers
+from jaxod._formats.reading.values.strings import flags
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 _SPACING = re.compile(r"[^\S ]")

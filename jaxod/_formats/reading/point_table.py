@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, listed
-from jaxod._formats.reading.headings import DATE, DEGREES, KM, KM_S, KM_S2, Column, Vocabulary, time_column
-from jaxod._formats.reading.names import Names, listed_name
 from jaxod._formats.reading.records import PASS_GAP_S, Records
-from jaxod._formats.reading.sheet import Sheet
 from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
-from jaxod._formats.reading.times import NO_TIME
+from jaxod._formats.reading.table.columns import Sheet
+from jaxod._formats.reading.table.vocabulary import DATE, DEGREES, KM, KM_S, KM_S2, Column, Vocabulary, time_column
+from jaxod._formats.reading.values.names import Names, listed_name
+from jaxod._formats.reading.values.times import NO_TIME
 from jaxod._radar import time
 from jaxod._radar.time import Instants
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Floats, Integers
-from jaxod._formats.reading.grouping import Grouping
 from jaxod._formats.reading.records import Pool, column
+from jaxod._formats.reading.tracks.grouping import Grouping
 from jaxod._radar import time
 
 # A radar may follow several objects on one grid of times; they are not this close in range as well.

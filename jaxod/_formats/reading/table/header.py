@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, listed, quoted
-from jaxod._formats.reading.grid import Grid
-from jaxod._formats.reading.headings import COUNT_NAMES, DATE, SCALES, TIME_ALIASES, Heading, Vocabulary, squash
+from jaxod._formats.reading.table.splitting import Grid
+from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, DATE, SCALES, TIME_ALIASES, Heading, Vocabulary, squash
 
 # A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
 _UNIT_IS_EVIDENT = re.compile(r"e|\w+_km|(?!sigma_)\w+(?<!_bias)_deg")

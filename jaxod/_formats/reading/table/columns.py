@@ -9,22 +9,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxod._errors import InputError
-from jaxod._formats.reading import times
-from jaxod._formats.reading.cells import flags, matches
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, Floats, listed, quoted
-from jaxod._formats.reading.grid import Grid, grid_of_frame, grid_of_text
-from jaxod._formats.reading.headings import COUNT_NAMES, SCALES, Vocabulary
-from jaxod._formats.reading.layout import find_layout
-from jaxod._formats.reading.names import Names, tidy_names
-from jaxod._formats.reading.numbers import Mark, Numerals, prevailing_mark, quick_numbers
+from jaxod._formats.reading.table.header import find_layout
+from jaxod._formats.reading.table.splitting import Grid, grid_of_frame, grid_of_text
+from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, SCALES, Vocabulary
 from jaxod._formats.reading.text import read_text
+from jaxod._formats.reading.values import times
+from jaxod._formats.reading.values.names import Names, tidy_names
+from jaxod._formats.reading.values.numbers import Mark, Numerals, prevailing_mark, quick_numbers
+from jaxod._formats.reading.values.strings import flags, matches
 from jaxod._radar.time import Instants
 
 MAX_NAME_LENGTH = 200
 FRAME = "<DataFrame>"
 # jaxod writes an apostrophe before a name that a spreadsheet would run as a formula.
 _GUARDED_FORMULA = r"^'('*[\s\pZ]*[-=+@－＝＋＠])"
+
+
+def content_of(source: Source, dialect: Dialect, findings: Findings) -> tuple[bytes | pd.DataFrame, str]:
+    """The text of a file, or the DataFrame itself, and what messages call it."""
+    if isinstance(source, pd.DataFrame):
+        return source, FRAME
+    return read_text(source, dialect.encoding, findings), os.fspath(source)
 
 
 class Sheet:
@@ -36,12 +43,16 @@ class Sheet:
         self.faults = self._grid.ragged_rows()
 
     @classmethod
-    def read(cls, source: Source, vocabulary: Vocabulary, dialect: Dialect, findings: Findings) -> "Sheet":
-        if isinstance(source, pd.DataFrame):
-            grid = grid_of_frame(source, FRAME)
-        else:
-            grid = grid_of_text(read_text(source, dialect.encoding, findings), os.fspath(source), vocabulary, findings)
+    def of(
+        cls, content: bytes | pd.DataFrame, file: str, vocabulary: Vocabulary, dialect: Dialect, findings: Findings
+    ) -> "Sheet":
+        is_text = isinstance(content, bytes)
+        grid = grid_of_text(content, file, vocabulary, findings) if is_text else grid_of_frame(content, file)
         return cls(grid, vocabulary, dialect, findings)
+
+    @classmethod
+    def read(cls, source: Source, vocabulary: Vocabulary, dialect: Dialect, findings: Findings) -> "Sheet":
+        return cls.of(*content_of(source, dialect, findings), vocabulary, dialect, findings)
 
     def __len__(self) -> int:
         return len(self._grid.lines)
@@ -56,6 +67,10 @@ class Sheet:
             raise InputError(cause, self.file, self._grid.header_line)
         if not len(self):
             raise InputError("the table has a header but no rows", self.file, self._grid.header_line)
+
+    def heading(self, name: str) -> str:
+        """What the table calls a column."""
+        return self._grid.headings[self._positions[name]]
 
     def names(self, name: str) -> Names:
         """A column of names; blank where it is absent."""
@@ -98,7 +113,7 @@ class Sheet:
     def reject(self, name: str, rows: Flags, complaint: str) -> None:
         """Mark rows as bad, showing their cell in this column."""
         if rows.any():
-            heading, cells = self._grid.headings[self._positions[name]], self._cells(name)
+            heading, cells = self.heading(name), self._cells(name)
             self.faults.add(rows, lambda row: f"{heading} {quoted(cells[row].as_py())} {complaint}")
 
     def instants(self, name: str, *, whole_minutes: bool = False) -> Instants:

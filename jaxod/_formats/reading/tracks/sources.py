@@ -10,19 +10,19 @@ import pyarrow.compute as pc
 
 from jaxod._errors import InputError
 from jaxod._formats.reading.b3 import is_b3, read_b3
-from jaxod._formats.reading.cells import flags
-from jaxod._formats.reading.csv_points import VOCABULARY, read_table
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, counted, quoted
-from jaxod._formats.reading.grid import grid_of_text
-from jaxod._formats.reading.names import Names, listed_name
+from jaxod._formats.reading.point_table import VOCABULARY, read_table
 from jaxod._formats.reading.records import Records
-from jaxod._formats.reading.screening import screen
-from jaxod._formats.reading.sheet import Sheet
-from jaxod._formats.reading.sigmas import unweighted
-from jaxod._formats.reading.tdm import read_tdm
-from jaxod._formats.reading.tdm_syntax import is_ccsds
+from jaxod._formats.reading.table.columns import Sheet
+from jaxod._formats.reading.table.splitting import grid_of_text
+from jaxod._formats.reading.tdm.points import read_tdm
+from jaxod._formats.reading.tdm.segments import is_ccsds
 from jaxod._formats.reading.text import read_text
+from jaxod._formats.reading.tracks.screening import screen
+from jaxod._formats.reading.tracks.sigmas import unweighted
+from jaxod._formats.reading.values.names import Names, listed_name
+from jaxod._formats.reading.values.strings import flags
 
 
 def read_source(

@@ -1,15 +1,13 @@
-"""The stations, pairs, elements and TLE files."""
+"""The stations, pairs and elements files."""
 
-import gzip
 import io
 
 import pandas as pd
 import pytest
 
-from jaxod._errors import InputWarning
-from jaxod._formats.reading import read_element_sets, read_elements, read_pairs, read_stations
+from jaxod._formats.reading import read_elements, read_pairs, read_stations
 from jaxod._tables import STATION_COLUMNS
-from tests.formats.reading.samples import ELEMENTS_CSV, STATIONS_CSV, element_set, refusal, tai_ns
+from tests.formats.reading.samples import ELEMENTS_CSV, STATIONS_CSV, refusal, tai_ns
 
 
 @pytest.mark.parametrize(
@@ -96,29 +94,3 @@ def test_elements(saved):
 def test_impossible_elements_are_refused(saved, old, new, cause):
     error = refusal(saved(ELEMENTS_CSV.replace(old, new)), read_elements)
     assert error.line == 2 and cause in error.cause
-
-
-def test_element_sets_with_and_without_names(saved):
-    first, second = element_set(42), element_set(100_123)
-    path = saved(gzip.compress("\r\n".join(["0 SAT A  ", *first, "", *second]).encode()))
-    assert read_element_sets(path).to_numpy().tolist() == [["00042", "SAT A", *first], ["A0123", "", *second]]
-
-
-def test_latest_element_set_is_kept(saved):
-    this_century, last_century = element_set(42), element_set(42, day=17_000.5)
-    with pytest.warns(InputWarning, match="latest"):
-        sets = read_element_sets(saved("\n".join(this_century + last_century)))
-    assert sets["line1"].tolist() == this_century[:1]
-
-
-def test_damaged_element_sets_are_refused(saved):
-    first, second = element_set(42)
-    damaged = {
-        "checksum": second.replace("97.", "96."),
-        "69 fixed columns": " ".join(second.split()),
-        "of object 00043": element_set(43)[1],
-        "the end of the file": "",
-    }
-    for cause, line in damaged.items():
-        error = refusal(saved(f"{first}\n{line}"), read_element_sets)
-        assert error.line == 2 and cause in error.cause

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxod._errors import InputError
-from jaxod._formats.reading import dates
-from jaxod._formats.reading.cells import extract, flags, floats, integers, matches, plain_text
 from jaxod._formats.reading.dialect import DateOrder
 from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, quoted
+from jaxod._formats.reading.values import dates
+from jaxod._formats.reading.values.strings import extract, flags, floats, integers, matches, plain_text
 from jaxod._radar import time
 from jaxod._radar.time import DAY, SECOND, Instants
 
@@ -29,15 +29,16 @@ _STAMP = (
 )
 
 
-def parse_time(text: str) -> int:
+def parse_time(text: str, option: str = "") -> int:
     """The instant, in nanoseconds of TAI since 2000, that a date or a date and time names; UTC unless it says not."""
     faults, cells = Faults("", np.zeros(1, np.int64)), pa.array([str(text).encode(errors="replace").decode()])
+    subject = f"{option} {quoted(text)}".lstrip()
     try:
         instant = _read_any_spelling(cells, "UTC", "auto", faults, whole_minutes=True)[0]
     except InputError:
-        raise InputError(f"the date {quoted(text)} is ambiguous; write it as 2024-01-31") from None
+        raise InputError(f"{subject} is ambiguous; write it as 2024-01-31") from None
     if instant == NO_TIME:
-        raise InputError(f"{quoted(text)} is not a time; write it as 2024-01-31 or 2024-01-31T12:00:00")
+        raise InputError(f"{subject} is not a time; write it as 2024-01-31 or 2024-01-31T12:00:00")
     return int(instant)
 
 

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.cells import flags
 from jaxod._formats.reading.findings import Faults, Findings, Flags, Integers, counted, quoted
-from jaxod._formats.reading.headings import Vocabulary
+from jaxod._formats.reading.table.vocabulary import Vocabulary
 from jaxod._formats.reading.text import count_line_ends
+from jaxod._formats.reading.values.strings import flags
 
 MAX_COLUMNS = 1000
 MAX_TITLE_LINES = 200

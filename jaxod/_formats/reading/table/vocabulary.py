@@ -19,6 +19,7 @@ def scaled(units: Units, unit: str) -> Units:
     return {spelling: size / units[unit] for spelling, size in units.items()}
 
 
+PLAIN: Units = {"": 1.0}
 KM = _units(
     {
         "km kilometres kilometers": 1.0,

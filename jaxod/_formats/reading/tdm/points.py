@@ -7,12 +7,12 @@ import pyarrow as pa
 from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import TdmRange
 from jaxod._formats.reading.findings import Faults, Findings, Floats, listed, quoted
-from jaxod._formats.reading.names import Names, listed_name
 from jaxod._formats.reading.records import PASS_GAP_S, Records
-from jaxod._formats.reading.tdm_range import SHARE_OF_RANGE, infer_reading
-from jaxod._formats.reading.tdm_segment import describe
-from jaxod._formats.reading.tdm_syntax import USED_KEYWORDS, Message, parse_message
-from jaxod._formats.reading.times import NO_TIME, read_stamps
+from jaxod._formats.reading.tdm.metadata import describe
+from jaxod._formats.reading.tdm.path_share import SHARE_OF_RANGE, infer_reading
+from jaxod._formats.reading.tdm.segments import USED_KEYWORDS, Message, parse_message
+from jaxod._formats.reading.values.names import Names, listed_name
+from jaxod._formats.reading.values.times import NO_TIME, read_stamps
 from jaxod._orbits.constants import LIGHT_SPEED
 from jaxod._radar import time
 

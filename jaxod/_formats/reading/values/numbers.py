@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxod._formats.reading.cells import extract, flags, floats, matches, plain_text
 from jaxod._formats.reading.findings import Floats
-from jaxod._formats.reading.headings import Units, squash
+from jaxod._formats.reading.table.vocabulary import Units, squash
+from jaxod._formats.reading.values.strings import extract, flags, floats, matches, plain_text
 
 Mark = Literal["point", "comma"]
 

@@ -1,22 +1,25 @@
 """Tracks from any number of files, in any of the formats."""
 
-from collections.abc import Sequence
-from os import PathLike
+from collections.abc import Iterable, Mapping, Sequence
+from io import IOBase
+from numbers import Real
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TdmRange, TimeScale
+from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TdmRange, TimeScale, require_source
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
-from jaxod._formats.reading.grouping import Grouping, group_rows, stable_order, without_repeats
-from jaxod._formats.reading.motion import checked_range_rates, warn_of_mixed_tracks
-from jaxod._formats.reading.names import Names
-from jaxod._formats.reading.naming import name_tracks
 from jaxod._formats.reading.records import Pool
-from jaxod._formats.reading.sources import read_source
-from jaxod._formats.reading.times import NO_TIME, parse_time
-from jaxod._formats.reading.twins import find_twins
+from jaxod._formats.reading.stations import read_stations
+from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
+from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
+from jaxod._formats.reading.tracks.repeats import find_twins
+from jaxod._formats.reading.tracks.sources import read_source
+from jaxod._formats.reading.tracks.unique_names import name_tracks
+from jaxod._formats.reading.values.names import Names
+from jaxod._formats.reading.values.times import NO_TIME, parse_time
 from jaxod._radar import frames, time
 from jaxod._radar.time import Instants
 from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, Observations
@@ -27,7 +30,7 @@ _OK, _UNKNOWN_STATION, _NO_VALID_POINTS, _DUPLICATE = range(len(_STATUSES))
 
 def read_tracks(
     sources: Source | Sequence[Source],
-    stations: pd.DataFrame,
+    stations: Source,
     *,
     start: str | None = None,
     end: str | None = None,
@@ -44,7 +47,7 @@ def read_tracks(
 
     Args:
         sources: one or several; the format of each is recognised from its content.
-        stations: as `read_stations` returns them.
+        stations: a file or a DataFrame of the radars.
         start: keep the tracks whose first point is at or after this time.
         end: keep the tracks whose first point is before this time.
         tdm_range: whether a TDM's RANGE is one way or the round trip; by default, whichever gives possible orbits.
@@ -59,11 +62,9 @@ def read_tracks(
     """
     dialect, findings = Dialect(encoding, decimal, date_order, time_scale, tdm_range), Findings()
     earliest, too_late = _window(start, end)
-    if track_gap is not None and not track_gap > 0:
-        raise InputError(f"--track-gap must be a positive number of seconds, not {track_gap}")
-    each_source = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else list(sources)
-    if not each_source:
-        raise InputError("no track files were given")
+    if track_gap is not None and not (isinstance(track_gap, Real) and float(track_gap) > 0):
+        raise InputError(f"--track-gap must be a positive number of seconds, not {track_gap!r}")
+    each_source, stations = _each_source(sources), read_stations(stations, encoding=encoding, decimal=decimal)
     pool = Pool.of([read_source(source, stations, dialect, track_gap, findings) for source in each_source])
     names = stations["station"].tolist()
     known = pool.station.is_in(names) & pool.transmitter.is_in([*names, ""])
@@ -96,12 +97,25 @@ def read_tracks(
     return Observations(table, left_out.sort_values("track", ignore_index=True), findings.skipped(), notes)
 
 
+def _each_source(sources: Source | Sequence[Source]) -> list[Source]:
+    is_several = isinstance(sources, Iterable) and not isinstance(
+        sources, str | bytes | Mapping | pd.DataFrame | IOBase
+    )
+    each = list(cast(Sequence[Source], sources)) if is_several else [cast(Source, sources)]
+    for source in each:
+        require_source(source, "tracks", "a path, a DataFrame or a list of them")
+    if not each:
+        raise InputError("no track files were given")
+    return each
+
+
 def _unlisted(pool: Pool, rows: Integers | Flags, names: list[str]) -> list[str]:
     return sorted({*pool.station.take(rows).distinct(), *pool.transmitter.take(rows).distinct()} - {"", *names})
 
 
 def _window(start: str | None, end: str | None) -> tuple[int, int]:
-    earliest, too_late = -NO_TIME if start is None else parse_time(start), NO_TIME if end is None else parse_time(end)
+    earliest = -NO_TIME if start is None else parse_time(start, "--from")
+    too_late = NO_TIME if end is None else parse_time(end, "--to")
     if earliest >= too_late:
         raise InputError(f"--from {start} is not before --to {end}")
     return earliest, too_late

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from jaxod._formats.reading.names import listed_name, tidy_name
+from jaxod._formats.reading.values.names import listed_name, tidy_name
 from jaxod._orbits.constants import LIGHT_SPEED
 
 _TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")

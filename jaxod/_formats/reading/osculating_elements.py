@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TimeScale
+from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TimeScale, require_source
 from jaxod._formats.reading.findings import Findings
-from jaxod._formats.reading.headings import DATE, DEGREES, KM, Column, Vocabulary, time_column
-from jaxod._formats.reading.names import Names
-from jaxod._formats.reading.sheet import Sheet
+from jaxod._formats.reading.table.columns import Sheet, content_of
+from jaxod._formats.reading.table.vocabulary import DATE, DEGREES, KM, PLAIN, Column, Vocabulary, time_column
+from jaxod._formats.reading.values.names import Names
 from jaxod._tables import ELEMENT_COLUMNS
 
 _POLAR_RADIUS_KM = 6356.75
@@ -19,7 +19,7 @@ _VOCABULARY = Vocabulary(
     time_column("epoch"),
     DATE,
     Column("a_km", "a semi_major_axis sma", KM),
-    Column("e", "e eccentricity ecc", {"": 1.0}),
+    Column("e", "e eccentricity ecc", PLAIN),
     Column("i_deg", "i inclination inc incl", DEGREES),
     Column("raan_deg", "raan ra_of_asc_node node", DEGREES),
     Column("argp_deg", "argp arg_of_pericenter argument_of_perigee arg_perigee aop", DEGREES),
@@ -42,8 +42,14 @@ def read_elements(
         `object` (the row's number, if the source has no names), `tai_ns`, the six elements, and `drag_m2_kg`
         (0 where it is not given).
     """
-    findings = Findings()
-    sheet = Sheet.read(source, _VOCABULARY, Dialect(encoding, decimal, date_order, time_scale), findings)
+    require_source(source, "orbits")
+    dialect, findings = Dialect(encoding, decimal, date_order, time_scale), Findings()
+    return elements_of(*content_of(source, dialect, findings), dialect, findings)
+
+
+def elements_of(content: bytes | pd.DataFrame, file: str, dialect: Dialect, findings: Findings) -> pd.DataFrame:
+    """The same, of a file that has been read."""
+    sheet = Sheet.of(content, file, _VOCABULARY, dialect, findings)
     sheet.require(*_VOCABULARY.required)
     names = sheet.names("object") if "object" in sheet else Names.of([str(row + 1) for row in range(len(sheet))])
     table = pd.DataFrame(

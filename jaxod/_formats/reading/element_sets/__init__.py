@@ -1,0 +1,1 @@
+"""Catalogues of SGP4 element sets."""

@@ -1,0 +1,1 @@
+"""CCSDS Tracking Data Messages."""

@@ -1,0 +1,1 @@
+"""From the points of all files to checked and named tracks."""
