@@ -10,7 +10,8 @@ from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise
 
 Known = Annotated[
-    list[Path] | None, typer.Option(metavar="PATH", help="An earlier result's folder, or a TLE file; repeat for both.")
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="An earlier result's folder, or TLEs or OMMs; may be repeated."),
 ]
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces of the final fit.")]
 
