@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from jaxod._tables import Linkage
 
-_SHOWN_OBJECTS = 10
+_SHOWN_OBJECTS, _SHOWN_EVENTS = 10, 5
 
 
 def complain(kind: str, message: object) -> None:
@@ -51,18 +51,25 @@ def tally(words: "pd.Series") -> str:
 
 
 def summarise(linkage: "Linkage", out: Path) -> None:
+    from jaxod._report.events import happenings
+
     tracks, objects = linkage.tracks, linkage.objects
     print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
     print(f"Objects     {len(objects):,} ({tally(objects['change'])})")
     if merged := int(objects["merged_from"].str.split().map(len).sum()):
         print(f"Merged      {merged:,} earlier names; see merged_from in objects.csv")
     print(f"Candidates  {len(linkage.candidates):,}")
+    for kind, sentences in happenings(linkage).items():
+        rest = [f"and {len(sentences) - _SHOWN_EVENTS:,} more"] if len(sentences) > _SHOWN_EVENTS else []
+        for line, sentence in enumerate(sentences[:_SHOWN_EVENTS] + rest):
+            print(f"{'' if line else kind:<12}{printable(sentence)}")
     if len(objects):
         sigma = objects[["cx_x", "cy_y", "cz_z"]].sum(axis=1) ** 0.5
         print(f"\n{'object':<10}{'tracks':>7}{'a km':>11}{'e':>10}{'i deg':>9}{'sigma km':>10}{'range rms m':>13}")
         for row in objects.assign(sigma=sigma).head(_SHOWN_OBJECTS).itertuples():
             orbit = f"{row.a_km:11.3f}{row.e:10.5f}{row.i_deg:9.3f}{row.sigma:10.3f}"
-            print(f"{printable(row.object):<10}{row.tracks:7}{orbit}{row.range_rms_m:13.1f}")
+            scatter = f"{row.range_rms_m:.1f}" if row.range_rms_m >= 0 else "-"
+            print(f"{printable(row.object):<10}{row.tracks:7}{orbit}{scatter:>13}")
         if len(objects) > _SHOWN_OBJECTS:
             print(f"and {len(objects) - _SHOWN_OBJECTS:,} more")
     print(f"\nWritten to {out}; open {out / 'report.html'}")

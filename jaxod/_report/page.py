@@ -11,10 +11,21 @@ import jinja2
 
 from jaxod._report.payload import page_data
 from jaxod._report.summary import summarise
+from jaxod._report.vocabulary import counted
 from jaxod._tables import Linkage
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("format.js", "axes.js", "chart.js", "table.js", "figures.js", "listings.js", "main.js")
+_SCRIPTS = (
+    "format.js",
+    "axes.js",
+    "chart.js",
+    "table.js",
+    "figures.js",
+    "listings.js",
+    "events.js",
+    "dossier.js",
+    "main.js",
+)
 
 
 def write_report(linkage: Linkage, path: Path) -> None:
@@ -35,7 +46,7 @@ def write_report(linkage: Linkage, path: Path) -> None:
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": _number, "counted": _counted}
+    environment.filters |= {"number": _number, "counted": counted}
     return environment.from_string(_asset("page.html"))
 
 
@@ -45,7 +56,3 @@ def _asset(name: str) -> str:
 
 def _number(value: float, decimals: int = 0) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−") if isfinite(value) else "–"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxod._report.vocabulary import CHANGES, FORCES, STATUSES, tally
+from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._report.events import clock, happenings, largest_first
+from jaxod._report.radars import radar_table
+from jaxod._report.vocabulary import CHANGES, STATUSES, forces_of, tally
 from jaxod._tables import Linkage
 
 RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 
 _NAMES_SHOWN = 4
 _ROWS_SHOWN = 100
+_BREAKUPS_DRAWN = 24
 
 
 def summarise(linkage: Linkage) -> dict[str, Any]:
@@ -21,11 +25,18 @@ def summarise(linkage: Linkage) -> dict[str, Any]:
     used = used_residuals(linkage)
     merged = objects[objects["merged_from"].fillna("") != ""]
     return {
-        "period": [text[:16].replace("T", " ") for text in (epochs.min(), epochs.max())] if len(epochs) else None,
+        "period": [clock(epochs.min()), clock(epochs.max())] if len(epochs) else None,
+        "warnings": linkage.warnings,
+        "happenings": happenings(linkage),
+        # A stored result of version 1 has no radars, and its run did not look for events.
+        "events_sought": not linkage.radars.empty,
+        "breakups": largest_first(linkage.breakups, "pieces").head(_BREAKUPS_DRAWN).to_dict("records"),
+        "clusters": _clusters(linkage.clusters),
+        "radars": radar_table(linkage, _ROWS_SHOWN),
         "tracks": len(tracks),
         "linked": int((tracks["object"].fillna("") != "").sum()),
         "objects": len(objects),
-        "forces": [FORCES.get(word, word) for word in objects["dynamics"].dropna().unique() if word],
+        "forces": forces_of(objects),
         "candidates": len(linkage.candidates),
         "points_used": len(used),
         "points_rejected": len(linkage.residuals) - len(used),
@@ -49,6 +60,11 @@ def used_residuals(linkage: Linkage) -> pd.DataFrame:
     residuals = linkage.residuals
     used = residuals.loc[residuals["used"].astype(bool), ["track", "station", *RESIDUAL_COLUMNS]]
     return used.astype(dict.fromkeys(RESIDUAL_COLUMNS, float))
+
+
+def _clusters(clusters: pd.DataFrame) -> list[dict[str, Any]]:
+    table = clusters.assign(hidden=clusters["objects"] - clusters["resolved"], height=clusters["a_km"] - EARTH_RADIUS)
+    return largest_first(table, "hidden").head(_ROWS_SHOWN).to_dict("records")
 
 
 def _stations(tracks: pd.DataFrame, used: pd.DataFrame) -> list[dict[str, Any]]:

@@ -29,10 +29,28 @@ CHANGES = (
     Term("updated", "#3aa99f", "Its tracks changed."),
     Term("unchanged", "#9aa5b1", "No new tracks."),
     Term("lost", "#e0a526", "Not seen for a long time."),
-    Term("flagged", "#d1493f", "Stopped fitting: a manoeuvre or a re-entry."),
+    Term("flagged", "#d1493f", "Stopped fitting, for a cause that was not found."),
 )
-FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag", "full": "gravity to degree 12, the Sun, the Moon and drag"}
+_FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag"}
+_FIRST_DEGREE = 12  # of results that do not state theirs
 _OTHER_COLOUR = "#7466b8"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def forces_of(objects: pd.DataFrame) -> list[str]:
+    """Each model that the objects were fitted with."""
+    models = objects.reindex(columns=["dynamics", "gravity_degree", "sunlight_m2_kg"]).dropna(subset="dynamics")
+    lit = (models["sunlight_m2_kg"] > 0).groupby([models["dynamics"], models["gravity_degree"].fillna(_FIRST_DEGREE)])
+    phrases = (
+        f"gravity to degree {degree:.0f}, the Sun, the Moon{', sunlight' if sunlight else ''} and drag"
+        if word == "full"
+        else _FORCES.get(word, word)
+        for (word, degree), sunlight in lit.any().items()
+    )
+    return [phrase for phrase in dict.fromkeys(phrases) if phrase]
 
 
 def tally(words: pd.Series, known: tuple[Term, ...]) -> list[Term]:

@@ -17,22 +17,22 @@ def column(linkage, name):
 
 
 def test_what_one_day_knew_holds_on_the_next(tmp_path):
-    known = [("25544", "ISS", "1998-067A"), ("80001", "", ""), ("80002", "", ""), ("Z9999", "", "")]
+    known = [("25544", "ISS", "1998-067A"), ("80001", "", ""), ("80002", "", ""), ("89999", "", "")]
     first = day(["25544", "J00001"], known=known)
-    assert column(first, "tle_number") == [25544, 339998]
+    assert column(first, "tle_number") == [25544, 89998]
     store.write(first, tmp_path)
     second = day(["25544", "A", "J00001", "J00002", "J00003"], store.read(tmp_path))
-    assert column(second, "tle_number") == [25544, 339997, 339998, 339996, 80003]
+    assert column(second, "tle_number") == [25544, 89997, 89998, 89996, 80003]
     assert column(second, "designator") == ["1998-067A", "", "", "", ""]
 
 
 def test_the_number_of_an_object_that_is_gone_is_not_used_again():
-    assert column(day(["C"], day(["B"], day(["A", "B"]))), "tle_number") == [339997]
+    assert column(day(["C"], day(["B"], day(["A", "B"]))), "tle_number") == [89997]
 
 
 def test_the_numbers_of_a_result_without_the_column_are_kept():
     assert column(day(["A", "B", "J00001"], made_up_linkage(names=["B", "J00001"])), "tle_number")[1:] == [
-        339999,
+        89999,
         80001,
     ]
 
@@ -43,4 +43,4 @@ def test_a_number_that_a_known_object_turns_out_to_have_is_given_up():
         [("25544", "ISS", ""), ("80001", "OTHER", ""), ("80002", "J00002", "")],
     )
     with pytest.warns(InputWarning, match="1 of the objects.*J00001 was 80001"):
-        assert column(day(names, day(names), known), "tle_number") == [25544, 339999, 80002]
+        assert column(day(names, day(names), known), "tle_number") == [25544, 89999, 80002]

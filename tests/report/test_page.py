@@ -7,7 +7,7 @@ import pytest
 from jaxod._report.page import write_report
 from jaxod._tables import Observations
 from tests.support.chromium import chromium
-from tests.support.linkage import HOSTILE_NAMES, made_up_linkage
+from tests.support.linkage import HOSTILE_NAMES, eventful_linkage, made_up_linkage
 
 NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 # Where on a canvas the pixels of the apogee's orange are, as [x, y] in CSS pixels.
@@ -131,6 +131,118 @@ def test_a_point_of_the_gabbard_diagram_selects_its_object_and_a_drag_zooms(show
     assert canvas.evaluate(ORANGE_PIXELS) == pixels
 
 
+def test_the_report_opens_with_its_warnings_and_what_happened(show):
+    linkage = eventful_linkage(12)
+    page = show(linkage)
+    assert [section.get_attribute("id") for section in page.locator("section").all()[:2]] == ["warnings", "events"]
+    assert page.locator("#warnings li").all_text_contents() == list(linkage.warnings)
+    assert page.locator(".happenings dt").all_text_contents() == ["Manoeuvres", "Breakups", "Clusters", "Re-entries"]
+    manoeuvres = linkage.manoeuvres.sort_values("earliest", ascending=False)
+    assert column(page, "#manoeuvre-list", 1) == manoeuvres["object"].tolist()
+    assert column(page, "#manoeuvre-list", 6) == [
+        f"{size:.3f} ± 0.020".replace("-", "−") for size in manoeuvres.along_m_s
+    ]
+    page.select_option("#manoeuvre-list select", "still running")
+    assert sorted(column(page, "#manoeuvre-list", 1)) == ["J00003", "J00011"]
+    assert page.locator("#cluster-list td").all_text_contents()[:4] == ["C001", "unresolved", "40", "9"]
+    assert page.locator("#reentry-list td").all_text_contents()[:2] == ["J00001", "2022-01-29 04:30"]
+    page.click("[data-status=ambiguous]")
+    assert set(column(page, "#track-list", 9)) == {"In C001."}
+
+
+def test_only_a_run_that_looked_for_events_says_that_there_were_none(show):
+    old = made_up_linkage(2)
+    assert show(old).locator("#warnings, #events").count() == 0
+    assert "No manoeuvre" in show(replace(old, radars=eventful_linkage(2).radars)).inner_text("#events")
+
+
+def test_each_radar_shows_what_was_stated_and_what_was_measured(show):
+    page = show(eventful_linkage(2))
+    rows = [row.locator("td").all_inner_texts() for row in page.locator("#radars tr.stated, #radars .measured").all()]
+    stated = ["stated", "10.0", "0.2000", "–", "0.0"]
+    assert ["North", *stated] in rows
+    assert rows[rows.index(["South", *stated]) + 1] == ["", "measured", "23.4", "", "8.1", "42.0 ± 1.5"]
+    assert len(rows) == 3
+
+
+def test_the_air_is_drawn_for_each_height(show):
+    page = show(eventful_linkage(2))
+    assert page.locator("#air .term").all_text_contents() == ["300 km", "500 km", "700 km", "900 km", "forecast"]
+    canvas = page.locator("#air canvas")
+    x, y = canvas.evaluate(ORANGE_PIXELS)[0]
+    canvas.hover(position={"x": x, "y": y})
+    assert page.text_content("#tooltip") == "900 km: 3.12 ± 0.16\n2022-01-23 15:00"
+
+
+def test_a_breakup_has_a_gabbard_diagram_of_its_own_pieces(show):
+    linkage = eventful_linkage(12)
+    linkage.objects.loc[0, "e"] = 0.2  # higher than any piece
+    page, pieces = show(linkage), linkage.objects[linkage.objects.breakup == "B001"]
+    canvas = page.locator("figure.breakup canvas")
+    x, y = canvas.evaluate(ORANGE_PIXELS)[0]
+    canvas.click(position={"x": x, "y": y})
+    assert page.text_content("#dossier h2") == pieces["object"][(pieces.a_km * (1 + pieces.e)).idxmax()]
+    assert "A piece of B001" in page.inner_text("#dossier")
+    page.click("text=List the pieces")
+    assert column(page, "#object-list", 1) == pieces["object"].tolist()
+
+
+def test_an_objects_view_has_its_heights_and_its_manoeuvres(show):
+    linkage = eventful_linkage(4)
+    page, burn = show(linkage), linkage.manoeuvres.iloc[0]
+    assert not page.is_visible("#dossier")
+    page.click("#manoeuvre-list td:text-is('J00001')")
+    assert page.text_content("#manoeuvre-list .selected td") == "J00001"
+    assert f"Burn of {burn.along_m_s:.2f} ± 0.02 m/s" in page.inner_text("#dossier")
+    assert page.locator("#heights .term").all_text_contents() == ["burn"]
+    # The burn raises the orbit, so the last track is in the top right corner.
+    canvas = page.locator("#heights canvas")
+    canvas.hover(position={"x": canvas.bounding_box()["width"] - 30, "y": 12})
+    assert page.text_content("#tooltip").startswith(f"T000005: {linkage.nodes.height_km[5]:.3f} km")
+    page.click("#object-list td:text-is('J00003')")
+    assert page.locator("#heights .term").all_text_contents() == ["thrust"]
+    page.click("#dossier button")
+    assert not page.is_visible("#dossier")
+
+
+def test_what_was_not_measured_is_left_out(show):
+    linkage = eventful_linkage(4)
+    page = show(
+        replace(
+            linkage,
+            objects=linkage.objects.assign(range_rms_m=np.nan, dynamics="full", gravity_degree=20, sunlight_m2_kg=0.1),
+            residuals=linkage.residuals.assign(range_m=np.nan),
+            manoeuvres=linkage.manoeuvres.assign(along_m_s=np.nan, sigma_across_m_s=np.nan, time=""),
+            breakups=linkage.breakups.assign(parent="", sigma_time_s=np.nan, height_km=np.nan),
+            nodes=linkage.nodes.head(0),
+        )
+    )
+    page.click("#object-list td:text-is('J00001')")
+    assert not any(page.is_visible(chart) for chart in ("#range_m", "#ranges", "#heights"))
+    text = page.inner_text("body")
+    assert "Burn, between" in text and "an unknown parent" in text and "degree 20, the Sun, the Moon, sunlight" in text
+    assert not {"nan", "undefined"} & set(text.lower().split())
+
+
+def test_hostile_text_in_events_stays_text(show):
+    attack = '"' + "".join(HOSTILE_NAMES[:3])
+    linkage = eventful_linkage(names=[f"{attack}{number}" for number in range(4)])
+    linkage = replace(
+        linkage,
+        tracks=linkage.tracks.assign(reason=attack),
+        objects=linkage.objects.assign(breakup=attack, designator=attack),
+        radars=linkage.radars.assign(station=attack, note=attack),
+        breakups=linkage.breakups.assign(breakup=attack),
+        clusters=linkage.clusters.assign(cluster=attack),
+        warnings=(attack,),
+    )
+    page = show(linkage)
+    page.click("#reentry-list td")
+    for part in ("#warnings", ".happenings", "figure.breakup", "#cluster-list", "#radars", "#dossier", "#track-list"):
+        assert attack in page.text_content(part)
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
+
+
 def test_hostile_text_stays_text_everywhere(show):
     names = HOSTILE_NAMES[:15]
     linkage, attack = made_up_linkage(names=names), "".join(HOSTILE_NAMES[:3])
@@ -162,9 +274,10 @@ def test_a_run_that_linked_nothing_has_a_report(show, epochs, charts):
 
 
 def test_a_whole_catalogue_makes_a_small_page(show, tmp_path):
-    page = show(made_up_linkage(20_000))
+    page = show(eventful_linkage(20_000))
     assert (tmp_path / "report.html").stat().st_size < 12e6
     assert page.text_content("#track-list .position") == "1–15 of 150,000"
+    assert page.text_content("#manoeuvre-list .position") == "1–15 of 10,000"
     assert page.locator("*").count() < 2000
     page.fill("#object-list input", "J20000")
     assert column(page, "#object-list", 1) == ["J20000"]

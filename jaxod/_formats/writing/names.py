@@ -52,7 +52,7 @@ def tle_numbers(names: Sequence[str], given: Mapping[str, int], reserved: Collec
     """Distinct numbers for TLEs, or None once they run out.
 
     A name that is such a number keeps it, and any other keeps the number that it was `given` before. The rest take an
-    analyst's number that is not `reserved`: the one that their last digits point to, or else the last that is free.
+    analyst's number that is not `reserved`: the one that their last digits point to, or else one that is free.
     """
     pool, reserved = list(chain(*_ANALYST_BLOCKS)), set(reserved)
     own = [None if too_long_for_tle(name) else own_number(name) for name in names]
@@ -65,7 +65,9 @@ def tle_numbers(names: Sequence[str], given: Mapping[str, int], reserved: Collec
         if wish is not None and wish not in taken and row not in numbers:
             numbers[row] = wish
             taken.add(wish)
-    free = (number for number in reversed(pool) if number not in taken and number not in reserved)
+    # Five digits first, since older readers do not know Alpha-5.
+    spare = chain(*map(reversed, _ANALYST_BLOCKS))
+    free = (number for number in spare if number not in taken and number not in reserved)
     return [numbers[row] if row in numbers else next(free, None) for row in range(len(names))]
 
 

@@ -28,6 +28,7 @@ _PAST = "The manoeuvres below were made before EPOCH, and are already in the sta
 def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path) -> None:
     """Each object's state, covariance and manoeuvres, and the parameters of its forces."""
     opening, made = kvn({"CCSDS_OPM_VERS": ccsds.VERSION, **ccsds.header()}), defaultdict(list)
+    manoeuvres = manoeuvres.assign(**{name: optional_text(manoeuvres, name) for name in ("latest", "time")})
     for manoeuvre in manoeuvres.sort_values("earliest", kind="stable").to_dict("records"):
         made[manoeuvre["object"]].append(manoeuvre)
     table = objects.reindex(columns=["object", "epoch", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *_USER_DEFINED])

@@ -9,14 +9,18 @@ const tooltip = document.getElementById("tooltip");
 
 // Axes and a legend. `x` and `y` each have a title and a range, and may be `time` or `integer`, or have `names`.
 class Chart {
-  constructor(id, { x, y, legend }) {
+  constructor(id, layout) {
     this.figure = document.getElementById(id);
     this.canvas = this.figure.querySelector("canvas");
     this.pen = this.canvas.getContext("2d");
+    this.lay(layout);
+    new ResizeObserver(() => this.draw()).observe(this.canvas);
+  }
+
+  lay({ x, y, legend }) {
     this.axes = { x, y };
     this.view = { x: x.range, y: y.range };
-    this.figure.querySelector(".legend").append(...legend.filter(({ word }) => word).map(termElement));
-    new ResizeObserver(() => this.draw()).observe(this.canvas);
+    this.figure.querySelector(".legend").replaceChildren(...legend.filter(({ word }) => word).map(termElement));
   }
 
   addCaption(text) {
@@ -91,9 +95,9 @@ class Bars extends Chart {
 }
 
 // Each layer has a colour, and the `rows` that it takes from its columns `x` and `y`. Points shrink as they grow
-// in number, down to the layer's `leastRadius`.
+// in number, from the layer's `mostRadius` down to its `leastRadius`.
 class Scatter extends Chart {
-  constructor(id, { x, y, layers, describe, objectOf, selection }) {
+  constructor(id, { x, y, layers, describe, objectOf = () => -1, selection = new ObjectSelection() }) {
     layers = layers.filter(({ rows }) => rows.length);
     super(id, { x, y, legend: layers });
     Object.assign(this, { layers, describe, objectOf, selection });
@@ -104,7 +108,7 @@ class Scatter extends Chart {
     on("pointerup", (event) => this.release(event));
     on("pointercancel", () => (this.anchor = null));
     on("pointerleave", () => (tooltip.hidden = true));
-    on("dblclick", () => this.zoom({ x: x.range, y: y.range }));
+    on("dblclick", () => this.zoom({ x: this.axes.x.range, y: this.axes.y.range }));
   }
 
   // Calls visit(x, y, row) for each of a layer's points that is in view.
@@ -123,7 +127,7 @@ class Scatter extends Chart {
     for (const layer of this.layers) this.eachPoint(layer, () => count++);
     pen.globalAlpha = count > 50000 ? 0.45 : 0.7;
     for (const layer of this.layers) {
-      const radius = Math.min(3.5, Math.max(layer.leastRadius ?? 0.5, 80 / Math.sqrt(count)));
+      const radius = Math.min(layer.mostRadius ?? 3.5, Math.max(layer.leastRadius ?? 0.5, 80 / Math.sqrt(count)));
       pen.fillStyle = layer.colour;
       this.eachPoint(layer, (x, y) => {
         if (radius < 1) pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
@@ -181,7 +185,7 @@ class Scatter extends Chart {
     if (row < 0) return;
     tooltip.textContent = this.describe(row);
     tooltip.style.left = `${Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
-    tooltip.style.top = `${event.clientY + 14}px`;
+    tooltip.style.top = `${Math.min(event.clientY + 14, innerHeight - tooltip.offsetHeight)}px`;
   }
 
   press(event) {
@@ -214,6 +218,43 @@ class Scatter extends Chart {
   zoom(view) {
     this.view = view;
     this.draw();
+  }
+}
+
+// A scatter whose layers are joined by lines, over shaded `bands`. A band has a colour and `spans` of x, each from a
+// `start` to an `end`, and perhaps with an `instant` to mark. It is empty until it is shown something.
+class Lines extends Scatter {
+  bands = [];
+
+  constructor(id, { describe }) {
+    const blank = { title: "", range: [0, 1] };
+    super(id, { x: blank, y: blank, layers: [], describe });
+  }
+
+  show({ x, y, layers, bands }) {
+    Object.assign(this, { layers, bands: bands.filter(({ spans }) => spans.length) });
+    this.lay({ x, y, legend: [...layers, ...this.bands] });
+    this.draw();
+  }
+
+  drawMarks() {
+    const { pen, frame } = this;
+    const shade = (fillStyle, start, end) => {
+      const [left, right] = [this.pixelX(start), this.pixelX(end)];
+      Object.assign(pen, { fillStyle }).fillRect(left - 1, frame.top, right - left + 2, frame.bottom - frame.top);
+    };
+    for (const { colour, spans } of this.bands) {
+      for (const { start, end, instant } of spans) {
+        shade(`${colour}28`, start, end);
+        if (Number.isFinite(instant)) shade(colour, instant, instant);
+      }
+    }
+    for (const { colour, rows, x, y } of this.layers) {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: 1.5 }).beginPath();
+      for (const row of rows) pen.lineTo(this.pixelX(x[row]), this.pixelY(y[row]));
+      pen.stroke();
+    }
+    super.drawMarks();
   }
 }
 

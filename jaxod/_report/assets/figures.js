@@ -3,33 +3,47 @@
 const BLUE = "#1f6fb2";
 const ORANGE = "#e07b26";
 const RED = "#d1493f";
+const GREY = "#8793a0";
+const HEIGHT_COLOURS = ["#0e3a63", BLUE, "#3aa99f", "#e0a526", RED, "#a2559c"];
 const MOST_TIME_BINS = 160;
 const MOST_NAMED_ROWS = 24;
 
 const timeAxis = (range) => ({ title: "UTC", range, time: true });
 
-function drawOrbits({ objects, changes }, selection) {
-  const { name, period, perigee, apogee, inclination, node } = objects;
-  const rows = indices(name.length);
-  const shared = {
+function orbitPoints({ name, period, perigee, apogee, inclination }, selection) {
+  return {
     selection,
     objectOf: (row) => row,
     describe: (row) =>
       `${name[row]}\n${fixed(0)(perigee[row])} × ${fixed(0)(apogee[row])} km, ` +
       `${fixed(2)(inclination[row])}°, ${fixed(2)(period[row])} min`,
   };
-  new Scatter("gabbard", {
-    ...shared,
-    x: { title: "Period, min", range: extent(period) },
-    y: { title: "Height, km", range: extent(perigee, apogee) },
+}
+
+// `parent` has the row of a breakup's parent, if that is among the objects.
+function drawGabbard(id, objects, rows, selection, parent = []) {
+  const { period: x, perigee, apogee } = objects;
+  const all = [...rows, ...parent];
+  new Scatter(id, {
+    ...orbitPoints(objects, selection),
+    x: { title: "Period, min", range: extent(pick(x, all)) },
+    y: { title: "Height, km", range: extent(pick(perigee, all), pick(apogee, all)) },
     layers: [
-      { word: "apogee", colour: ORANGE, rows, x: period, y: apogee },
-      { word: "perigee", colour: BLUE, rows, x: period, y: perigee },
+      { word: "apogee", colour: ORANGE, rows, x, y: apogee },
+      { word: "perigee", colour: BLUE, rows, x, y: perigee },
+      { word: "parent", colour: INK, leastRadius: 3.5, rows: parent, x, y: apogee },
+      { colour: INK, leastRadius: 3.5, rows: parent, x, y: perigee },
     ],
   });
+}
+
+function drawOrbits({ objects, changes }, selection) {
+  const { name, inclination, node } = objects;
+  const rows = indices(name.length);
+  drawGabbard("gabbard", objects, rows, selection);
   const changed = (code) => rows.filter((row) => objects.change[row] === code);
   new Scatter("planes", {
-    ...shared,
+    ...orbitPoints(objects, selection),
     x: { title: "Right ascension of the ascending node, °", range: [-5, 365] },
     y: { title: "Inclination, °", range: extent(inclination) },
     layers: changes.map((term, code) => ({ ...term, rows: changed(code), x: node, y: inclination })),
@@ -107,6 +121,28 @@ function drawRangeResiduals({ residuals, tracks, objects, histograms }, { range 
   if (total > rows.length) chart.addCaption(`This is a random sample: ${whole(rows.length)} of ${whole(total)} points.`);
 }
 
+function drawAir({ time, height, factor, sigma, forecast }) {
+  const rows = indices(time.length);
+  const ahead = pick(time, rows.filter((row) => forecast[row])).sort((a, b) => a - b);
+  const chart = new Lines("air", {
+    describe: (row) =>
+      `${fixed(0)(height[row])} km: ${withDoubt(factor[row], factor[row] * sigma[row], fixed(2))}\n${utc(time[row], 16)}`,
+  });
+  chart.show({
+    x: timeAxis(extent(time)),
+    y: { title: "Factor on the density", range: extent(factor, [1]) },
+    layers: [...new Set(height)].map((level, place) => ({
+      word: `${fixed(0)(level)} km`,
+      colour: HEIGHT_COLOURS[place % HEIGHT_COLOURS.length],
+      mostRadius: 1.5,
+      rows: rows.filter((row) => height[row] === level),
+      x: time,
+      y: factor,
+    })),
+    bands: [{ word: "forecast", colour: GREY, spans: ahead.length ? [{ start: ahead[0], end: ahead.at(-1) }] : [] }],
+  });
+}
+
 // A chart with nothing to show is left out.
 function drawFigures(data, selection) {
   const bins = timeBins(data);
@@ -118,5 +154,6 @@ function drawFigures(data, selection) {
   drawIf(data.tracks.epoch.some(Number.isFinite), ["activity"], () => drawActivity(data, bins));
   drawIf(data.objects.name.length, ["sightings"], () => drawSightings(data, bins, selection));
   drawIf(data.residuals.total, ["ranges"], () => drawRangeResiduals(data, bins, selection));
+  drawIf(data.air.time.length, ["air"], () => drawAir(data.air));
   drawHistograms(data);
 }

@@ -6,6 +6,7 @@ const fixed = (decimals) => (value) => (Number.isFinite(value) ? value.toFixed(d
 const whole = (value) => (Number.isFinite(value) ? value.toLocaleString("en") : MISSING);
 const brief = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : MISSING);
 const indices = (length) => Array.from({ length }, (_, index) => index);
+const pick = (column, rows) => rows.map((row) => column[row]);
 
 function utc(seconds, length = 19) {
   return Number.isFinite(seconds) ? new Date(1000 * seconds).toISOString().slice(0, length).replace("T", " ") : MISSING;

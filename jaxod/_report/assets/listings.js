@@ -21,13 +21,15 @@ function orbitColumns(orbits) {
     numberColumn("Node", "°", orbits.node, fixed(2), "Right ascension of the ascending node"),
     numberColumn("Period", "min", orbits.period, fixed(2)),
     numberColumn("σ", "km", orbits.sigma, fixed(3), "Uncertainty of the position at the epoch, over all three axes"),
-    numberColumn("χ²/dof", "", orbits.reducedChi2, fixed(2), "Near 1 when the residuals match the stated noise"),
+    numberColumn("χ²/dof", "", orbits.reducedChi2, fixed(2), "Near 1 when the residuals match the radars' noise"),
   ];
 }
 
-function listObjects({ objects, changes }, selection) {
+function listObjects({ objects, changes, breakups }, selection) {
   const filters = termFilters(objects.change, changes);
   if (objects.merged.includes(1)) filters.set("merged", (row) => objects.merged[row]);
+  if (objects.thrusting.includes(1)) filters.set("under thrust", (row) => objects.thrusting[row]);
+  breakups.name.forEach((name, code) => filters.set(`pieces of ${name}`, (row) => objects.breakup[row] === code));
   const columns = [
     textColumn("Object", objects.name),
     termColumn("Change", objects.change, changes),
@@ -36,6 +38,7 @@ function listObjects({ objects, changes }, selection) {
     ...orbitColumns(objects),
     numberColumn("Range", "RMS, m", objects.rangeRms, fixed(1)),
     numberColumn("Drag", "m²/kg", objects.drag, fixed(4), "Drag coefficient times area over mass"),
+    ...(objects.designator.some(Boolean) ? [textColumn("Designator", objects.designator)] : []),
     ...(objects.remark.some(Boolean) ? [textColumn("Remark", objects.remark)] : []),
   ];
   const { length } = objects.name;
@@ -57,10 +60,11 @@ function listTracks({ tracks, objects, statuses }, selection) {
       codedColumn("Object", tracks.object, objects.name),
       codedColumn("Station", tracks.station, tracks.stations),
       ...(tracks.labels.some(Boolean) ? [codedColumn("Label in file", tracks.label, tracks.labels)] : []),
-      numberColumn("Mean time", "UTC", tracks.epoch, utc),
+      numberColumn("Mean time", "UTC", tracks.epoch, (seconds) => utc(seconds)),
       numberColumn("Points", "", tracks.points, whole),
       numberColumn("Range", "RMS, m", tracks.rangeRms, fixed(1)),
       numberColumn("Angles", "RMS, °", tracks.angleRms, fixed(4)),
+      ...(tracks.reasons.some(Boolean) ? [{ ...codedColumn("Why", tracks.reason, tracks.reasons), prose: true }] : []),
     ],
   });
   selection.watch(() => listing.showOnly(null));

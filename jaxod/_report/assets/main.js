@@ -1,6 +1,6 @@
 // Reads the page's data, and joins the lists and charts through the selected object.
 
-const ARRAY_TYPES = { i2: Int16Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
+const ARRAY_TYPES = { i1: Int8Array, i2: Int16Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
 
 function unpack({ packed, base64 }) {
   const text = atob(base64);
@@ -11,8 +11,8 @@ function unpack({ packed, base64 }) {
 
 function readData() {
   const data = JSON.parse(document.getElementById("data").textContent);
-  for (const table of [data.objects, data.tracks, data.candidates, data.residuals]) {
-    for (const [name, column] of Object.entries(table)) if (column.packed) table[name] = unpack(column);
+  for (const table of Object.values(data)) {
+    for (const [name, column] of Object.entries(table)) if (column?.packed) table[name] = unpack(column);
   }
   return data;
 }
@@ -38,6 +38,8 @@ function start() {
   const listings = { change: listObjects(data, selection), status: listTracks(data, selection) };
   listCandidates(data);
   drawFigures(data, selection);
+  showEvents(data, selection);
+  showDossier(data, selection);
 
   const chip = document.getElementById("selection");
   chip.onclick = () => selection.choose(-1);

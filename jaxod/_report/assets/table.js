@@ -3,18 +3,21 @@
 const PAGE_ROWS = 15;
 const collator = new Intl.Collator("en", { numeric: true });
 
-// A column has a title and value(row). With a `format` it is a number; with a `term` it is drawn with its colour.
+// A column has a title and value(row). With a `format(value, row)` it is a number; with a `term` it is drawn with its
+// colour. `order` may leave rows out.
 class Listing {
-  constructor(id, { length, columns, filters, includes = () => true, objectOf, selection }) {
-    Object.assign(this, { columns, filters, includes, objectOf, selection, order: indices(length) });
+  constructor(id, { length, columns, filters, includes = () => true, objectOf, selection, order = indices(length) }) {
+    Object.assign(this, { columns, filters, includes, objectOf, selection, order, length });
     this.root = document.getElementById(id);
     const part = (selector) => this.root.querySelector(selector);
     Object.assign(this, { part, search: part("input"), menu: part("select") });
     this.menu.append(...["all", ...filters.keys()].map((word) => element("option", word)));
+    this.menu.hidden = !filters.size;
     part("thead tr").append(...columns.map((column) => this.heading(column)));
     this.search.oninput = this.menu.onchange = () => this.refilter();
     part(".previous").onclick = () => this.show(this.page - 1);
     part(".next").onclick = () => this.show(this.page + 1);
+    selection?.watch(() => this.show(this.page));
     this.refilter();
   }
 
@@ -30,7 +33,7 @@ class Listing {
     const sign = cell.ariaSort === "ascending" ? -1 : 1;
     for (const other of cell.parentNode.children) other.removeAttribute("aria-sort");
     cell.ariaSort = sign > 0 ? "ascending" : "descending";
-    const keys = indices(this.order.length).map((row) => value(row));
+    const keys = indices(this.length).map((row) => value(row));
     const missing = keys.map((key) => (format ? !Number.isFinite(key) : key === ""));
     const compare = format ? (a, b) => a - b : collator.compare;
     this.order.sort((a, b) => (missing[a] || missing[b] ? missing[a] - missing[b] : sign * compare(keys[a], keys[b])));
@@ -70,9 +73,10 @@ class Listing {
 
   line(row) {
     const line = element("tr");
-    for (const { value, format, term } of this.columns) {
+    for (const { value, format, term, prose } of this.columns) {
       const cell = line.appendChild(element("td", "", format ? { className: "number" } : { title: value(row) }));
-      cell.append(term ? termElement(term(row)) : (format ?? String)(value(row)));
+      cell.classList.toggle("remark", Boolean(prose));
+      cell.append(term ? termElement(term(row)) : (format ?? String)(value(row), row));
     }
     const object = this.objectOf?.(row) ?? -1;
     if (object >= 0) {

@@ -37,7 +37,7 @@ def test_catalogue_numbers_are_kept_and_others_do_not_depend_on_company():
 
 
 def test_catalogue_numbers_never_collide():
-    assert tle_numbers(["J00007", "80007", "5", "005", "debris"], {}) == [339999, 80007, 5, 80005, 339998]
-    assert tle_numbers(["J00001", "J00002", "J00003"], {"J00003": 80001}, [80002, 339999]) == [339998, 339997, 80001]
+    assert tle_numbers(["J00007", "80007", "5", "005", "debris"], {}) == [89999, 80007, 5, 80005, 89998]
+    assert tle_numbers(["J00001", "J00002", "J00003"], {"J00003": 80001}, [80002, 89999]) == [89998, 89997, 80001]
     numbers = tle_numbers([f"J{number:06}" for number in range(80_001)], {})
     assert numbers[-1] is None and len(set(numbers)) == len(numbers)
