@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxod._jobs.save import load, save
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
     from jaxod._jobs.study import study
+    from jaxod._numerics.batch import batched
     from jaxod._tables import Linkage, Observations
 
 # Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
@@ -26,6 +27,7 @@ _HOMES = {
     "Linkage": "_tables",
     "Observations": "_tables",
     "Survey": "_jobs.simulate",
+    "batched": "_numerics.batch",
     "calibrate": "_jobs.calibrate",
     "link": "_jobs.link",
     "load": "_jobs.save",
@@ -45,6 +47,7 @@ __all__ = [
     "Linkage",
     "Observations",
     "Survey",
+    "batched",
     "calibrate",
     "link",
     "load",

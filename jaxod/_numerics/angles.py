@@ -21,6 +21,7 @@ def _taylor(square: Scalar, first_power: int) -> Scalar:
 
 
 @jax.custom_jvp
+@jax.jit  # so that the series is traced once
 def sincos(angle: Scalar) -> tuple[Scalar, Scalar]:
     """Sine and cosine, as accurate as the angle's own rounding, from the series of the half angle."""
     half = wrap(angle) / 2

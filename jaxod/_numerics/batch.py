@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -54,6 +55,26 @@ class Batched(Generic[Result]):
             if (program := self._programs.get(signature)) is None:
                 program = self._programs[signature] = Program(Source(self.function, signature, static))
         return program
+
+
+def batched(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Run a pure JAX function of one item over many, as jaxod runs its own: `jit(vmap(function))`, tuned for a CPU.
+
+    The returned function takes arrays, or pytrees of them, with the items on their first axis, and gives NumPy arrays.
+    A number stands for the same value in every item, and keyword arguments are static. It compiles once for any number
+    of items, and keeps the code on disk. Inside `jit`, `grad` or `vmap` it is plain `vmap`.
+    """
+    if not callable(function):
+        raise InputError(f"batched takes a function of one item, not a {type(function).__name__}")
+    compiled = Batched(function)
+
+    def over_items(*arguments: Any, **static: Any) -> Result:
+        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+            return compiled(*arguments, **static)
+        axes = jax.tree.map(lambda leaf: 0 if np.ndim(leaf) else None, arguments)
+        return jax.vmap(partial(function, **static), axes)(*arguments)
+
+    return over_items
 
 
 def _count(leaves: list[NDArray[Any]]) -> int:

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 if TYPE_CHECKING:
@@ -26,7 +27,11 @@ CHUNK = 256  # lanes whose intermediate values stay in a core's cache
 # Operations that XLA may repeat in a consumer before storing the value is cheaper.
 _WORTH_STORING = 10
 
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+_CALLS = {
+    "jit": "jaxpr",
+    "custom_vmap_call": "call",
+    **dict.fromkeys(["closed_call", "custom_jvp_call", "custom_vjp_call"], "call_jaxpr"),
+}
 _ELEMENTWISE = {
     *("add", "add_any", "sub", "mul", "div", "neg", "abs", "sign", "max", "min", "rem", "square", "integer_pow", "pow"),
     *("sqrt", "rsqrt", "exp", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "tanh"),
@@ -37,7 +42,26 @@ _SLOW = {"div", "sqrt", "rsqrt", "exp", "log", "log1p", "pow", "sin", "cos", "ta
 _VIEWS = {"slice", "squeeze", "reshape", "broadcast_in_dim", "transpose", "split", "unstack"}
 
 
-def vmap_last(function: Callable[..., Any]) -> Callable[..., Any]:
+Fence = Callable[[Any], Any]  # gives the same arrays, which XLA must store
+
+
+@jax.jit
+def _barrier(arrays: Any) -> Any:
+    return lax.optimization_barrier(arrays)
+
+
+def lasting_fence(arrays: Any) -> Any:
+    """With its default options XLA removes a barrier before it fuses, but it keeps a call that may not be inlined."""
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError as error:
+        _warn_of_change(error)
+        return _barrier(arrays)
+    with set_xla_metadata(inlineable="false"):
+        return _barrier(arrays)
+
+
+def vmap_last(function: Callable[..., Any], fence: Fence = lax.optimization_barrier) -> Callable[..., Any]:
     """The same values as `jax.vmap(function, in_axes=-1, out_axes=-1)`."""
 
     def mapped(*arguments: Any) -> Any:
@@ -45,16 +69,20 @@ def vmap_last(function: Callable[..., Any]) -> Callable[..., Any]:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*items)
         leaves = jax.tree.leaves(arguments)
         try:
-            results = _widen(_replay(traced, leaves), _lanes(leaves))
+            results = _widen(_replay(traced, leaves, fence), _lanes(leaves))
             if [array.shape[:-1] for array in results] != [leaf.shape for leaf in jax.tree.leaves(shapes)]:
                 raise ValueError("the results have other shapes")
         except Exception as error:  # the function itself traced well, so it is JAX's inner form that has changed
-            message = f"jaxod's tuned batching does not work with JAX {jax.__version__}; plain vmap is used, and is"
-            warnings.warn(f"{message} slower ({type(error).__name__}: {error})", RuntimeWarning, stacklevel=1)
+            _warn_of_change(error)
             return jax.vmap(function, -1, -1)(*arguments)
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return mapped
+
+
+def _warn_of_change(error: Exception) -> None:
+    message = f"jaxod's tuned batching does not work with JAX {jax.__version__}, so it runs at the speed of plain vmap"
+    warnings.warn(f"{message} ({type(error).__name__}: {error})", RuntimeWarning, stacklevel=1)
 
 
 @dataclass(eq=False)
@@ -71,14 +99,18 @@ def _type(atom: Any) -> Any:
     return atom.aval
 
 
+def _constant(value: Any, atom: Any) -> _Value:
+    return _Value((value if isinstance(value, Array) else np.asarray(value, _type(atom).dtype))[..., None])
+
+
 def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -> list[_Value]:
     """Append the operations of `traced`, and of all that it calls, to `steps`; return its outputs."""
     jaxpr = traced.jaxpr
     values = dict(zip(jaxpr.invars, inputs, strict=True))
-    values |= {name: _Value(jnp.asarray(c)[..., None]) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
+    values |= {name: _constant(c, name) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
 
     def read(atom: Any) -> _Value:
-        return _Value(jnp.asarray(atom.val, _type(atom).dtype)[..., None]) if hasattr(atom, "val") else values[atom]
+        return _constant(atom.val, atom) if hasattr(atom, "val") else values[atom]
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]
@@ -106,19 +138,19 @@ def _needed(steps: list[_Step], outputs: list[_Value]) -> list[_Step]:
     return needed[::-1]
 
 
-def _replay(traced: ClosedJaxpr, arrays: Sequence[Array]) -> list[Array]:
+def _replay(traced: ClosedJaxpr, arrays: Sequence[Array], fence: Fence) -> list[Array]:
     steps: list[_Step] = []
-    with jax.ensure_compile_time_eval():
-        outputs = _inline(traced, [_Value(array) for array in arrays], steps)
+    outputs = _inline(traced, [_Value(array) for array in arrays], steps)
     for operation, operands, results in _needed(steps, outputs):
         name = operation.primitive.name
         rule = _elementwise if name in _ELEMENTWISE else _RULES.get(name, _by_vmap)
-        made = rule(operation, [operand.array for operand in operands])
+        given = [operand.array for operand in operands]
+        made = _FENCING_RULES[name](operation, given, fence) if name in _FENCING_RULES else rule(operation, given)
         own_work = 0 if name in _VIEWS else 1 if name in _ELEMENTWISE - _SLOW else _WORTH_STORING
         work = own_work + sum(operand.unstored_work for operand in operands)
         for result, array in zip(results, made if operation.primitive.multiple_results else [made], strict=True):
             store = (result.uses > 1 and work >= _WORTH_STORING) or name in ("concatenate", "stack")
-            result.array, result.unstored_work = (lax.optimization_barrier(array), 0) if store else (array, work)
+            result.array, result.unstored_work = (fence(array), 0) if store else (array, work)
     return [output.array for output in outputs]
 
 
@@ -126,8 +158,17 @@ def _lanes(arrays: Sequence[Array]) -> int:
     return max((array.shape[-1] for array in arrays), default=1)
 
 
+def _spread(array: Array, shape: tuple[int, ...]) -> Array:
+    """`jnp.broadcast_to`, which would take much of the time of tracing."""
+    if array.shape == shape:
+        return array
+    if isinstance(array, np.ndarray) and array.size == 1:
+        return lax.broadcast(array.ravel()[0], shape)
+    return lax.broadcast_in_dim(array, shape, range(len(shape) - array.ndim, len(shape)))
+
+
 def _widen(arrays: Sequence[Array], lanes: int) -> list[Array]:
-    return [jnp.broadcast_to(array, (*array.shape[:-1], lanes)) for array in arrays]
+    return [_spread(array, (*array.shape[:-1], lanes)) for array in arrays]
 
 
 def _bind(operation: JaxprEqn, operands: Sequence[Array], **changes: Any) -> Any:
@@ -135,13 +176,13 @@ def _bind(operation: JaxprEqn, operands: Sequence[Array], **changes: Any) -> Any
 
 
 def _elementwise(operation: JaxprEqn, operands: Sequence[Array]) -> Array:
-    shape = jnp.broadcast_shapes(*(operand.shape for operand in operands))
-    return _bind(operation, [jnp.broadcast_to(operand, shape) for operand in operands])
+    shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+    return _bind(operation, [_spread(operand, shape) for operand in operands])
 
 
-def _join(operation: JaxprEqn, operands: Sequence[Array]) -> Array:
+def _join(operation: JaxprEqn, operands: Sequence[Array], fence: Fence) -> Array:
     # Fused with its operands, a concatenation chooses among them element by element.
-    return _bind(operation, lax.optimization_barrier(_widen(operands, _lanes(operands))))
+    return _bind(operation, fence(_widen(operands, _lanes(operands))))
 
 
 def _slice(operation: JaxprEqn, operands: Sequence[Array]) -> Array:
@@ -191,7 +232,7 @@ def _same_rank(outer: Sequence[Any], inner: Sequence[Any]) -> int:
     return sum(_type(a).ndim == _type(b).ndim for a, b in zip(outer, inner, strict=True))
 
 
-def _scan(operation: JaxprEqn, operands: Sequence[Array]) -> list[Array]:
+def _scan(operation: JaxprEqn, operands: Sequence[Array], fence: Fence) -> list[Array]:
     settings, lanes = operation.params, _lanes(operands)
     # Told from the shapes, since each release of JAX has its own way to say it: a row has one axis fewer.
     body = settings["jaxpr"].jaxpr
@@ -199,7 +240,7 @@ def _scan(operation: JaxprEqn, operands: Sequence[Array]) -> list[Array]:
     fixed = _same_rank(operation.invars, body.invars) - carried
 
     def step(carry: list[Array], row: Sequence[Array]) -> tuple[list[Array], list[Array]]:
-        results = _replay(settings["jaxpr"], [*operands[:fixed], *carry, *row])
+        results = _replay(settings["jaxpr"], [*operands[:fixed], *carry, *row], fence)
         return _widen(results[:carried], lanes), results[carried:]
 
     start, rows = _widen(operands[fixed : fixed + carried], lanes), operands[fixed + carried :]
@@ -207,16 +248,16 @@ def _scan(operation: JaxprEqn, operands: Sequence[Array]) -> list[Array]:
     return [*carry, *stacked]
 
 
-def _while(operation: JaxprEqn, operands: Sequence[Array]) -> list[Array]:
+def _while(operation: JaxprEqn, operands: Sequence[Array], fence: Fence) -> list[Array]:
     """Runs until the slowest lane has finished; the others keep their values."""
     settings, lanes = operation.params, _lanes(operands)
     tested, fixed = settings["cond_nconsts"], settings["cond_nconsts"] + settings["body_nconsts"]
 
     def running(carry: list[Array]) -> Array:
-        return _replay(settings["cond_jaxpr"], [*operands[:tested], *carry])[0]
+        return _replay(settings["cond_jaxpr"], [*operands[:tested], *carry], fence)[0]
 
     def step(carry: list[Array]) -> list[Array]:
-        results, moving = _replay(settings["body_jaxpr"], [*operands[tested:fixed], *carry]), running(carry)
+        results, moving = _replay(settings["body_jaxpr"], [*operands[tested:fixed], *carry], fence), running(carry)
         return [jnp.where(jnp.broadcast_to(moving, b.shape), a, b) for a, b in zip(results, carry, strict=True)]
 
     return lax.while_loop(lambda carry: running(carry).any(), step, _widen(operands[fixed:], lanes))
@@ -230,13 +271,15 @@ def _by_vmap(operation: JaxprEqn, operands: Sequence[Array]) -> Any:
 
 _RULES: dict[str, Callable[[JaxprEqn, Sequence[Array]], Any]] = {
     **dict.fromkeys(["squeeze", "split", "unstack", "reduce_max", "reduce_min", "reduce_and", "reduce_or"], _bind),
-    **dict.fromkeys(["concatenate", "stack"], _join),
     "slice": _slice,
     "reshape": _reshape,
     "broadcast_in_dim": _broadcast,
     "transpose": _transpose,
     "reduce_sum": _sum,
     "dot_general": _product,
+}
+_FENCING_RULES: dict[str, Callable[[JaxprEqn, Sequence[Array], Fence], Any]] = {
+    **dict.fromkeys(["concatenate", "stack"], _join),
     "scan": _scan,
     "while": _while,
 }

@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from jaxod._numerics.lanes import Fence
+
 _ALIGNMENT = 64  # bytes; XLA reads such an array where it lies, and copies any other
 
 
@@ -62,13 +64,13 @@ class Packing:
         """In a kernel."""
         return [packs[pack][rows].reshape(*shape, packs[pack].shape[1]) for pack, rows, shape in self.places]
 
-    def join(self, leaves: Sequence[Array]) -> list[Array]:
+    def join(self, leaves: Sequence[Array], fence: Fence = lax.optimization_barrier) -> list[Array]:
         """In a kernel."""
         parts: list[list[Array]] = [[] for _ in self.heights]
         # Fused with its operands, a concatenation chooses among them element by element.
-        for leaf, (pack, _, shape) in zip(lax.optimization_barrier(list(leaves)), self.places, strict=True):
+        for leaf, (pack, _, shape) in zip(fence(list(leaves)), self.places, strict=True):
             parts[pack].append(leaf.reshape(prod(shape), leaf.shape[-1]))
-        return lax.optimization_barrier([jnp.concatenate(rows) for rows in parts])
+        return fence([jnp.concatenate(rows) for rows in parts])
 
 
 def _aligned(shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:

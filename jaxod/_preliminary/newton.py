@@ -45,12 +45,16 @@ def newton_step(linearised: Linearised, unknowns: Array) -> Iterate:
 
 
 def newton(linearised: Linearised, start: Array, iterations: Scalar = MAX_ITERATIONS) -> Iterate:
+    return repeat(lambda last: newton_step(linearised, last.unknowns), start, iterations)
+
+
+def repeat(step: Callable[[Iterate], Iterate], start: Array, iterations: Scalar = MAX_ITERATIONS) -> Iterate:
     """Correct `start` until it converges or fails, at most `iterations` times."""
 
     def unfinished(carry: tuple[Scalar, Iterate]) -> Scalar:
         return (carry[0] < iterations) & (carry[1].status == Status.NOT_CONVERGED.value)
 
     def advance(carry: tuple[Scalar, Iterate]) -> tuple[Scalar, Iterate]:
-        return carry[0] + 1, newton_step(linearised, carry[1].unknowns)
+        return carry[0] + 1, step(carry[1])
 
     return lax.while_loop(unfinished, advance, (0, Iterate(start, Status.NOT_CONVERGED.value)))[1]

@@ -22,7 +22,7 @@ from jaxod._orbits.zonal import add_periodic_terms, drift, osculating_state, sec
 from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 from jaxod._preliminary.lambert import classify_arc, mean_motion
-from jaxod._preliminary.newton import Iterate, newton, with_jacobian
+from jaxod._preliminary.newton import Iterate, newton, newton_step, with_jacobian
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import View, corrected, corrected_pair, crossing_speed_squared
 from jaxod._radar.attributable import Attributable
@@ -156,6 +156,10 @@ def start(arc: Arc) -> Start:
     one, two = _on_both(partial(_side, arc=arc._replace(sense=sense)), unknowns, arc)
     advance = (one[0] + two[0]) / 2 * arc.seconds
     return Start(unknowns, sense, advance, advance - wrap(one[5] - two[5]))
+
+
+def step(unknowns: Array, arc: Arc) -> Iterate:
+    return newton_step(partial(_linearised, arc), unknowns)
 
 
 def iterate(unknowns: Array, arc: Arc, iterations: Scalar) -> Iterate:

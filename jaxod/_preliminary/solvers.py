@@ -1,16 +1,19 @@
 """Solvers for one pair, in pure JAX. `jit`, `vmap`, `grad` and `jacfwd` all work through them."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import implicit_root, shield
+from jaxod._numerics.lanewise import lanewise
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar
 from jaxod._preliminary import regular
 from jaxod._preliminary.forms import quadratic_form
-from jaxod._preliminary.newton import MAX_ITERATIONS
+from jaxod._preliminary.newton import repeat
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import corrected_pair, projected_motion
 from jaxod._radar.attributable import Attributable
@@ -23,21 +26,32 @@ def infinitesimal_angles(first: Attributable, second: Attributable, *, dynamics:
     revolutions. Without a valid root the state and Δ are NaN, the status says why, and all derivatives are zero.
     """
     require_float64()
-    given = jax.tree.map(
-        lambda leaf: jnp.asarray(leaf, float), regular.Arc(first, second, regular.OBLATENESS[dynamics])
+    arc = regular.Arc(first, second, regular.OBLATENESS[dynamics])
+    return _best_root(jax.tree.map(lambda leaf: jnp.asarray(leaf, float), arc))
+
+
+def _start_from(arc: regular.Arc, sign: Scalar) -> regular.Start:
+    """From that solution of the quadratic form or, if `sign` is 0, from the tracks' own headings."""
+    from_form = regular.with_form_headings(arc, sign, form="quadratic")
+    return regular.start(jax.tree.map(partial(jnp.where, sign == 0), arc, from_form))
+
+
+_start, _step, _judge = lanewise(_start_from), lanewise(regular.step), lanewise(regular.judge)
+
+
+def _attempt(arc: regular.Arc, sign: Scalar) -> tuple[Array, Scalar, Scalar, Root]:
+    start = _start(True, arc, sign)
+    arc = arc._replace(sense=start.sense, advance=start.closing_advance)
+    unknowns, status = repeat(
+        lambda last: _step(last.status == Status.NOT_CONVERGED.value, last.unknowns, arc), start.unknowns
     )
-    fixed = lax.stop_gradient(given)
+    root = _judge(converged := status == Status.OK.value, unknowns, arc)
+    return unknowns, arc.sense, arc.advance, root._replace(status=jnp.where(converged, root.status, status))
 
-    def attempt(arc: regular.Arc) -> tuple[Array, Scalar, Scalar, Root]:
-        start = regular.start(arc)
-        arc = arc._replace(sense=start.sense, advance=start.closing_advance)
-        unknowns, status = regular.iterate(start.unknowns, arc, MAX_ITERATIONS)
-        root = regular.judge(unknowns, arc)
-        status = jnp.where(status == Status.OK.value, root.status, status)
-        return unknowns, arc.sense, arc.advance, root._replace(status=status)
 
-    starts = [fixed, *(regular.with_form_headings(fixed, sign, form="quadratic") for sign in (1.0, -1.0))]
-    attempts = jax.vmap(attempt)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *starts))
+@jax.jit
+def _best_root(given: regular.Arc) -> Root:
+    attempts = jax.vmap(_attempt, (None, 0))(lax.stop_gradient(given), jnp.array([0.0, 1.0, -1.0]))
     best = jnp.argmin(jnp.where(attempts[3].status == Status.OK.value, jnp.sum(attempts[3].delta ** 2, 1), jnp.inf))
     unknowns, sense, advance, root = jax.tree.map(lambda leaf: leaf[best], attempts)
 

@@ -41,7 +41,7 @@ def test_the_tuned_path_gives_what_vmap_does():
 
 
 def test_plain_vmap_takes_over_when_jax_has_changed(monkeypatch):
-    monkeypatch.setitem(lanes._RULES, "scan", lambda operation, _: operation.params["renamed"])
+    monkeypatch.setitem(lanes._FENCING_RULES, "scan", lambda operation, *_: operation.params["renamed"])
     with pytest.warns(RuntimeWarning, match="plain vmap"):
         agrees_with_vmap()
 
