@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 
 from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, counted, quoted
 from jaxod._formats.reading.records import PASS_GAP_S, SHARED_SCOPE, Records
+from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.dates import day_of_year_number, full_year
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.strings import integers, matches
-from jaxod._formats.reading.values.times import NO_TIME, clock_instants
+from jaxod._formats.reading.values.times import clock_instants
 from jaxod._radar.time import Instants
 
 # Classification, object, sensor and time.

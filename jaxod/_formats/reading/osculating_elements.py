@@ -6,9 +6,10 @@ import pandas as pd
 from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TimeScale, require_source
 from jaxod._formats.reading.findings import Findings
 from jaxod._formats.reading.table.columns import Sheet, content_of
-from jaxod._formats.reading.table.vocabulary import DATE, DEGREES, KM, PLAIN, Column, Vocabulary, time_column
+from jaxod._formats.reading.table.vocabulary import DATE, Column, Vocabulary, time_column
 from jaxod._formats.reading.values.names import Names
-from jaxod._tables import ELEMENT_COLUMNS
+from jaxod._formats.reading.values.units import DEGREES, KM, PLAIN
+from jaxod._tables import ELEMENT_COLUMNS, ORBIT_COLUMNS
 
 _POLAR_RADIUS_KM = 6356.75
 _MAX_AXIS_KM = 1e6
@@ -25,6 +26,7 @@ _VOCABULARY = Vocabulary(
     Column("argp_deg", "argp arg_of_pericenter argument_of_perigee arg_perigee aop", DEGREES),
     Column("mean_anomaly_deg", "mean_anomaly ma m", DEGREES),
     Column("drag_m2_kg", "drag", {"m2kg": 1.0}),
+    companions="|".join(["tracks?", *ORBIT_COLUMNS]),
 )
 
 
@@ -67,5 +69,6 @@ def elements_of(content: bytes | pd.DataFrame, file: str, dialect: Dialect, find
     sheet.reject("e", (eccentricity < 0) | (eccentricity >= 1), "is not from 0 to below 1")
     sheet.reject("i_deg", (inclination < 0) | (inclination > 180), "is not between 0 and 180")
     sheet.faults.raise_first()
+    sheet.mention_unused()
     findings.publish()
     return table

@@ -5,13 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
-from jaxod._formats.reading.findings import Findings, listed
+from jaxod._formats.reading.findings import Findings, Floats
 from jaxod._formats.reading.records import PASS_GAP_S, Records
 from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
 from jaxod._formats.reading.table.columns import Sheet
-from jaxod._formats.reading.table.vocabulary import DATE, DEGREES, KM, KM_S, KM_S2, Column, Vocabulary, time_column
+from jaxod._formats.reading.table.vocabulary import DATE, Column, Vocabulary, time_column
+from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names, listed_name
-from jaxod._formats.reading.values.times import NO_TIME
+from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, KM_S2
 from jaxod._radar import time
 from jaxod._radar.time import Instants
 
@@ -47,10 +48,8 @@ def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Reco
     # What such a row has under these headings may be anything.
     station, transmitter = (sheet.names(name).blanked(ragged) for name in ("station", "transmitter"))
     _require_measurements(sheet, station, stations)
-    if unused := sheet.other_columns():
-        findings.note(f"columns not used: {listed(unused)}", sheet.file)
-
     tai_ns, values = sheet.instants("time"), sheet.numbers()
+    sheet.mention_unused()
     sheet.faults.add(station.is_blank(), "the station is empty")
     if (unnamed := track.is_blank()).all():
         gap_s = _usual_gap(station, tai_ns) if label.is_blank().all() else PASS_GAP_S
@@ -59,7 +58,28 @@ def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Reco
         sheet.faults.add(unnamed, "the track is empty")
         tai_ns = np.where(unnamed, NO_TIME, tai_ns) if unnamed.any() else tai_ns
     scope = np.zeros(len(sheet), np.int64)
-    return Records(sheet.faults, track, station, label, tai_ns, values, scope, gap_s, transmitter)
+    return Records(
+        sheet.faults,
+        track,
+        station,
+        label,
+        tai_ns,
+        values,
+        scope,
+        gap_s,
+        _lit_alike(track, station, transmitter, values),
+    )
+
+
+def _lit_alike(track: Names, station: Names, transmitter: Names, values: dict[str, Floats]) -> Names:
+    """Angles do not depend on the transmitter, so rows of angles alone may leave out the one that their track has."""
+    blank, nothing = transmitter.is_blank(), np.full(len(track.codes), np.nan)
+    if blank.all():
+        return transmitter
+    silent = blank & np.isnan(values.get("range_km", nothing)) & np.isnan(values.get("range_rate_km_s", nothing))
+    stated = pd.Series(transmitter.codes).mask(silent).groupby([track.codes, station.codes])
+    low, high = stated.transform("min").to_numpy(), stated.transform("max").to_numpy()
+    return Names(np.where(silent & (low == high), low, transmitter.codes).astype(np.int64), transmitter.texts)
 
 
 def _require_measurements(sheet: Sheet, station: Names, stations: pd.DataFrame) -> None:

@@ -11,7 +11,8 @@ from jaxod._formats.reading.dialect import Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings, quoted
 from jaxod._formats.reading.table.columns import Sheet, content_of
 from jaxod._formats.reading.table.splitting import Grid
-from jaxod._formats.reading.table.vocabulary import PLAIN, Column, Vocabulary
+from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
+from jaxod._formats.reading.values.units import PLAIN
 from jaxod._radar import time
 
 _INTERVALS = [f"ap{number}" for number in range(1, 9)]

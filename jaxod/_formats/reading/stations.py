@@ -7,8 +7,9 @@ import pyarrow as pa
 from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings, Floats
 from jaxod._formats.reading.table.columns import Sheet
-from jaxod._formats.reading.table.vocabulary import DEGREES, KM_S, METRES, SECONDS, Column, Vocabulary, scaled, squash
+from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
 from jaxod._formats.reading.values.numbers import quick_numbers
+from jaxod._formats.reading.values.units import DEGREES, KM_S, METRES, SECONDS, scaled, squash
 from jaxod._tables import STATION_COLUMNS, STATION_DEFAULTS
 
 STATION = Column("station", "station station_name station_id sensor sensor_name sensor_id radar site site_name site_id")
@@ -40,7 +41,7 @@ _VOCABULARY = Vocabulary(
 )
 _TROPOSPHERES = {"": "standard", "standard": "standard", "none": "none"}
 _BOUNDS = {
-    "latitude_deg": (-90, 90, "; are latitude and longitude swapped?"),
+    "latitude_deg": (-90, 90, "; are latitude and longitude swapped, or not in degrees?"),
     "longitude_deg": (-360, 360, ""),
     "height_m": (-1000, 10_000, " m; it is the height above the WGS84 ellipsoid"),
     "range_bias_m": (-1e6, 1e6, " m"),
@@ -87,6 +88,9 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     for heading, cells in sheet.other_columns().items():
         if heading not in table:
             table[heading] = _as_written(cells)
+    # A table that has been through here before has had its say.
+    if not (isinstance(source, pd.DataFrame) and list(source.columns[: len(STATION_COLUMNS)]) == STATION_COLUMNS):
+        sheet.mention_unused()
     findings.publish()
     return table[~repeated].reset_index(drop=True)
 

@@ -27,9 +27,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WORKBOOK = "an Excel or other workbook; save the sheet as CSV, with its times formatted to show their fractions"
+_INSIDE_WORKBOOK = re.compile(
+    rb"xl/workbook|opendocument\.spreadsheet|urn:schemas-microsoft-com:office:(spreadsheet|excel)"
+)
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"PK\x03\x04": "a zip archive; unpack it",
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
     b"BZh9": "compressed with bzip2; only gzip is read",
     b"\xfd7zXZ": "compressed with xz; only gzip is read",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; only gzip is read",
@@ -50,11 +54,15 @@ def read_text(path: File, encoding: str | None, findings: Findings) -> bytes:
     data = _read_bytes(file)
     if data.startswith(b"\x1f\x8b"):
         data = _expand(data, file)
+    if data.startswith((b"PK\x03\x04", b"<")) and _INSIDE_WORKBOOK.search(data[:4096] + data[-(2**16) :]):
+        raise InputError(f"this is not a text file: it is {_WORKBOOK}", file)
     for signature, kind in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"this is not a text file: it is {kind}", file)
     data = _to_utf8(data, file, encoding, findings)
     if b"\r" in data:
+        if data.count(b"\n\r", 0, 2**16) > data.count(b"\r\n", 0, 2**16):  # CCSDS allows the pair either way round
+            data = data.replace(b"\n\r", b"\n")
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # DOS ended its files with 0x1A, and fixed-width exports pad with NUL.
     for filler in (b"\x1a", b"\0"):

@@ -11,8 +11,8 @@ from jaxod._formats.reading.element_sets import omm, tle
 from jaxod._formats.reading.findings import Findings, counted
 from jaxod._formats.reading.osculating_elements import elements_of
 from jaxod._formats.reading.table.columns import Sheet, content_of
-from jaxod._formats.reading.table.vocabulary import squash
 from jaxod._formats.reading.values.dates import full_year
+from jaxod._formats.reading.values.units import squash
 
 _DESIGNATOR = re.compile(r"(\d\d|\d{4})[- ]?([ \d]{2}\d) ?([A-Z]{1,3})", re.ASCII)
 _MOST_NAMED = 5

@@ -13,7 +13,8 @@ from jaxod._formats.reading.ccsds import read_statements
 from jaxod._formats.reading.findings import listed
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.splitting import Grid
-from jaxod._formats.reading.table.vocabulary import DEGREES, PLAIN, Column, Vocabulary, squash, time_column
+from jaxod._formats.reading.table.vocabulary import Column, Vocabulary, time_column
+from jaxod._formats.reading.values.units import DEGREES, PLAIN, squash
 from jaxod._tables import ELEMENT_SET_COLUMNS
 
 _ELEMENTS = ["mean_motion", "eccentricity", "inclination_deg", "node_deg", "pericentre_deg", "mean_anomaly_deg"]

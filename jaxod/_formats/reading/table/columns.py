@@ -1,7 +1,7 @@
 """A table whose headings are understood, and whose columns can be asked for as names, numbers or times."""
 
 import os
-from typing import cast
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,23 @@ import pyarrow.compute as pc
 from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, Floats, listed, quoted
+from jaxod._formats.reading.table.conventions import refuse_other_conventions
 from jaxod._formats.reading.table.header import find_layout
+from jaxod._formats.reading.table.number_qualifiers import NumberQualifiers
+from jaxod._formats.reading.table.spare_columns import mention_unused, spare_columns
 from jaxod._formats.reading.table.splitting import Grid, grid_of_frame, grid_of_text
-from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, SCALES, Vocabulary
+from jaxod._formats.reading.table.time_column import TimeColumn
+from jaxod._formats.reading.table.time_qualifiers import TimeQualifiers
+from jaxod._formats.reading.table.vocabulary import Vocabulary
 from jaxod._formats.reading.text import read_text
-from jaxod._formats.reading.values import times
 from jaxod._formats.reading.values.names import Names, tidy_names
 from jaxod._formats.reading.values.numbers import Mark, Numerals, prevailing_mark, quick_numbers
-from jaxod._formats.reading.values.strings import flags, matches
+from jaxod._formats.reading.values.strings import flags
 from jaxod._radar.time import Instants
 
+# A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
+_UNIT_IS_EVIDENT = re.compile(r"\w+_km|(?!sigma_)\w+(?<!_bias)_deg")
+_ANGLE_FORMS = "; write decimal degrees, or as in 44°18'00\""
 MAX_NAME_LENGTH = 200
 FRAME = "<DataFrame>"
 # jaxod writes an apostrophe before a name that a spreadsheet would run as a formula.
@@ -39,15 +46,24 @@ class Sheet:
 
     def __init__(self, grid: Grid, vocabulary: Vocabulary, dialect: Dialect, findings: Findings) -> None:
         self.file, self._dialect, self._findings = grid.file, dialect, findings
-        self._grid, self._positions, self._headings = find_layout(grid, vocabulary, findings)
+        self._vocabulary, self._layout = vocabulary, find_layout(grid, vocabulary, findings)
+        self._grid, self._positions, self._headings = self._layout
         self.faults = self._grid.ragged_rows()
+        self._spares = spare_columns(self._layout, vocabulary)
+        has_times = any(heading.column.is_time for heading in self._headings.values())
+        is_measured = any(heading.column.units for heading in self._headings.values())
+        spares = self._spares if is_measured else []
+        self._time_qualifiers = TimeQualifiers.find(spares, has_times)
+        self._qualifiers = NumberQualifiers.find(spares, self._layout, vocabulary, self.faults)
+        refuse_other_conventions(spares, self._layout)
+        self._remark_on_units()
 
     @classmethod
     def of(
         cls, content: bytes | pd.DataFrame, file: str, vocabulary: Vocabulary, dialect: Dialect, findings: Findings
     ) -> "Sheet":
         is_text = isinstance(content, bytes)
-        grid = grid_of_text(content, file, vocabulary, findings) if is_text else grid_of_frame(content, file)
+        grid = grid_of_text(content, file, vocabulary) if is_text else grid_of_frame(content, file)
         return cls(grid, vocabulary, dialect, findings)
 
     @classmethod
@@ -83,7 +99,8 @@ class Sheet:
     def numbers(self) -> dict[str, Floats]:
         """Every numeric column that is present, with NaN for its empty cells."""
         units = {name: found.column.units for name, found in self._headings.items() if found.column.units}
-        size = {name: units[name].get(self._headings[name].unit, 1.0) for name in units}
+        size = {name: np.broadcast_to(units[name].get(self._headings[name].unit, 1.0), len(self)) for name in units}
+        size |= self._qualifiers.units
         quick = {name: quick_numbers(self._cells(name)) for name in units}
         # Whether 1.234 is a small number or a large one depends on the commas elsewhere in the table.
         has_commas = any(
@@ -103,11 +120,13 @@ class Sheet:
                 unread = ~np.isfinite(table[name]) & ~numerals[name].empty
             else:
                 with np.errstate(over="ignore"):
-                    table[name] = values if size[name] == 1 else values * size[name]
+                    table[name] = values if (size[name] == 1).all() else values * size[name]
                 unread = np.isinf(table[name])
             if unread.any():
-                self.reject(name, unread, "is not a number")
+                self.reject(name, unread, "is not a number" + (_ANGLE_FORMS if "deg" in units[name] else ""))
                 table[name] = np.where(unread, np.nan, table[name])
+            if name in self._qualifiers.parts or name in self._qualifiers.sides:
+                table[name] = self._qualifiers.complete(name, table[name], size[name], self.faults)
         return table
 
     def reject(self, name: str, rows: Flags, complaint: str) -> None:
@@ -118,27 +137,28 @@ class Sheet:
 
     def instants(self, name: str, *, whole_minutes: bool = False) -> Instants:
         """The time column, joined to a date column if it has only times of day."""
-        cells, words = self._text(name), self._headings[name].alias.split("_")
-        if words == ["tai", "ns"]:
-            valid = matches(cells, r"-?\d{1,18}|[1-5]\d{18}")
-            self.reject(name, ~valid, "is not a whole number of nanoseconds")
-            return pc.if_else(valid, cells, str(times.NO_TIME)).cast(pa.int64()).to_numpy()
-        scale = next((word.upper() for word in words if word in SCALES), self._dialect.time_scale)
-        if scale != "UTC":
-            self._findings.note(f"times were read as {scale}", self.file)
-        count = next((COUNT_NAMES[word] for word in words if word in COUNT_NAMES), None)
-        if count is None and "date" in self and matches(cells[:101], r"\s*\d\d?:\d\d.*").any():
-            cells = pc.binary_join_element_wise(self._text("date"), cells, " ")
-        elif count is None and (count := times.infer_count(cells, self.faults)):
-            self._findings.warn(f"the times are bare numbers, and were read as {count.upper()}", self.file)
-        if count is not None:
-            return times.read_counts(cells, cast(times.Count, count), scale, self.faults, self._findings)
-        return times.read_stamps(cells, scale, self._dialect.date_order, self.faults, whole_minutes=whole_minutes)
+        column = TimeColumn(name, self._layout, self._dialect, self.faults, self._findings)
+        return column.instants(self._time_qualifiers, whole_minutes)
 
     def other_columns(self) -> dict[str, pa.Array]:
-        """The cells under each heading that the vocabulary does not have."""
-        used, grid = set(self._positions.values()), self._grid
-        return {heading: grid.columns[at] for at, heading in enumerate(grid.headings) if heading and at not in used}
+        """The cells under each heading that the vocabulary does not have, unless they are now part of another."""
+        kept = (spare for spare in self._spares if spare.position is not None and not spare.absorbed)
+        return {spare.heading: spare.cells for spare in kept if spare.heading}
+
+    def mention_unused(self) -> None:
+        """Warn of the columns that have played no part, once all the others have been read."""
+        mention_unused(self._spares, self._layout, self._vocabulary, self._findings)
+
+    def _remark_on_units(self) -> None:
+        for name, found in self._headings.items():
+            is_stated = found.unit or not found.rank or name in self._qualifiers.units
+            if (
+                found.column.units
+                and "" not in found.column.units
+                and not (is_stated or _UNIT_IS_EVIDENT.fullmatch(name))
+            ):
+                heading = quoted(self.heading(name))
+                self._findings.warn(f"the column {heading} has no unit, and was read as {name}", self.file)
 
     def _cells(self, name: str) -> pa.Array:
         return self._grid.columns[self._positions[name]]

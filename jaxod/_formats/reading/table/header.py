@@ -1,18 +1,18 @@
 """Which column of a grid is which, and which rows hold data."""
 
-import difflib
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.findings import Findings, listed, quoted
+from jaxod._formats.reading.findings import Findings, Flags, listed, quoted
 from jaxod._formats.reading.table.splitting import Grid
-from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, DATE, SCALES, TIME_ALIASES, Heading, Vocabulary, squash
-
-# A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
-_UNIT_IS_EVIDENT = re.compile(r"e|\w+_km|(?!sigma_)\w+(?<!_bias)_deg")
+from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, DATE, SCALES, Heading, Vocabulary
+from jaxod._formats.reading.values.strings import matches
+from jaxod._formats.reading.values.units import squash
 
 
 class Layout(NamedTuple):
@@ -22,13 +22,16 @@ class Layout(NamedTuple):
     positions: dict[str, int]
     headings: dict[str, Heading]
 
+    def is_filled(self, name: str) -> Flags:
+        """Which cells of a column hold something."""
+        return ~matches(self.grid.columns[self.positions[name]].cast(pa.string()).fill_null(""), r"\s*")
+
 
 def find_layout(grid: Grid, vocabulary: Vocabulary, findings: Findings) -> Layout:
     """Recognise the headings, and set aside a row of units and a row of totals."""
     layout = _with_row_of_units(_identify(grid, vocabulary))
     if any(found.column.units for found in layout.headings.values()):
         layout = layout._replace(grid=_without_totals(layout.grid, findings))
-    _remark_on_headings(layout, vocabulary, findings)
     return layout
 
 
@@ -44,7 +47,7 @@ def _identify(grid: Grid, vocabulary: Vocabulary) -> Layout:
             both = listed([grid.headings[positions[name]], grid.headings[at]])
             raise InputError(f"two columns give {name}: {both}; remove one", grid.file, grid.header_line)
     # A date column on its own may hold the whole time stamp.
-    stamp = next((column for column in vocabulary.columns if column.aliases.endswith(TIME_ALIASES)), None)
+    stamp = next((column for column in vocabulary.columns if column.is_time), None)
     if stamp and stamp.name not in positions and DATE.name in positions:
         positions[stamp.name], headings[stamp.name] = positions.pop(DATE.name), headings.pop(DATE.name)
     return Layout(grid, positions, headings)
@@ -69,6 +72,8 @@ def _with_row_of_units(layout: Layout) -> Layout:
     for name, word in words.items():
         if word in (*SCALES, *COUNT_NAMES):
             headings[name] = headings[name]._replace(alias=f"{headings[name].alias}_{word}")
+        elif word and headings[name].column.is_time:
+            grid = replace(grid, title=(*grid.title, f"time zone: {row[positions[name]]}"))
     return Layout(grid.without(np.arange(len(grid.lines)) == 0), positions, headings)
 
 
@@ -80,17 +85,3 @@ def _without_totals(grid: Grid, findings: Findings) -> Grid:
         return grid
     findings.skip(grid.file, grid.lines[-1], "a row of totals")
     return grid.without(grid.lines == grid.lines[-1])
-
-
-def _remark_on_headings(layout: Layout, vocabulary: Vocabulary, findings: Findings) -> None:
-    grid, positions, headings = layout
-    for name, found in headings.items():
-        if found.column.units and not found.unit and found.rank and not _UNIT_IS_EVIDENT.fullmatch(name):
-            heading = grid.headings[positions[name]]
-            findings.warn(f"the column {quoted(heading)} has no unit, and was read as {name}", grid.file)
-    absent = {squash(column.name): column.name for column in vocabulary.columns if column.name not in positions}
-    for heading in (heading for at, heading in enumerate(grid.headings) if at not in positions.values()):
-        if vocabulary.companions.fullmatch(heading):
-            continue
-        if like := difflib.get_close_matches(squash(heading), absent, n=1, cutoff=0.85):
-            findings.warn(f"the column {quoted(heading)} is not used; is it {absent[like[0]]}?", grid.file)

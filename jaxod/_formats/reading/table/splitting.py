@@ -2,8 +2,7 @@
 
 import csv
 import io
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.findings import Faults, Findings, Flags, Integers, counted, quoted
+from jaxod._formats.reading.findings import Faults, Flags, Integers, counted, quoted
 from jaxod._formats.reading.table.vocabulary import Vocabulary
 from jaxod._formats.reading.text import count_line_ends
 from jaxod._formats.reading.values.strings import flags
@@ -21,7 +20,6 @@ MAX_COLUMNS = 1000
 MAX_TITLE_LINES = 200
 _HEAD_BYTES = 2**17
 _DELIMITERS = ",;\t| "
-_OTHER_SCALE = re.compile(r"\b(TAI|TT|GPS)\b")
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Grid:
     columns: list[pa.Array]
     lines: Integers
     widths: Integers
+    title: tuple[str, ...] = ()  # the lines above the header
 
     def row(self, row: int) -> list[str]:
         cells = (column[row].as_py() for column in self.columns)
@@ -43,7 +42,7 @@ class Grid:
         if not rows.any():
             return self
         columns = [column.filter(~rows) for column in self.columns]
-        return Grid(self.file, self.headings, self.header_line, columns, self.lines[~rows], self.widths[~rows])
+        return replace(self, columns=columns, lines=self.lines[~rows], widths=self.widths[~rows])
 
     def ragged_rows(self) -> Faults:
         """A cell too many or too few shifts the others under the wrong headings, so such a row is not read."""
@@ -72,7 +71,7 @@ def _cells_of_series(series: pd.Series) -> pa.Array:
     return pa.chunked_array(pa.array(series.astype("str"))).combine_chunks().cast(pa.string())
 
 
-def grid_of_text(data: bytes, file: str, vocabulary: Vocabulary, findings: Findings) -> Grid:
+def grid_of_text(data: bytes, file: str, vocabulary: Vocabulary) -> Grid:
     """The table under the line that has the most known headings."""
     head = data[:_HEAD_BYTES].split(b"\n")[:MAX_TITLE_LINES]
     lines = [line.decode(errors="ignore") for line in head]
@@ -80,7 +79,7 @@ def grid_of_text(data: bytes, file: str, vocabulary: Vocabulary, findings: Findi
     headings = _split(lines[above], delimiter)
     if len(headings) > MAX_COLUMNS:
         raise InputError(f"the table has more than {MAX_COLUMNS:,} columns", file, above + 1)
-    _remark_on_title(lines[:above], delimiter, len(headings), file, findings)
+    _require_no_data(lines[:above], delimiter, len(headings), file)
 
     start = sum(len(line) + 1 for line in head[: above + 1])
     if (columns := _read_regular(data, start, delimiter, len(headings))) is not None:
@@ -88,7 +87,7 @@ def grid_of_text(data: bytes, file: str, vocabulary: Vocabulary, findings: Findi
         grid = Grid(file, headings, above + 1, columns, np.arange(count) + above + 2, np.full(count, len(headings)))
     else:
         grid = _read_irregular(data[start:].decode(), delimiter, file, headings, above + 1)
-    return grid.without(_filler_rows(grid))
+    return replace(grid.without(_filler_rows(grid)), title=tuple(lines[:above]))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -123,15 +122,13 @@ def _find_header(lines: list[str], file: str, vocabulary: Vocabulary) -> tuple[i
     )
 
 
-def _remark_on_title(title: list[str], delimiter: str, width: int, file: str, findings: Findings) -> None:
+def _require_no_data(title: list[str], delimiter: str, width: int, file: str) -> None:
     for number, line in enumerate(title, 1):
         cells = [cell for cell in _split(line, delimiter) if cell]
         if len(cells) >= width > 2 and sum(cell[-1].isdigit() for cell in cells) > width / 2:
             raise InputError(
                 f"this looks like data, but the header is below it, on line {len(title) + 1}", file, number
             )
-        if scale := _OTHER_SCALE.search(line):
-            findings.warn(f"the lines above the header mention {scale[0]}, but set no time scale (--time-scale)", file)
 
 
 def _read_regular(data: bytes, start: int, delimiter: str, width: int) -> list[pa.Array] | None:

@@ -1,55 +1,10 @@
-"""The names and units under which people write each column."""
+"""The names under which people write each column."""
 
-import math
 import re
-import unicodedata
-from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-Units = Mapping[str, float]
-
-
-def _units(sizes: Mapping[str, float]) -> Units:
-    return {spelling: size for spellings, size in sizes.items() for spelling in spellings.split()}
-
-
-def scaled(units: Units, unit: str) -> Units:
-    """The same units, as multiples of another of them."""
-    return {spelling: size / units[unit] for spelling, size in units.items()}
-
-
-PLAIN: Units = {"": 1.0}
-KM = _units(
-    {
-        "km kilometres kilometers": 1.0,
-        "m metres meters metre meter": 1e-3,
-        "cm": 1e-5,
-        "mm": 1e-6,
-        "ft feet": 0.3048e-3,
-        "nmi": 1.852,
-    }
-)
-METRES = scaled(KM, "m")
-KM_S = _units({"kms kmps kmsec kmpers kms1": 1.0, "ms mps msec mpers ms1": 1e-3, "cms": 1e-5, "mms": 1e-6})
-KM_S2 = _units({"kms2 kmps2": 1.0, "ms2 mps2": 1e-3})
-SECONDS = _units({"s sec seconds": 1.0, "ms": 1e-3, "us μs": 1e-6})
-DEGREES = _units(
-    {
-        "deg degs degree degrees": 1.0,
-        "rad radian radians": 180 / math.pi,
-        "mrad": 0.18 / math.pi,
-        "mdeg": 1e-3,
-        "arcmin": 1 / 60,
-        "arcsec": 1 / 3600,
-    }
-)
-
-
-def squash(heading: str) -> str:
-    """A heading or unit without its case, spaces and punctuation."""
-    text = unicodedata.normalize("NFKC", heading.replace("º", "°")).casefold()
-    return re.sub(r"[\W_]", "", text.replace("°", "deg").replace("σ", "sigma"))
+from jaxod._formats.reading.values.units import Units, squash
 
 
 class Column(NamedTuple):
@@ -65,15 +20,23 @@ class Column(NamedTuple):
     aliases: str
     units: Units | None = None
 
+    @property
+    def is_time(self) -> bool:
+        return self.aliases.endswith(TIME_ALIASES)
+
 
 _TIME_NAMES = "time epoch timestamp date_time obs_time observation_time t mjd jd julian_date unix_time unix"
 SCALES = ("utc", "tai", "tt", "gps")
-COUNT_NAMES = {"mjd": "mjd", "jd": "jd", "julian": "jd", "unix": "unix"}
+COUNT_NAMES = {"mjd": "mjd", "jd": "jd", "julian": "jd", "unix": "unix", "posix": "unix"}
+_UNIX_NAMES = "unix_time unix unix_timestamp time_unix posix_time timestamp epoch time"
+_UNIX_UNITS = "s sec seconds ms msec millis milliseconds us μs usec micros microseconds ns nanos nanoseconds"
 TIME_ALIASES = " ".join(
     [
         *_TIME_NAMES.split(),
         *(f"{name}_{scale} {scale}_{name}" for name in _TIME_NAMES.split() for scale in SCALES),
         "utc tai tt time_iso time_mjd epoch_mjd time_jd epoch_jd time_unix time_utcg tai_ns",
+        *(f"{name}_{unit}" for name in _UNIX_NAMES.split() for unit in _UNIX_UNITS.split()),
+        "unix_timestamp unix_epoch epoch_unix timestamp_unix posix posix_time",
     ]
 )
 DATE = Column("date", "date date_utc utc_date")

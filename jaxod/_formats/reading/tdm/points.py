@@ -11,8 +11,9 @@ from jaxod._formats.reading.records import PASS_GAP_S, Records
 from jaxod._formats.reading.tdm.metadata import describe
 from jaxod._formats.reading.tdm.path_share import SHARE_OF_RANGE, infer_reading
 from jaxod._formats.reading.tdm.segments import USED_KEYWORDS, Message, parse_message
+from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names, listed_name
-from jaxod._formats.reading.values.times import NO_TIME, read_stamps
+from jaxod._formats.reading.values.times import read_stamps
 from jaxod._orbits.constants import LIGHT_SPEED
 from jaxod._radar import time
 

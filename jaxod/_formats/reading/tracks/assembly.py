@@ -18,8 +18,9 @@ from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn
 from jaxod._formats.reading.tracks.repeats import find_twins
 from jaxod._formats.reading.tracks.sources import read_source
 from jaxod._formats.reading.tracks.unique_names import name_tracks
+from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
-from jaxod._formats.reading.values.times import NO_TIME, parse_time
+from jaxod._formats.reading.values.times import parse_time
 from jaxod._radar import frames, time
 from jaxod._radar.time import Instants
 from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, Observations

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted
 from jaxod._formats.reading.records import Pool, column
-from jaxod._formats.reading.values.times import NO_TIME
+from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._radar import time
 
 

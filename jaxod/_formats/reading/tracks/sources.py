@@ -60,7 +60,7 @@ def _read_any_format(
         return read_tdm(data, file, stations, dialect.tdm_range, findings), 1.0
     if is_b3(data):
         return read_b3(data, file, findings), 1.0
-    sheet = Sheet(grid_of_text(data, file, VOCABULARY, findings), VOCABULARY, dialect, findings)
+    sheet = Sheet(grid_of_text(data, file, VOCABULARY), VOCABULARY, dialect, findings)
     return read_table(sheet, stations, findings), 0.5
 
 

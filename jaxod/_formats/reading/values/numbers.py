@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxod._formats.reading.findings import Floats
-from jaxod._formats.reading.table.vocabulary import Units, squash
+from jaxod._formats.reading.values.sexagesimal import read_sexagesimal
 from jaxod._formats.reading.values.strings import extract, flags, floats, matches, plain_text
+from jaxod._formats.reading.values.units import Units, squash
 
 Mark = Literal["point", "comma"]
 
@@ -39,6 +40,7 @@ class Numerals:
 
     def __init__(self, cells: pa.Array) -> None:
         text = plain_text(cells)
+        self._text = text
         self.empty = matches(text, _NO_VALUE)
         self._found, self._parts = extract(text, _DRESSED)
         digits = self._parts["digits"]
@@ -50,7 +52,7 @@ class Numerals:
         """How many cells make sense only with a decimal point, and how many only with a decimal comma."""
         return int((self._with_point & ~self._with_comma).sum()), int((self._with_comma & ~self._with_point).sum())
 
-    def values(self, mark: Mark, units: Units, column_unit: float) -> Floats:
+    def values(self, mark: Mark, units: Units, column_unit: Floats) -> Floats:
         """NaN where a cell is not a number. `mark` settles only such cells as 1,234."""
         parts = self._parts
         by_comma = self._with_comma & (~self._with_point | (mark == "comma"))
@@ -67,12 +69,16 @@ class Numerals:
         signs = pc.binary_join_element_wise(parts["open"], parts["sign"], parts["close"], "|")
         sign = _look_up(signs, {"||": 1, "|+|": 1, "|-|": -1, "||-": -1, "(||)": -1})
         spellings = parts["unit"].unique().to_pylist()
-        unit = _look_up(
-            parts["unit"], {name: units.get(squash(name), np.nan) for name in spellings} | {"": column_unit}
-        )
+        unit = _look_up(parts["unit"], {name: units.get(squash(name), np.nan) for name in spellings})
+        unit = np.where(matches(parts["unit"], ""), column_unit, unit)
         # A minus sign together with S or W could mean either hemisphere.
         with np.errstate(over="ignore"):
-            return np.where((sign < 0) & (unit < 0) & (column_unit > 0), np.nan, sign * size * unit)
+            values = np.where((sign < 0) & (unit < 0) & (column_unit > 0), np.nan, sign * size * unit)
+        if "deg" in units:
+            rows = np.flatnonzero(np.isnan(values) & ~self.empty)
+            cells = zip(self._text.take(rows).to_pylist(), column_unit[rows].tolist(), strict=True)
+            values[rows] = [read_sexagesimal(cell, units, each) for cell, each in cells]
+        return values
 
 
 def _look_up(keys: pa.Array, table: dict[str, float]) -> Floats:

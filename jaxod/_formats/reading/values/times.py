@@ -1,5 +1,6 @@
 """From time stamps and day counts to instants."""
 
+from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -10,18 +11,21 @@ from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import DateOrder
 from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, quoted
 from jaxod._formats.reading.values import dates
+from jaxod._formats.reading.values.clocks import NO_TIME, on_scale
 from jaxod._formats.reading.values.strings import extract, flags, floats, integers, matches, plain_text
 from jaxod._radar import time
 from jaxod._radar.time import DAY, SECOND, Instants
 
 Count = Literal["mjd", "jd", "unix"]
 
-# Stands for a time that cannot be read, and sorts after all others.
-NO_TIME = np.iinfo(np.int64).max
 _FIRST, _END = np.datetime64(f"{dates.FIRST_YEAR}", "ns"), np.datetime64(f"{dates.LAST_YEAR + 1}", "ns")
 # Each count's unit in nanoseconds, and its value at the origin.
 _COUNTS = {"mjd": (DAY, time.ORIGIN_MJD), "jd": (DAY, time.ORIGIN_JD), "unix": (SECOND, 946_684_800)}
 _NUMBER = r"(?P<whole>\d{1,12})(?:[.,](?P<fraction>\d*))?"
+_LONG_NUMBER = r"(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d*))?"
+_SCIENTIFIC = r"\d(?:[.,]\d+)?e\+?\d\d?"
+# Unix times from 2019 to 2031. Less may be GPS seconds, and more a date written without its dashes.
+_SURELY_UNIX = range(155, 195)
 _STAMP = (
     r"(?P<date>.*?\d)(?:(?:t|,? +|[_:/-])(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d*))?)? ?(?P<half>[ap]m)?"
@@ -48,7 +52,7 @@ def read_stamps(
     """Instants of dates with times of day. Seconds may be left out only with `whole_minutes`."""
     readings = _read_iso(cells, zoned=scale == "UTC")
     if readings is not None:
-        return time.from_clock(readings, scale)
+        return on_scale(readings, scale)
     return _read_any_spelling(cells, scale, order, faults, whole_minutes)
 
 
@@ -125,29 +129,53 @@ def clock_instants(
 
 
 def _on_scale(shown: Integers, scale: str) -> Instants:
-    return time.from_clock(time.ORIGIN + shown.astype("timedelta64[ns]"), scale)
+    return on_scale(time.ORIGIN + shown.astype("timedelta64[ns]"), scale)
+
+
+def _in_plain_digits(cells: pa.Array) -> pa.Array:
+    """Large floats are often written with an exponent."""
+    text = plain_text(cells)
+    if not (scientific := matches(text, _SCIENTIFIC)).any():
+        return text
+    plain = [f"{Decimal(cell.replace(',', '.')):f}" for cell in text.filter(scientific).to_pylist()]
+    return pc.replace_with_mask(text, scientific, pa.array(plain))
 
 
 def infer_count(cells: pa.Array, faults: Faults) -> Count | None:
     """Which day count a time column holds, or None if it holds dates."""
-    found, parts = extract(plain_text(cells[:101]), _NUMBER)
+    found, parts = extract(_in_plain_digits(cells[:101]), _LONG_NUMBER)
     if found.sum() <= len(found) / 2:
         return None
-    typical = np.median(integers(parts["whole"])[found])
+    digits = sorted(parts["whole"].filter(found).to_pylist(), key=int)[int(found.sum()) // 2]
+    if len(digits) in (10, 13, 16, 19) and int(digits[:3]) in _SURELY_UNIX:
+        return "unix"
+    if len(digits) in (13, 14) and digits[:2] in ("19", "20"):
+        return None
+    typical = int(digits)
     # Smaller numbers are also the dates of this century as a spreadsheet counts them.
     if 50_000 <= typical < 100_000:
         return "mjd"
     if 2_400_000 <= typical < 2_500_000:
         return "jd"
     row = int(found.argmax())
-    cause = f"the time {quoted(cells[row])} is a bare number; name the column mjd, jd or unix_time, or write dates"
-    raise InputError(cause, faults.file, int(faults.lines[row]))
+    remedy = "name the column mjd, jd or unix_time (in s, ms, µs or ns), or write dates"
+    raise InputError(f"the time {quoted(cells[row])} is a bare number; {remedy}", faults.file, int(faults.lines[row]))
 
 
 def read_counts(cells: pa.Array, count: Count, scale: str, faults: Faults, findings: Findings) -> Instants:
     """Instants of a day or second count. Its two parts are read apart, since one float cannot hold them."""
     unit, at_origin = _COUNTS[count]
-    found, parts = extract(plain_text(cells), _NUMBER)
+    text = _in_plain_digits(cells)
+    if count == "unix":
+        if matches(plain_text(cells), r"\d(?:[.,]\d{1,5})?e\+?\d\d?|").all():
+            cause = (
+                f"the time {quoted(cells[0])} has lost its last digits, as in a spreadsheet; export it again as text"
+            )
+            raise InputError(cause, faults.file, int(faults.lines[0]))
+        # Since 1973, the number of digits tells milliseconds, microseconds and nanoseconds from seconds.
+        for places in (9, 6, 3):
+            text = pc.replace_substring_regex(text, rf"^(\d{{9,10}})(\d{{{places}}})(?:[.,](\d*))?$", r"\1.\2\3")
+    found, parts = extract(text, _NUMBER)
     whole = integers(parts["whole"]) - int(at_origin)
     fraction = floats(pc.binary_join_element_wise("0.", parts["fraction"], "0", "")) - at_origin % 1
     rough = whole * float(unit)

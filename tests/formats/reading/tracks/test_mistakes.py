@@ -38,7 +38,7 @@ def test_mistake_is_named_with_file_and_line(saved, cause):
     ("content", "cause"),
     [
         (b" \n", "empty"),
-        (b"PK\x03\x04\x14\x00", "workbook"),
+        (b"PK\x03\x04\x14\x00xl/workbook.xml", "workbook; save the sheet as CSV"),
         (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
         (CSV.split("\n", 1)[1], "no line is a header"),
         (CSV.replace("\nB,", '\n"B,', 1), "quotation mark"),

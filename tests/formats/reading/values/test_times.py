@@ -63,6 +63,18 @@ def test_unix_time():
     assert_points(read(timed("unix_time", [f"{time.timestamp():.3f}" for time in TIMES])))
 
 
+@pytest.mark.parametrize("heading", ["unix_time", "unix_ms", "timestamp", "epoch_ms"])
+@pytest.mark.parametrize("per_second", [1e3, 10**3, 10**6, 10**9])
+def test_unix_time_in_any_unit(heading, per_second):
+    counts = [time.value // 10**6 * (per_second // 1000) for time in TIMES]
+    assert_points(read(timed(heading, counts)))
+
+
+def test_counts_that_may_be_gps_seconds_or_were_rounded_are_refused():
+    assert "unix_time" in refusal(timed("time", 1_332_238_848)).cause
+    assert "lost its last digits" in refusal(timed("unix_time", "1.6482E+12")).cause
+
+
 def test_coarse_day_count_is_pointed_out():
     with pytest.warns(InputWarning, match="rounded to 0.864 s"):
         read_tracks(timed("mjd", [f"59663.{43000 + 12 * row}" for row in range(12)]), STATIONS)
