@@ -9,10 +9,8 @@ import pandas as pd
 from jaxod._errors import InputWarning
 from jaxod._linkage.catalogue import Catalogue
 from jaxod._radar import time
+from jaxod._radar.repeats import find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations
-
-# A radar may follow several objects on one grid of times; they are not this close in range as well.
-_SAME_RANGE_KM = 1.0
 
 
 def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame) -> Catalogue:
@@ -55,20 +53,15 @@ def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
 
 def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str], pd.Series]:
     """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
-
-    def keyed(points: pd.DataFrame) -> pd.DataFrame:
-        distance = points["range_km"].fillna(10 * points["azimuth_deg"]).fillna(10 * points["ra_deg"])
-        distance = distance.fillna(100 * points["range_rate_km_s"])
-        keys = points[["track", "station", "transmitter"]]
-        return keys.assign(range_km=distance, ms=time.to_milliseconds(points["tai_ns"]))
-
-    shared = keyed(new).reset_index().merge(keyed(old), on=["station", "transmitter", "ms"], suffixes=("", "_old"))
-    shared = shared[(shared["range_km"] - shared["range_km_old"]).abs() < _SAME_RANGE_KM]
-    links = shared.value_counts(["track", "track_old"]).reset_index()
-    sizes = new["track"].value_counts()[links["track"]], old["track"].value_counts()[links["track_old"]]
-    links = links[2 * links["count"] > np.minimum(*(size.to_numpy() for size in sizes))].drop_duplicates("track")
-    known = shared.merge(links, on=["track", "track_old"])["index"]
-    return dict(zip(links["track"], links["track_old"], strict=True)), new.index.to_series().isin(known)
+    both = pd.concat([old.assign(source=0), new.assign(source=1)], ignore_index=True)
+    track, radar = (
+        both.groupby(keys).ngroup().to_numpy() for keys in (["source", "track"], ["station", "transmitter"])
+    )
+    found = find_repeats(both.assign(track=track, name=track, radar=radar))
+    heads = np.unique(track, return_index=True)[1]
+    again, names = heads[(found.track != track)[heads] & (heads >= len(old))], both["track"].to_numpy()
+    identity = dict(zip(names[again], names[heads[found.track[again]]], strict=True))
+    return identity, pd.Series(found.is_copy[len(old) :], new.index)
 
 
 def _firsts(points: pd.DataFrame) -> pd.DataFrame:

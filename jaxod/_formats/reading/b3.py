@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Integers, counted, quoted
+from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, counted, quoted
 from jaxod._formats.reading.records import PASS_GAP_S, SHARED_SCOPE, Records
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.dates import day_of_year_number, full_year
@@ -39,27 +39,30 @@ def read_b3(data: bytes, file: str, findings: Findings) -> Records:
     kind = card.text(75, 75)
     faults.add(matches(kind, " ?"), "the B3 record is cut short: it has no type in column 75")
     faults.add(
-        ~matches(kind, "[234]"),
-        lambda row: f"B3 type {kind[row]} is not supported; types 2, 3 and 4 have range and angles",
+        ~matches(kind, "[012346]"),
+        lambda row: f"B3 type {kind[row]} is not supported; the radar types are 0 to 4 and 6",
     )
 
+    has_angles, has_range = matches(kind, "[1234]"), matches(kind, "[2346]")
+    has_rate = matches(kind, "[034]") & ~matches(card.text(48, 54), " *")
     values = {
-        "elevation_deg": card.number("elevation", 24, 29) / 1e4,
-        "azimuth_deg": card.number("azimuth", 31, 37) / 1e4,
-        "range_km": _ranges(card, findings),
+        "elevation_deg": card.number("elevation", 24, 29, has_angles) / 1e4,
+        "azimuth_deg": card.number("azimuth", 31, 37, has_angles) / 1e4,
+        "range_km": _ranges(card, has_range, findings),
+        "range_rate_km_s": card.number("range rate", 48, 54, has_rate) / 1e5,
     }
-    has_rate = matches(kind, "[34]") & ~matches(card.text(48, 54), " *")
-    values["range_rate_km_s"] = np.where(has_rate, card.number("range rate", 48, 54, has_rate) / 1e5, np.nan)
 
     station, label = Names.of(card.text(7, 9)), Names.of(pc.replace_substring(card.text(2, 6), " ", "0"))
     scope = np.full(len(lines), SHARED_SCOPE)
     blank = Names.blank(len(lines))
-    return Records(faults, blank, station, label, card.instants(), values, scope, PASS_GAP_S, blank)
+    return Records(
+        faults, blank, station, blank, label, label.is_placeholder(), card.instants(), values, scope, PASS_GAP_S
+    )
 
 
-def _ranges(card: "_Cards", findings: Findings) -> Floats:
+def _ranges(card: "_Cards", expected: Flags, findings: Findings) -> Floats:
     """Some writers lower the exponent below 1,000 km but leave the digits in place. No orbit is within 100 km."""
-    mantissa, exponent = card.number("range", 39, 45), card.number("range exponent", 46, 46)
+    mantissa, exponent = card.number("range", 39, 45, expected), card.number("range exponent", 46, 46, expected)
     unshifted = (exponent == 1) & matches(card.text(39, 45), r"[0 ][1-9]\d*")
     if count := int(unshifted.sum()):
         remark = f"{counted(count, 'range')} with a leading zero and exponent 1 would be under 100 km"
@@ -76,8 +79,11 @@ class _Cards:
     def text(self, first: int, last: int) -> pa.Array:
         return pc.binary_slice(self._lines, first - 1, last).cast(pa.string())
 
-    def number(self, name: str, first: int, last: int, expected: Flags | bool = True) -> Integers:
-        """A negative number starts with a minus, or with a letter from J to R that also stands for 1 to 9."""
+    def number(self, name: str, first: int, last: int, expected: Flags) -> Floats:
+        """A negative number starts with a minus, or with a letter from J to R that also stands for 1 to 9.
+
+        Where none is expected, the result is NaN.
+        """
         field = self.text(first, last)
         valid = matches(field, r"(?:[-+]? *|[J-R])\d+")
         self.faults.add(
@@ -87,7 +93,7 @@ class _Cards:
         if matches(digits, "[J-R].*").any():
             for digit, letter in enumerate("JKLMNOPQR", 1):
                 digits = pc.replace_substring(digits, letter, str(digit))
-        return np.where(matches(field, "[-J-R].*"), -1, 1) * integers(digits)
+        return np.where(expected, np.where(matches(field, "[-J-R].*"), -1, 1) * integers(digits), np.nan)
 
     def instants(self) -> Instants:
         dates, date_of_row = np.unique(integers(self.text(10, 14)), return_inverse=True)

@@ -102,7 +102,7 @@ class _XmlReader:
 
     def _close(self, tag: str) -> None:
         name = tag.rpartition(":")[2].upper()
-        if self._leaf and (text := " ".join("".join(self._text).split())):
+        if self._leaf and (text := "".join(self._text).replace("\n", " ").strip()):
             line, unit = self._leaf
             self._statements.append((line, name, f"{text} [{unit}]" if unit else text))
         elif name in _CLOSINGS:

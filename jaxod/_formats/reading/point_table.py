@@ -6,18 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, Floats
-from jaxod._formats.reading.records import PASS_GAP_S, Records
+from jaxod._formats.reading.records import PASS_GAP_S, Records, usual_gap
 from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.vocabulary import DATE, Column, Vocabulary, time_column
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names, listed_name
 from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, KM_S2
-from jaxod._radar import time
-from jaxod._radar.time import Instants
-
-_SHORTEST_GAP_S = 60.0
-_STEPS_PER_GAP = 5
 
 VOCABULARY = Vocabulary(
     "a TDM, B3 or CSV file of tracks",
@@ -52,23 +47,15 @@ def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Reco
     sheet.mention_unused()
     sheet.faults.add(station.is_blank(), "the station is empty")
     if (unnamed := track.is_blank()).all():
-        gap_s = _usual_gap(station, tai_ns) if label.is_blank().all() else PASS_GAP_S
+        gap_s = usual_gap(station, tai_ns) if label.is_blank().all() else PASS_GAP_S
     else:
         gap_s = math.inf
         sheet.faults.add(unnamed, "the track is empty")
         tai_ns = np.where(unnamed, NO_TIME, tai_ns) if unnamed.any() else tai_ns
     scope = np.zeros(len(sheet), np.int64)
-    return Records(
-        sheet.faults,
-        track,
-        station,
-        label,
-        tai_ns,
-        values,
-        scope,
-        gap_s,
-        _lit_alike(track, station, transmitter, values),
-    )
+    transmitter = _lit_alike(track, station, transmitter, values)
+    anonymous = unnamed & label.is_placeholder() if unnamed.any() else unnamed
+    return Records(sheet.faults, track, station, transmitter, label, anonymous, tai_ns, values, scope, gap_s)
 
 
 def _lit_alike(track: Names, station: Names, transmitter: Names, values: dict[str, Floats]) -> Names:
@@ -95,11 +82,3 @@ def _require_measurements(sheet: Sheet, station: Names, stations: pd.DataFrame) 
             sheet.require(*columns, hint=f" (a station that measures none has no {sigma})")
     if "range_rate_km_s" not in sheet and angles[0] not in sheet:
         sheet.require("range_km", hint=", or any other measurement")
-
-
-def _usual_gap(station: Names, tai_ns: Instants) -> float:
-    """With nothing to tell objects apart, cut early: linking rejoins a split pass, but cannot part a mixed one."""
-    order = np.lexsort((tai_ns, station.codes))
-    steps = np.diff(time.to_seconds(tai_ns[order]))[np.diff(station.codes[order]) == 0]
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
-    return float(np.clip(round(_STEPS_PER_GAP * usual), _SHORTEST_GAP_S, PASS_GAP_S))

@@ -7,12 +7,14 @@ import numpy as np
 
 from jaxod._formats.reading.findings import Faults, Flags, Floats, Integers
 from jaxod._formats.reading.values.names import Names
+from jaxod._radar import time
 from jaxod._radar.time import Instants
 
 # Longer than a dropout within a pass, and far shorter than a revolution.
 PASS_GAP_S = 600.0
 # The scope of points whose labels mean the same in every file, so that a pass may run on from one into the next.
 SHARED_SCOPE = -1
+_SHORTEST_GAP_S, _STEPS_PER_GAP = 60.0, 5
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Records:
     Attributes:
         track: blank where the file gives no name.
         transmitter: blank where it is the station.
+        anonymous: whether nothing but time and place tells the point's object from others.
         values: those of the measurement columns that the file has.
         scope: points are of one track only if they have the same scope, station, transmitter, and name or label.
         gap_s: a longer pause starts a new track.
@@ -30,12 +33,13 @@ class Records:
     faults: Faults
     track: Names
     station: Names
+    transmitter: Names
     label: Names
+    anonymous: Flags
     tai_ns: Instants
     values: dict[str, Floats]
     scope: Integers
     gap_s: float
-    transmitter: Names
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Pool:
     station: Names
     transmitter: Names
     label: Names
+    anonymous: Flags
     tai_ns: Instants
     values: dict[str, Floats]
     scope: Integers
@@ -71,6 +76,7 @@ class Pool:
             station=Names.join([part.station for part in parts]),
             transmitter=Names.join([part.transmitter for part in parts]),
             label=Names.join([part.label for part in parts]),
+            anonymous=_join([part.anonymous for part in parts]),
             tai_ns=_join([part.tai_ns for part in parts]),
             values={name: _join([column(part, name) for part in parts]) for name in columns},
             scope=_join(scopes),
@@ -84,6 +90,14 @@ class Pool:
 def column(records: Records | Pool, name: str) -> Floats:
     """A measurement column, which is all NaN if the files lack it."""
     return records.values[name] if name in records.values else np.broadcast_to(np.nan, len(records.tai_ns))
+
+
+def usual_gap(station: Names, tai_ns: Instants) -> float:
+    """With nothing to tell objects apart, cut early: linking rejoins a split pass, but cannot part a mixed one."""
+    order = np.lexsort((tai_ns, station.codes))
+    steps = np.diff(time.to_seconds(tai_ns[order]))[np.diff(station.codes[order]) == 0]
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    return float(np.clip(round(_STEPS_PER_GAP * usual), _SHORTEST_GAP_S, PASS_GAP_S))
 
 
 def _join(parts: list[np.ndarray]) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.formats.reading.samples import assert_points, b3_record, radar_pass, read, refusal, tai_ns
+from tests.formats.reading.samples import assert_points, b3_record, radar_pass, read, tai_ns
 
 PASS = radar_pass(station="042", start="1996-12-31T23:59:40.125", count=8)
 RECORDS = [b3_record(point) for point in PASS.itertuples()]
@@ -66,8 +66,20 @@ def test_bad_record_is_reported_and_skipped(saved, column, field, cause):
     assert observations.skipped["line"].tolist() == [3] and cause in observations.skipped["cause"][0]
 
 
-def test_file_of_angles_alone_is_refused(saved):
-    assert "type 1 is not supported" in refusal(saved("\n".join(record[:-1] + "1" for record in RECORDS))).cause
+@pytest.mark.parametrize(
+    ("kind", "blanked", "measured"),
+    [
+        ("0", (23, 46), ["range_rate_km_s"]),
+        ("1", (38, 54), ["azimuth_deg", "elevation_deg"]),
+        ("6", (23, 37), ["range_km"]),
+    ],
+)
+def test_types_without_a_range_or_angles(saved, kind, blanked, measured):
+    first, last = blanked
+    records = [record[:first] + " " * (last - first) + record[last:-1] + kind for record in RECORDS]
+    points = read(saved("\n".join(records))).points
+    assert points.columns[points.notna().all() & (points.dtypes == "float64")].tolist() == measured
+    assert abs(points[measured] - PASS[measured]).max(axis=None) < 1e-3
 
 
 def test_objects_and_gaps_part_tracks_but_files_do_not(saved):

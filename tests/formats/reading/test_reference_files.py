@@ -55,10 +55,10 @@ def test_radar_tdm_is_read_as_the_round_trip():
     assert height.to_numpy() == pytest.approx(720, abs=20)
 
 
-def test_tdm_with_an_unsupported_segment():
+def test_tdm_with_an_x_y_mount_and_doppler_tagged_at_its_end():
     observations = read(DATA / "tdm/ccsds-example-8.kvn", stations("HBSTK", "WHM1"), tdm_range="one-way")
-    assert observations.points["station"].tolist() == ["WHM1"] * 4
-    assert observations.skipped["cause"].str.contains("XSYE").tolist() == [True] * 5
+    counts = observations.points.groupby("station")[["range_km", "azimuth_deg", "range_rate_km_s"]].count()
+    assert counts.to_numpy().tolist() == [[0, 5, 5], [4, 4, 4]] and observations.skipped.empty
 
 
 def test_xml_tdm_whose_kilometres_are_marked_as_seconds():

@@ -2,168 +2,175 @@
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import TdmRange
 from jaxod._formats.reading.findings import Faults, Findings, Floats, listed, quoted
 from jaxod._formats.reading.records import PASS_GAP_S, Records
-from jaxod._formats.reading.tdm.metadata import describe
-from jaxod._formats.reading.tdm.path_share import SHARE_OF_RANGE, infer_reading
-from jaxod._formats.reading.tdm.segments import USED_KEYWORDS, Message, parse_message
-from jaxod._formats.reading.values.clocks import NO_TIME
-from jaxod._formats.reading.values.names import Names, listed_name
-from jaxod._formats.reading.values.times import read_stamps
+from jaxod._formats.reading.sightlines import Sightlines, interpolated
+from jaxod._formats.reading.tdm.angles import standard_angles
+from jaxod._formats.reading.tdm.joining import join_segments
+from jaxod._formats.reading.tdm.measurements import QUANTITIES, measurements
+from jaxod._formats.reading.tdm.metadata import Metadata
+from jaxod._formats.reading.tdm.path_share import SHARE_OF_PATH, reading_of_ranges, reading_of_rates
+from jaxod._formats.reading.tdm.segments import Message, parse_message
+from jaxod._formats.reading.values.names import Names, loosely
 from jaxod._orbits.constants import LIGHT_SPEED
 from jaxod._radar import time
+from jaxod._radar.time import Instants
 
-_POINT_KEYWORDS = ["RANGE", "ANGLE_1", "ANGLE_2"]
-_FEWEST_POINTS = 3
 _READINGS = {"one-way": "one way", "round-trip": "the round trip, and halved"}
+_SAME_INSTANT_NS = 2000  # 15 mm of orbit
+_LONGEST_LEG_S = 1000
+# What a point takes from the segment of one of its quantities, and not from that of its first line.
+_OF_QUANTITY = {"range": ["legs", "delay_s"], "angle_1": ["angle_type", "frame"]}
 
 
-def read_tdm(data: bytes, file: str, stations: pd.DataFrame, reading: TdmRange, findings: Findings) -> Records:
-    """One record for each time tag of each segment."""
+def read_tdm(
+    data: bytes, file: str, stations: pd.DataFrame, reading: TdmRange, gap_s: float | None, findings: Findings
+) -> Records:
+    """One record for each time tag of each pass, in order of scope and time."""
     message = parse_message(data, file)
     for line, cause in message.bad_lines.items():
         findings.skip(file, line, cause)
-    if message.observations.empty:
-        found = f"; it has {listed(sorted(message.other_keywords))}" if message.other_keywords else ""
-        raise InputError(
-            f"the TDM has no readable RANGE, ANGLE_1 or ANGLE_2{found}", file, min(message.bad_lines, default=None)
-        )
-    segments = _describe_segments(message, stations["station"].tolist())
-    points = _gather_points(_corrected(message.observations, segments, file, findings), segments)
-    if segments["has_delays"].any():
-        findings.warn("TRANSMIT_DELAY and RECEIVE_DELAY are not applied; give their effect as range_bias_m", file)
+    metadata = [Metadata(keywords, tuple(stations["station"])) for keywords in message.metadata]
+    segments = _describe_segments(message, metadata)
+    measured = measurements(message.observations, segments, metadata, file, findings)
+    if measured.empty:
+        raise _nothing_measured(message, file)
+    _remark(message, segments.iloc[measured["segment"].unique()], file, findings)
+    passes = join_segments(measured, segments, gap_s or PASS_GAP_S)
+    points = _gather_points(measured.assign(**passes._asdict()), segments, file, findings)
 
-    faults = _find_faults(points, file)
-    range_km = points["range_km"].to_numpy() * _range_shares(points, faults, stations, reading, findings)
-    tai_ns = points["tai_ns"].to_numpy(copy=True)
-    late = points["tagged_at_transmit"].to_numpy() & ~faults.bad & (abs(range_km) < LIGHT_SPEED * 1000)
-    tai_ns[late] += np.round(2 * range_km[late] / LIGHT_SPEED * time.SECOND).astype(np.int64)
-
-    equatorial, first, second = (points[name].to_numpy() for name in ("equatorial", "angle_1", "angle_2"))
-    values = {
-        "range_km": range_km,
-        "azimuth_deg": np.where(equatorial, np.nan, first),
-        "elevation_deg": np.where(equatorial, np.nan, second),
-        "ra_deg": np.where(equatorial, first, np.nan),
-        "dec_deg": np.where(equatorial, second, np.nan),
-        "range_rate_km_s": points["range_rate_km_s"].to_numpy(),
-    }
-    track, station, label = (Names.of(points[name].tolist()) for name in ("track", "station", "label"))
-    return Records(
-        faults, track, station, label, tai_ns, values, points["scope"].to_numpy(), PASS_GAP_S, Names.blank(len(points))
-    )
-
-
-def _describe_segments(message: Message, stations: list[str]) -> pd.DataFrame:
-    """Each segment's conventions, and its scope."""
-    observations = message.observations
-    counts = observations.groupby(["segment", "keyword"]).size().unstack(fill_value=0)
-    counts = counts.reindex(index=range(len(message.metadata)), columns=USED_KEYWORDS, fill_value=0)
-    keywords = ([name for name, count in zip(USED_KEYWORDS, row, strict=True) if count] for row in counts.to_numpy())
-    segments = pd.DataFrame([describe(*each, stations) for each in zip(message.metadata, keywords, strict=True)])
-    segments["segment_line"] = message.segment_lines
-
-    # A segment is a track, since many may have one label such as UNKNOWN. But one that cannot stand alone, with only
-    # ranges, only angles or a point or two, joins its like; and so do segments with the same TRACK_ID.
-    alone = (counts[_POINT_KEYWORDS].min(axis=1).to_numpy() >= _FEWEST_POINTS) & (segments["track"] == "")
-    keys = segments[["station", "label", "track", "refusal", "tagged_at_transmit"]]
-    keys = keys.assign(own=np.where(alone, segments.index, -1))
-    return segments.assign(scope=keys.groupby(list(keys.columns)).ngroup())
-
-
-def _corrected(observations: pd.DataFrame, segments: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
-    """Observations with their instants, and in km and degrees after their corrections."""
-    settings = ["scope", "scale", "brief_integration", "km_per_unit", *segments.filter(like="_correction")]
-    table = observations.join(segments[settings], on="segment").reset_index(drop=True)
-    keyword = table["keyword"]
-    averaged = (keyword == "DOPPLER_INTEGRATED") & ~table["brief_integration"]
-    if averaged.any():
-        findings.warn("DOPPLER_INTEGRATED is used only if tagged at the MIDDLE of an interval of 1 s or less", file)
-
-    is_range = keyword == "RANGE"
-    correction = np.select(
-        [is_range, keyword == "ANGLE_1", keyword == "ANGLE_2"],
-        [table["range_correction"], table["angle_1_correction"], table["angle_2_correction"]],
-        table["doppler_correction"],
-    )
-    value = (table["value"] + correction) * np.where(is_range, table["km_per_unit"], 1.0)
-    tai_ns = np.full(len(table), NO_TIME)
-    for scale, rows in table.groupby("scale").indices.items():
-        epochs = pa.array(table["epoch"].iloc[rows].tolist()).dictionary_encode()
-        unreported = Faults(file, np.zeros(len(epochs.dictionary), np.int64))
-        instants = read_stamps(epochs.dictionary, scale if scale in time.AHEAD_OF_TAI else "UTC", "auto", unreported)
-        tai_ns[rows] = instants[epochs.indices.to_numpy()]
-    return table[["scope", "segment", "line", "keyword", "epoch"]].assign(tai_ns=tai_ns, value=value.mask(averaged))
-
-
-def _gather_points(observations: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
-    """Join the observations that share a time tag. A keyword that repeats a tag starts another point."""
-    repeat = observations.groupby(["scope", "tai_ns", "keyword"]).cumcount()
-    point = observations.groupby(["scope", "tai_ns", repeat], sort=False).ngroup().to_numpy()
-    points = observations[["segment", "line", "epoch", "tai_ns"]].iloc[np.unique(point, return_index=True)[1]]
-    points = points.join(segments, on="segment").reset_index(drop=True)
-
-    def spread(keyword: str, values: pd.Series, absent: float = np.nan) -> Floats:
-        rows, column = (observations["keyword"] == keyword).to_numpy(), np.full(len(points), absent)
-        column[point[rows]] = values.to_numpy()[rows]
-        return column
-
-    value, of_segment = observations["value"], segments[["equatorial", "one_leg"]].iloc[observations["segment"]]
-    rate = spread("DOPPLER_INSTANTANEOUS", value)
-    return points.assign(
-        range_km=spread("RANGE", value),
-        angle_1=spread("ANGLE_1", value),
-        angle_2=spread("ANGLE_2", value),
-        range_rate_km_s=np.where(np.isnan(rate), spread("DOPPLER_INTEGRATED", value), rate),
-        equatorial=spread("ANGLE_1", of_segment["equatorial"], 0) > 0,
-        one_leg=spread("RANGE", of_segment["one_leg"], 0) > 0,
-    )
-
-
-def _find_faults(points: pd.DataFrame, file: str) -> Faults:
-    refusal, epoch = points["refusal"], points["epoch"]
-    refused = (refusal != "").to_numpy()
+    refusal, refused = points["refusal"], (points["refusal"] != "").to_numpy()
     faults = Faults(file, np.where(refused, points["segment_line"], points["line"]))
     faults.add(refused, lambda row: refusal[row])
-    faults.add(points["tai_ns"].to_numpy() == NO_TIME, lambda row: f"{quoted(epoch[row])} is not a valid time")
-    lacks = points[["range_km", "angle_1", "angle_2"]].isna().to_numpy()
+    track, station, transmitter, label = (
+        Names.of(points[name].tolist()) for name in ("track", "station", "transmitter", "label")
+    )
+    angles = standard_angles(points)
+    sight = Sightlines.of(stations, station, transmitter, points["tai_ns"].to_numpy(), angles)
+    range_share, rate_share = _shares(points, sight, reading, file, findings)
+    range_km = (points["range"] * range_share - LIGHT_SPEED * points["delay_s"] / points["legs"]).to_numpy()
+    values = {"range_km": range_km, **angles, "range_rate_km_s": points["doppler"].to_numpy() * rate_share}
+    tai_ns = _echo_times(points, range_km, file, findings)
+    anonymous = points["is_pooled"].to_numpy() & label.is_placeholder()
+    scope = points["scope"].to_numpy()
+    return Records(faults, track, station, transmitter, label, anonymous, tai_ns, values, scope, PASS_GAP_S)
 
-    def incomplete(row: int) -> str:
-        missing = " or ".join(np.array(_POINT_KEYWORDS)[lacks[row]])
-        return f"no {missing} has the time tag {epoch[row]}; a point needs a range and both angles"
 
-    faults.add(lacks.any(axis=1), incomplete)
-    return faults
+def _describe_segments(message: Message, metadata: list[Metadata]) -> pd.DataFrame:
+    data: list[set[str]] = [set() for _ in metadata]
+    for number, keyword in message.observations[["segment", "keyword"]].drop_duplicates().to_numpy():
+        data[number].add(keyword)
+    routes = pd.DataFrame(map(Metadata.route, metadata, data))
+    segments = routes.join(pd.DataFrame(map(Metadata.describe, metadata, data)))
+    # Of a label's spellings, which a TDM takes for one, the first in sorted order is kept.
+    label = segments["label"].groupby(segments["label"].map(loosely)).transform("min")
+    return segments.assign(segment_line=message.segment_lines, label=label)
 
 
-def _range_shares(
-    points: pd.DataFrame, faults: Faults, stations: pd.DataFrame, reading: TdmRange, findings: Findings
-) -> Floats:
-    """What part of each RANGE is the distance, decided for each station."""
-    shares = np.ones(len(points))
-    sites = stations.set_index("station")
-    for name, own in points[~faults.bad & ~points["one_leg"]].groupby("station"):
-        if (site := listed_name(name, sites.index)) is None:
-            continue
-        inferred = infer_reading(own, sites.loc[site])
-        chosen = inferred if reading == "auto" else reading
-        if chosen is None:
-            raise InputError(
-                f"the data of {quoted(name)} do not show whether RANGE is one way or the round trip, since both or "
-                "neither give a possible orbit; check the units and the station, or use --tdm-range",
-                faults.file,
-                int(own["line"].min()),
-            )
-        shares[own.index] = SHARE_OF_RANGE[chosen]
-        choice = f"RANGE from {quoted(name)} was read as {_READINGS[chosen]}"
-        if reading == "auto":
-            findings.warn(f"{choice}: only that gives possible orbits (--tdm-range overrides)", faults.file)
-        elif inferred in (None, chosen):
-            findings.note(f"{choice}, as asked", faults.file)
-        else:
-            findings.warn(f"{choice}, as asked, but only {inferred} gives possible orbits", faults.file)
-    return shares
+def _nothing_measured(message: Message, file: str) -> InputError:
+    cause = "the TDM has no usable RANGE, ANGLE_1, ANGLE_2 or Doppler"
+    if message.bad_lines:
+        return InputError(f"{cause}: {message.bad_lines[min(message.bad_lines)]}", file, min(message.bad_lines))
+    found = [*message.observations["keyword"].unique(), *message.other_keywords]
+    hint = "with no valid time, or without the metadata or the TRANSMIT_FREQ that they need"
+    return InputError(
+        f"{cause}; it has only {listed(found)}, which are other data or come {hint}" if found else cause, file
+    )
+
+
+def _remark(message: Message, segments: pd.DataFrame, file: str, findings: Findings) -> None:
+    segments = segments[segments["refusal"] == ""]
+    if message.other_keywords:
+        findings.warn(f"data keywords not used: {listed(message.other_keywords)}", file)
+    for doubt in filter(None, segments["doubt"].unique()):
+        findings.warn(doubt, file)
+    if segments["delay_s"].any():
+        findings.warn("TRANSMIT_DELAY and RECEIVE_DELAY were taken out of the ranges and times", file)
+
+
+def _gather_points(measured: pd.DataFrame, segments: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
+    """Join the measurements that share a time tag. A quantity that repeats a tag starts another point."""
+    of_row = segments["legs_to_come"].to_numpy()[measured["segment"]], measured["transmitter"].factorize()[0]
+    keys = [measured["scope"], measured["tai_ns"], *of_row]
+    repeat = measured.groupby([*keys, "quantity"]).cumcount()
+    point = measured.groupby([*keys, repeat]).ngroup().to_numpy()
+    points = measured.iloc[np.unique(point, return_index=True)[1]].drop(columns=["quantity", "value"])
+    points = points.join(segments.drop(columns="transmitter"), on="segment").reset_index(drop=True)
+    points["rate_legs"] = 1
+    for number, name in enumerate(QUANTITIES):
+        own = measured[measured["quantity"] == number]
+        rows, source = point[own.index], segments.iloc[own["segment"]]
+        points[name] = pd.Series(own["value"].to_numpy(), rows, float).where(source["refusal"].to_numpy() == "")
+        for column in _OF_QUANTITY.get(name, []):
+            points.loc[rows, column] = source[column].to_numpy()
+        if name == "doppler":
+            points.loc[rows, "rate_legs"] = np.where(own["is_halved"], 1, source["legs"])
+
+    lone = points["angle_1"].isna() != points["angle_2"].isna()
+    for line in measured["line"][lone.to_numpy()[point] & measured["quantity"].isin([1, 2])]:
+        findings.skip(file, line, "the other of ANGLE_1 and ANGLE_2 has no value with this time tag")
+    empty = lone & points["range"].isna() & points["doppler"].isna()
+    return points if empty.all() else points[~empty].reset_index(drop=True)
+
+
+def _shares(
+    points: pd.DataFrame, sight: Sightlines, reading: TdmRange, file: str, findings: Findings
+) -> tuple[Floats, Floats]:
+    """What part of each range and rate is half the path, decided for each station."""
+    range_share, rate_share = np.ones((2, len(points)))
+    scope, seconds = points["scope"].to_numpy(), time.to_seconds(points["tai_ns"].to_numpy())
+    ranges = points["range"].where(points["legs"] == 2).to_numpy()
+    rates = points["doppler"].where(points["rate_legs"] == 2).to_numpy()
+    is_listed = np.isfinite(sight.origin + sight.baseline).all(axis=1)
+    for name, own in points[is_listed].groupby("station"):
+        rows, subject = own.index.to_numpy(), f"from {quoted(name)}"
+        if (has_range := np.isfinite(ranges[rows])).any():
+            inferred = reading_of_ranges(scope[rows], seconds[rows], ranges[rows], sight.take(rows))
+            if inferred is None and reading == "auto":
+                raise InputError(
+                    f"the data of {quoted(name)} do not show whether RANGE is one way or the round trip, since both or "
+                    "neither give a possible orbit; check the units and the station, or use --tdm-range",
+                    file,
+                    int(own["line"].min()),
+                )
+            range_share[rows[has_range]] = _chosen(f"RANGE {subject}", inferred, reading, file, findings)
+        # Where a pass has several ranges, their slope will settle its rates.
+        has_rate = np.isfinite(rates[rows])
+        sloped = own["range"].notna().groupby(own["scope"]).transform("sum").to_numpy() > 1
+        if has_rate.any() and not (has_rate & sloped).any():
+            inferred = reading_of_rates(scope[rows], seconds[rows], rates[rows], sight.take(rows))
+            asked = "auto" if has_range.any() else reading
+            rate_share[rows[has_rate]] = _chosen(f"Doppler {subject}", inferred, asked, file, findings)
+    return range_share, rate_share
+
+
+def _chosen(subject: str, inferred: TdmRange | None, asked: TdmRange, file: str, findings: Findings) -> float:
+    chosen = (inferred or "one-way") if asked == "auto" else asked
+    choice = f"{subject} was read as {_READINGS[chosen]}"
+    if asked == "auto":
+        reason = "only that gives possible orbits" if inferred else "the data do not show otherwise"
+        findings.warn(f"{choice}: {reason} (--tdm-range overrides)", file)
+    elif inferred in (None, chosen):
+        findings.note(f"{choice}, as asked", file)
+    else:
+        findings.warn(f"{choice}, as asked, but only {inferred} gives possible orbits", file)
+    return SHARE_OF_PATH[chosen]
+
+
+def _echo_times(points: pd.DataFrame, range_km: Floats, file: str, findings: Findings) -> Instants:
+    """When the station receives what each time tag refers to."""
+    tags, scope, legs = (points[name].to_numpy() for name in ("tai_ns", "scope", "legs_to_come"))
+    if not legs.any():
+        return tags
+    leg_s = interpolated(scope, time.to_seconds(tags), range_km, hold=True) / LIGHT_SPEED
+    if ((legs > 0) & np.isnan(leg_s) & (points["refusal"] == "")).any():
+        findings.warn("times tagged at TRANSMIT stay some milliseconds early where the pass has no RANGE", file)
+    echoes = tags + np.round(legs * np.where(abs(leg_s) < _LONGEST_LEG_S, leg_s, 0) * time.SECOND).astype(np.int64)
+    # Segments that tag one echo at different ends of its path agree only to their rounding.
+    order = np.lexsort((echoes, scope))
+    apart = np.concatenate([[True], (np.diff(scope[order]) != 0) | (np.diff(echoes[order]) > _SAME_INSTANT_NS)])
+    echoes[order] = echoes[order][apart][np.cumsum(apart) - 1]
+    return echoes

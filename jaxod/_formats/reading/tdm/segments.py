@@ -1,172 +1,142 @@
-"""From the text of a Tracking Data Message to its segments and observations.
+"""From the statements of a Tracking Data Message to its segments and observations."""
 
-`ccsds_ndm` parses the message. It stops at the first bad observation and keeps no line numbers, so observations are
-looked over first: each one's line is noted, and a bad one is replaced by a stand-in that the library accepts.
-"""
-
-import html
 import re
-from dataclasses import dataclass, field
-from typing import Any
-from xml.parsers import expat
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.findings import quoted
+from jaxod._formats.reading.ccsds import Statements, read_statements
+from jaxod._formats.reading.findings import Flags, Floats, Integers, quoted
+from jaxod._formats.reading.values.strings import extract, flags, floats, matches
+from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, PLAIN, SECONDS, Units, squash
+from jaxod._orbits.constants import LIGHT_SPEED
 
-USED_KEYWORDS = ("RANGE", "ANGLE_1", "ANGLE_2", "DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
-_OTHER_KEYWORD = re.compile(
-    r"CARRIER_POWER|CLOCK_(BIAS|DRIFT)|DOPPLER_COUNT|DOR|MAG|P[CR]_N0|PRESSURE|RCS|RHUMIDITY|STEC|TEMPERATURE|VLBI_DELAY"
-    r"|TROPO_(DRY|WET)|(RECEIVE|TRANSMIT)_(FREQ|FREQ_RATE|PHASE_CT)(_\d)?"
+_METADATA_KEYWORD = re.compile(
+    r"TRACK_ID|DATA_TYPES|TIME_SYSTEM|(START|STOP)_TIME|PARTICIPANT_\d|MODE|PATH(_[12])?|EPHEMERIS_NAME(_\d)?"
+    r"|(TRANSMIT|RECEIVE)_(BAND|DELAY_\d)|TURNAROUND_(NUMERATOR|DENOMINATOR)|TIMETAG_REF|INTEGRATION_(INTERVAL|REF)"
+    r"|FREQ_OFFSET|RANGE_(MODE|MODULUS|UNITS)|ANGLE_TYPE|REFERENCE_FRAME|INTERPOLATION(_DEGREE)?|DATA_QUALITY"
+    r"|DOPPLER_COUNT_(BIAS|SCALE|ROLLOVER)|CORRECTIONS_APPLIED"
+    r"|CORRECTION_(ANGLE_[12]|DOPPLER|MAG|RANGE|RCS|RECEIVE|TRANSMIT|ABERRATION_(YEARLY|DIURNAL))"
 )
-_ANY_MESSAGE = re.compile(rb"^\W*CCSDS_([A-Z]{3})_VERS\s*=", re.MULTILINE | re.IGNORECASE)
-_XML = re.compile(rb"\s*(?:```\w*\s*)?<[?!a-zA-Z][^,;\n]*[>\n]")
-_EPOCH = r"\d{4}-(?:\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(?:\.\d{1,20})?Z?"
-_NUMBER = r"[+-]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d{1,2})?"
-_KVN_OBSERVATION = re.compile(rf"(\w+) *= *({_EPOCH}) +({_NUMBER})(?: *\[[\w/*]*\])?", re.ASCII)
-_XML_OBSERVATION = re.compile(
-    rf"\s*<EPOCH>\s*({_EPOCH})\s*</EPOCH>\s*<(\w+)(?: units=\"(?:deg|km|km/s)\")?>\s*({_NUMBER})\s*</\2>\s*", re.ASCII
+# The data keywords that are used, and the units that may be written after their values.
+_UNITS: dict[str, Units] = {
+    "RANGE": {**KM, "s": LIGHT_SPEED},
+    "ANGLE_[12]": DEGREES,
+    "DOPPLER_(INSTANTANEOUS|INTEGRATED)": KM_S,
+    "CLOCK_BIAS": SECONDS,
+    "CLOCK_DRIFT": {**PLAIN, "ss": 1.0},
+    r"RECEIVE_FREQ(_\d)?|TRANSMIT_FREQ_\d": {"hz": 1.0},
+    r"TRANSMIT_FREQ_RATE_\d": {"hzs": 1.0},
+}
+_OTHER_KEYWORD = (
+    r"CARRIER_POWER|DOPPLER_COUNT|DOR|MAG|P[CR]_N0|PRESSURE|RCS|RHUMIDITY|STEC|TEMPERATURE|VLBI_DELAY"
+    r"|TROPO_(DRY|WET)|(RECEIVE|TRANSMIT)_PHASE_CT(_\d)?"
 )
-_XML_PARTS = re.compile(r"<metadata\s*>|<observation\s*>(.*?)</observation\s*>", re.DOTALL)
-# Inside these, what looks like a tag is not one.
-_XML_ASIDES = re.compile(r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)\]\]>", re.DOTALL)
-_STAND_IN = ("RCS", "2000-01-01T00:00:00", "1")
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][+-]?\d+)?"
+_OBSERVATION = (
+    rf"(?P<epoch>\d{{4}}-(?:\d\d-\d\d|\d{{3}})[Tt]\d\d:\d\d:\d\d(?:\.\d*)?(?:[Zz]|[+-]\d\d:\d\d)?)"
+    rf" +(?P<value>{NUMBER})(?: *\[(?P<unit>[^\]]*)\])?"
+)
+_MARKERS = ["META_START", "META_STOP", "DATA_START", "DATA_STOP"]
 
 
-@dataclass
-class Message:
-    """Segments, with the line where each starts, and what could not be read.
+class Message(NamedTuple):
+    """One message, or several that were joined into one file.
 
     Attributes:
-        observations: `segment`, `line`, `keyword`, `epoch` and `value`, for the keywords that jaxod uses.
+        metadata: the keywords of each segment, and `segment_lines` the line where it starts.
+        observations: `segment`, `line`, `keyword`, `epoch`, `value` and `has_unit`, for the keywords that jaxod uses.
+            A value that has a unit of its own is converted to km, degrees or seconds.
+        bad_lines: why each could not be read.
     """
 
-    metadata: list[Any] = field(default_factory=list)
-    segment_lines: list[int] = field(default_factory=list)
-    observations: pd.DataFrame = field(default_factory=pd.DataFrame)
-    bad_lines: dict[int, str] = field(default_factory=dict)
-    other_keywords: set[str] = field(default_factory=set)
-
-
-def is_ccsds(data: bytes) -> bool:
-    """Whether this is XML, or any CCSDS message in KVN."""
-    return bool(_XML.match(data[:4096]) or _ANY_MESSAGE.search(data[:4096]))
+    metadata: list[dict[str, str]]
+    segment_lines: list[int]
+    observations: pd.DataFrame
+    bad_lines: dict[int, str]
+    other_keywords: list[str]
 
 
 def parse_message(data: bytes, file: str) -> Message:
-    """Read one TDM, or several that were joined into one file."""
-    message = Message()
-    lines: list[int] = []
-    text = re.sub(r"(?m)^```.*", "", data.decode().replace("\xa0", " ").replace("\t", " "))
-    text = (
-        _screen_xml(text, file, message, lines) if _XML.match(data[:4096]) else _screen_kvn(text, file, message, lines)
+    statements = read_statements(data, file)
+    if "TDM" not in (kinds := statements.kinds()) and (kinds or "META_START" not in statements.keywords.to_pylist()):
+        cause = f"this is a CCSDS {min(kinds)} message; tracks come in a TDM" if kinds else ""
+        raise InputError(cause or "this XML file is not a Tracking Data Message", file)
+    statements = _without_other_messages(statements)
+    lines, keywords, values = statements
+    is_marker = flags(pc.is_in(keywords, pa.array(_MARKERS)))
+    _require_order(lines[is_marker], keywords.filter(is_marker).to_pylist(), int(lines[-1]), file)
+    segment, part = np.divmod(np.cumsum(is_marker) - 1, len(_MARKERS))
+
+    in_metadata, in_data = ~is_marker & (part == 0), ~is_marker & (part == 2)
+    outside = ~(is_marker | in_metadata | in_data)
+    stray = outside & matches(keywords, "|".join([_METADATA_KEYWORD.pattern, *_UNITS]))
+    if stray.any():
+        row = int(stray.argmax())
+        raise InputError(f"not a valid TDM: {keywords[row]} is outside its section", file, int(lines[row]))
+    starts = lines[is_marker][:: len(_MARKERS)].tolist()
+    metadata: list[dict[str, str]] = [{} for _ in starts]
+    said = (each.to_pylist() for each in (keywords.filter(in_metadata), values.filter(in_metadata)))
+    for number, line, keyword, value in zip(segment[in_metadata], lines[in_metadata].tolist(), *said, strict=True):
+        if not _METADATA_KEYWORD.fullmatch(keyword):
+            raise InputError(f"not a valid TDM: {quoted(keyword or value)} is no keyword of its metadata", file, line)
+        if metadata[number].setdefault(keyword, value) != value:
+            raise InputError(f"not a valid TDM: {keyword} is given twice, and differently", file, line)
+    return Message(metadata, starts, *_read_observations(_only(statements, in_data), segment[in_data]))
+
+
+def _only(statements: Statements, rows: Flags) -> Statements:
+    return Statements(statements.lines[rows], statements.keywords.filter(rows), statements.values.filter(rows))
+
+
+def _without_other_messages(statements: Statements) -> Statements:
+    begins = matches(statements.keywords, r"CCSDS_\w{3}_VERS")
+    is_tdm = np.array([True, *matches(statements.keywords.filter(begins), "CCSDS_TDM_VERS")])
+    return statements if is_tdm.all() else _only(statements, is_tdm[np.cumsum(begins)])
+
+
+def _require_order(lines: Integers, markers: list[str], last_line: int, file: str) -> None:
+    for number, marker in enumerate(markers):
+        if marker != (expected := _MARKERS[number % len(_MARKERS)]):
+            raise InputError(f"not a valid TDM: {expected} is missing before this {marker}", file, int(lines[number]))
+    if not markers or markers[-1] != "DATA_STOP":
+        raise InputError("the TDM is cut short: it ends before DATA_STOP", file, last_line)
+
+
+def _read_observations(statements: Statements, segment: Integers) -> tuple[pd.DataFrame, dict[int, str], list[str]]:
+    lines, keywords, values = statements
+    found, parts = extract(values, _OBSERVATION)
+    other = matches(keywords, _OTHER_KEYWORD)
+    numbers = floats(pc.if_else(found, pc.replace_substring_regex(parts["value"], "[Dd]", "e"), None))
+    with np.errstate(over="ignore"):
+        numbers = numbers * _unit_sizes(keywords, parts["unit"])
+    good = np.isfinite(numbers)
+    bad_lines = {}
+    for row in np.flatnonzero(~good & ~other).tolist():
+        shown = " ".join(f"{keywords[row]} {values[row]}".split())[:100]
+        bad_lines[int(lines[row])] = f"expected a TDM data keyword, a time and a number, but found {shown!r}"
+    table = pd.DataFrame(
+        {
+            "segment": segment,
+            "line": lines,
+            "keyword": pd.array(keywords, "str"),
+            "epoch": pd.array(parts["epoch"], "str"),
+            "value": numbers,
+            "has_unit": ~matches(parts["unit"], ""),
+        }
     )
-    segments = _parse_segments(text, file)
-    rows = [
-        (number, observation.keyword, observation.epoch, observation.value)
-        for number, segment in enumerate(segments)
-        for observation in segment.data.observations
-    ]
-    if len(rows) != len(lines) or len(segments) != len(message.segment_lines):
-        raise InputError("not a valid TDM: some observations are outside a segment's data", file)
-    table = pd.DataFrame(rows, columns=["segment", "keyword", "epoch", "value"]).assign(line=lines)
-    message.metadata = [segment.metadata for segment in segments]
-    message.observations = table[table["keyword"].isin(USED_KEYWORDS)]
-    return message
+    return table[good].reset_index(drop=True), bad_lines, sorted(keywords.filter(other).unique().to_pylist())
 
 
-def _parse_segments(text: str, file: str) -> list[Any]:
-    import ccsds_ndm
-
-    try:
-        parsed = ccsds_ndm.from_str(text)
-    except (ccsds_ndm.NdmError, ValueError) as error:
-        found = re.search(r"at line (\d+), column \d+:", str(error))
-        cause = " ".join(str(error)[found.end() if found else 0 :].replace("Context:", "").split())[:200]
-        line = int(found[1]) if found else None
-        shown = "".join(text.split("\n")[line - 1 : line]) if line else ""
-        raise InputError(f"not a valid TDM: {cause}" + (f", at {quoted(shown)}" if shown else ""), file, line) from None
-    messages = parsed.messages if isinstance(parsed, ccsds_ndm.Ndm) else [parsed]
-    tdms = [each for each in messages if isinstance(each, ccsds_ndm.Tdm)]
-    if not tdms:
-        raise InputError("the file holds no Tracking Data Message", file)
-    return [segment for tdm in tdms for segment in tdm.segments]
-
-
-def _screen_observation(parts: tuple[str, ...] | None, text: str, line: int, message: Message) -> tuple[str, ...]:
-    """The keyword, epoch and value to hand to the library."""
-    if parts and parts[0] in USED_KEYWORDS:
-        return parts
-    if parts and _OTHER_KEYWORD.fullmatch(parts[0]):
-        message.other_keywords.add(parts[0])
-    else:
-        shown = " ".join(text.split())[:100]
-        message.bad_lines[line] = f"expected a TDM data keyword, a time and a number, but found {shown!r}"
-    return _STAND_IN
-
-
-def _screen_kvn(text: str, file: str, message: Message, observation_lines: list[int]) -> str:
-    kind = _ANY_MESSAGE.search(text[:4096].encode())
-    if kind and kind[1].upper() != b"TDM":
-        raise InputError(f"this is a CCSDS {kind[1].decode()} message; tracks come in a TDM", file)
-    lines = [line.strip() for line in text.split("\n")]
-    in_data = False
-    for number, line in enumerate(lines, 1):
-        if not line or line.startswith("COMMENT"):
-            lines[number - 1] = ""
-        elif line in ("DATA_START", "DATA_STOP", "META_START"):
-            if line == "META_START" and in_data:
-                raise InputError("not a valid TDM: DATA_STOP is missing before this segment", file, number)
-            in_data = line == "DATA_START"
-            message.segment_lines += [number] * (line == "META_START")
-        elif in_data:
-            found = _KVN_OBSERVATION.fullmatch(line)
-            lines[number - 1] = "{} = {} {}".format(
-                *_screen_observation(found and found.groups(), line, number, message)
-            )
-            observation_lines.append(number)
-    if in_data:
-        raise InputError("the TDM is cut short: it ends before DATA_STOP", file, text.rstrip().count("\n") + 1)
-    return "\n".join(lines) + "\n"
-
-
-def _screen_xml(text: str, file: str, message: Message, observation_lines: list[int]) -> str:
-    text = re.sub(r"<\?xml[^<>]*>", _line_ends, text, count=1)
-    _require_plain_xml(text, file)
-    text = _XML_ASIDES.sub(lambda aside: _line_ends(aside) if aside[1] is None else html.escape(aside[1], False), text)
-    text = re.sub(r"<(/?)\w+:(?=\w)", r"<\1", text)
-    if not re.match(r"\s*<(tdm|ndm)\b", text):
-        raise InputError("this XML file is not a Tracking Data Message", file)
-    line, counted_to = 1, 0
-
-    def screen(part: re.Match[str]) -> str:
-        nonlocal line, counted_to
-        line, counted_to = line + text.count("\n", counted_to, part.start()), part.start()
-        if part[1] is None:
-            message.segment_lines.append(line)
-            return part[0]
-        found = _XML_OBSERVATION.fullmatch(part[1])
-        keyword, epoch, value = _screen_observation(found and found.group(2, 1, 3), part[1], line, message)
-        observation_lines.append(line)
-        return f"<observation><EPOCH>{epoch}</EPOCH><{keyword}>{value}</{keyword}></observation>"
-
-    return _XML_PARTS.sub(screen, text).lstrip()
-
-
-def _line_ends(part: re.Match[str]) -> str:
-    return "\n" * part[0].count("\n")
-
-
-def _require_plain_xml(text: str, file: str) -> None:
-    """Well formed, and with no document type: that is the only place where an entity can be declared."""
-    parser = expat.ParserCreate()
-
-    def refuse(*_: object) -> None:
-        raise InputError("XML with a DOCTYPE or entities is not read; a TDM needs none", file, parser.CurrentLineNumber)
-
-    parser.StartDoctypeDeclHandler = refuse
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise InputError(f"not valid XML: {expat.ErrorString(error.code)}", file, error.lineno) from None
+def _unit_sizes(keywords: pa.Array, units: pa.Array) -> Floats:
+    """NaN for a keyword that is not used, or a unit that does not suit it."""
+    encoded = pc.binary_join_element_wise(keywords, units, " ").dictionary_encode()
+    sizes = []
+    for keyword, _, unit in (each.partition(" ") for each in encoded.dictionary.to_pylist()):
+        known = next((each for pattern, each in _UNITS.items() if re.fullmatch(pattern, keyword)), None)
+        sizes.append(np.nan if known is None else known.get(squash(unit), np.nan) if unit else 1.0)
+    return np.array(sizes)[encoded.indices.to_numpy()]

@@ -15,7 +15,8 @@ from jaxod._formats.reading.records import Pool
 from jaxod._formats.reading.stations import read_stations
 from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
 from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
-from jaxod._formats.reading.tracks.repeats import find_twins
+from jaxod._formats.reading.tracks.repeats import merge_repeats
+from jaxod._formats.reading.tracks.separation import separate_objects
 from jaxod._formats.reading.tracks.sources import read_source
 from jaxod._formats.reading.tracks.unique_names import name_tracks
 from jaxod._formats.reading.values.clocks import NO_TIME
@@ -74,11 +75,13 @@ def read_tracks(
         raise InputError(f"{cause} {listed(names)}", *pool.place(0))
 
     grouping = group_rows(pool)
+    if track_gap is None:
+        grouping = separate_objects(pool, grouping, stations, findings)
     heads = grouping.rows[grouping.starts]
     first = pool.tai_ns[heads]
     wanted = ((first >= earliest) & (first < too_late)) | (first == NO_TIME)
     points = without_repeats(pool, grouping.keep((pool.good & known)[grouping.rows]), findings)
-    status, present = _statuses(pool, heads, known, points, findings)
+    points, status, present = _statuses(pool, heads, known, points, findings)
     track = _names(pool, heads, status, present, findings)
 
     points = points.keep((wanted & (status == _OK))[points.track])
@@ -124,18 +127,18 @@ def _window(start: str | None, end: str | None) -> tuple[int, int]:
 
 def _statuses(
     pool: Pool, heads: Integers, known: Flags, points: Grouping, findings: Findings
-) -> tuple[Integers, Flags]:
-    """Each track's status, and whether it is to be listed: a repeat is, only if it has a name of its own."""
+) -> tuple[Grouping, Integers, Flags]:
+    """The points with no track twice, each track's status, and whether it is listed: a repeat only by its own name."""
     status = np.where(known[heads] | pool.station.take(heads).is_blank(), _NO_VALID_POINTS, _UNKNOWN_STATION)
     status[points.track[points.starts]] = _OK
-    repeats, originals = find_twins(pool, points)
+    points, repeats, originals = merge_repeats(pool, points)
     status[repeats] = _DUPLICATE
     if len(repeats):
         findings.warn(f"{counted(len(repeats), 'track')} given twice (the same station and times) counted once")
     given = pool.track.take(heads)
     present = np.ones(len(heads), bool)
     present[repeats] = (given.codes[repeats] != given.codes[originals]) & ~given.take(repeats).is_blank()
-    return status, present
+    return points, status, present
 
 
 def _names(pool: Pool, heads: Integers, status: Integers, present: Flags, findings: Findings) -> Names:

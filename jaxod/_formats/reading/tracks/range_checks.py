@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, Floats, counted, quoted
 from jaxod._formats.reading.records import Pool, column
+from jaxod._formats.reading.sightlines import interpolated
 from jaxod._formats.reading.tracks.grouping import Grouping
 from jaxod._radar import time
 
@@ -18,10 +19,15 @@ _WILD_RANGE_KM = 20.0
 def checked_range_rates(pool: Pool, points: Grouping, findings: Findings) -> Floats:
     """The points' range rates, halved where they are of the round trip and left out where they are something else."""
     rates = pool.values["range_rate_km_s"][points.rows]
-    seconds, change = _steps(pool, points)
+    known = np.isfinite(column(pool, "range_km")[points.rows])
+    ranged = np.flatnonzero(known)
+    seconds, change = _steps(pool, points.keep(known))
     slope = change / seconds
-    telling = np.flatnonzero((seconds <= _LONGEST_STEP_S) & (abs(slope) > _CLEAR_SLOPE_KM_S))
-    ratios = (rates[telling] + rates[telling + 1]) / 2 / slope[telling]
+    clear = np.flatnonzero((seconds <= _LONGEST_STEP_S) & (abs(slope) > _CLEAR_SLOPE_KM_S))
+    # Rates may be measured between the ranges.
+    at_ranges = interpolated(points.track, time.to_seconds(pool.tai_ns[points.rows]), rates)
+    telling = ranged[clear]
+    ratios = (at_ranges[telling] + at_ranges[ranged[clear + 1]]) / 2 / slope[clear]
     radar = pool.source[points.rows] * len(pool.station.texts) + pool.station.codes[points.rows]
     measured = np.isfinite(ratios)
     medians = pd.Series(ratios[measured]).groupby(radar[telling[measured]]).median()
@@ -40,7 +46,7 @@ def checked_range_rates(pool: Pool, points: Grouping, findings: Findings) -> Flo
 
 def warn_of_mixed_tracks(pool: Pool, points: Grouping, findings: Findings) -> None:
     """Say so if tracks that were cut from gaps in time jump in range as no one object can."""
-    cut = (pool.track.is_blank() & pool.label.is_blank())[points.rows]
+    cut = (pool.track.is_blank() & pool.anonymous)[points.rows]
     if not cut.any():
         return
     seconds, change = _steps(pool, points)

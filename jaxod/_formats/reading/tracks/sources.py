@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from jaxod._errors import InputError
 from jaxod._formats.reading.b3 import is_b3, read_b3
+from jaxod._formats.reading.ccsds import is_ccsds
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, counted, quoted
 from jaxod._formats.reading.point_table import VOCABULARY, read_table
@@ -17,7 +18,6 @@ from jaxod._formats.reading.records import Records
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.splitting import grid_of_text
 from jaxod._formats.reading.tdm.points import read_tdm
-from jaxod._formats.reading.tdm.segments import is_ccsds
 from jaxod._formats.reading.text import read_text
 from jaxod._formats.reading.tracks.screening import screen
 from jaxod._formats.reading.tracks.sigmas import unweighted
@@ -30,7 +30,7 @@ def read_source(
 ) -> Records:
     """Its bad rows are reported here. Rows of unlisted stations are not judged, since they will not be used."""
     names = stations["station"].tolist()
-    records, bad_share_allowed = _read_any_format(source, stations, dialect, findings)
+    records, bad_share_allowed = _read_any_format(source, stations, dialect, track_gap, findings)
     file = records.faults.file
     station, transmitter = (_as_listed(each, names, file, findings) for each in (records.station, records.transmitter))
     if not (blank := transmitter.is_blank()).all():
@@ -47,7 +47,7 @@ def read_source(
 
 
 def _read_any_format(
-    source: Source, stations: pd.DataFrame, dialect: Dialect, findings: Findings
+    source: Source, stations: pd.DataFrame, dialect: Dialect, track_gap: float | None, findings: Findings
 ) -> tuple[Records, float]:
     """The records, and the share of them that may be bad.
 
@@ -57,7 +57,7 @@ def _read_any_format(
         return read_table(Sheet.read(source, VOCABULARY, dialect, findings), stations, findings), 0.5
     file, data = os.fspath(source), read_text(source, dialect.encoding, findings)
     if is_ccsds(data):
-        return read_tdm(data, file, stations, dialect.tdm_range, findings), 1.0
+        return read_tdm(data, file, stations, dialect.tdm_range, track_gap, findings), 1.0
     if is_b3(data):
         return read_b3(data, file, findings), 1.0
     sheet = Sheet(grid_of_text(data, file, VOCABULARY), VOCABULARY, dialect, findings)
@@ -88,6 +88,7 @@ def _check_sigmas(records: Records, judged: Flags, stations: pd.DataFrame) -> No
 def _report_bad_rows(records: Records, judged: Flags, share_allowed: float, findings: Findings) -> None:
     faults = records.faults
     bad, total = np.flatnonzero(faults.bad & judged).tolist(), int(judged.sum())
+    bad.sort(key=faults.lines.__getitem__)
     if bad and (len(bad) == total or len(bad) > share_allowed * total):
         extent = f" ({len(bad):,} of {counted(total, 'point')} cannot be used)"
         raise InputError(faults.cause(bad[0]) + extent, faults.file, int(faults.lines[bad[0]]))

@@ -15,6 +15,10 @@ from jaxod._formats.reading.values.strings import flags
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 _SPACING = re.compile(r"[^\S ]")
+_PLACEHOLDER = re.compile(
+    r"\W*|0|9{4,9}|90000|n/?a|none|null|tb[ad]|uct|unk"
+    r"|((unknown|unidentified|uncorrelated|unassigned) ?)?(target|object|debris|sat|satellite|rso)?"
+)
 
 
 def tidy_name(name: str) -> str:
@@ -30,15 +34,21 @@ def tidy_names(cells: pa.Array) -> pa.Array:
 
 
 def listed_name(name: str, listed: Collection[str]) -> str | None:
-    """The name itself, or else the only listed one that differs in letter case or width, or as 007, 7 and 7.0 do."""
+    """The name itself, or else the only listed one that differs in case, width or blanks, or as 007, 7 and 7.0 do."""
     if name in listed:
         return name
-    alike = [other for other in listed if _loosely(other) == _loosely(name)]
+    alike = [other for other in listed if loosely(other) == loosely(name)]
     return alike[0] if len(alike) == 1 else None
 
 
-def _loosely(name: str) -> str:
-    name = unicodedata.normalize("NFKC", name)
+def is_placeholder(label: str) -> bool:
+    """Whether a label is one that radars give to any object that they do not know."""
+    return _PLACEHOLDER.fullmatch(loosely(label)) is not None
+
+
+def loosely(name: str) -> str:
+    """What is left of a name without the differences that `listed_name` allows."""
+    name = " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").split())
     number = re.fullmatch(r"(\d+)(?:[.,]0+)?", name)
     return number[1].lstrip("0") or "0" if number else name.casefold()
 
@@ -91,6 +101,9 @@ class Names(NamedTuple):
 
     def is_blank(self) -> Flags:
         return flags(pc.equal(self.texts, ""))[self.codes]
+
+    def is_placeholder(self) -> Flags:
+        return np.array([is_placeholder(text) for text in self.texts.to_pylist()], bool)[self.codes]
 
     def is_in(self, names: Sequence[str]) -> Flags:
         return flags(pc.is_in(self.texts, pa.array(names, pa.string())))[self.codes]

@@ -1,11 +1,13 @@
 """Tracking Data Messages give the points of the table that they were written from."""
 
+import re
+
 import erfa
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.formats.reading.samples import POINTS, SITES, assert_points, radar_pass, read, refusal, tai_ns
+from tests.formats.reading.samples import POINTS, SITES, STATIONS, assert_points, radar_pass, read, refusal, tai_ns
 from tests.support.tdm import write_tdm
 
 LIGHT_KM_S = erfa.CMPS / 1000
@@ -94,7 +96,12 @@ def test_right_ascension_and_declination(tdm):
     ra, dec = np.degrees(erfa.c2s(erfa.trxp(to_earth, erfa.s2c(longitude - hour_angle, declination))))
     track = track.drop(columns=["azimuth_deg", "elevation_deg"]).assign(ra_deg=ra % 360, dec_deg=dec)
     assert_points(read(tdm(track)), track)
-    assert "REFERENCE_FRAME ITRF" in refusal(tdm(track, REFERENCE_FRAME="ITRF2000")).cause
+    assert "REFERENCE_FRAME MCI" in refusal(tdm(track, REFERENCE_FRAME="MCI")).cause
+    # The same directions in frames that turn with the Earth, or with its pole.
+    sky = erfa.s2c(*np.radians([ra, dec]))
+    for frame, rotation in ("ITRF2000", to_earth), ("TOD_EARTH", erfa.pnm80(2_451_544.5, days)):
+        turned = dict(zip(["ra_deg", "dec_deg"], np.degrees(erfa.c2s(erfa.rxp(rotation, sky))), strict=True))
+        assert_points(read(tdm(track.assign(**turned), REFERENCE_FRAME=frame)), track, tolerance=3e-5)
 
 
 def test_station_as_the_second_participant(tdm):
@@ -121,11 +128,12 @@ def test_ranges_and_angles_in_separate_segments_are_joined(tdm):
 @pytest.mark.parametrize(
     ("keyword", "value"),
     [
-        ("TIME_SYSTEM", "TDB"),
+        ("TIME_SYSTEM", "SCLK"),
         ("RANGE_UNITS", "RU"),
         ("RANGE_MODULUS", "500"),
-        ("ANGLE_TYPE", "XEYN"),
-        ("ANGLE_TYPE", "XSYE"),
+        ("ANGLE_TYPE", "UV"),
+        ("MODE", "SINGLE_DIFF"),
+        ("PATH", "1,2,3,1"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(tdm, keyword, value):
@@ -133,13 +141,13 @@ def test_what_is_not_supported_is_refused_by_name(tdm, keyword, value):
     assert f"{keyword} {value}" in error.cause and error.line is not None
 
 
-def test_bistatic_path_and_doubtful_corrections_are_refused(tdm):
-    assert "PATH 1,2,3" in refusal(tdm(PARTICIPANT_3="Other", PATH="1,2,3")).cause
+def test_doubtful_corrections_are_refused(tdm):
+    assert "not a number" in refusal(tdm(CORRECTION_RANGE="1 [m]", CORRECTIONS_APPLIED="NO")).cause
     assert "CORRECTIONS_APPLIED" in refusal(tdm(CORRECTION_RANGE=1)).cause
 
 
 def test_unsupported_segment_does_not_stop_the_others(saved, kvn):
-    observations = read(saved(kvn.replace("AZEL", "XEYN", 1)))
+    observations = read(saved(kvn.replace("AZEL", "UV", 1)))
     assert observations.unusable[["track", "status"]].to_numpy().tolist() == [["007", "no_valid_points"]]
     assert set(observations.points["track"]) == {"B", "Cé"}
 
@@ -147,7 +155,7 @@ def test_unsupported_segment_does_not_stop_the_others(saved, kvn):
 def test_bad_observation_is_reported_with_its_line(tdm, saved):
     text = tdm().read_text(encoding="utf-8").replace(repr(float(POINTS["azimuth_deg"][5])), "oops")
     observations = read(saved(text))
-    assert len(observations.points) == 11
+    assert observations.points[["range_km", "azimuth_deg", "elevation_deg"]].count().tolist() == [12, 11, 11]
     assert "oops" in observations.skipped.set_index("line")["cause"][line_of(text, "oops")]
 
 
@@ -180,6 +188,43 @@ def test_tags_in_character_data_and_instructions_are_only_text(saved, xml):
     text = xml.replace("UNKNOWN", "<![CDATA[<observation> & <!--]]>").replace("<data>", "<data><?note <metadata> ?>")
     text = text.replace("</observation>", "</observation >")
     assert_points(read(saved(text)), POINTS.assign(label="<observation> & <!--"))
+
+
+SPELLINGS = {
+    "blank lines": lambda text: text.replace("\n", "\n\n  \n"),
+    "LF CR": lambda text: text.replace("\n", "\n\r"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "no blanks": lambda text: text.replace(" = ", "="),
+    "exponents": lambda text: re.sub(
+        r"(?m)(?<=\d) (-?[\d.]+)$", lambda found: f" {float(found[1]):+.14E}".replace("E+", "E+0"), text
+    ),
+    "mixed case": lambda text: re.sub("= (UTC|SEQUENTIAL|AZEL|km|North)", lambda found: found[0].swapcase(), text),
+    "zulu": lambda text: re.sub(r"(:\d\d\.\d+) ", r"\g<1>0000000000Z ", text),
+    "comments": lambda text: text.replace("_START\n", "_START\nCOMMENT\nCOMMENT DATA_STOP = 1\n"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_legal_spelling_of_kvn(saved, kvn, spelling):
+    assert SPELLINGS[spelling](kvn) != kvn
+    assert_points(read(saved(SPELLINGS[spelling](kvn))), tolerance=1e-14)
+
+
+def test_line_numbers_hold_with_any_line_end(saved, kvn):
+    text = kvn.replace("MODE =", "MOOD =", 1)
+    assert refusal(saved(text.replace("\n", "\n\r"))).line == line_of(text, "MOOD")
+
+
+def test_units_and_other_messages_in_xml(saved, xml):
+    text = xml.replace("<ANGLE_1>", "<ANGLE_1 units = 'deg' >").replace("<RANGE>", "<RANGE units='km'>\n")
+    text = text.replace("<tdm ", "<ndm><opm><metadata/><data><X>1</X></data></opm><tdm ") + "</ndm>"
+    assert_points(read(saved(text)))
+    assert "[km]" in read(saved(xml.replace("<ANGLE_1>", "<ANGLE_1 units='km'>", 1))).skipped["cause"].sum()
+
+
+def test_an_underscore_is_a_blank(tdm):
+    stations = STATIONS.assign(station=["Far North", "042"])
+    assert_points(read(tdm(POINTS[:4], PARTICIPANT_1="FAR__north"), stations), POINTS[:4].assign(station="Far North"))
 
 
 def test_other_messages_are_named(saved):

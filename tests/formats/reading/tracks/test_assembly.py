@@ -7,6 +7,7 @@ import pytest
 
 from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_tracks
+from jaxod._linkage.history import _find_repeats
 from tests.formats.reading.samples import CSV, POINTS, STATIONS, assert_points, b3_record, radar_pass, read, refusal
 from tests.support.tdm import write_tdm
 
@@ -32,10 +33,11 @@ def test_labels_part_objects_that_are_followed_together():
     assert sizes(read(table)) == {"North-X-20220325T102030": 4, "North-Y-20220325T102030": 4}
 
 
-def test_objects_mixed_in_one_unnamed_track_are_pointed_out():
+def test_objects_mixed_in_an_unnamed_track_of_ranges_are_pointed_out():
     other = radar_pass(start="2022-03-25T10:21:05").assign(range_km=lambda track: track["range_km"] + 900)
     with pytest.warns(InputWarning, match="as if between objects"):
-        read_tracks(pd.concat([radar_pass(), other]).drop(columns=["track", "range_rate_km_s"]), STATIONS)
+        table = pd.concat([radar_pass(), other]).drop(columns=["track", "range_rate_km_s"])
+        read_tracks(table.assign(azimuth_deg=None, elevation_deg=None), STATIONS)
 
 
 def test_window_selects_whole_tracks_by_their_first_point():
@@ -70,6 +72,24 @@ def test_track_given_again_under_another_name_keeps_a_status():
     observations = read([radar_pass("A"), radar_pass("Z")])
     assert sizes(observations) == {"A": 4}
     assert observations.unusable[["track", "status"]].to_numpy().tolist() == [["Z", "duplicate"]]
+
+
+@pytest.mark.parametrize("lacking", [[], ["range_km"], ["range_km", "range_rate_km_s"]], ids=len)
+def test_track_given_both_cut_and_whole_counts_once(lacking):
+    whole = radar_pass("Z", count=8).assign(**dict.fromkeys(lacking, float("nan")))
+    halves = whole.assign(track=["A"] * 3 + ["B"] * 5)
+    for sources in [whole, halves], [halves, whole]:
+        observations = read(sources)
+        assert sizes(observations) == {"Z": 8} and observations.unusable["track"].tolist() == ["A", "B"]
+    assert_points(read([whole[:6], whole[2:]]), whole)
+    # An earlier run's tracks are found by the same rule.
+    identity, is_known = _find_repeats(read(halves[1:]).points, read(whole).points)
+    assert identity == {"Z": "B"} and is_known.tolist() == [False] + [True] * 7
+
+
+def test_a_close_neighbour_of_a_repeated_track_is_kept():
+    near = radar_pass("Z").assign(range_km=lambda track: track["range_km"] + 0.3)
+    assert sizes(read([radar_pass("A"), pd.concat([radar_pass("B"), near])])) == {"A": 4, "Z": 4}
 
 
 def test_two_objects_on_one_grid_of_times_are_not_duplicates():

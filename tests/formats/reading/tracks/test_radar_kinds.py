@@ -27,7 +27,7 @@ def test_what_a_radar_does_not_measure_is_a_missing_column_or_empty_cells(lackin
     assert_points(read_tracks(empty, STATIONS), empty)
     assert "missing column" in refusal(POINTS.drop(columns=lacking)).cause
     assert_points(read([empty, empty], stations), empty)
-    assert read([empty, empty.assign(track="Z" + empty["track"], **empty.select_dtypes(float) + 0.5)]).unusable.empty
+    assert read([empty, empty.assign(track="Z" + empty["track"], **empty.select_dtypes(float) + 1.5)]).unusable.empty
 
 
 def test_a_column_may_be_missing_if_one_station_does_not_measure_it():
