@@ -8,6 +8,7 @@ import typer
 import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise
+from jaxod._cli.head_start import head_start
 
 Known = Annotated[
     list[Path] | None,
@@ -17,6 +18,7 @@ Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The for
 
 
 @options.grouped
+@head_start("link")
 def link(
     files: options.Files,
     stations: options.Stations,

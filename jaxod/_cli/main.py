@@ -1,6 +1,7 @@
 """The `jaxod` command."""
 
 import ctypes
+import gc
 import io
 import os
 import sys
@@ -60,6 +61,7 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
+    gc.set_threshold(100_000)  # imports and tracing make millions of objects that last, and few cycles
     # By default glibc returns each large array to the system, and faults its pages in again for the next.
     with suppress(OSError, AttributeError):
         trim_threshold, mmap_threshold = -1, -3

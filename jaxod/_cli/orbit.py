@@ -8,6 +8,7 @@ import typer
 import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise, tally
+from jaxod._cli.head_start import head_start
 
 _PAPER = "The paper's methods"
 
@@ -30,6 +31,7 @@ AllRoots = Annotated[bool, typer.Option("--all-roots", help="Write a row for eve
 
 
 @options.grouped
+@head_start("orbit")
 def orbit(
     files: options.Files,
     stations: options.Stations,

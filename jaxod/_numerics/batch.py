@@ -1,6 +1,5 @@
 """The one way in which a function of one item is run over many."""
 
-import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -33,7 +32,6 @@ class Batched(Generic[Result]):
     def __init__(self, function: Callable[..., Result]) -> None:
         self.function = function
         self._programs: dict[Signature, Program] = {}
-        self._compiling = threading.Lock()
 
     def __call__(self, *arguments: Any, **static: Any) -> Result:
         require_float64()
@@ -45,16 +43,15 @@ class Batched(Generic[Result]):
             self._program(Signature(kinds, structure, repr(static), block.width, blocks.on_cpu()), static)
             for block in cuts
         ]
-        results = programs[0].results.packing.empty(count)
+        form = programs[0].source.results
+        results = form.packing.empty(count)
         for program, (items, lanes, width) in zip(programs, cuts, strict=True) if count else ():
             program.run(program.source.inputs.pack(leaves, items, lanes, width), lanes, results, items)
-        return jax.tree.unflatten(programs[0].results.structure, results)
+        return jax.tree.unflatten(form.structure, results)
 
     def _program(self, signature: Signature, static: dict[str, Any]) -> Program:
-        with self._compiling:
-            if (program := self._programs.get(signature)) is None:
-                program = self._programs[signature] = Program(Source(self.function, signature, static))
-        return program
+        known = self._programs.get(signature)
+        return known or self._programs.setdefault(signature, Program(Source(self.function, signature, static)))
 
 
 def batched(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -9,7 +9,9 @@ import pickle
 import platform
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,28 +24,66 @@ from jax.stages import Compiled
 
 _UNUSED_SECONDS = 30 * 86_400
 _SEAL_BYTES = 32
+_PACKAGE = Path(__file__).parents[1]
 _IMPORTED = time.time()
 
+_expected: dict[str, Future[Compiled | None]] = {}
+_asked: dict[str, None] = {}  # aliases, in the order of their first use
 
-def load(key: str) -> tuple[Compiled, Any] | None:
-    """The program and the notes stored under `key` for this machine, if they are sound."""
+
+def load(key: str) -> Compiled | None:
+    """The program stored under `key` for this machine, if there is a sound one."""
     with suppress(Exception):
         from jax.experimental.serialize_executable import deserialize_and_load
 
-        if content := _read(key):
-            (code, inputs, outputs), notes = pickle.loads(content)
-            return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1]), notes
+        if serialized := load_notes(key):
+            code, inputs, outputs = serialized
+            return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
     return None
 
 
-def store(program: Compiled, notes: Any, *keys: str) -> None:
+def store(program: Compiled, *keys: str) -> None:
     """Keep a program that was just compiled, where the disk allows."""
     with suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 
-        content = pickle.dumps((serialize(program), notes))
+        store_notes(serialize(program), *keys)
+
+
+def load_notes(key: str) -> Any:
+    """Any Python value, or None."""
+    with suppress(Exception):
+        return pickle.loads(content) if (content := _read(key)) else None
+    return None
+
+
+def store_notes(notes: Any, *keys: str) -> None:
+    with suppress(Exception):
         for key in keys:
-            _write(key, content)
+            _write(key, pickle.dumps(notes))
+
+
+def load_alias(alias: str) -> Compiled | None:
+    """`load`, by a key that a later run can ask for before it needs the kernel."""
+    _asked[alias] = None
+    early = _expected.pop(alias, None)
+    return early.result() if early and not early.cancel() else load(alias)
+
+
+@contextmanager
+def loading_ahead(command: str) -> Iterator[None]:
+    """Meanwhile, load on another thread the kernels that this command used last time; note those that it uses now."""
+    key, loader = f"kernels of {command} {source_fingerprint()}", ThreadPoolExecutor(1)
+    aliases = load_notes(key) or []
+    _asked.clear()
+    _expected.update({alias: loader.submit(load, alias) for alias in aliases})
+    try:
+        yield
+    finally:
+        _expected.clear()
+        loader.shutdown(cancel_futures=True)
+    if _asked and list(_asked) != aliases:
+        store_notes(list(_asked), key)
 
 
 def copy(key: str, alias: str) -> None:
@@ -56,14 +96,17 @@ def copy(key: str, alias: str) -> None:
 @cache
 def source_fingerprint() -> str | None:
     """Changes whenever any of jaxod's code does. None if the files may not be the code that is running."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    digest = hashlib.sha256()
     with suppress(OSError):
-        paths = sorted(package.rglob("*.py"))
-        for path in paths:
-            digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
-        if paths and all(path.stat().st_mtime < _IMPORTED for path in paths):
+        for path in sorted(_PACKAGE.rglob("*.py")):
+            digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
+        if _source_is_as_imported():
             return digest.hexdigest()
     return None
+
+
+def _source_is_as_imported() -> bool:
+    return max((path.stat().st_mtime for path in _PACKAGE.rglob("*.py")), default=_IMPORTED) < _IMPORTED
 
 
 def _seal(path: Path, content: bytes) -> bytes:
@@ -83,7 +126,9 @@ def _read(key: str) -> bytes | None:
 
 
 def _write(key: str, content: bytes) -> None:
-    if not (path := _path(key)):
+    # A module that is imported late may have been edited since the fingerprint was taken.
+    outdated = (fingerprint := source_fingerprint()) and fingerprint in key and not _source_is_as_imported()
+    if outdated or not (path := _path(key)):
         return
     handle, name = tempfile.mkstemp(dir=path.parent, suffix=".kernel")
     try:

@@ -1,6 +1,7 @@
 """A kernel compiled for one kind of item and one size of block."""
 
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache as remembered
 from functools import cached_property
@@ -44,6 +45,7 @@ class Source:
     def __init__(self, function: Callable[..., Any], signature: Signature, static: dict[str, Any]) -> None:
         self.function, self.signature, self.static = function, signature, static
         self.inputs = Packing(signature.leaves)
+        self._of_leaves = jax.jit(lambda *leaves: function(*jax.tree.unflatten(signature.structure, leaves), **static))
 
     @cached_property
     def alias(self) -> str | None:
@@ -54,75 +56,84 @@ class Source:
         fingerprint = cache.source_fingerprint()
         return repr((module, name, self.signature, fingerprint)) if own and fingerprint else None
 
-    def trace(self, name: str = "kernel") -> tuple[Traced, Results]:
-        signature = self.signature
+    @cached_property
+    def results(self) -> Results:
+        """Their form, which is all that a call with no items needs."""
+        key = self.alias and f"results of {self.alias}"
+        if key and (stored := cache.load_notes(key)):
+            return stored
+        shapes = (jax.ShapeDtypeStruct(*leaf) for leaf in self.signature.leaves)
+        made, structure = jax.tree.flatten(jax.eval_shape(self._of_leaves, *shapes))
+        results = Results(structure, Packing((leaf.shape, leaf.dtype) for leaf in made))
+        if key:
+            cache.store_notes(results, key)
+        return results
 
-        @jax.jit  # so that it is traced once
-        def of_leaves(*leaves: Array) -> Any:
-            return self.function(*jax.tree.unflatten(signature.structure, leaves), **self.static)
-
-        made, structure = jax.tree.flatten(
-            jax.eval_shape(of_leaves, *(jax.ShapeDtypeStruct(*leaf) for leaf in signature.leaves))
-        )
-        outputs = Packing((leaf.shape, leaf.dtype) for leaf in made)
-        block = blocks.over_block(lambda *leaves: jax.tree.leaves(of_leaves(*leaves)), self.inputs, outputs)
+    def trace(self, name: str = "kernel") -> Traced:
+        width, outputs = self.signature.width, self.results.packing
+        block = blocks.over_block(lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs)
         block.__name__ = name
-        shapes = self.inputs.shapes(signature.width), np.int32(0), outputs.shapes(signature.width)
-        return jax.jit(block, donate_argnums=2, keep_unused=True).trace(*shapes), Results(structure, outputs)
+        shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width)
+        return jax.jit(block, donate_argnums=2, keep_unused=True).trace(*shapes)
 
 
 class Program:
-    """From the disk if it is there and works; otherwise compiled, and stored."""
+    """From the disk if it is there and works; otherwise compiled, and stored. Neither happens before it first runs."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self._spares: list[list[Array]] = []  # outputs of earlier calls, to be written over
-        self._code, self.results, self._loaded = _load_or_compile(source, trusting=True)
+        self._code: _Code | None = None
+        self._compiling = threading.Lock()
 
     def run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
         """Put a block's results into those `items` of `leaves`."""
-        loaded = self._loaded
+        with self._compiling:
+            code = self._code = self._code or _load_or_compile(self.source, trusting=True)
         try:
-            self._run(packs, lanes, leaves, items)
+            self._run(code.compiled, packs, lanes, leaves, items)
         except jax.errors.JaxRuntimeError:
             # Stored code is linked only when it first runs, so that is when a fault in it shows.
-            if not loaded:
+            if not code.from_disk:
                 raise
-            self._code, _, self._loaded = _load_or_compile(self.source, trusting=False)
-            self._run(packs, lanes, leaves, items)
+            code = self._code = _load_or_compile(self.source, trusting=False)
+            self._run(code.compiled, packs, lanes, leaves, items)
 
-    def _run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
+    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice) -> None:
+        packing = self.source.results.packing
         try:
             spare = self._spares.pop()
         except IndexError:
-            shapes = self.results.packing.shapes(self.source.signature.width)
-            spare = jax.device_put([np.zeros(each.shape, each.dtype) for each in shapes])
-        outputs = self._code(packs, np.int32(lanes), spare)
-        self.results.packing.unpack(outputs, leaves, items)
+            spare = jax.device_put([np.zeros(s.shape, s.dtype) for s in packing.shapes(self.source.signature.width)])
+        outputs = code(packs, np.int32(lanes), spare)
+        packing.unpack(outputs, leaves, items)
         self._spares.append(outputs)
 
 
-def _load_or_compile(source: Source, *, trusting: bool) -> tuple[Compiled, Results, bool]:
-    """Also says whether the code came from the disk."""
+class _Code(NamedTuple):
+    compiled: Compiled
+    from_disk: bool
+
+
+def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
     aliases = [source.alias] if source.alias else []
-    if trusting and aliases and (entry := cache.load(aliases[0])):
-        return *entry, True
-    traced, results = source.trace()
-    lowered, options = traced.lower(), _compiler_options(source.signature.on_cpu)
-    text = lowered.as_text() + repr((results.structure, results.packing.places, options))
+    if trusting and aliases and (compiled := cache.load_alias(aliases[0])):
+        return _Code(compiled, True)
+    lowered, options = source.trace().lower(), _compiler_options(source.signature.on_cpu)
+    text = lowered.as_text() + repr(options)
     if "callback" in text:  # the code holds an address in this process
-        return lowered.compile(options), results, False
-    if trusting and (entry := cache.load(text)):
+        return _Code(lowered.compile(options), False)
+    if trusting and (compiled := cache.load(text)):
         for alias in aliases:
             cache.copy(text, alias)
-        return entry[0], results, True
+        return _Code(compiled, True)
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         # What JAX loads from its own cache cannot be stored again: it comes out without its machine code.
         # Under a new name it is not found there.
-        lowered = source.trace(f"kernel_{uuid4().hex}")[0].lower()
-    code = lowered.compile(options)
-    cache.store(code, results, text, *aliases)
-    return code, results, False
+        lowered = source.trace(f"kernel_{uuid4().hex}").lower()
+    compiled = lowered.compile(options)
+    cache.store(compiled, text, *aliases)
+    return _Code(compiled, False)
 
 
 @remembered

@@ -56,12 +56,15 @@ def hire(
         with _connect(scheduler) as cluster:
             yield Workers(cluster.run, progress)
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(threads or cores)
+    pool = ThreadPoolExecutor(threads or core_count())
     try:
         yield Workers(partial(_on_threads, pool), progress)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_float64(function: Callable[..., Result], shared: tuple[Any, ...], chunk: Any) -> Result:

@@ -55,7 +55,7 @@ def test_an_entry_that_fails_only_when_run_is_replaced(monkeypatch):
         raise jax.errors.JaxRuntimeError("NOT_FOUND")
 
     load = cache.load
-    monkeypatch.setattr(cache, "load", lambda key: (entry := load(key)) and (unlinked, entry[1]))
+    monkeypatch.setattr(cache, "load", lambda key: load(key) and unlinked)
     wraps_right()
 
 
@@ -83,11 +83,25 @@ def test_things_in_the_way_do_no_harm(kernels, monkeypatch):
 
 
 def test_a_cache_that_others_can_write_to_is_not_used(kernels):
-    cache.store(jax.jit(lambda: 1).lower().compile(), "notes", "key")
-    program, notes = cache.load("key")
-    assert (program(), notes) == (1, "notes")
+    cache.store(jax.jit(lambda: 1).lower().compile(), "key")
+    assert cache.load("key")() == 1
     kernels.chmod(0o777)
     assert cache.load("key") is None
+
+
+def test_a_call_with_no_items_compiles_nothing(monkeypatch):
+    monkeypatch.setattr(Lowered, "compile", None)
+    assert Batched(lambda angle: angle * np.ones(3))(ANGLES[:0]).shape == (0, 3)
+
+
+def test_a_commands_kernels_are_loaded_ahead_the_next_time(monkeypatch):
+    with cache.loading_ahead("command"):
+        wraps_right()
+    with cache.loading_ahead("command"):
+        (early,) = cache._expected.values()
+        assert early.result()
+        monkeypatch.setattr(cache, "load", None)
+        wraps_without_compiling(monkeypatch)
 
 
 def test_a_wrapper_is_not_taken_for_the_function_whose_name_it_has():
