@@ -13,7 +13,7 @@ from jaxod._cli.console import progress_bars
 _DEFAULT_OBJECTS = 200
 
 Orbits = Annotated[
-    Path | None, typer.Argument(metavar="ORBITS", help="Elements as CSV, or a TLE file; by default, made-up orbits.")
+    Path | None, typer.Argument(metavar="ORBITS", help="Elements as CSV, TLEs or OMMs; by default, made-up orbits.")
 ]
 Objects = Annotated[int | None, typer.Option(metavar="N", help=f"How many to make up; by default {_DEFAULT_OBJECTS}.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="By default, the latest epoch of the orbits.")]

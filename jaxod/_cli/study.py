@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Orbits = Annotated[
     Path | None,
-    typer.Argument(metavar="ORBITS", help="Elements as CSV, or a TLE file; by default, the paper's orbit."),
+    typer.Argument(metavar="ORBITS", help="Elements as CSV, TLEs or OMMs; by default, the paper's orbit."),
 ]
 Realisations = Annotated[int, typer.Option(metavar="N", help="For each noise level and gap.")]
 Noise = Annotated[

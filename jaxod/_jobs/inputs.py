@@ -12,6 +12,7 @@ from jaxod._errors import InputError
 from jaxod._formats import store
 from jaxod._formats.reading import (
     Source,
+    one_or_several,
     read_element_sets,
     read_stations,
     read_tracks,
@@ -48,7 +49,7 @@ def load_result(result: Linkage | str | PathLike[str], argument: str = "result")
 def load_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:
     """The earlier result and all the element sets, as far as there are any."""
     results, element_sets = [], []
-    for source in known if isinstance(known, list | tuple) else [] if known is None else [known]:
+    for source in [] if known is None else one_or_several(known):
         if isinstance(source, Linkage) or (isinstance(source, str | PathLike) and Path(source).is_dir()):
             results.append(load_result(source))
         else:

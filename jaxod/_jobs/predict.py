@@ -2,7 +2,6 @@
 
 import warnings
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import orbits_of, states_of
 from jaxod._estimation.forecast import all_beam_errors
 from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
-from jaxod._formats import store
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
+from jaxod._jobs.inputs import load_result
 from jaxod._jobs.limits import coverage_of, require_within
 from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Floats, Indices, concatenate, take
@@ -62,7 +61,7 @@ def predict(
     """
     require_within("the span", hours, 0.1, 720, "hours")
     coverage = coverage_of(min_elevation_deg, max_range_km)
-    linkage = result if isinstance(result, Linkage) else store.read(Path(result))
+    linkage = load_result(result)
     sites = _chosen(linkage.stations if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
     last_point = points["tai_ns"][points["track"].isin(in_use)].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)

@@ -13,7 +13,7 @@ from jaxod._estimation.fit import fit_orbits, freedom
 from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
 from jaxod._estimation.polish import polish
 from jaxod._estimation.tracks import fit_tracks
-from jaxod._formats.reading.dialect import Source
+from jaxod._formats.reading import Source, read_own_table
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
@@ -27,7 +27,7 @@ _FALSE_ALARM = 1e-4
 
 
 def prepare(
-    tracks: Tracks, stations: Source, groups: Sequence[Sequence[str]], starts: pd.DataFrame, *, dynamics: str = "j2"
+    tracks: Tracks, stations: Source, groups: Sequence[Sequence[str]], starts: Source, *, dynamics: str = "j2"
 ) -> tuple[Echo, Radar, Problem]:
     """The arguments of `solve` for several objects, ready for `jax.vmap(solve, (0, None, 0))`.
 
@@ -48,6 +48,7 @@ def prepare(
     """
     model = search_dynamics(dynamics)
     observations, stations = load_inputs(tracks, stations)
+    starts = read_own_table(starts, "starts")
     runs, points = _points_of(groups, observations.points)
     passes = observe(points, stations)
     compressed, status, weights = fit_tracks(passes, model.oblateness)

@@ -17,6 +17,7 @@ from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
 from jaxod._formats.writing.sampling import Ephemeris
+from jaxod._jobs.inputs import load_result
 from jaxod._report.page import write_report
 from jaxod._tables import Linkage
 
@@ -62,6 +63,7 @@ def save(
         InputError: if an input would be overwritten, or the folder cannot be written.
     """
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
+    linkage = load_result(linkage, "linkage")
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
@@ -83,7 +85,7 @@ def load(folder: Place) -> Linkage:
     Raises:
         InputError: if the folder is not such a result, is damaged, or is from a newer jaxod.
     """
-    return store.read(Path(folder))
+    return load_result(folder, "folder")
 
 
 def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Sequence[Place] = ()) -> None:

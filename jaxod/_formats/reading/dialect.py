@@ -1,7 +1,9 @@
 """What the user tells the readers about files that do not say it themselves."""
 
 import codecs
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from io import IOBase
 from os import PathLike
 from typing import Any, Literal, get_args
 
@@ -40,6 +42,12 @@ def require_source(value: object, argument: str, expected: str = "a path or a Da
     """Refuse what is neither, by the name of its argument."""
     if not isinstance(value, str | PathLike | pd.DataFrame):
         raise wrong_argument(value, argument, expected)
+
+
+def one_or_several(value: Any) -> list[Any]:
+    """What an argument holds that may be one source or any collection of them."""
+    is_several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | pd.DataFrame | IOBase)
+    return list(value) if is_several else [value]
 
 
 def wrong_argument(value: object, argument: str, expected: str) -> InputError:

@@ -2,16 +2,31 @@
 
 import io
 
+import pandas as pd
 import pytest
 
 from jaxod._errors import InputError
-from jaxod._formats.reading import read_orbit_table, read_pairs, read_space_weather, read_stations, read_tracks
+from jaxod._formats.reading import (
+    read_orbit_table,
+    read_own_table,
+    read_pairs,
+    read_space_weather,
+    read_stations,
+    read_tracks,
+)
 from jaxod._jobs.inputs import load_known, load_result
+from jaxod._tables import STATE_COLUMNS
 from tests.formats.reading.samples import CSV, POINTS, STATIONS, STATIONS_CSV, assert_points, element_set
+from tests.support.linkage import made_up_linkage
 
 
 def test_tracks_and_stations_as_paths(saved):
     assert_points(read_tracks(str(saved(CSV, "tracks")), str(saved(STATIONS_CSV, "stations"))))
+
+
+def test_a_table_of_orbits_as_a_path(saved):
+    orbits = made_up_linkage(3).objects[["epoch", *STATE_COLUMNS]]
+    pd.testing.assert_frame_equal(read_own_table(saved(orbits.to_csv(index=False)), "starts"), orbits, check_exact=True)
 
 
 def test_several_files_of_element_sets_are_one_history(saved):

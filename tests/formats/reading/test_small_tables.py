@@ -5,6 +5,7 @@ import io
 import pandas as pd
 import pytest
 
+from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_elements, read_pairs, read_stations
 from jaxod._tables import STATION_COLUMNS
 from tests.formats.reading.samples import ELEMENTS_CSV, STATIONS_CSV, refusal, tai_ns
@@ -31,7 +32,8 @@ def test_stations_as_people_save_them(saved, content):
 
 def test_stations_keep_optional_and_other_columns_and_can_be_read_again():
     given = pd.read_csv(io.StringIO(STATIONS_CSV)).assign(troposphere="None", time_bias_s=[0.5, None], code="007")
-    stations = read_stations(given)
+    with pytest.warns(InputWarning, match="not used: 'code'"):
+        stations = read_stations(given)
     assert stations[["troposphere", "time_bias_s", "code"]].to_numpy().tolist() == [
         ["none", 0.5, "007"],
         ["none", 0.0, "007"],

@@ -43,7 +43,7 @@ VOCABULARY = Vocabulary(
     companions=".*",
 )
 _STANDARD_UNIT = re.compile(r" *\[(?:deg|rev/day|1/ER|n/a)\]$", re.IGNORECASE)
-_JSON_START = re.compile(rb"\s*(?:\[\s*[{\]]|\{\s*[\"}])")
+_JSON_START = re.compile(rb"\s*(?:(?:```|//).*\s*)*(?:\[\s*[{\]]|\{\s*[\"}])")
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 _HIGHEST_MOTION = 20  # revolutions a day; an orbit at the ground has 17
 
@@ -54,7 +54,7 @@ def is_json(data: bytes) -> bool:
 
 def grid_of_json(data: bytes, file: str) -> Grid:
     """A list of records, one record, or one on each line."""
-    text, decoder = re.sub(r"(?m)^```.*", "", data.decode()), json.JSONDecoder(parse_float=str, parse_int=str)
+    text, decoder = re.sub(r"(?m)^ *(```|//).*", "", data.decode()), json.JSONDecoder(parse_float=str, parse_int=str)
     records, lines, line, at = [], [], 1, 0
     while (gap := _BETWEEN_RECORDS.match(text, at)) and gap.end() < len(text):
         line += text.count("\n", at, gap.end())

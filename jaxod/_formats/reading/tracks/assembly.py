@@ -1,15 +1,22 @@
 """Tracks from any number of files, in any of the formats."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from io import IOBase
+from collections.abc import Sequence
 from numbers import Real
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TdmRange, TimeScale, require_source
+from jaxod._formats.reading.dialect import (
+    DateOrder,
+    DecimalMark,
+    Dialect,
+    Source,
+    TdmRange,
+    TimeScale,
+    one_or_several,
+    require_source,
+)
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
 from jaxod._formats.reading.records import Pool
 from jaxod._formats.reading.stations import read_stations
@@ -102,10 +109,7 @@ def read_tracks(
 
 
 def _each_source(sources: Source | Sequence[Source]) -> list[Source]:
-    is_several = isinstance(sources, Iterable) and not isinstance(
-        sources, str | bytes | Mapping | pd.DataFrame | IOBase
-    )
-    each = list(cast(Sequence[Source], sources)) if is_several else [cast(Source, sources)]
+    each = one_or_several(sources)
     for source in each:
         require_source(source, "tracks", "a path, a DataFrame or a list of them")
     if not each:

@@ -1,6 +1,7 @@
 """Time scales and time zones: what a clock shows, against the instant that it means."""
 
 import re
+import unicodedata
 import zoneinfo
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ class Clock(NamedTuple):
 
 def scale_named(text: str) -> str | None:
     """The time scale of this name, in any of its usual spellings."""
-    word = re.sub(r"[ _-]?TIME$|(?<=UTC) ?\(\w+\)$", "", text.strip().upper())
+    word = re.sub(r"[ _-]?TIME$|(?<=UTC) ?\(\w+\)$", "", unicodedata.normalize("NFKC", text).strip(" .").upper())
     return word if word in SCALES else _OTHER_NAMES.get(word)
 
 
