@@ -32,7 +32,10 @@ def find_repeats(points: pd.DataFrame) -> Repeats:
             transmitter), its `source` and its `name`. One source has no track twice, but under one name and exactly.
     """
     track = points["track"].to_numpy()
-    shared = _shared_echoes(points)
+    moment = points["radar"].to_numpy(), time.to_milliseconds(points["tai_ns"].to_numpy())
+    if not len(rows := np.flatnonzero(pd.MultiIndex.from_arrays(moment).duplicated(keep=False))):
+        return Repeats(track, np.zeros(len(points), bool))
+    shared = _shared_echoes(points, rows, moment)
     sizes = np.bincount(track)
     links = shared.groupby(["track", "original"]).size().reset_index(name="count")
     links = links[2 * links["count"] > np.minimum(sizes[links["track"]], sizes[links["original"]])]
@@ -46,10 +49,8 @@ def find_repeats(points: pd.DataFrame) -> Repeats:
     return Repeats(owner[track], is_copy)
 
 
-def _shared_echoes(points: pd.DataFrame) -> pd.DataFrame:
-    """The `row` and `track` of each point that has the echo of a track of a lower number, its `original`."""
-    moment = points["radar"].to_numpy(), time.to_milliseconds(points["tai_ns"].to_numpy())
-    rows = np.flatnonzero(pd.MultiIndex.from_arrays(moment).duplicated(keep=False))
+def _shared_echoes(points: pd.DataFrame, rows: Indices, moment: tuple[Indices, Indices]) -> pd.DataFrame:
+    """The `row` and `track` of each of these that has the echo of a track of a lower number, its `original`."""
     measured = points[MEASUREMENTS].to_numpy()[rows] * list(_KM_PER_UNIT.values())
     kind = np.isfinite(measured).argmax(axis=1)
     keys, value = np.array([kind, *(each[rows] for each in moment)]), measured[np.arange(len(rows)), kind]

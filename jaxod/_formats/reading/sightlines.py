@@ -27,9 +27,10 @@ class Sightlines(NamedTuple):
         longitude, latitude = np.radians(stations[["longitude_deg", "latitude_deg"]].to_numpy(float).T)
         places = erfa.gd2gc(erfa.WGS84, longitude, latitude, stations["height_m"].to_numpy(float)) / 1000
         up, east = erfa.s2c(longitude, latitude), erfa.s2c(longitude + np.pi / 2, 0.0)
+        row_of = {name: row for row, name in enumerate(stations["station"].tolist())}
 
         def at(names: Names, vectors: Floats) -> Floats:
-            rows = pd.Index(stations["station"]).get_indexer(names.texts.to_pylist())
+            rows = np.array([row_of.get(name, -1) for name in names.texts.to_pylist()], np.int64)
             return np.where(rows[:, None] < 0, np.nan, vectors[rows])[names.codes]
 
         def unit_vectors(first: str, second: str) -> Floats:

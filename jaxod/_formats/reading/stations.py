@@ -1,5 +1,7 @@
 """The stations file."""
 
+from typing import TypeGuard
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -88,11 +90,15 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     for heading, cells in sheet.other_columns().items():
         if heading not in table:
             table[heading] = _as_written(cells)
-    # A table that has been through here before has had its say.
-    if not (isinstance(source, pd.DataFrame) and list(source.columns[: len(STATION_COLUMNS)]) == STATION_COLUMNS):
+    if not was_read(source):
         sheet.mention_unused()
     findings.publish()
     return table[~repeated].reset_index(drop=True)
+
+
+def was_read(source: object) -> TypeGuard[pd.DataFrame]:
+    """Whether this is a table as `read_stations` returns them."""
+    return isinstance(source, pd.DataFrame) and list(source.columns[: len(STATION_COLUMNS)]) == STATION_COLUMNS
 
 
 def _check_numbers(sheet: Sheet, numbers: dict[str, Floats]) -> None:

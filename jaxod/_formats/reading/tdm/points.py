@@ -9,7 +9,7 @@ from jaxod._formats.reading.findings import Faults, Findings, Floats, listed, qu
 from jaxod._formats.reading.records import PASS_GAP_S, Records
 from jaxod._formats.reading.sightlines import Sightlines, interpolated
 from jaxod._formats.reading.tdm.angles import standard_angles
-from jaxod._formats.reading.tdm.joining import join_segments
+from jaxod._formats.reading.tdm.joining import Passes, join_segments
 from jaxod._formats.reading.tdm.measurements import QUANTITIES, measurements
 from jaxod._formats.reading.tdm.metadata import Metadata
 from jaxod._formats.reading.tdm.path_share import SHARE_OF_PATH, reading_of_ranges, reading_of_rates
@@ -93,27 +93,30 @@ def _remark(message: Message, segments: pd.DataFrame, file: str, findings: Findi
 
 def _gather_points(measured: pd.DataFrame, segments: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
     """Join the measurements that share a time tag. A quantity that repeats a tag starts another point."""
-    of_row = segments["legs_to_come"].to_numpy()[measured["segment"]], measured["transmitter"].factorize()[0]
-    keys = [measured["scope"], measured["tai_ns"], *of_row]
-    repeat = measured.groupby([*keys, "quantity"]).cumcount()
-    point = measured.groupby([*keys, repeat]).ngroup().to_numpy()
-    points = measured.iloc[np.unique(point, return_index=True)[1]].drop(columns=["quantity", "value"])
-    points = points.join(segments.drop(columns="transmitter"), on="segment").reset_index(drop=True)
-    points["rate_legs"] = 1
+    columns = {name: measured[name].to_numpy() for name in measured}
+    segment, quantity = columns["segment"], columns["quantity"]
+    of_segment = {name: segments[name].to_numpy() for name in segments}
+    keys = [columns["scope"], columns["tai_ns"], of_segment["legs_to_come"][segment], columns["transmitter"]]
+    tag = measured.groupby(keys).ngroup().to_numpy()
+    repeat = measured.groupby(tag * len(QUANTITIES) + quantity).cumcount().to_numpy()
+    _, firsts, point = np.unique(tag * len(tag) + repeat, return_index=True, return_inverse=True)
+    points = {name: values[segment[firsts]] for name, values in of_segment.items()}
+    points |= {name: columns[name][firsts] for name in ("line", "tai_ns", *Passes._fields)}
+    points["rate_legs"] = np.ones(len(firsts), np.int64)
     for number, name in enumerate(QUANTITIES):
-        own = measured[measured["quantity"] == number]
-        rows, source = point[own.index], segments.iloc[own["segment"]]
-        points[name] = pd.Series(own["value"].to_numpy(), rows, float).where(source["refusal"].to_numpy() == "")
+        own = np.flatnonzero((quantity == number) & (of_segment["refusal"] == "")[segment])
+        points[name] = np.full(len(firsts), np.nan)
+        points[name][point[own]] = columns["value"][own]
         for column in _OF_QUANTITY.get(name, []):
-            points.loc[rows, column] = source[column].to_numpy()
+            points[column][point[own]] = of_segment[column][segment[own]]
         if name == "doppler":
-            points.loc[rows, "rate_legs"] = np.where(own["is_halved"], 1, source["legs"])
+            points["rate_legs"][point[own]] = np.where(columns["is_halved"][own], 1, of_segment["legs"][segment[own]])
 
-    lone = points["angle_1"].isna() != points["angle_2"].isna()
-    for line in measured["line"][lone.to_numpy()[point] & measured["quantity"].isin([1, 2])]:
+    lone = np.isnan(points["angle_1"]) != np.isnan(points["angle_2"])
+    for line in columns["line"][lone[point] & np.isin(quantity, [1, 2])]:
         findings.skip(file, line, "the other of ANGLE_1 and ANGLE_2 has no value with this time tag")
-    empty = lone & points["range"].isna() & points["doppler"].isna()
-    return points if empty.all() else points[~empty].reset_index(drop=True)
+    kept = ~(lone & np.isnan(points["range"]) & np.isnan(points["doppler"]))
+    return pd.DataFrame({name: values[kept] if kept.any() else values for name, values in points.items()})
 
 
 def _shares(

@@ -19,7 +19,7 @@ from jaxod._formats.reading.dialect import (
 )
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
 from jaxod._formats.reading.records import Pool
-from jaxod._formats.reading.stations import read_stations
+from jaxod._formats.reading.stations import read_stations, was_read
 from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
 from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
 from jaxod._formats.reading.tracks.repeats import merge_repeats
@@ -73,7 +73,8 @@ def read_tracks(
     earliest, too_late = _window(start, end)
     if track_gap is not None and not (isinstance(track_gap, Real) and float(track_gap) > 0):
         raise InputError(f"--track-gap must be a positive number of seconds, not {track_gap!r}")
-    each_source, stations = _each_source(sources), read_stations(stations, encoding=encoding, decimal=decimal)
+    each_source = _each_source(sources)
+    stations = stations if was_read(stations) else read_stations(stations, encoding=encoding, decimal=decimal)
     pool = Pool.of([read_source(source, stations, dialect, track_gap, findings) for source in each_source])
     names = stations["station"].tolist()
     known = pool.station.is_in(names) & pool.transmitter.is_in([*names, ""])

@@ -75,6 +75,8 @@ def _as_listed(station: Names, names: list[str], file: str, findings: Findings) 
 
 def _check_sigmas(records: Records, judged: Flags, stations: pd.DataFrame) -> None:
     """A point that lacks a sigma is a bad row, but a station that has none at all is a mistake in the stations file."""
+    if stations["sigma_range_m"].notna().all() and stations["sigma_angle_deg"].notna().all():
+        return
     faults, codes = records.faults, records.station.codes
     of_name = stations.set_index("station").reindex(records.station.texts.to_pylist())
     for sigma, cause, measured, lacking in unweighted(records.values, of_name, codes):

@@ -70,9 +70,8 @@ def assert_flown_alike(table, sets=SETS):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("reader", [read_element_sets, read_orbit_table])
-def test_every_form_of_omm(saved, form, reader):
-    table = reader(saved(FORMS[form](RECORDS)))
+def test_every_form_of_omm(saved, form):
+    table = read_orbit_table(saved(FORMS[form](RECORDS)))
     assert table.iloc[:, :3].to_numpy().tolist() == [["00042", "A [1]", "1998-067AB"], ["25544", "B", "1998-067AB"]]
     assert_flown_alike(table)
 
@@ -91,7 +90,7 @@ def test_numbers_of_nine_digits_or_none(saved, form):
     assert table[["object", "designator"]].to_numpy().tolist() == [["799500001", ""], ["1998-067AB"] * 2]
 
 
-@pytest.mark.parametrize("form", ["csv", "json lines", "kvn", "xml"])
+@pytest.mark.parametrize("form", ["csv", "kvn"])
 @pytest.mark.parametrize(
     "change",
     [

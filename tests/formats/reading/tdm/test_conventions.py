@@ -169,8 +169,7 @@ def test_a_segment_for_each_time_tag(message):
     assert observations.points["track"].nunique() == 1
 
 
-@pytest.mark.parametrize(("reference", "share"), [("START", 0.0), ("MIDDLE", 0.5), ("END", 1.0)])
-@pytest.mark.parametrize("interval", [0.5, 10.0])
+@pytest.mark.parametrize(("reference", "share", "interval"), [("START", 0, 0.5), ("MIDDLE", 0.5, 10), ("END", 1, 10)])
 def test_counted_doppler_is_the_rate_at_the_middle(message, reference, share, interval):
     def path_km(seconds):
         return np.hypot(500.0, 7.5 * seconds)

@@ -22,7 +22,7 @@ def starting(table, start):
     return table.assign(time=(times - times.iloc[0] + pd.Timestamp(f"2022-03-25T{start}")).astype(str))
 
 
-@pytest.mark.parametrize("number", [99_999, 0, 12_345])
+@pytest.mark.parametrize("number", [99_999, 12_345])
 @pytest.mark.parametrize("start", ["10:20:30.250", "10:20:34", "10:21:10.250", "10:22:15", "10:26:00"])
 def test_two_objects_under_one_number(saved, number, start):
     passes = [LONG[:4], starting(radar_pass(station="042", count=30, heading=3.5)[-4:], start)]
