@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test test-newest lint benchmark clean
 
 demo: .venv/.product
 	$(BIN)/jaxod demo
 
 test: .venv/.tools
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+# JAX's new releases need a newer Python than jaxod does.
+test-newest:
+	@.ci/newest
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -19,7 +23,7 @@ benchmark: .venv/.tools
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf .venv .venv-newest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
 
 # Debian's Python cannot put pip into an environment unless python3-venv is installed; its own pip then does.
 $(BIN)/pip:

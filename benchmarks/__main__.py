@@ -12,7 +12,7 @@ from benchmarks import compilation, iteration, linking, pairs
 from benchmarks.processes import ROOT
 from benchmarks.scenes import simulated
 
-PARTS = ["newton", "compile", "orekit", "pairs", "link"]
+PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "link"]
 _PAIRED_OBJECTS, _COMPILED_OBJECTS = 2000, 200
 
 
@@ -60,19 +60,21 @@ def _machine() -> str:
 def _sections(options: argparse.Namespace) -> Iterator[str]:
     data, parts = options.data.resolve(), options.parts
     data.mkdir(parents=True, exist_ok=True)
-    cache, orekit, ours = data / "cache", None, None
+    cache, orekit, ours, plain = data / "cache", None, None, None
     yield _machine()
     if "newton" in parts:
         yield iteration.section(cache)
     if "compile" in parts:
         yield compilation.section(simulated(_COMPILED_OBJECTS, options.seed, data))
-    if "orekit" in parts or "pairs" in parts:
+    if {"orekit", "pairs", "vmap"} & set(parts):
         scene = options.pairs_scene or simulated(_PAIRED_OBJECTS, options.seed, data)
         if "orekit" in parts:
             orekit = pairs.time_orekit(scene, options.orekit_pairs, options.warm_up, cache)
         if "pairs" in parts:
             ours = pairs.time_jaxod(scene, options.pairs, options.repeats, cache)
-        yield pairs.section(orekit, ours)
+        if "vmap" in parts:
+            plain = pairs.time_plain_vmap(scene, cache)
+        yield pairs.section(orekit, ours, plain)
     if "link" in parts:
         scenes = options.link_scenes or [simulated(objects, options.seed, data) for objects in options.objects]
         yield linking.section(scenes, orekit.rate if orekit else None, cache)

@@ -17,7 +17,7 @@ from jaxod._studies.scoring import accuracy
 from jaxod._tables import STATE_COLUMNS
 from tests.support.orekit import why_unavailable
 
-_TARGET = 100
+_TARGET, _PLAIN_TARGET = 400, 150
 
 
 class Solving(NamedTuple):
@@ -45,6 +45,11 @@ def time_orekit(scene: Path, count: int, warm_up_seconds: float, cache: Path) ->
     if reason := why_unavailable():
         sys.exit(f"{reason}; name the parts to run, without `orekit`")
     run = run_module("benchmarks.orekit_fits", scene, count, warm_up_seconds, cores=1, cache=cache)
+    return Solving(peak_gb=run.peak_gb, **json.loads(run.output))
+
+
+def time_plain_vmap(scene: Path, cache: Path) -> Solving:
+    run = run_module("benchmarks.plain_vmap", scene, cores=1, cache=cache)
     return Solving(peak_gb=run.peak_gb, **json.loads(run.output))
 
 
@@ -79,7 +84,7 @@ def time_jaxod(scene: Path, sizes: Sequence[int], repeats: int, cache: Path) -> 
     return Solving(float(rate), runs[-1][1].peak_gb, *figures), note
 
 
-def section(orekit: Solving | None, timed: tuple[Solving, str] | None) -> str:
+def section(orekit: Solving | None, timed: tuple[Solving, str] | None, plain: Solving | None) -> str:
     rows, notes = [], ["Errors are medians over the solved pairs."]
     if orekit:
         rows.append({"solver": "Orekit", **orekit.cells()})
@@ -91,4 +96,8 @@ def section(orekit: Solving | None, timed: tuple[Solving, str] | None) -> str:
         )
         rows.append({"solver": "`jaxod orbit --pairs`", **ours.cells(), **against})
         notes.append(note)
+    if plain:
+        against = {"against Orekit": markdown.ratio(plain.rate / orekit.rate, _PLAIN_TARGET)} if orekit else {}
+        rows.append({"solver": "`jit(vmap(paper.infinitesimal_angles))`", **plain.cells(), **against})
+        notes.append("The paper's solver has J2 and no compiler options, and its orbits are not refined.")
     return markdown.table("True pairs, on one core", rows, "\n".join(notes))

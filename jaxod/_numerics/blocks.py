@@ -13,8 +13,7 @@ from jaxod._numerics.packing import Packing
 # A block of chunks spreads the cost of a call, and only the chunks that hold items are run.
 BLOCK = 16 * CHUNK
 # An accelerator runs every lane of a block. Each size is compiled when a call first needs it.
-ACCELERATOR_BLOCKS = (64, 512, 4096, 32_768)
-_MOST_BLOCKS = 3  # of one size, in place of one of the next
+ACCELERATOR_BLOCKS = (64, 256, 1024, 4096, 16_384)
 _SKEW = 8  # columns; rows that are a power of two apart would compete for the same lines of the processor's cache
 
 
@@ -36,9 +35,8 @@ def cut(count: int) -> Iterator[Block]:
             filled = min(left, BLOCK)
             lanes, width = filled + -filled % CHUNK, BLOCK + _SKEW
         else:
-            sizes = (size for size in ACCELERATOR_BLOCKS if left <= _MOST_BLOCKS * size)
-            lanes = width = next(sizes, ACCELERATOR_BLOCKS[-1])
-            filled = min(left, lanes)
+            filled = min(left, ACCELERATOR_BLOCKS[-1])
+            lanes = width = min(size for size in ACCELERATOR_BLOCKS if size >= filled)
         yield Block(slice(start, start + filled), lanes, width)
         start += filled
 

@@ -11,7 +11,7 @@ from uuid import uuid4
 import jax
 import numpy as np
 from jax import Array
-from jax.stages import Compiled, Traced
+from jax.stages import Compiled, Lowered
 from numpy.typing import NDArray
 
 from jaxod._numerics import blocks, cache
@@ -69,12 +69,17 @@ class Source:
             cache.store_notes(results, key)
         return results
 
-    def trace(self, name: str = "kernel") -> Traced:
+    def over_block(self, name: str = "kernel") -> tuple[Any, tuple[Any, ...]]:
+        """The jitted function of one block, and the shapes of its arguments."""
         width, outputs = self.signature.width, self.results.packing
         block = blocks.over_block(lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs)
         block.__name__ = name
         shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width)
-        return jax.jit(block, donate_argnums=2, keep_unused=True).trace(*shapes)
+        return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
+
+    def lower(self, name: str = "kernel") -> Lowered:
+        block, shapes = self.over_block(name)
+        return block.lower(*shapes)
 
 
 class Program:
@@ -119,7 +124,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
     aliases = [source.alias] if source.alias else []
     if trusting and aliases and (compiled := cache.load_alias(aliases[0])):
         return _Code(compiled, True)
-    lowered, options = source.trace().lower(), _compiler_options(source.signature.on_cpu)
+    lowered, options = source.lower(), _compiler_options(source.signature.on_cpu)
     text = lowered.as_text() + repr(options)
     if "callback" in text:  # the code holds an address in this process
         return _Code(lowered.compile(options), False)
@@ -130,7 +135,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         # What JAX loads from its own cache cannot be stored again: it comes out without its machine code.
         # Under a new name it is not found there.
-        lowered = source.trace(f"kernel_{uuid4().hex}").lower()
+        lowered = source.lower(f"kernel_{uuid4().hex}")
     compiled = lowered.compile(options)
     cache.store(compiled, text, *aliases)
     return _Code(compiled, False)
