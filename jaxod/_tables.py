@@ -19,8 +19,8 @@ ELEMENT_SET_COLUMNS = [
     "mean_motion",
     "eccentricity",
     "inclination_deg",
-    "node_deg",
-    "pericentre_deg",
+    "ra_of_asc_node_deg",
+    "arg_of_pericenter_deg",
     "mean_anomaly_deg",
     "bstar",
 ]

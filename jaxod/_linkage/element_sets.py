@@ -27,8 +27,8 @@ def nearest_sets(sets: pd.DataFrame, epoch: float) -> pd.DataFrame:
 def satellites_of(sets: pd.DataFrame) -> list[Satrec]:
     """Each set, ready for SGP4."""
     days = (time.utc_clock(sets["tai_ns"].to_numpy())[0] - _SGP4_ORIGIN) / np.timedelta64(1, "D")
-    angles = np.radians(sets[["pericentre_deg", "inclination_deg", "mean_anomaly_deg"]].to_numpy().T)
-    motion, node = sets["mean_motion"] * 2 * np.pi / 1440, np.radians(sets["node_deg"])
+    angles = np.radians(sets[["arg_of_pericenter_deg", "inclination_deg", "mean_anomaly_deg"]].to_numpy().T)
+    motion, node = sets["mean_motion"] * 2 * np.pi / 1440, np.radians(sets["ra_of_asc_node_deg"])
     rows = np.column_stack([days, sets["bstar"], np.zeros((len(sets), 2)), sets["eccentricity"], *angles, motion, node])
     satellites = [Satrec() for _ in rows]
     for satellite, row in zip(satellites, rows.tolist(), strict=True):

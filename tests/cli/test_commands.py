@@ -63,7 +63,7 @@ def test_orbit_writes_a_row_for_each_pair(folder):
     [
         ("link missing.csv --stations stations.csv --out out", "missing.csv"),
         ("link pairs.csv --stations stations.csv --out out", "pairs.csv"),
-        ("link in.csv --stations stations.csv --known pairs.csv --out out", "pairs.csv, line 2"),
+        ("link in.csv --stations stations.csv --known pairs.csv --out out", "pairs.csv, line 1: not a TLE or OMM"),
         ("link in.csv --stations stations.csv --out in.csv", "needs a folder"),
         ("link in.csv --stations stations.csv", "--out"),
         ("orbit in.csv --stations stations.csv --method gibbs --out out", "--pairs"),

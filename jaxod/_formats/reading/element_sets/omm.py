@@ -17,7 +17,14 @@ from jaxod._formats.reading.table.vocabulary import Column, Vocabulary, time_col
 from jaxod._formats.reading.values.units import DEGREES, PLAIN, squash
 from jaxod._tables import ELEMENT_SET_COLUMNS
 
-_ELEMENTS = ["mean_motion", "eccentricity", "inclination_deg", "node_deg", "pericentre_deg", "mean_anomaly_deg"]
+_ELEMENTS = [
+    "mean_motion",
+    "eccentricity",
+    "inclination_deg",
+    "ra_of_asc_node_deg",
+    "arg_of_pericenter_deg",
+    "mean_anomaly_deg",
+]
 # What each of these may say of a set that SGP4 can carry.
 _CONVENTIONS = {
     "center_name": {"", "earth"},
@@ -35,8 +42,8 @@ VOCABULARY = Vocabulary(
     Column("mean_motion", "mean_motion", {"": 1.0, "revday": 1.0, "revperday": 1.0}),
     Column("eccentricity", "eccentricity", PLAIN),
     Column("inclination_deg", "inclination", DEGREES),
-    Column("node_deg", "ra_of_asc_node raan node", DEGREES),
-    Column("pericentre_deg", "arg_of_pericenter arg_of_perigee argp pericentre", DEGREES),
+    Column("ra_of_asc_node_deg", "ra_of_asc_node raan", DEGREES),
+    Column("arg_of_pericenter_deg", "arg_of_pericenter arg_of_perigee argp", DEGREES),
     Column("mean_anomaly_deg", "mean_anomaly", DEGREES),
     Column("bstar", "bstar", {"": 1.0, "1er": 1.0}),
     *(Column(name, name) for name in _CONVENTIONS),

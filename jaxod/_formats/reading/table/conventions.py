@@ -81,8 +81,9 @@ _CHANGE = r"(bias|offset|correction|corr|shift|skew|drift)"
 _CORRECTION = re.compile(
     rf"(station|radar|site)?({_QUANTITY}{_CHANGE}|{_CHANGE}{_QUANTITY}|clock(err|error|ahead|behind|lag))[a-zμ]{{0,12}}"
     r"|(system|cable|station|tx|rx|transmit|receive|receiver)delay[a-zμ]{0,7}|offset(h|hours|min|s|sec|seconds|ms)"
+    r"|(?=.*(utc|gmt|tai|gps)).*(offset|ahead|behind|diff|minus|delta).*|leapsec(ond)?s?|(is)?dst|summertime"
 )
-_NO_CHANGE = re.compile(r"0*[a-zμ]{0,3}|none|false")
+_NO_CHANGE = re.compile(r"0*[a-zμ]{0,3}|none|false|no")
 
 
 def refuse_other_conventions(spares: list[Spare], layout: Layout) -> None:

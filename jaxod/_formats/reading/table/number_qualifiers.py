@@ -28,6 +28,7 @@ _SIDE_WORD = r"hem|hemi|hemisphere|ns|sn|ew|we|nsew|northsouth|eastwest|westeast
 _SIDE = re.compile(
     rf"({_SIDE_WORD})(lat|latitude|lon|long|longitude|indicator|\d)?"
     rf"|(lat|latitude|lon|long|lng|longitude)({_SIDE_WORD}|h|dir|direction|ref|sign|side|positive|convention)"
+    r"|(is|positive|lon|longitude)*west(ern|positive)?|(is|positive|lat|latitude)*south(ern|positive)?"
 )
 _PART_OF = re.compile(r"(.+?)(?:(m|min|mins|minutes?|arcmin)|s|sec|secs|seconds?|arcsec)")
 _SEXAGESIMAL = ("latitude_deg", "longitude_deg", "ra_deg", "dec_deg", "azimuth_deg", "elevation_deg")
