@@ -124,7 +124,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
     aliases = [source.alias] if source.alias else []
     if trusting and aliases and (compiled := cache.load_alias(aliases[0])):
         return _Code(compiled, True)
-    lowered, options = source.lower(), _compiler_options(source.signature.on_cpu)
+    lowered, options = source.lower(), known_options(**_CPU_OPTIONS) if source.signature.on_cpu else {}
     text = lowered.as_text() + repr(options)
     if "callback" in text:  # the code holds an address in this process
         return _Code(lowered.compile(options), False)
@@ -142,10 +142,10 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
 
 
 @remembered
-def _compiler_options(on_cpu: bool) -> dict[str, Any]:
+def known_options(**options: Any) -> dict[str, Any]:
     """Those of the options that this jaxlib knows."""
     known = {}
-    for name, value in _CPU_OPTIONS.items() if on_cpu else ():
+    for name, value in options.items():
         try:
             jax.jit(lambda: 0).lower().compile({name: value})
         except (jax.errors.JaxRuntimeError, ValueError):
