@@ -193,7 +193,7 @@ def test_an_objects_view_has_its_heights_and_its_manoeuvres(show):
     assert not page.is_visible("#dossier")
     page.click("#manoeuvre-list td:text-is('J00001')")
     assert page.text_content("#manoeuvre-list .selected td") == "J00001"
-    assert f"Burn of {burn.along_m_s:.2f} ± 0.02 m/s" in page.inner_text("#dossier")
+    assert f"Burn of {burn.along_m_s:.3f} ± 0.020 m/s" in page.inner_text("#dossier")
     assert page.locator("#heights .term").all_text_contents() == ["burn"]
     # The burn raises the orbit, so the last track is in the top right corner.
     canvas = page.locator("#heights canvas")

@@ -3,7 +3,7 @@
 const LEAST_HEIGHTS_KM = 0.1; // a narrower axis would make noise look like a manoeuvre
 
 function describeManoeuvre({ kind, earliest, latest, time, along, sigmaAlong }, row) {
-  const size = Number.isFinite(along[row]) ? ` of ${withDoubt(along[row], sigmaAlong[row], fixed(2))} m/s along the orbit` : "";
+  const size = Number.isFinite(along[row]) ? ` of ${withDoubt(along[row], sigmaAlong[row], 3)} m/s along the orbit` : "";
   const [start, end] = [utc(earliest[row], 16), utc(latest[row], 16)];
   if (KINDS[kind[row]].word === "thrust") {
     return Number.isNaN(latest[row]) ? `Thrust${size}, since ${start}` : `Thrust${size}, from ${start} to ${end}`;

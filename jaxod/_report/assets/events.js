@@ -5,15 +5,17 @@ const KINDS = [
   { word: "thrust", colour: "#a2559c" },
 ];
 
-function withDoubt(value, sigma, format) {
-  return Number.isFinite(value + sigma) ? `${format(value)} ± ${format(sigma)}` : format(value);
+// An uncertainty is never shown as zero.
+function withDoubt(value, sigma, decimals) {
+  const format = fixed(decimals);
+  return Number.isFinite(value + sigma) ? `${format(value)} ± ${format(Math.max(sigma, 10 ** -decimals))}` : format(value);
 }
 
 function listManoeuvres({ manoeuvres, objects }, selection) {
   const { object, kind, earliest, latest, time } = manoeuvres;
   const sizeColumn = (title, hint) => {
     const [values, sigmas] = [manoeuvres[title.toLowerCase()], manoeuvres[`sigma${title}`]];
-    return numberColumn(title, "m/s", values, (value, row) => withDoubt(value, sigmas[row], fixed(3)), hint);
+    return numberColumn(title, "m/s", values, (value, row) => withDoubt(value, sigmas[row], 3), hint);
   };
   const filters = termFilters(kind, KINDS.map((term, code) => ({ ...term, total: kind.includes(code) })));
   if (latest.some(Number.isNaN)) filters.set("still running", (row) => Number.isNaN(latest[row]));

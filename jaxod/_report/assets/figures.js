@@ -126,7 +126,7 @@ function drawAir({ time, height, factor, sigma, forecast }) {
   const ahead = pick(time, rows.filter((row) => forecast[row])).sort((a, b) => a - b);
   const chart = new Lines("air", {
     describe: (row) =>
-      `${fixed(0)(height[row])} km: ${withDoubt(factor[row], factor[row] * sigma[row], fixed(2))}\n${utc(time[row], 16)}`,
+      `${fixed(0)(height[row])} km: ${withDoubt(factor[row], factor[row] * sigma[row], 2)}\n${utc(time[row], 16)}`,
   });
   chart.show({
     x: timeAxis(extent(time)),

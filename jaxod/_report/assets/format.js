@@ -2,7 +2,8 @@
 
 const MISSING = "–";
 
-const fixed = (decimals) => (value) => (Number.isFinite(value) ? value.toFixed(decimals).replace("-", "−") : MISSING);
+const signed = (text) => text.replace("-", Number(text) ? "−" : "");
+const fixed = (decimals) => (value) => (Number.isFinite(value) ? signed(value.toFixed(decimals)) : MISSING);
 const whole = (value) => (Number.isFinite(value) ? value.toLocaleString("en") : MISSING);
 const brief = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : MISSING);
 const indices = (length) => Array.from({ length }, (_, index) => index);
