@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxod._jobs.orbit import orbit
     from jaxod._jobs.pairs import orbit_pairs
     from jaxod._jobs.predict import predict
+    from jaxod._jobs.propagate import propagate
     from jaxod._jobs.save import load, save
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
     from jaxod._jobs.study import study
@@ -34,6 +35,7 @@ _HOMES = {
     "orbit": "_jobs.orbit",
     "orbit_pairs": "_jobs.pairs",
     "predict": "_jobs.predict",
+    "propagate": "_jobs.propagate",
     "read_stations": "_formats.reading",
     "read_tracks": "_formats.reading",
     "save": "_jobs.save",
@@ -54,6 +56,7 @@ __all__ = [
     "orbit",
     "orbit_pairs",
     "predict",
+    "propagate",
     "read_stations",
     "read_tracks",
     "save",

@@ -80,7 +80,7 @@ def no_manoeuvres() -> pd.DataFrame:
 
 
 def no_breakups() -> pd.DataFrame:
-    place = ["latitude_deg", "longitude_deg", "height_km", *STATE_COLUMNS[:3]]
+    place = ["latitude_deg", "longitude_deg", "height_km", *STATE_COLUMNS]
     return _empty("breakup", "time", "parent", numbers=["sigma_time_s", "pieces", *place]).astype({"pieces": "int64"})
 
 
@@ -91,6 +91,10 @@ def no_clusters() -> pd.DataFrame:
 
 def no_air() -> pd.DataFrame:
     return _empty("time", "source", numbers=["height_km", "factor", "sigma"])
+
+
+def no_forces() -> pd.DataFrame:
+    return _empty("object", "epoch")
 
 
 def no_nodes() -> pd.DataFrame:
@@ -154,6 +158,6 @@ class Linkage:
     breakups: pd.DataFrame = field(default_factory=no_breakups)
     clusters: pd.DataFrame = field(default_factory=no_clusters)
     nodes: pd.DataFrame = field(default_factory=no_nodes)
-    forces: pd.DataFrame = field(default_factory=lambda: _empty("object", "epoch"))
+    forces: pd.DataFrame = field(default_factory=no_forces)
     warnings: tuple[str, ...] = ()
     reserved_numbers: tuple[int, ...] = ()

@@ -16,22 +16,22 @@ Reference = Annotated[
     str | None, typer.Option(metavar="STATION", help="The radar whose clock is right; by default, the first.")
 ]
 
-_DECIMALS = {"range_bias_m": 1, "azimuth_bias_deg": 4, "elevation_bias_deg": 4, "time_bias_s": 4}
+_DECIMALS = {
+    "range_bias_m": 1,
+    "azimuth_bias_deg": 4,
+    "elevation_bias_deg": 4,
+    "time_bias_s": 4,
+    "range_rate_bias_m_s": 2,
+}
 
 
+@options.grouped
 def calibrate(
     files: options.Files,
     stations: options.Stations,
     out: options.Out,
+    reading: options.Reading,
     reference: Reference = None,
-    start: options.Start = None,
-    end: options.End = None,
-    tdm_range: options.TdmRange = "auto",
-    time_scale: options.TimeScale = "UTC",
-    date_order: options.DateOrder = "auto",
-    decimal: options.Decimal = "auto",
-    encoding: options.Encoding = None,
-    track_gap: options.TrackGap = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -41,9 +41,7 @@ def calibrate(
 
     inputs = [*files, stations]
     check_destination(out, ["stations.csv"], inputs)
-    tracks, radars = options.read(
-        files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
-    )
+    tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
         table = jaxod.calibrate(
             tracks, radars, reference=reference, workers=workers, scheduler=scheduler, progress=progress
@@ -57,7 +55,9 @@ def calibrate(
 def _summarise(station: "pd.Series") -> None:
     print(f"{printable(station['station'])}: {station['linked_tracks']:,} linked tracks")
     for name, decimals in _DECIMALS.items():
-        if not isnan(sigma := station[f"sigma_{name}"]):
+        if isnan(sigma := station[f"sigma_{name}"]) and "rate" in name and isnan(station["sigma_range_rate_m_s"]):
+            continue
+        if not isnan(sigma):
             verdict = f"+/- {sigma:.{decimals}f}"
         elif name == "time_bias_s" and station["reference_clock"] == station["station"]:
             verdict = "the reference clock"

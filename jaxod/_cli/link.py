@@ -15,6 +15,12 @@ Known = Annotated[
     typer.Option(metavar="PATH", help="An earlier result's folder, or TLEs or OMMs; may be repeated."),
 ]
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces of the final fit.")]
+TrustStations = Annotated[
+    bool, typer.Option("--trust-stations", help="Take the stations' noise and biases as stated, unmeasured.")
+]
+SpaceWeather = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="CelesTrak's table of indices, for better forecasts.")
+]
 
 
 @options.grouped
@@ -23,16 +29,11 @@ def link(
     files: options.Files,
     stations: options.Stations,
     out: options.Out,
+    reading: options.Reading,
     known: Known = None,
     dynamics: Dynamics = "full",
-    start: options.Start = None,
-    end: options.End = None,
-    tdm_range: options.TdmRange = "auto",
-    time_scale: options.TimeScale = "UTC",
-    date_order: options.DateOrder = "auto",
-    decimal: options.Decimal = "auto",
-    encoding: options.Encoding = None,
-    track_gap: options.TrackGap = None,
+    trust_stations: TrustStations = False,
+    space_weather: SpaceWeather = None,
     *,
     writing: options.Writing,
     workers: options.WorkerCount = None,
@@ -41,14 +42,20 @@ def link(
     """Find which tracks are one object, and the orbit of each."""
     from jaxod._jobs.save import check_save
 
-    inputs = [*files, stations, *(known or [])]
+    inputs = [*files, stations, *(known or []), *([space_weather] if space_weather else [])]
     check_save(out, inputs=inputs, **writing._asdict())
-    tracks, radars = options.read(
-        files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
-    )
+    tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
         linkage = jaxod.link(
-            tracks, radars, known=known, dynamics=dynamics, workers=workers, scheduler=scheduler, progress=progress
+            tracks,
+            radars,
+            known=known,
+            dynamics=dynamics,
+            trust_stations=trust_stations,
+            space_weather=space_weather,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
         progress("Writing", 0, 1)
         jaxod.save(linkage, out, inputs=inputs, **writing._asdict())

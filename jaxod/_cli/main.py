@@ -18,6 +18,7 @@ from jaxod._cli.demo import demo
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
 from jaxod._cli.predict import predict
+from jaxod._cli.propagate import propagate
 from jaxod._cli.simulate import simulate
 from jaxod._cli.study import study
 from jaxod._errors import InputError, InputWarning
@@ -32,6 +33,7 @@ app.command()(demo)
 app.command()(link)
 app.command()(orbit)
 app.command()(predict)
+app.command()(propagate)
 app.command()(simulate)
 app.command()(study)
 app.command()(calibrate)

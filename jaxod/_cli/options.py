@@ -24,27 +24,33 @@ def _option(flag: str, metavar: str | None, text: str, panel: str) -> typer.mode
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-Start = Annotated[str | None, _option("--from", "TIME", "Keep tracks that begin at or after this.", _READING)]
-End = Annotated[str | None, _option("--to", "TIME", "Keep tracks that begin before this.", _READING)]
-TdmRange = Annotated[
-    Literal["auto", "one-way", "round-trip"], _option("--tdm-range", None, "What a TDM's RANGE measures.", _READING)
-]
-TimeScale = Annotated[
-    Literal["UTC", "TAI", "TT", "GPS"], _option("--time-scale", None, "Of a CSV file that names none.", _READING)
-]
-DateOrder = Annotated[
-    Literal["auto", "dmy", "mdy", "ymd"], _option("--date-order", None, "Of dates such as 01/02/2024.", _READING)
-]
-Decimal = Annotated[Literal["auto", "point", "comma"], _option("--decimal", None, "The decimal mark.", _READING)]
-Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "The code page of files that are not Unicode.", _READING)
-]
-TrackGap = Annotated[
-    float | None, _option("--track-gap", "SECONDS", "The pause that splits points without a track name.", _READING)
-]
-
 WorkerCount = Annotated[int | None, _option("--workers", "N", "Threads; by default, one for each core.", _RUNNING)]
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)]
+
+
+class Reading(NamedTuple):
+    """The options of `jaxod.read_tracks`."""
+
+    start: Annotated[str | None, _option("--from", "TIME", "Keep tracks that begin at or after this.", _READING)] = None
+    end: Annotated[str | None, _option("--to", "TIME", "Keep tracks that begin before this.", _READING)] = None
+    tdm_range: Annotated[
+        Literal["auto", "one-way", "round-trip"], _option("--tdm-range", None, "What a TDM's RANGE measures.", _READING)
+    ] = "auto"
+    time_scale: Annotated[
+        Literal["UTC", "TAI", "TT", "GPS"], _option("--time-scale", None, "Of a CSV file that names none.", _READING)
+    ] = "UTC"
+    date_order: Annotated[
+        Literal["auto", "dmy", "mdy", "ymd"], _option("--date-order", None, "Of dates such as 01/02/2024.", _READING)
+    ] = "auto"
+    decimal: Annotated[Literal["auto", "point", "comma"], _option("--decimal", None, "The decimal mark.", _READING)] = (
+        "auto"
+    )
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "The code page of files that are not Unicode.", _READING)
+    ] = None
+    track_gap: Annotated[
+        float | None, _option("--track-gap", "SECONDS", "The pause that splits points without a track name.", _READING)
+    ] = None
 
 
 class Writing(NamedTuple):
@@ -79,30 +85,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def read(
-    files: list[Path],
-    stations: Path,
-    start: Start,
-    end: End,
-    tdm_range: TdmRange,
-    time_scale: TimeScale,
-    date_order: DateOrder,
-    decimal: Decimal,
-    encoding: Encoding,
-    track_gap: TrackGap,
-) -> tuple["jaxod.Observations", "pd.DataFrame"]:
+def read(files: list[Path], stations: Path, reading: Reading) -> tuple["jaxod.Observations", "pd.DataFrame"]:
     """The tracks and the stations, as the reading options say."""
-    radars = jaxod.read_stations(stations, encoding=encoding, decimal=decimal)
-    tracks = jaxod.read_tracks(
-        files,
-        radars,
-        start=start,
-        end=end,
-        tdm_range=tdm_range,
-        time_scale=time_scale,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        track_gap=track_gap,
-    )
-    return tracks, radars
+    radars = jaxod.read_stations(stations, encoding=reading.encoding, decimal=reading.decimal)
+    return jaxod.read_tracks(files, radars, **reading._asdict()), radars

@@ -36,20 +36,13 @@ def orbit(
     files: options.Files,
     stations: options.Stations,
     out: options.Out,
+    reading: options.Reading,
     pairs: Pairs = None,
     method: Method = "refined",
     dynamics: Dynamics = None,
     interpolation: Interpolation = "unbiased",
     coplanar: Coplanar = False,
     all_roots: AllRoots = False,
-    start: options.Start = None,
-    end: options.End = None,
-    tdm_range: options.TdmRange = "auto",
-    time_scale: options.TimeScale = "UTC",
-    date_order: options.DateOrder = "auto",
-    decimal: options.Decimal = "auto",
-    encoding: options.Encoding = None,
-    track_gap: options.TrackGap = None,
     *,
     writing: options.Writing,
     workers: options.WorkerCount = None,
@@ -69,9 +62,7 @@ def orbit(
     else:
         check_destination(out, ["orbits.csv"], inputs)
 
-    tracks, radars = options.read(
-        files, stations, start, end, tdm_range, time_scale, date_order, decimal, encoding, track_gap
-    )
+    tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
         running: dict[str, Any] = {"workers": workers, "progress": progress}
         if pairs is None:

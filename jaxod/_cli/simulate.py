@@ -2,13 +2,14 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import typer
 
 import jaxod
 from jaxod._cli import options, radar_options
 from jaxod._cli.console import progress_bars
+from jaxod._cli.radar_options import effect
 
 _DEFAULT_OBJECTS = 200
 
@@ -23,21 +24,35 @@ Detection = Annotated[float, typer.Option(metavar="CHANCE", help="That a pass gi
 Noise = Annotated[float, typer.Option(metavar="FACTOR", help="Times each station's stated noise.")]
 
 
+class Simulation(NamedTuple):
+    """The other options of `jaxod.simulate`."""
+
+    start: Start = None
+    days: Days = 3.0
+    seed: radar_options.Seed = 0
+    dynamics: Dynamics = "full"
+    points: radar_options.Points = 4
+    spacing_seconds: radar_options.SpacingSeconds = 10.0
+    min_elevation_deg: radar_options.MinElevation = 15.0
+    max_range_km: radar_options.MaxRange = None
+    detection: Detection = 1.0
+    noise: Noise = 1.0
+    in_turn: Annotated[bool, typer.Option("--in-turn", help="Give ranges and angles at alternate points.")] = False
+    storm: Annotated[float, effect("FACTOR", "On the air's density, half way through.")] = 1.0
+    burners: Annotated[float, effect("SHARE", "Of the objects, those that make a burn.")] = 0.0
+    climbers: Annotated[float, effect("SHARE", "Of the objects, those that start to climb.")] = 0.0
+    breakup: Annotated[int, effect("N", "The fragments into which the first object bursts.")] = 0
+    launch: Annotated[int, effect("N", "The satellites that the last object releases.")] = 0
+
+
+@options.grouped
 def simulate(
     out: options.Out,
+    simulation: Simulation,
+    realism: radar_options.Realism,
     orbits: Orbits = None,
     stations: radar_options.Stations = None,
     objects: Objects = None,
-    start: Start = None,
-    days: Days = 3.0,
-    seed: radar_options.Seed = 0,
-    dynamics: Dynamics = "full",
-    points: radar_options.Points = 4,
-    spacing_seconds: radar_options.SpacingSeconds = 10.0,
-    min_elevation_deg: radar_options.MinElevation = 15.0,
-    max_range_km: radar_options.MaxRange = None,
-    detection: Detection = 1.0,
-    noise: Noise = 1.0,
 ) -> None:
     """Simulate radar tracks, and write them with their stations and the truth."""
     from jaxod._formats.writing.destination import check_destination
@@ -46,25 +61,13 @@ def simulate(
     if orbits and objects is not None:
         raise jaxod.InputError("--objects makes up orbits: give either it or a file of orbits")
     inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
+    names += ["events.csv"] * bool(simulation.burners or simulation.climbers or simulation.breakup or simulation.launch)
     check_destination(out, names, inputs)
     count = _DEFAULT_OBJECTS if objects is None else objects
     run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count)
     with progress_bars() as progress:
-        survey = run(
-            stations,
-            start=start,
-            days=days,
-            seed=seed,
-            dynamics=dynamics,
-            points=points,
-            spacing_seconds=spacing_seconds,
-            min_elevation_deg=min_elevation_deg,
-            max_range_km=max_range_km,
-            detection=detection,
-            noise=noise,
-            progress=progress,
-        )
-        save_tables(dict(zip(names, (survey.tracks, survey.stations, survey.truth), strict=True)), out, inputs=inputs)
+        survey = run(stations, **simulation._asdict(), **realism._asdict(), progress=progress)
+        save_tables({name: getattr(survey, name.removesuffix(".csv")) for name in names}, out, inputs=inputs)
     print(f"Objects seen  {survey.truth['object'].nunique():,}")
     print(f"Tracks        {len(survey.truth):,} ({len(survey.tracks):,} points)")
     print(f"Written to {out}: {', '.join(names)}")

@@ -32,8 +32,10 @@ Method = Annotated[
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
 
 
+@options.grouped
 def study(
     out: options.Out,
+    realism: radar_options.Realism,
     orbits: Orbits = None,
     stations: radar_options.Stations = None,
     realisations: Realisations = 10_000,
@@ -58,6 +60,7 @@ def study(
             spacing_seconds=spacing_seconds,
             min_elevation_deg=min_elevation_deg,
             seed=seed,
+            **realism._asdict(),
             out=out,
             progress=progress,
             **{name: values for name, values in lists.items() if values},

@@ -6,8 +6,7 @@ import pandas as pd
 
 from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, freedom
-from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_prior, drag_weight, state_of, straying
-from jaxod._estimation.tracks import Track
+from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_loss, drag_prior, state_of, straying
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats, Indices
@@ -18,6 +17,7 @@ from jaxod._orbits.classical import classical_elements
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
 from jaxod._radar import frames, time
 from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
+from jaxod._tracks.track import Track
 
 # Second-order errors, as multiples of the variances that cause them. Their tails are long, so these are generous.
 _CURVATURE, _SWING = 8.0, 2.5
@@ -34,18 +34,23 @@ def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, 
     strays = straying(orbit.parameters, 0.0, dynamics) ** 2
     followed = orbit.covariance[:6] @ normal[:7, :6] * strays
     covariance = fitted[:6, :6] + jnp.eye(6) * strays - followed - followed.T
-    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (curving(covariance) * orbit.parameters[0]) ** 2
-    state, jacobian = with_jacobian(
-        lambda elements: jnp.stack(state_of(elements, orbit.sense, dynamics).components), orbit.parameters[:6]
-    )
     drag = jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
-    return state, _with_swings(jacobian @ covariance @ jacobian.T, state), drag
+    return *cartesian(orbit.parameters[:6], orbit.sense, covariance, dynamics), drag
+
+
+def cartesian(elements: Tensor, sense: Scalar, covariance: Tensor, dynamics: Dynamics) -> tuple[Tensor, Tensor]:
+    """The state of mean elements that have this covariance, and its own."""
+    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (curving(covariance) * elements[0]) ** 2
+    state, jacobian = with_jacobian(
+        lambda elements: jnp.stack(state_of(elements, sense, dynamics).components), elements
+    )
+    return state, _with_swings(jacobian @ covariance @ jacobian.T, state)
 
 
 def _with_drag_tails(orbit: Orbit, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
     """Where the prior and not the tracks settles drag, its long tails count, which the fit's curvature misses."""
     centre, scale, unit = drag_prior(orbit.parameters, dynamics)
-    weight = drag_weight((orbit.parameters[6] - centre) / scale)
+    weight, _ = drag_loss((orbit.parameters[6] - centre) / scale)
     borrowed = orbit.covariance[:, 6] * weight / scale
     missed = jnp.maximum(DRAG_FREEDOM / (DRAG_FREEDOM - 2) - 1 / weight, 0)
     return orbit.covariance + jnp.outer(borrowed, borrowed) * missed, unit
@@ -74,7 +79,7 @@ def average(state: Tensor, covariance: Tensor, drag: Tensor, dynamics: Dynamics)
     return sense, jnp.concatenate([elements, speed_up[:1]]), covariance
 
 
-_osculate, average_all = Batched(osculate), Batched(average)
+_osculate, average_all, cartesian_all = Batched(osculate), Batched(average), Batched(cartesian)
 
 
 def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, name: str) -> pd.DataFrame:

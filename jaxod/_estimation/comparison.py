@@ -6,18 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxod._estimation.orbit import Dynamics, Orbit, elements_after, state_of, straying, weather_variance
-from jaxod._estimation.radar_coordinates import log_volume, to_coordinates
-from jaxod._estimation.tracks import Track
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, Tensor, Vector
-from jaxod._orbits.equinoctial import mean_longitude
+from jaxod._numerics.vector import Scalar, Tensor, Vector, dot
+from jaxod._orbits.equinoctial import Elements, mean_longitude, radius_towards
+from jaxod._tracks.track import ROUGH_RANGE, Track, as_measured, seen_as
 
-# The log of the objects per km³ (km/s)³ in a crowded part of low orbit: what a chance fit has to beat.
-LOG_CROWDING = float(np.log(1e-6))
 _STRAIGHT = 3e-3  # rad; over less of an orbit than this, its curve does not matter
 
 
@@ -27,6 +24,7 @@ class Comparison(NamedTuple):
     normal: Tensor  # [J r]ᵀ[J r], whitened; its last entry is χ²
     log_odds: Tensor  # that a perfect match would not be chance
     weather: Tensor  # the change of the elements that is best put down to drag not being constant
+    strayed: Tensor  # and to all that the dynamics leave out
 
 
 def linearise(
@@ -38,13 +36,17 @@ def linearise(
     elements += correction
     slide = _slide(elements, orbit.sense, track)
     computed, design = with_jacobian(
-        lambda elements: to_coordinates(state_of(elements, orbit.sense, dynamics), track.view),
+        lambda elements: seen_as(state_of(elements, orbit.sense, dynamics), track),
         jnp.concatenate([elements[:5], elements[5:] + slide]),
     )
-    residual = track.coordinates - computed + design[:, 5] * slide
+    values, covariance, measured, _ = as_measured(track)
+    residual = values - computed + design[:, 5] * slide
+    if track.reading is not None:  # what is not measured always fits, with a density of 1
+        residual, design = jnp.where(measured > 0, residual, 0.0), jnp.where(measured[:, None] > 0, design, 0.0)
+        covariance = covariance * measured * measured[:, None] + jnp.eye(6) * (1 - measured) / (2 * np.pi)
     strays = straying(orbit.parameters, seconds, dynamics)
     doubt = transition @ orbit.covariance @ transition.T + jnp.eye(6) * strays**2
-    return residual, track.covariance + design @ doubt @ design.T, design, transition
+    return residual, covariance + design @ doubt @ design.T, design, transition
 
 
 def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) -> Comparison:
@@ -57,15 +59,25 @@ def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) 
     columns = jnp.concatenate([design, residual[:, None]], axis=1)
     whitened, log_determinant = whiten(covariance, columns)
     equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
-    log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - log_volume(track.coordinates) - LOG_CROWDING
-    weather = weather_variance(orbit.parameters, track.epoch - orbit.epoch) * (whitened[:, 6] @ whitened[:, :6])
-    return Comparison(equations.T @ equations, log_odds, weather)
+    log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - as_measured(track)[3]
+    pull, seconds = whitened[:, 6] @ whitened[:, :6], track.epoch - orbit.epoch
+    weather, strays = weather_variance(orbit.parameters, seconds), straying(orbit.parameters, seconds, dynamics)
+    return Comparison(equations.T @ equations, log_odds, weather * pull, strays**2 * pull)
 
 
 def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
     """How far along the orbit the track is. Linearised there, an error of thousands of km still adds linearly."""
-    seen = track.view.site.position + track.view.direction * track.coordinates[0]
-    lead = wrap(mean_longitude(Vector(seen.x, seen.y * sense, seen.z), *elements[1:5]) - elements[5])
+    site, direction = (Vector(v.x, v.y * sense, v.z) for v in (track.view.site.position, track.view.direction))
+    distance = track.coordinates[0]
+    if track.reading is not None:  # without a good range, it is where its line of sight meets the orbit's height
+        rise = dot(site, direction)
+        for _ in range(2):
+            radius = radius_towards(site + direction * distance, Elements(*elements))
+            reach = jnp.sqrt(jnp.maximum(rise**2 + radius**2 - dot(site, site), 0.0)) - rise
+            distance = jnp.where(track.reading.covariance[0, 0] < ROUGH_RANGE**2, distance, reach)
+    lead = wrap(mean_longitude(site + direction * distance, *elements[1:5]) - elements[5])
+    if track.reading is not None:  # without angles, it can only be near the predicted place
+        lead *= track.reading.measured[2]
     return lead**3 / (lead**2 + _STRAIGHT**2)
 
 

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxod._estimation.columns import osculate
 from jaxod._estimation.comparison import compare
 from jaxod._estimation.orbit import Dynamics, Orbit, drag_loss, drag_prior, state_of
-from jaxod._estimation.radar_coordinates import View
-from jaxod._estimation.tracks import Track, point_equations
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
 from jaxod._numerics.minimum import NUDGE, minimum
@@ -23,13 +22,27 @@ from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State
 from jaxod._preliminary.root import orbit_status
+from jaxod._radar.route import Route
 from jaxod._radar.sighting import Earth, Echo, Radar, sight
+from jaxod._tracks.arcs import point_equations
+from jaxod._tracks.coordinates import View
+from jaxod._tracks.track import Track
 
 _STEPS = 10  # of `coast`, which reverse mode needs to be a constant; enough for a pass of 20 minutes
 _SAME_INSTANT = 1e-3  # s
 # Each moves a point by about a metre.
 _ECHO_STEPS = Echo(time=1e-4, range=1e-3, azimuth=1e-6, elevation=1e-6, range_rate=1e-4)
-_RADAR_STEPS = Radar(1e-7, 1e-7, 1e-3, 1e-2, range_bias=1e-3, azimuth_bias=1e-6, elevation_bias=1e-6, time_bias=1e-4)
+_RADAR_STEPS = Radar(
+    1e-7,
+    1e-7,
+    1e-3,
+    1e-2,
+    range_bias=1e-3,
+    azimuth_bias=1e-6,
+    elevation_bias=1e-6,
+    time_bias=1e-4,
+    range_rate_bias=1e-4,
+)
 
 
 class Problem(NamedTuple):
@@ -44,7 +57,9 @@ class Problem(NamedTuple):
     station: Indices  # of each track
     corrections: Floats  # of each track
     earth: Earth  # of each point
+    routes: Route  # of each point
     weights: Floats  # of each point: 1/σ of its four measurements
+    priors: Floats  # of each track: 1/σ about its coordinates, for those that it does not measure
 
 
 class Solution(NamedTuple):
@@ -75,7 +90,13 @@ def _solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
     start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
     readings = _readings(echoes, radars, problem)
     steps = jnp.broadcast_to(jnp.array([*_ECHO_STEPS, *_RADAR_STEPS]), readings.shape)
-    points = (tracks.view, jnp.full_like(tracks.epoch, dynamics.oblateness)), (problem.earth, problem.weights)
+    shared = (
+        tracks.view,
+        jnp.full_like(tracks.epoch, dynamics.oblateness),
+        tracks.coordinates,
+        problem.priors / np.sqrt(readings.shape[1]),
+    )
+    points = shared, (problem.earth, problem.routes, problem.weights)
     arcs = jax.vmap(partial(minimum, _point_normal))(tracks.coordinates, readings, steps, points)
 
     steps = NUDGE * jnp.sqrt(jnp.diagonal(tracks.covariance, axis1=1, axis2=2))
@@ -107,10 +128,13 @@ def _readings(echoes: Echo, radars: Radar, problem: Problem) -> Array:
 
 
 @jax.jit
-def _point_normal(coordinates: Array, reading: Array, track: tuple[View, Scalar], point: tuple[Earth, Array]) -> Array:
-    (view, oblateness), (earth, weights), split = track, point, len(Echo._fields)
+def _point_normal(
+    coordinates: Array, reading: Array, track: tuple[View, Scalar, Array, Array], point: tuple[Earth, Route, Array]
+) -> Array:
+    (view, oblateness, centre, prior), (earth, route, weights), split = track, point, len(Echo._fields)
     sighting = sight(Echo(*reading[:split]), Radar(*reading[split:]), earth)
-    rows = point_equations(coordinates, view, sighting, sighting.time, _STEPS, oblateness) * weights[:, None]
+    rows = point_equations(coordinates, view, sighting, route, sighting.time, _STEPS, oblateness) * weights[:, None]
+    rows = jnp.concatenate([rows, jnp.column_stack([jnp.eye(6), centre - coordinates]) * prior[:, None]])
     return rows.T @ rows
 
 

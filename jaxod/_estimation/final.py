@@ -11,8 +11,9 @@ from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, fit_orbits
 from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, Orbit, move_all, states_at
 from jaxod._estimation.polish import polish
-from jaxod._estimation.tracks import Track
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
+from jaxod._orbits import egm96
+from jaxod._tracks.track import Track
 
 _SEARCH_DYNAMICS = {"kepler": KEPLER, "j2": ZONAL, "full": ZONAL}
 
@@ -57,6 +58,7 @@ def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: str) -
         return Final(table, fit.orbit, tracks, np.zeros((len(runs.owner), 6)), np.zeros(len(runs), bool))
     polished, corrections, weighted = polish(fit.orbit, runs, tracks)
     better, done = fit_columns(polished, runs.sizes, take(weighted, at_epoch), CORRECTED, model), polished.converged
+    better["gravity_degree"] = float(egm96.DEGREE)
     put(polished.orbit, ~done, take(fit.orbit, ~done))
     corrections[~done[runs.owner]] = 0
     return Final(pd.concat([table[~done], better[done]]).sort_index(), polished.orbit, weighted, corrections, done)

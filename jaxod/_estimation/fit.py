@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._estimation.comparison import LOG_CROWDING, compare_all
+from jaxod._estimation.comparison import compare_all
 from jaxod._estimation.orbit import Dynamics, Orbit, drag_loss, drag_prior
-from jaxod._estimation.tracks import Track
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import minimise
 from jaxod._numerics.linear import invert
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._orbits.constants import EARTH_RADIUS, MU
+from jaxod._orbits.constants import MU, REENTRY_RADIUS
+from jaxod._tracks.track import LOG_CROWDING, Track
 
-_LOWEST_PERIGEE = EARTH_RADIUS + 80.0
 _LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
 
 drag_priors, _invert = Batched(drag_prior), Batched(invert)
@@ -30,10 +29,15 @@ class Fit(NamedTuple):
 
     @property
     def physical(self) -> Flags:
-        motion, ex, ey = self.orbit.parameters[:, :3].T
-        with np.errstate(all="ignore"):
-            e = np.hypot(ex, ey)
-            return (np.cbrt(MU / motion**2) * (1 - e) > _LOWEST_PERIGEE) & (e < _LARGEST_ECCENTRICITY)
+        return is_physical(self.orbit.parameters)
+
+
+def is_physical(elements: Floats) -> Flags:
+    """Whether each row of mean elements is a bound orbit above the air."""
+    motion, ex, ey = elements[:, :3].T
+    with np.errstate(all="ignore"):
+        e = np.hypot(ex, ey)
+        return (np.cbrt(MU / motion**2) * (1 - e) > REENTRY_RADIUS) & (e < _LARGEST_ECCENTRICITY)
 
 
 def freedom(sizes: Indices) -> Indices:
@@ -64,7 +68,7 @@ def fit_orbits(
         owner = groups[chosen.owner]
         exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
         some = tracks if len(groups) == len(runs) else take(tracks, rows)
-        normal, odds, _ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
+        normal, odds, *_ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
         normal = chosen.sum(normal)
         log_odds[groups] = chosen.sum(odds)
         if information is None:
@@ -77,7 +81,7 @@ def fit_orbits(
     hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
     with np.errstate(all="ignore"):
         solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
-        log_odds += -(log_spread + 7 * np.log(2 * np.pi)) / 2 if informed else _log_prior(solution.parameters)
+        log_odds += -(log_spread + 7 * np.log(2 * np.pi)) / 2 if informed else log_crowding(solution.parameters)
         log_odds += (7 * np.log(2 * np.pi) - solution.log_information) / 2
         log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
     orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
@@ -95,7 +99,7 @@ def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> F
     return -np.log(scale * np.sqrt(2 * np.pi))
 
 
-def _log_prior(parameters: Floats) -> Floats:
+def log_crowding(parameters: Floats) -> Floats:
     """The crowding of objects per unit cell of the elements."""
     motion, _, _, ix, iy = parameters[:, :5].T
     return LOG_CROWDING + np.log(4 * MU**2 / (3 * motion**2 * (1 + ix**2 + iy**2) ** 2))

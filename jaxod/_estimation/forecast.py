@@ -34,12 +34,19 @@ def as_fitted(orbit: Orbit, middle: Scalar, dynamics: Dynamics) -> Orbit:
     return orbit._replace(covariance=covariance + with_drag + with_drag.T)
 
 
+def carried(orbit: Orbit, middle: Scalar, time: Scalar, dynamics: Dynamics) -> tuple[Array, Array]:
+    """The mean elements of an orbit that was fitted as one arc, and their covariance, at another time."""
+    later = moved(as_fitted(orbit, middle, dynamics), time, dynamics)
+    strays = straying(jnp.asarray(orbit.parameters), time - orbit.epoch, dynamics)
+    return later.parameters[:6], later.covariance[:6, :6] + jnp.eye(6) * strays**2
+
+
 def beam_errors(
-    orbit: Orbit, middle: Scalar, time: Scalar, state: Array, radar: Radar, earth: Earth, dynamics: Dynamics
+    elements: Array, sense: Scalar, covariance: Array, dynamics: Dynamics, state: Array, radar: Radar, earth: Earth
 ) -> Array:
     """Standard deviations for a beam held on the predicted `state`, in s, rad, rad and km.
 
-    They are of when the object goes by, of how far along its path on the sky it is at `time`, of how far to one side
+    They are of when the object goes by, of how far along its path on the sky it then is, of how far to one side
     it passes, and of its range as it does.
     """
     position, velocity = State.of(state)
@@ -49,16 +56,13 @@ def beam_errors(
     ahead = cross(aside, direction)
 
     def seen(elements: Array) -> Array:
-        place = state_of(elements, orbit.sense, dynamics).position
+        place = state_of(elements, sense, dynamics).position
         lead = dot(place, ahead) / dot(motion, ahead)
         passing = dot(place - motion * lead, direction)
         return jnp.stack([lead, dot(place, ahead) / distance, dot(place, aside) / distance, passing])
 
-    later = moved(as_fitted(orbit, middle, dynamics), time, dynamics)
-    strays = straying(jnp.asarray(orbit.parameters), time - orbit.epoch, dynamics)
-    covariance = later.covariance[:6, :6] + jnp.eye(6) * strays**2
-    jacobian = jax.jacfwd(seen)(later.parameters[:6])
+    jacobian = jax.jacfwd(seen)(elements)
     return jnp.sqrt(jnp.sum(jacobian @ covariance * jacobian, axis=1))
 
 
-all_beam_errors = Batched(beam_errors)
+carried_all, all_beam_errors = Batched(carried), Batched(beam_errors)

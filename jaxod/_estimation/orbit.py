@@ -13,7 +13,7 @@ from jaxod._orbits.constants import DAY, EARTH_RADIUS
 from jaxod._orbits.equinoctial import Elements, mirror, semimajor_axis
 
 # Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
-_TYPICAL_DRAG, _DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
+TYPICAL_DRAG, DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
 _WEATHER = 0.15  # the share of drag that changes from day to day
 
 
@@ -36,11 +36,13 @@ class Dynamics(NamedTuple):
     plane: float
     along: float
     daily: float  # added for each day from the orbit's epoch
+    climb: float = 0.0  # km a day; the usual change of height under thrust, if there may be any
 
 
 KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.0)
 # What is left is mostly the Earth's tesseral harmonics.
 ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
+DRIVEN = ZONAL._replace(climb=3.0)
 # With numerical corrections: harmonics of high degree, sunlight, tides, and the radar's own calibration.
 CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.005, shape=0.015, plane=0.012, along=0.03, daily=0.012)
 
@@ -96,15 +98,11 @@ def weather_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
 def drag_prior(parameters: Tensor, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
     """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
     unit = unit_speed_up(Elements(*parameters[:6]))
-    return dynamics.air * _TYPICAL_DRAG * unit, dynamics.air * _DRAG_SPREAD * unit, unit
+    thrust = 1.5 * dynamics.climb / DAY / semimajor_axis(parameters[0])
+    return dynamics.air * TYPICAL_DRAG * unit, dynamics.air * DRAG_SPREAD * unit + thrust, unit
 
 
 def drag_loss(pull: Scalar) -> tuple[Scalar, Scalar]:
     """The drag prior's weight in least squares, and its share of χ², at so many scales from its centre."""
     log1p = pull.__array_namespace__().log1p  # NumPy's on the host, and JAX's in a kernel
     return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2), (DRAG_FREEDOM + 1) * log1p(pull**2 / DRAG_FREEDOM)
-
-
-def drag_weight(deviations: Scalar) -> Scalar:
-    """The weight of the drag prior in least squares, so many of its scales from its centre."""
-    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + deviations**2)

@@ -11,13 +11,14 @@ from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, drag_priors, fit_orbits
 from jaxod._estimation.orbit import CORRECTED, Orbit, elements_after, states_at
 from jaxod._estimation.propagation import propagate
-from jaxod._estimation.tracks import Track
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Runs, copy, put, take
 from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._orbits import zonal
 from jaxod._orbits.equinoctial import mirror
+from jaxod._orbits.forces import Craft
+from jaxod._tracks.track import Track
 
 _MOST_FLIGHTS = 4
 # Moved by less than this along the orbit, in rad, an orbit's corrections change by a few metres.
@@ -57,7 +58,7 @@ def polish(start: Orbit, runs: Runs, tracks: Track) -> tuple[Fit, Floats, Track]
 def _fly(orbits: Orbit, runs: Runs, times: Floats) -> Floats:
     states = states_at(orbits.parameters, orbits.sense, 0.0, np.zeros((len(runs), 6)), CORRECTED)
     drag = orbits.parameters[:, 6] / drag_priors(orbits.parameters, CORRECTED)[2]
-    flown = propagate(orbits.epoch, states, drag, runs.owner, times)
+    flown = propagate(orbits.epoch, states, Craft(drag), runs.owner, times)
     each = take(orbits, runs.owner)
     return _correction(flown, each.parameters, each.sense, times - each.epoch)
 

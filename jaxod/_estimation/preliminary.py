@@ -8,7 +8,7 @@ import pandas as pd
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxod._estimation.preliminary_tracks import FEWEST_POINTS, attributables, compress, made_coplanar
+from jaxod._estimation.preliminary_tracks import are_complete, attributables, compress, made_coplanar
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, take
 from jaxod._numerics.status import Status
@@ -20,6 +20,7 @@ from jaxod._preliminary.root import kepler_flight, orbit_status
 from jaxod._preliminary.search import Roots, converged_roots, infang_roots
 from jaxod._preliminary.solvers import integrals_solution
 from jaxod._radar.passes import Passes
+from jaxod._tracks.wild_points import FEWEST_POINTS
 
 __all__ = ["METHODS", "PreliminaryOrbits", "Roots", "attributables", "infang_roots", "preliminary_orbits"]
 
@@ -98,6 +99,7 @@ def _by_gibbs(passes: Passes, tracks: Indices) -> PreliminaryOrbits:
     points = [take(passes.sightings, rows) for rows in (starts, (starts + lasts) // 2, lasts)]
     state, status = _gibbs(passes.epoch[tracks], [p.time for p in points], [p.position for p in points])
     status[lasts - starts + 1 < FEWEST_POINTS] = Status.TOO_FEW_POINTS
+    status[~are_complete(passes)[tracks]] = Status.UNSUITED_TRACK
     return _choose(len(tracks), np.arange(len(tracks)), np.asarray(state), status, {})
 
 
@@ -126,4 +128,6 @@ def preliminary_orbits(
     orbits = _by_integrals(one, two) if method == "integrals" else _by_infang(one, two, _FORMS[method], dynamics)
     lacking = np.isnan(one[0].range_accel + two[0].range_accel) & (orbits.status != Status.OK)
     orbits.status[lacking] = Status.TOO_FEW_POINTS
+    complete = are_complete(passes)
+    orbits.status[~(complete[first] & complete[second])] = Status.UNSUITED_TRACK
     return orbits

@@ -5,18 +5,24 @@ import numpy as np
 import pandas as pd
 
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import concatenate, put, slices, take
+from jaxod._numerics.ragged import Flags, concatenate, put, slices, take
 from jaxod._preliminary import coplanarity
 from jaxod._radar.attributable import INTERPOLATIONS, Attributable, Uncertainty, attributable_at
 from jaxod._radar.passes import Passes
+from jaxod._tracks.wild_points import FEWEST_POINTS
 
-FEWEST_POINTS = 3
 _TRACKS_AT_ONCE = 4096
 
 _KERNELS = {name: (Batched(terms), Batched(fit)) for name, (terms, fit) in INTERPOLATIONS.items()}
 _attributable_at = Batched(attributable_at)
 _scatter, _plane_normal = Batched(coplanarity.scatter), Batched(coplanarity.plane_normal)
 _turn_into_plane = Batched(coplanarity.turn_into_plane)
+
+
+def are_complete(passes: Passes) -> Flags:
+    """Whether every point of each track has a range and angles from one antenna, as the paper's methods need."""
+    complete = ~np.isinf(passes.noise.range) & ~np.isinf(passes.noise.angle) & ~passes.bistatic
+    return passes.runs.reduce(np.logical_and, complete)
 
 
 def made_coplanar(passes: Passes) -> Passes:
@@ -47,9 +53,10 @@ def compress(passes: Passes, points: pd.DataFrame | None, interpolation: str) ->
         raise ValueError(f"interpolation must be {' or '.join(INTERPOLATIONS)}, not {interpolation}")
     runs = passes.runs
     tracks, noise = concatenate(_fit(passes.select(rows), interpolation) for rows in slices(len(runs), _TRACKS_AT_ONCE))
+    short = (runs.sizes < FEWEST_POINTS) | ~are_complete(passes)
     for values in (tracks.range, tracks.range_rate, tracks.range_accel, *tracks.direction, *tracks.heading, *noise):
-        values[runs.sizes < FEWEST_POINTS] = np.nan
-    if points is not None and len(single := np.flatnonzero(runs.sizes == 1)):
+        values[short] = np.nan
+    if points is not None and len(single := np.flatnonzero((runs.sizes == 1) & are_complete(passes))):
         point = take(passes.sightings, runs.starts[single])
         derivatives = points[["range_rate_km_s", "range_accel_km_s2"]].iloc[runs.starts[single]].to_numpy(float)
         put(

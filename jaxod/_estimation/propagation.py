@@ -1,21 +1,25 @@
 """Carry many states to many times under the fuller forces."""
 
+from collections.abc import Callable
+
 import erfa
 import numpy as np
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.vector import Vector
-from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN, MU
-from jaxod._orbits.forces import Sky, advance
+from jaxod._orbits import integration
+from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN, MU, REENTRY_RADIUS
+from jaxod._orbits.forces import Craft, Sky
 from jaxod._radar import frames, time
 
-_TURN_PER_STEP = 0.27  # rad at perigee; the integrator then errs by metres a day
 _LONGEST_STEP = 900.0
-_REENTRY_RADIUS = EARTH_RADIUS + 100.0
 _ALMANAC_STEP = 3 * 3600.0
 
-_advance = Batched(advance)
+# From objects' Cd·A/m, their numbers, times and heights, the values that give their drag in the mean atmosphere.
+Weather = Callable[[Floats, Indices, Floats, Floats], Floats]
+
+_advance, _advance_to_degree_12 = Batched(integration.advance), Batched(integration.advance_to_degree_12)
 
 
 class Almanac:
@@ -38,21 +42,38 @@ class Almanac:
         return Sky(rotation, Vector(*bodies[:3]), Vector(*bodies[3:]))
 
 
-def propagate(epoch: Floats, states: Floats, drag: Floats, which: Indices, times: Floats) -> Floats:
+def propagate(
+    epoch: Floats,
+    states: Floats,
+    craft: Craft,
+    which: Indices,
+    times: Floats,
+    *,
+    to_degree_12: bool = False,
+    weather: Weather | None = None,
+) -> Floats:
     """The state of object `which[k]` at `times[k]`, before or after its epoch; NaN once it has re-entered.
 
-    States are rows of six in the intermediate frame, times are TAI seconds, and `drag` is Cd·A/m in m²/kg.
+    States are rows of six in the intermediate frame of their date, and times are TAI seconds.
     """
     if not len(times):
         return np.zeros((0, 6))
     lanes, lane = np.unique(2 * which + (times < epoch[which]), return_inverse=True)
-    epoch, states, drag = epoch[lanes // 2], states[lanes // 2], drag[lanes // 2]
-    step = _step_lengths(states) * np.where(lanes % 2, -1, 1)
+    number_of = lanes // 2
+    craft = Craft(*(np.broadcast_to(np.asarray(part, float), len(epoch))[number_of] for part in craft))
+    epoch, states = epoch[number_of], states[number_of]
+    advance = _advance_to_degree_12 if to_degree_12 else _advance
+    turn = integration.TURN_PER_STEP_TO_DEGREE_12 if to_degree_12 else integration.TURN_PER_STEP
+    step = _step_lengths(states, turn) * np.where(lanes % 2, -1, 1)
     almanac = Almanac(min(epoch.min(), times.min()) - _LONGEST_STEP, max(epoch.max(), times.max()) + _LONGEST_STEP)
 
     def stepped(states: Floats, lane: Indices, number: Indices | int, seconds: Floats) -> Floats:
-        states = _advance(states, seconds, drag[lane], almanac.sky(epoch[lane] + number * step[lane], seconds))
-        states[~(np.einsum("ij,ij->i", states[:, :3], states[:, :3]) > _REENTRY_RADIUS**2)] = np.nan
+        start, now = epoch[lane] + number * step[lane], Craft(*(part[lane] for part in craft))
+        if weather is not None:
+            height = np.nan_to_num(_radius(states) - EARTH_RADIUS)
+            now = now._replace(drag=weather(now.drag, number_of[lane], start + seconds / 2, height))
+        states = advance(states, seconds, now, almanac.sky(start, seconds))
+        states[~(_radius(states) > REENTRY_RADIUS)] = np.nan
         return states
 
     # March in whole steps, noting the one nearest to each wanted time; then step from there.
@@ -64,13 +85,22 @@ def propagate(epoch: Floats, states: Floats, drag: Floats, which: Indices, times
         noted[due] = states[lane[due]]
         if len(moving := np.flatnonzero(last > number)):
             states[moving] = stepped(states[moving], moving, number, step[moving])
-    return stepped(noted, lane, nearest, times - epoch[lane] - nearest * step[lane])
+    noted = stepped(noted, lane, nearest, times - epoch[lane] - nearest * step[lane])
+    if to_degree_12:
+        return noted
+    # The flight took the frame of its start to be inertial, but the pole has moved on.
+    before, after = np.split(frames.gcrf_to_cirs(time.from_seconds(np.r_[epoch, times])), [len(epoch)])
+    return frames.rotate_states(after @ before[lane].mT, noted)
 
 
-def _step_lengths(states: Floats) -> Floats:
+def _radius(states: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", states[:, :3], states[:, :3]))
+
+
+def _step_lengths(states: Floats, turn: float) -> Floats:
     position, velocity = states[:, :3], states[:, 3:]
     momentum = np.linalg.norm(np.cross(position, velocity), axis=1)
     energy = np.sum(velocity**2, axis=1) / 2 - MU / np.linalg.norm(position, axis=1)
     e = np.sqrt(np.maximum(1 + 2 * energy * (momentum / MU) ** 2, 0))
     perigee = np.maximum(momentum**2 / MU / (1 + e), EARTH_RADIUS)
-    return np.fmin(_TURN_PER_STEP * perigee**2 / momentum, _LONGEST_STEP)
+    return np.fmin(turn * perigee**2 / momentum, _LONGEST_STEP)

@@ -7,19 +7,20 @@ import numpy as np
 from jax import lax
 
 from jaxod._estimation.orbit import Dynamics, Orbit, drag_prior, elements_after, straying
-from jaxod._estimation.radar_coordinates import to_state
-from jaxod._estimation.tracks import Track
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, Tensor, dot, norm, unit
+from jaxod._numerics.vector import Scalar, Tensor, cross, dot, norm, unit
 from jaxod._orbits import zonal
 from jaxod._orbits.constants import MU
 from jaxod._orbits.equinoctial import from_state, mirror, sense_of
+from jaxod._tracks.coordinates import View, to_state
+from jaxod._tracks.track import Track
 
 _CIRCULAR_WITHIN = 0.1  # of the circular speed
+_MOSTLY_CIRCULAR = 0.012  # likewise: four in five low orbits are
 _DRAG_TAILS = 2.0  # a Gaussian this much wider covers the drag prior's tails
 
 
@@ -43,7 +44,7 @@ def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
 
     The covariance is widened for the curve of the track's sheet, which elements do not follow.
     """
-    track = _nearly_circular(track)
+    track = _nearly_circular(track, _CIRCULAR_WITHIN)
     state = to_state(track.coordinates, track.view)
     sense = jnp.where(sense == 0, sense_of(state), sense)
     elements = jnp.stack(zonal.mean_elements(mirror(state, sense), dynamics.oblateness))
@@ -60,13 +61,29 @@ def lone_orbit(track: Track, sense: Scalar, dynamics: Dynamics) -> Orbit:
     return Orbit(track.epoch, sense, jnp.concatenate([elements, centre[None]]), covariance)
 
 
-def _nearly_circular(track: Track) -> Track:
+def as_if_circular(track: Track) -> Track:
+    """A plot with Doppler, with the heading that most orbits would give it: level flight fixes that, but for a mirror.
+
+    Of the two it takes the one that the angles favour, if only by chance. An object has many plots.
+    """
+    state, site = to_state(track.coordinates, track.view), track.view.site
+    up, direction = unit(state.position), unit(state.position - site.position)
+    rising = up - direction * dot(up, direction)
+    level, rate, speed = unit(cross(direction, rising)), track.coordinates[1], track.coordinates[4]
+    cosine = jnp.clip(-(rate * dot(up, direction) + dot(up, site.velocity)) / (speed * norm(rising)), -0.995, 0.995)
+    sine = jnp.sqrt(1 - cosine**2) * jnp.where(dot(state.velocity - site.velocity, level) < 0, -1.0, 1.0)
+    view = View(site, direction, unit(rising) * cosine + level * sine)
+    coordinates = track.coordinates * np.array([1.0, 1.0, 0.0, 0.0, 1.0, 0.0])
+    return _nearly_circular(Track(track.epoch, view, coordinates, track.covariance * np.eye(6)), _MOSTLY_CIRCULAR)
+
+
+def _nearly_circular(track: Track, within: float) -> Track:
     """A track of a second or two hardly shows its speed. A loose pull to a circular orbit keeps its own one bound."""
 
     def departure(coordinates: Tensor) -> Tensor:
         position, velocity = to_state(coordinates, track.view)
         circular = jnp.sqrt(MU / norm(position))
-        return jnp.stack([dot(unit(position), velocity) / circular, norm(velocity) / circular - 1]) / _CIRCULAR_WITHIN
+        return jnp.stack([dot(unit(position), velocity) / circular, norm(velocity) / circular - 1]) / within
 
     def improve(_: Scalar, estimate: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
         value, jacobian = with_jacobian(departure, estimate[0])
@@ -96,4 +113,5 @@ def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:
 
 
 lone_orbits = Batched(lone_orbit)
+circular_tracks = Batched(as_if_circular)
 match_all = Batched(match)

@@ -1,33 +1,181 @@
-"""The coming path of each orbit in a table, under the forces that it was fitted with."""
+"""The path of each orbit in a table, and its uncertainty, under the forces that it was fitted with."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from jaxod._estimation.columns import orbits_of, states_of
-from jaxod._estimation.orbit import KEPLER, ZONAL, states_at
+from jaxod._calibration.air import air_of
+from jaxod._chain.forecast import Start, covariances_from, states_from
+from jaxod._chain.legs import mean_elements, size_and_speed
+from jaxod._chain.tables import moved_to_nodes, starts_of
+from jaxod._estimation.columns import cartesian_all, orbits_of, states_of
+from jaxod._estimation.forecast import carried_all
+from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, states_at
 from jaxod._estimation.propagation import propagate
-from jaxod._numerics.ragged import Floats, Indices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, take
+from jaxod._orbits.air import Air
+from jaxod._orbits.forces import Craft
 from jaxod._radar import frames, time
+from jaxod._tables import DIRECTIONS, Linkage, no_forces, no_manoeuvres, no_nodes
+
+_MODELS = {"kepler": KEPLER, "j2": ZONAL, "full": CORRECTED}
 
 
-def states_after(orbits: pd.DataFrame, which: Indices, seconds: Floats) -> Floats:
-    """The state of row `which[k]`, `seconds[k]` after its epoch, in the intermediate frame. NaN after re-entry."""
-    epoch, start = states_of(orbits)
-    states = np.full((len(which), 6), np.nan)
-    model = orbits["dynamics"].to_numpy()
-    rows = (model == "full")[which]
-    drag = orbits["drag_m2_kg"].to_numpy(float)
-    states[rows] = propagate(epoch, start, drag, which[rows], epoch[which[rows]] + seconds[rows])
-    for name, dynamics in ("kepler", KEPLER), ("j2", ZONAL):
-        if (rows := (model == name)[which]).any():
-            each = take(orbits_of(orbits, dynamics), which[rows])
-            states[rows] = states_at(each.parameters, each.sense, seconds[rows], np.zeros((rows.sum(), 6)), dynamics)
-    return states
+def _seconds(texts: pd.Series) -> Floats:
+    return time.to_seconds(time.from_iso(texts.tolist()))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a result knows besides its rows of orbits. Its methods take such rows, and times in TAI seconds."""
+
+    air: Air = field(default_factory=Air.mean)
+    forces: pd.DataFrame = field(default_factory=no_forces)
+    nodes: pd.DataFrame = field(default_factory=no_nodes)  # with the `object` and the `epoch` of each track
+    manoeuvres: pd.DataFrame = field(default_factory=no_manoeuvres)
+    middles: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))  # of each object's tracks
+
+    @classmethod
+    def of(cls, linkage: Linkage) -> "Forecast":
+        linked = linkage.tracks.loc[linkage.tracks["object"] != "", ["track", "object", "epoch"]]
+        linked = linked.assign(epoch=_seconds(linked["epoch"]))
+        middles = linked.groupby("object")["epoch"].agg(["min", "max"]).mean(axis=1)
+        nodes = linkage.nodes.merge(linked, on="track")
+        return cls(air_of(linkage.air) or Air.mean(), linkage.forces, nodes, linkage.manoeuvres, middles)
+
+    def states(self, orbits: pd.DataFrame, which: Indices, times: Floats) -> Floats:
+        """The state of row `which[k]` at `times[k]`, in the intermediate frame. NaN after re-entry."""
+        epoch, start = states_of(orbits)
+        states, model = np.full((len(which), 6), np.nan), orbits["dynamics"].to_numpy()
+        if (rows := _is_current(orbits)[which]).any():
+            start_of, lanes = self._starts(orbits, which[rows], times[rows])
+            states[rows] = states_from(start_of, self.air, lanes, times[rows])
+        if (rows := ((model == "full") & ~_is_current(orbits))[which]).any():
+            craft = Craft(orbits["drag_m2_kg"].to_numpy(float))
+            states[rows] = propagate(epoch, start, craft, which[rows], times[rows], to_degree_12=True)
+        for name in "kepler", "j2":
+            if (rows := (model == name)[which]).any():
+                each, none = take(orbits_of(orbits, _MODELS[name]), which[rows]), np.zeros((rows.sum(), 6))
+                states[rows] = states_at(each.parameters, each.sense, times[rows] - each.epoch, none, _MODELS[name])
+        return states
+
+    def hop(self, orbits: pd.DataFrame, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
+        """`states`, for rows whose states a little earlier or later are known. A numerical orbit goes on from those."""
+        ends, current = np.empty(states.shape), _is_current(orbits)[which]
+        ends[~current] = self.states(orbits, which[~current], times[~current]) if not current.all() else 0.0
+        if current.any():
+            start, lanes = self._starts(orbits, which[current], since[current])
+            start = take(start, lanes)._replace(epoch=since[current], state=states[current])
+            ends[current] = states_from(start, self.air, np.arange(len(lanes)), times[current])
+        return ends
+
+    def spread(
+        self, orbits: pd.DataFrame, which: Indices, times: Floats, states: Floats
+    ) -> tuple[Floats, Floats, Floats, Dynamics]:
+        """Given those states: their mean elements, sense and covariance, and the dynamics of which they are the mean."""
+        model, count = orbits["dynamics"].to_numpy(), len(which)
+        elements, sense, covariance = np.full((count, 6), np.nan), np.ones(count), np.full((count, 6, 6), np.nan)
+        chained = self._forces(orbits)["epoch"].notna().to_numpy() & _is_current(orbits)
+        if (rows := chained[which]).any():
+            start, lanes = self._starts(orbits, which[rows], times[rows])
+            sense[rows], elements[rows] = start.sense[lanes], mean_elements(states[rows], start.sense[lanes])
+            covariance[rows] = covariances_from(start, self.air, lanes, times[rows])
+            covariance[rows] += self._burn_doubt(orbits, which[rows], times[rows], elements[rows])
+        for name, dynamics in _MODELS.items():
+            if (rows := ((model == name) & ~chained)[which]).any():
+                each = take(orbits_of(orbits, dynamics), which[rows])
+                middle = orbits["middle"] if "middle" in orbits else orbits["object"].map(self.middles)
+                middle = middle.to_numpy(float)[which[rows]]
+                there = carried_all(each, np.where(np.isnan(middle), each.epoch, middle), times[rows], dynamics)
+                sense[rows], (elements[rows], covariance[rows]) = each.sense, there
+                if name == "full":
+                    elements[rows] = mean_elements(states[rows], each.sense)
+        return elements, sense, covariance, Dynamics(*np.where((model == "kepler")[which, None], KEPLER, ZONAL).T)
+
+    def ephemeris(self, orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
+        """GCRF states, of shape (rows, offsets, 6), at the same offsets from each row's epoch."""
+        which, times = _grid(orbits, offsets_s)
+        states = frames.rotate_states(
+            frames.gcrf_to_cirs(time.from_seconds(times)).mT, self.states(orbits, which, times)
+        )
+        return states.reshape(len(orbits), len(offsets_s), 6)
+
+    def covariances(self, orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
+        """Theirs, of shape (rows, offsets, 6, 6)."""
+        which, times = _grid(orbits, offsets_s)
+        covariance = cartesian_all(*self.spread(orbits, which, times, self.states(orbits, which, times)))[1]
+        rotation = np.kron(np.eye(2), frames.gcrf_to_cirs(time.from_seconds(times)))
+        return (rotation.mT @ covariance @ rotation).reshape(len(orbits), len(offsets_s), 6, 6)
+
+    def _forces(self, orbits: pd.DataFrame) -> pd.DataFrame:
+        """A row for each orbit; it is empty unless that came from a chain."""
+        forces = self.forces.set_index("object").reindex(orbits["object"])
+        return forces.where(pd.Series(forces["epoch"].to_numpy() == orbits["epoch"].to_numpy(), forces.index), axis=0)
+
+    def _starts(self, orbits: pd.DataFrame, which: Indices, times: Floats) -> tuple[Start, Indices]:
+        """Where to set out from for each time, and which of those starts serves it.
+
+        Before its last track, an object is followed from the nearest track on the same side of any manoeuvre.
+        """
+        start, lanes = starts_of(orbits, self._forces(orbits)), which.copy()
+        past = np.flatnonzero((times < start.epoch[which] - 1) & np.isfinite(start.unrest.gusts[which]))
+        if not len(past) or not len(self.nodes):
+            return start, lanes
+        asked = pd.DataFrame({"object": orbits["object"].array[which[past]], "epoch": times[past], "row": past})
+        nearest = pd.merge_asof(asked.sort_values("epoch"), self._territories(), on="epoch", by="object").dropna()
+        pairs = np.column_stack([which[nearest["row"]], nearest["node"]]).astype(np.int64)
+        pairs, lane = np.unique(pairs, axis=0, return_inverse=True)
+        lanes[nearest["row"]], nodes = len(orbits) + lane.ravel(), self.nodes.iloc[pairs[:, 1]]
+        return concatenate([start, moved_to_nodes(take(start, pairs[:, 0]), nodes, nodes["epoch"].to_numpy())]), lanes
+
+    def _territories(self) -> pd.DataFrame:
+        """The `epoch` from which each `node` of an `object` serves."""
+        nodes = self.nodes[["object", "epoch"]].assign(node=np.arange(len(self.nodes))).sort_values("epoch")
+        nodes["before"] = nodes.groupby("object")["epoch"].shift().fillna(-np.inf)
+        told = self.manoeuvres
+        switches = [
+            told["time"].where(told["kind"] == "burn", told["earliest"]),
+            told["latest"][told["kind"] != "burn"],
+        ]
+        switches = pd.concat(switches).loc[lambda text: text != ""]
+        events = pd.DataFrame({"object": told["object"][switches.index].array, "event": _seconds(switches)})
+        nodes = pd.merge_asof(nodes, events.sort_values("event"), left_on="epoch", right_on="event", by="object")
+        halfway = ((nodes["before"] + nodes["epoch"]) / 2).clip(lower=-1e12)
+        has_event = (nodes["event"] > nodes["before"]) & np.isfinite(nodes["before"])
+        return nodes.assign(epoch=nodes["event"].where(has_event, halfway))[["object", "epoch", "node"]].sort_values(
+            "epoch"
+        )
+
+    def _burn_doubt(self, orbits: pd.DataFrame, which: Indices, times: Floats, elements: Floats) -> Floats:
+        """Within a burn's window, it may or may not have happened yet."""
+        burns, variance = self.manoeuvres[self.manoeuvres["kind"] == "burn"], np.zeros((len(which), 6))
+        size = np.linalg.norm(burns[[f"{direction}_m_s" for direction in DIRECTIONS]].to_numpy(float), axis=1) / 1e3
+        burns = pd.DataFrame(
+            {"object": burns["object"], "size": np.nan_to_num(size)}
+            | {name: _seconds(burns[name]) for name in ("earliest", "latest")}
+        )
+        asked = pd.DataFrame({"object": orbits["object"].array[which], "time": times, "row": np.arange(len(which))})
+        within = asked.merge(burns, on="object").query("earliest < time < latest")
+        rows, width = within["row"].to_numpy(), (within["latest"] - within["earliest"]).to_numpy()
+        kick, motion = within["size"].to_numpy() / size_and_speed(elements[rows])[1], elements[rows, 0]
+        variance[rows] = (
+            np.column_stack([2 * motion * kick, kick, kick, kick / 2, kick / 2, motion * kick * width]) ** 2
+        )
+        return variance[:, None] * np.eye(6)
+
+
+def _is_current(orbits: pd.DataFrame) -> Flags:
+    """Fitted under today's fuller forces, and not those to degree 12."""
+    named = orbits["gravity_degree"].notna().to_numpy() if "gravity_degree" in orbits else False
+    return (orbits["dynamics"] == "full").to_numpy() & named
+
+
+def _grid(orbits: pd.DataFrame, offsets_s: Floats) -> tuple[Indices, Floats]:
+    which = np.repeat(np.arange(len(orbits)), len(offsets_s))
+    return which, _seconds(orbits["epoch"])[which] + np.tile(offsets_s, len(orbits))
 
 
 def ephemeris(orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
-    """GCRF states, of shape (rows, offsets, 6), at the same offsets from each row's epoch."""
-    which, seconds = np.repeat(np.arange(len(orbits)), len(offsets_s)), np.tile(offsets_s, len(orbits)).astype(float)
-    instants = time.from_iso(orbits["epoch"].tolist())[which] + time.from_seconds(seconds)
-    states = frames.rotate_states(frames.gcrf_to_cirs(instants).mT, states_after(orbits, which, seconds))
-    return states.reshape(len(orbits), len(offsets_s), 6)
+    """`Forecast.ephemeris` in the mean atmosphere."""
+    return Forecast().ephemeris(orbits, offsets_s)

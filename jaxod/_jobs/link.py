@@ -1,15 +1,27 @@
 """Which tracks are one object, and the orbit of each."""
 
+import warnings
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
+from jaxod._calibration.radars import as_stated
+from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.diagnosis import diagnose
+from jaxod._catalogue.history import carry_on
+from jaxod._catalogue.measuring import Options
+from jaxod._catalogue.update import update
+from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.final import search_dynamics
+from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.identifiers import with_identifiers
 from jaxod._jobs.inputs import Known, Tracks, load_inputs, load_known
-from jaxod._linkage.catalogue import Catalogue
-from jaxod._linkage.history import carry_on
-from jaxod._linkage.update import update
+from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Progress, hire
+from jaxod._orbits.constants import DAY
+from jaxod._radar import time
 from jaxod._tables import Linkage
 
 
@@ -19,6 +31,8 @@ def link(
     *,
     known: Known | Sequence[Known] | None = None,
     dynamics: str = "full",
+    trust_stations: bool = False,
+    space_weather: Source | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -29,7 +43,10 @@ def link(
         tracks: files or DataFrames of points, or what `read_tracks` made of them.
         stations: a file or a DataFrame of the radars.
         known: an earlier result or its folder, to carry on from; files or DataFrames of TLEs or OMMs; or both.
-        dynamics: the forces of the final fit: "full", "j2" or "kepler".
+        dynamics: the forces of the final fit: "full", "j2" or "kepler". Only "full" learns the air and the radars'
+            biases, and follows manoeuvres, clusters and breakups.
+        trust_stations: take the stations' noise and biases as they are stated, and do not measure them.
+        space_weather: CelesTrak's table of solar and geomagnetic indices, as a prior for the air and its forecast.
         workers: the number of threads; by default, one for each core.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         progress: called with the name of a stage, and how many of how many chunks are done.
@@ -43,6 +60,25 @@ def link(
     catalogue = (
         Catalogue.start(observations, stations) if earlier is None else carry_on(earlier, observations, stations)
     )
+    if trust_stations:
+        catalogue.radars = as_stated(catalogue.stations)
+    new = np.flatnonzero(catalogue.tracks["status"] == "")
+    options = Options(dynamics, trust_stations, _indices(space_weather, catalogue.epoch[new]))
     with hire(workers, scheduler, progress) as hired:
-        update(catalogue, element_sets, dynamics, hired)
+        update(catalogue, element_sets, options, hired)
+        catalogue.warnings = diagnose(catalogue, new, hired)
+    for sentence in catalogue.warnings:
+        warnings.warn(sentence, InputWarning, stacklevel=2)
     return with_identifiers(catalogue.finish(), earlier, element_sets)
+
+
+def _indices(source: Source | None, epochs: Floats) -> pd.DataFrame | None:
+    if source is None:
+        return None
+    indices = read_space_weather(source)
+    first, last = indices["tai_ns"].min(), indices["tai_ns"].max()
+    if len(epochs) and not time.to_seconds(first) <= np.median(epochs) <= time.to_seconds(last) + DAY:
+        days = " to ".join(text[:10] for text in time.to_iso([first, last]).to_pylist())
+        file = None if isinstance(source, pd.DataFrame) else source
+        raise InputError(f"the space weather runs from {days}, and does not cover the tracks", file)
+    return indices

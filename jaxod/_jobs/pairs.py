@@ -150,6 +150,8 @@ def _refined(
 def _refine(part: slice, ends: Indices, tracks: TrackSet, model: str) -> tuple[Indices, pd.DataFrame]:
     ends = ends[part]
     status = tracks.status[ends].max(axis=1, initial=0)
+    # A fit starts from the earlier track's own orbit, and is screened by the later one's.
+    status[(status == Status.OK) & tracks.weak[ends].any(axis=1)] = Status.TOO_FEW_POINTS
     usable = np.flatnonzero(status == Status.OK)
     pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], search_dynamics(model), _SCREEN)
     status[usable], best = choose(pairings, len(usable))

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import orbits_of, states_of
+from jaxod._estimation.columns import states_of
 from jaxod._estimation.forecast import all_beam_errors
-from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
+from jaxod._jobs.ephemeris import Forecast
 from jaxod._jobs.inputs import load_result
 from jaxod._jobs.limits import coverage_of, require_within
 from jaxod._jobs.motion import paths_of
-from jaxod._numerics.ragged import Floats, Indices, concatenate, take
+from jaxod._numerics.ragged import concatenate, take
 from jaxod._orbits.constants import DAY
 from jaxod._radar import frames, time
 from jaxod._radar.passes import radars
@@ -26,7 +26,6 @@ from jaxod._radar.visibility import Coverage, object_chunks, one_radar
 from jaxod._tables import Linkage
 
 _NAMES = ["object", "track_1", "track_2"]
-_MODELS = {"kepler": KEPLER, "j2": ZONAL, "full": CORRECTED}
 _OLDEST_DAYS = 60
 
 
@@ -62,7 +61,8 @@ def predict(
     require_within("the span", hours, 0.1, 720, "hours")
     coverage = coverage_of(min_elevation_deg, max_range_km)
     linkage = load_result(result)
-    sites = _chosen(linkage.stations if stations is None else read_stations(stations), station)
+    measured = linkage.radars if len(linkage.radars) else linkage.stations
+    sites = _chosen(measured if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
     last_point = points["tai_ns"][points["track"].isin(in_use)].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
     first = float(time.to_seconds(last_point if start is None else parse_time(start)))
@@ -71,13 +71,17 @@ def predict(
         first = 0.0  # no pass is found, whenever the search starts
     span = first, first + 3600 * hours
     frames.warn_if_untabulated(time.from_seconds(span))
-    parts = [_passes(orbits[rows], sites, coverage, *span) for rows in object_chunks(len(orbits), 3600 * hours)]
+    forecast = Forecast.of(linkage)
+    parts = [
+        _passes(orbits[rows], sites, coverage, forecast, *span) for rows in object_chunks(len(orbits), 3600 * hours)
+    ]
     return pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)
 
 
 def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:
+    """By default, all that receive."""
     if name is None:
-        return stations
+        return stations[stations.filter(regex="^sigma_(range_m|angle_deg|range_rate_m_s)$").notna().any(axis=1)]
     names = stations["station"].tolist()
     if not (found := name if name in names else listed_name(str(name), names)):
         raise InputError(f"there is no station {name}; the stations are {', '.join(names)}")
@@ -106,8 +110,10 @@ def _recent(orbits: pd.DataFrame, start: float) -> pd.DataFrame:
     return orbits[~stale]
 
 
-def _passes(orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, start: float, end: float) -> pd.DataFrame:
-    paths, motion = paths_of(orbits, start, end)
+def _passes(
+    orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, forecast: Forecast, start: float, end: float
+) -> pd.DataFrame:
+    paths, motion = paths_of(orbits, start, end, forecast)
     sites, found = radars(stations), []
     for row in range(len(stations)):
         windows = paths.windows(one_radar(sites, row), coverage)
@@ -127,18 +133,8 @@ def _passes(orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, st
         table[f"{event}_range_km"] = echo.range
 
     earth = Earth(*frames.earth_orientation(time.from_seconds(times[:, 1])))
-    errors = np.full((len(which), 4), np.nan)
-    for name, dynamics in _MODELS.items():
-        if len(rows := np.flatnonzero((orbits["dynamics"] == name).to_numpy()[which])):
-            seen = take((times[:, 1], states[:, 1], radar, earth), rows)
-            errors[rows] = _errors(orbits, which[rows], seen, dynamics)
+    spread = forecast.spread(orbits, which, times[:, 1], states[:, 1])
+    errors = np.asarray(all_beam_errors(*spread, states[:, 1], radar, earth))
     errors[:, 1:3] = np.degrees(errors[:, 1:3])
     table[["sigma_time_s", "sigma_along_deg", "sigma_across_deg", "sigma_range_km"]] = errors
     return table[table["culmination_range_km"].notna()]
-
-
-def _errors(orbits: pd.DataFrame, which: Indices, seen: tuple, dynamics: Dynamics) -> Floats:
-    orbit = orbits_of(orbits, dynamics)
-    middle = orbits["middle"].to_numpy(float)
-    middle = np.where(np.isnan(middle), orbit.epoch, middle)
-    return np.asarray(all_beam_errors(take(orbit, which), middle[which], *seen, dynamics))

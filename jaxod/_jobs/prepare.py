@@ -12,8 +12,8 @@ from jaxod._estimation.final import search_dynamics
 from jaxod._estimation.fit import fit_orbits, freedom
 from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
 from jaxod._estimation.polish import polish
-from jaxod._estimation.tracks import fit_tracks
 from jaxod._formats.reading import Source, read_own_table
+from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
@@ -22,6 +22,7 @@ from jaxod._radar import frames, time
 from jaxod._radar.passes import echoes, observe, radars, track_runs
 from jaxod._radar.sighting import Echo, Radar
 from jaxod._tables import STATE_COLUMNS
+from jaxod._tracks.compression import all_plain, fit_tracks
 
 _FALSE_ALARM = 1e-4
 
@@ -51,7 +52,7 @@ def prepare(
     starts = read_own_table(starts, "starts")
     runs, points = _points_of(groups, observations.points)
     passes = observe(points, stations)
-    compressed, status, weights = fit_tracks(passes, model.oblateness)
+    compressed, status, weights, arcs, _ = fit_tracks(passes, model.oblateness, readings=not all_plain(points))
     compressed.covariance[status != Status.OK] = np.nan
     start, corrections = _starts(starts, passes.epoch[runs.starts], model), np.zeros((len(runs.owner), 6))
     if dynamics == "full":
@@ -78,6 +79,8 @@ def prepare(
         station=passes.station[track],
         corrections=corrections[track],
         earth=earth,
+        routes=take(passes.routes, point),
+        priors=arcs.prior[track],
         weights=weights[point] * real[..., None],
     )
     return echo, radar, problem

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,10 +16,12 @@ from jaxod._formats.writing.names import too_long_for_tle
 from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
-from jaxod._formats.writing.sampling import Ephemeris
 from jaxod._jobs.inputs import load_result
 from jaxod._report.page import write_report
 from jaxod._tables import Linkage
+
+if TYPE_CHECKING:
+    from jaxod._jobs.ephemeris import Forecast
 
 Place = str | PathLike[str]
 
@@ -74,9 +76,9 @@ def save(
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
         if oem:
             span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
-            write_oems(linkage.objects, folder / "oem", _ephemeris(), span_s, step_seconds)
+            write_oems(linkage.objects, folder / "oem", _forecast(linkage).ephemeris, span_s, step_seconds)
         if tle or omm:
-            _write_element_sets(linkage.objects, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
+            _write_element_sets(linkage, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
 
 
 def load(folder: Place) -> Linkage:
@@ -113,12 +115,12 @@ def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
             write_csv(table, folder / name)
 
 
-def _write_element_sets(objects: pd.DataFrame, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
+def _write_element_sets(linkage: Linkage, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
     # Imported on demand, like the propagator: SciPy's optimisers take longer to load than a small result to write.
     from jaxod._formats.writing.omm import write_omms
     from jaxod._formats.writing.tle import fit_tles, write_tles
 
-    fits = fit_tles(objects, _ephemeris(), span_s)
+    fits = fit_tles(linkage.objects, _forecast(linkage).ephemeris, span_s)
     write_csv(fits, folder / "sgp4_fits.csv")
     if tle:
         write_tles(fits, folder / "objects.tle")
@@ -141,7 +143,7 @@ def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
         )
 
 
-def _ephemeris() -> Ephemeris:
-    from jaxod._jobs.ephemeris import ephemeris
+def _forecast(linkage: Linkage) -> "Forecast":
+    from jaxod._jobs.ephemeris import Forecast
 
-    return ephemeris
+    return Forecast.of(linkage)

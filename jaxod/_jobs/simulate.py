@@ -1,6 +1,7 @@
 """Simulated tracks, with the truth behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from jaxod._estimation.columns import state_columns, states_of
 from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
+from jaxod._jobs.ephemeris import Forecast
+from jaxod._jobs.limits import checked_sky, coverage_of, require_count, require_seed, require_within, transmitter_row
 from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
@@ -19,7 +21,8 @@ from jaxod._radar import frames, time
 from jaxod._radar.visibility import object_chunks
 from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
-from jaxod._studies.survey import Recording, Tracking, record
+from jaxod._studies.sky import Sky, no_events, weather, with_events
+from jaxod._studies.survey import Recording, Tracking, measurement_columns, record, sigmas
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
 
 _SURVEY_START = "2024-03-01"
@@ -34,11 +37,13 @@ class Survey:
         tracks: one row per point, in the columns of a tracks file. A track's name says nothing of its object.
         stations: the radars, with their defaults filled in.
         truth: each `track`, its `object`, and the true GCRF state and elements at `epoch`, the track's mean time.
+        events: the `object`, `kind`, `time`, `parent` and `along_m_s` of each burn, start of thrust, fragment or release.
     """
 
     tracks: pd.DataFrame
     stations: pd.DataFrame
     truth: pd.DataFrame
+    events: pd.DataFrame = field(default_factory=no_events)
 
 
 def simulate(
@@ -55,24 +60,44 @@ def simulate(
     max_range_km: float | None = None,
     detection: float = 1.0,
     noise: float = 1.0,
+    wild: float = 0.0,
+    transmitter: str | None = None,
+    in_turn: bool = False,
+    air_change: float = 0.0,
+    storm: float = 1.0,
+    sunlight: float = 0.0,
+    burners: float = 0.0,
+    climbers: float = 0.0,
+    breakup: int = 0,
+    launch: int = 0,
     progress: Progress | None = None,
 ) -> Survey:
     """Simulate the tracks that radars record of given orbits, one track for each pass.
 
     Args:
         orbits: a table or CSV file of osculating elements in GCRF, or of TLEs or OMMs.
-        stations: a table or CSV file of radars; by default, that of Gronchi et al. Each applies its own noise,
-            troposphere and biases, and reports range rate if it has a `sigma_range_rate_m_s`.
+        stations: a table or CSV file of radars; by default, that of Gronchi et al. Each measures what it has a
+            sigma for, with its own noise, errors common to a pass, troposphere and biases.
         start: when the radars start, in UTC; by default, at the latest epoch of the orbits.
         days: how long they run.
         seed: the same seed gives the same survey.
-        dynamics: `full` (gravity to degree 12, Sun, Moon and drag), `j2` (zonal gravity and drag) or `kepler`.
+        dynamics: `full` (gravity to degree 20, Sun, Moon, drag, sunlight), `j2` (zonal gravity and drag) or `kepler`.
         points: the points in a track. A pass too short for them gives as many as fit, if that is three or more.
         spacing_seconds: the time between points.
         min_elevation_deg: the lowest elevation at which an object is seen.
         max_range_km: the longest range at which it is seen.
         detection: the chance that a pass gives a track.
         noise: a factor on each station's stated noise; 0 gives exact measurements.
+        wild: the chance that a measurement has thirty times its noise.
+        transmitter: the station that sends every pulse; by default, each radar sends its own.
+        in_turn: give ranges and angles at alternate points.
+        air_change: the standard deviation of the logarithm of the air's density, which changes over days.
+        storm: the factor on that density at the peak of a storm, half way through.
+        sunlight: each object's Cr·A/m, as a share of its Cd·A/m; 0.6 is usual.
+        burners: the share of the objects that make one burn, of 0.1 to 10 m/s.
+        climbers: the share that start to climb under thrust, by 1 to 6 km a day.
+        breakup: the number of fragments into which the first object bursts, about half way through.
+        launch: the number of small satellites that the last object releases in the first hour.
         progress: called with the name of a stage, and how many of how many parts are done.
 
     Raises:
@@ -80,56 +105,37 @@ def simulate(
     """
     require_within("the span", days, 0.001, _LONGEST_DAYS, "days")
     require_seed(seed)
-    require_count("the points in a track", points, 3, 100_000)
+    require_count("the points in a track", points, 1, 100_000)
     require_within("the spacing", spacing_seconds, 0.01, 600, "seconds")
     require_within("the chance of detection", detection, 0, 1)
     require_within("the noise factor", noise, 0, 100)
-    tracking = Tracking(coverage_of(min_elevation_deg, max_range_km), points, spacing_seconds, detection, noise)
+    require_within("the chance of a wild measurement", wild, 0, 1)
+    sky = checked_sky(Sky(air_change, storm, sunlight, burners, climbers, breakup, launch), dynamics)
     radars = read_stations(paper_radar() if stations is None else stations)
+    coverage, sender = coverage_of(min_elevation_deg, max_range_km), transmitter_row(radars, transmitter)
+    tracking = Tracking(coverage, points, spacing_seconds, detection, noise, wild, sender, in_turn)
     table, first = read_orbits(orbits, start, dynamics)
     frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]))
 
+    span, chance = (first, first + days * DAY), np.random.default_rng([seed, 2])
+    forecast = Forecast(weather(sky, span, chance))
+    table, events = with_events(table, sky, span, forecast.states, chance)
     random, chunks = np.random.default_rng(seed), object_chunks(len(table), days * DAY)
     lots = list(zip(chunks, [random, *random.spawn(len(chunks) - 1)], strict=True))
     with hire(progress=progress) as workers:
-        parts = workers.map("Simulating", _record, lots, table, radars, tracking, (first, first + days * DAY))
-    return _survey(concatenate(parts), table["object"], radars, random)
+        parts = workers.map("Simulating", _record, lots, table, radars, tracking, span, forecast)
+    tracks, truth = _tables(concatenate(parts), table["object"], radars, tracking, random)
+    return Survey(tracks, radars, truth, events)
 
 
 def simulate_survey(
-    objects: int = 200,
-    stations: Source | None = None,
-    *,
-    start: str | None = None,
-    days: float = 3.0,
-    seed: int = 0,
-    dynamics: str = "full",
-    points: int = 4,
-    spacing_seconds: float = 10.0,
-    min_elevation_deg: float = 15.0,
-    max_range_km: float | None = None,
-    detection: float = 1.0,
-    noise: float = 1.0,
-    progress: Progress | None = None,
+    objects: int = 200, stations: Source | None = None, *, start: str | None = None, seed: int = 0, **options: Any
 ) -> Survey:
     """Simulate a survey of so many made-up `objects` in low orbit, by default from 1 March 2024.
 
     The other arguments are those of `simulate`.
     """
-    return simulate(
-        made_up_orbits(objects, start, seed),
-        stations,
-        days=days,
-        seed=seed,
-        dynamics=dynamics,
-        points=points,
-        spacing_seconds=spacing_seconds,
-        min_elevation_deg=min_elevation_deg,
-        max_range_km=max_range_km,
-        detection=detection,
-        noise=noise,
-        progress=progress,
-    )
+    return simulate(made_up_orbits(objects, start, seed), stations, seed=seed, **options)
 
 
 def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:
@@ -162,13 +168,19 @@ def _record(
     stations: pd.DataFrame,
     tracking: Tracking,
     span: tuple[float, float],
+    forecast: Forecast,
 ) -> Recording:
     rows, random = lot
-    part = record(*paths_of(orbits[rows], *span), stations, tracking, random)
-    return part._replace(plan=part.plan._replace(which=part.plan.which + rows.start))
+    plan, epoch, state, echo = record(*paths_of(orbits[rows], *span, forecast), stations, tracking, random)
+    plan = plan._replace(which=plan.which + rows.start)
+    since, until = orbits[["since", "until"]].to_numpy()[plan.which].T
+    lives = (plan.first > since) & (plan.first + tracking.spacing * plan.size < until)
+    return Recording(*take((plan, epoch, state), lives), take(echo, np.repeat(lives, plan.size)))
 
 
-def _survey(recording: Recording, objects: pd.Series, stations: pd.DataFrame, random: np.random.Generator) -> Survey:
+def _tables(
+    recording: Recording, objects: pd.Series, stations: pd.DataFrame, tracking: Tracking, random: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Tracks in order of time, under numbers drawn at random."""
     order = np.argsort(recording.epoch, kind="stable")
     runs, rows = Runs(recording.plan.size).select(order)
@@ -180,13 +192,14 @@ def _survey(recording: Recording, objects: pd.Series, stations: pd.DataFrame, ra
             "track": names[runs.owner],
             "station": stations["station"].array[plan.station[runs.owner]],
             "time": pd.array(time.to_iso(time.from_seconds(echo.time)), dtype="str"),
-            "range_km": echo.range,
-            "azimuth_deg": np.degrees(echo.azimuth),
-            "elevation_deg": np.degrees(echo.elevation),
         }
     )
-    if stations["sigma_range_rate_m_s"].notna().any():
-        tracks["range_rate_km_s"] = echo.range_rate
+    if tracking.transmitter is not None:
+        tracks["transmitter"] = stations["station"][tracking.transmitter]
+    turns = (np.arange(len(tracks)) - runs.starts[runs.owner]) % 2 == 0 if tracking.in_turn else None
+    columns = measurement_columns(echo, plan.station[runs.owner], stations, turns).items()
+    given = np.isfinite(sigmas(stations)).any(axis=0)
+    tracks = tracks.assign(**{name: values for (name, values), some in zip(columns, given, strict=True) if some})
     truth = state_columns(recording.epoch[order], recording.state[order], np.zeros((len(runs), 6, 6)))
     truth = truth.assign(track=names, object=objects.array[plan.which])
-    return Survey(tracks, stations, truth[["track", "object", "epoch", *STATE_COLUMNS, *ELEMENT_COLUMNS]])
+    return tracks, truth[["track", "object", "epoch", *STATE_COLUMNS, *ELEMENT_COLUMNS]]

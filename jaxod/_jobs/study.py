@@ -17,7 +17,8 @@ from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
-from jaxod._jobs.limits import coverage_of, require_count, require_seed, require_within
+from jaxod._jobs.ephemeris import Forecast
+from jaxod._jobs.limits import checked_sky, coverage_of, require_count, require_seed, require_within, transmitter_row
 from jaxod._jobs.motion import motion_of, paths_of
 from jaxod._jobs.pairs import orbit_pairs
 from jaxod._jobs.simulate import read_orbits
@@ -28,6 +29,7 @@ from jaxod._radar.visibility import Coverage, object_chunks
 from jaxod._studies.error_statistics import least_variances, summarise
 from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
+from jaxod._studies.sky import Sky, weather
 from jaxod._studies.trials import METHODS, Case, try_methods
 from jaxod._tables import Observations
 
@@ -51,6 +53,10 @@ def study(
     points: int = 4,
     spacing_seconds: float = 10.0,
     min_elevation_deg: float = 15.0,
+    wild: float = 0.0,
+    transmitter: str | None = None,
+    air_change: float = 0.0,
+    sunlight: float = 0.0,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
     progress: Progress | None = None,
@@ -61,13 +67,17 @@ def study(
         orbits: a table or CSV file of osculating elements, or a TLE file; by default, the orbit of Gronchi et al.
         stations: a table or CSV file of radars; by default, that paper's.
         realisations: for each noise level and gap. They are shared evenly among the orbits.
-        noise: levels of noise in angle (degrees) and range (metres), which replace the stations' own.
+        noise: levels of noise in angle (degrees) and range (metres), which replace those that the stations state.
         gap_hours: times between the tracks. An orbit's first pass is paired with the pass nearest to each.
         methods: any of `refined`, `infang`, `infang-linear`, `integrals` and `gibbs`.
         dynamics: how the objects move, as in `simulate`. Each method models as much of that as it can.
         points: the points in a track.
         spacing_seconds: the time between them.
         min_elevation_deg: the lowest elevation at which an object is seen.
+        wild: as in `simulate`.
+        transmitter: as in `simulate`.
+        air_change: as in `simulate`.
+        sunlight: as in `simulate`.
         seed: the same seed gives the same table.
         out: a folder in which to write the table and its plots.
         progress: called with the name of a stage, and how many of how many parts are done.
@@ -90,18 +100,25 @@ def study(
 
         check_destination(Path(out), [_TABLE, *FIGURES], inputs)
     radars = read_stations(paper_radar().assign(troposphere="none") if stations is None else stations)
-    known, _ = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)
+    require_within("the chance of a wild measurement", wild, 0, 1)
+    sky, sender = checked_sky(Sky(air_change, sunlight=sunlight), dynamics), transmitter_row(radars, transmitter)
+    known, first = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)
+    known["sunlight_m2_kg"] = sunlight * known["drag_m2_kg"]
+    forecast = Forecast(
+        weather(sky, (first, first + _WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2]))
+    )
     offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
     model = search_dynamics(dynamics)
     mean_orbits, tables = orbits_of(known, model), []
 
     with hire(progress=progress) as workers:
-        for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed):
+        for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed, sender, forecast):
             pairs = take(pairs, slice(realisations))
             found = {"gap_hours": gap, "median_gap_hours": np.median(np.diff(pairs.epoch)) / 3600}
             for angle, distance in dict.fromkeys(map(tuple, noise)):
                 level = {"sigma_angle_deg": float(angle), "sigma_range_m": float(distance)}
-                case = Case(pairs, radars.assign(**level), partial(_solve, dynamics), methods, seed)
+                stated = radars.assign(**{name: 0 * radars[name] + value for name, value in level.items()})
+                case = Case(pairs, stated, partial(_solve, dynamics), methods, seed, wild)
                 least = least_variances(bound_factors(mean_orbits, pairs, case.stations, model), pairs.truth)
                 heading = level | found | {"orbits": len(pairs.which), "realisations": realisations}
                 tables += _scores(case, heading, least.mean(axis=0), workers)
@@ -133,16 +150,32 @@ def _check(
 
 
 def _pairs_by_gap(
-    known: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, hours: Sequence[float], offsets: Floats, seed: int
+    known: pd.DataFrame,
+    stations: pd.DataFrame,
+    coverage: Coverage,
+    hours: Sequence[float],
+    offsets: Floats,
+    seed: int,
+    sender: int | None,
+    forecast: Forecast,
 ) -> Iterator[tuple[float, Pairs]]:
     start = float(states_of(known)[0].max())
     span, found = (start + offsets[0] - 1, start + _WAIT + 1.5 * 3600 * max(hours)), []
     for rows in object_chunks(len(known), span[1] - span[0]):
-        some = openings(paths_of(known[rows], *span)[0], stations, coverage, np.ptp(offsets))
+        some = openings(paths_of(known[rows], *span, forecast)[0], stations, coverage, np.ptp(offsets))
         found.append(some._replace(which=some.which + rows.start))
     chances, missing = concatenate(found), []
     for gap in (gaps := sorted(set(map(float, hours)))):
-        pairs = pair_up(motion_of(known), chances, stations, start, 3600 * gap, offsets, np.random.default_rng(seed))
+        pairs = pair_up(
+            motion_of(known, forecast),
+            chances,
+            stations,
+            start,
+            3600 * gap,
+            offsets,
+            sender,
+            np.random.default_rng(seed),
+        )
         if len(pairs.which):
             yield gap, pairs
         else:

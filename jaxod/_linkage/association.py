@@ -7,14 +7,16 @@ import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
+from jaxod._linkage.finder import Finder
 from jaxod._linkage.groups import Groups, join
 from jaxod._linkage.growth import drop_misfits, grow
 from jaxod._linkage.index import TrackIndex
 from jaxod._linkage.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
 from jaxod._linkage.seeds import find_pairs
-from jaxod._numerics.ragged import Flags, rank_within, slices
+from jaxod._numerics.ragged import Flags, Indices, rank_within, slices
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.constants import DAY
+from jaxod._tracks.track import ROUGH_RANGE
 
 # Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.
 _GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
@@ -33,12 +35,23 @@ class Association(NamedTuple):
     ambiguous: Flags  # of each track: it fits several objects about as well
 
 
-def associate(tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers) -> Association:
-    """Extend the `known` groups, and find objects among the other tracks, which are in order of time."""
-    search = _Search(tracks, known, dynamics, workers)
+def associate(
+    tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers, barred: Indices | None = None
+) -> Association:
+    """Extend the `known` groups, and find objects among the other tracks, which are in order of time.
+
+    The `barred` tracks take no part.
+    """
+    allowed = np.ones(len(tracks.epoch), bool)
+    allowed[np.zeros(0, np.int64) if barred is None else barred] = False
+    search = _Search(tracks, known, allowed, dynamics, workers)
     search.regrow()
     for gaps in pairwise(_GAPS):
-        search.try_pairs(gaps)
+        search.try_pairs(gaps, tracks, ~tracks.vague | (tracks.tracks.covariance[:, 0, 0] > ROUGH_RANGE**2))
+    # Plots that are left begin objects too, if they are supposed to be of nearly circular orbits.
+    guessed, plots = tracks.with_circular_guesses(np.flatnonzero(search.free()), dynamics)
+    for gaps in pairwise(_GAPS) if len(plots) else ():
+        search.try_pairs(gaps, guessed, np.ones(len(allowed), bool))
     for size in range(_SURE_SIZE - 1, FEWEST_PASSES - 1, -1):
         search.release_doubtful()
         search.admit_small(size)
@@ -47,29 +60,31 @@ def associate(tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Work
 
 
 class _Search:
-    def __init__(self, tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers) -> None:
+    def __init__(self, tracks: TrackSet, known: Groups, allowed: Flags, dynamics: Dynamics, workers: Workers) -> None:
         count = len(tracks.epoch)
         self.tracks, self.dynamics, self.workers = tracks, dynamics, workers
-        self.index = TrackIndex(tracks, np.arange(count), dynamics)
+        self.allowed, self.finder = allowed, Finder(tracks, np.flatnonzero(allowed), dynamics)
         self.objects, self.pairs, self.small = known, Groups.none(), Groups.none()
         self.former, self.ambiguous = np.full(count, -1), np.zeros(count, bool)
         self.former[known.members] = known.runs.owner
 
     def free(self) -> Flags:
-        free = ~self.ambiguous
+        free = self.allowed & ~self.ambiguous
         free[self.objects.members] = False
         return free
 
     def still_free(self, groups: Groups) -> Groups:
         return groups.select(groups.runs.reduce(np.logical_and, self.free()[groups.members]))
 
-    def index_of_free(self) -> TrackIndex:
-        return TrackIndex(self.tracks, np.flatnonzero(self.free()), self.dynamics)
+    def finder_of_free(self) -> Finder:
+        return Finder(self.tracks, np.flatnonzero(self.free()), self.dynamics)
 
-    def grow(self, groups: Groups, index: TrackIndex) -> Groups:
+    def grow(self, groups: Groups, finder: Finder) -> Groups:
         if not len(groups.runs):
             return groups
-        return join(self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), self.tracks, index, self.dynamics))
+        return join(
+            self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), self.tracks, finder, self.dynamics)
+        )
 
     def settle(self, groups: Groups) -> None:
         """Let these groups compete to be the objects."""
@@ -79,19 +94,19 @@ class _Search:
 
     def regrow(self) -> None:
         self.ambiguous[:] = False
-        self.settle(self.grow(self.objects, self.index))
+        self.settle(self.grow(self.objects, self.finder))
 
-    def try_pairs(self, gaps: tuple[float, float]) -> None:
+    def try_pairs(self, gaps: tuple[float, float], tracks: TrackSet, seeds: Flags) -> None:
         """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""
-        free = np.flatnonzero(self.free())
+        free = np.flatnonzero(self.free() & seeds & np.isfinite(tracks.lone.parameters[:, 0]))
         chunks = [free[part] for part in slices(len(free), _CHUNK)]
-        shared = gaps, self.tracks, self.index_of_free(), self.dynamics
+        shared = gaps, tracks, TrackIndex(tracks, free, self.dynamics), self.dynamics
         untried = join(self.workers.map("Pairing tracks", find_pairs, chunks, *shared))
         self.pairs = join([self.still_free(self.pairs), untried])
         per_track = 1
         while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
             chosen = _best_of_their_tracks(untried, per_track)
-            grown = self.grow(untried.select(chosen), self.index)
+            grown = self.grow(untried.select(chosen), self.finder)
             passes = grown.passes(self.tracks)
             self.settle(join([self.objects, grown.select(passes >= _SURE_SIZE)]))
             self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))]))
@@ -103,7 +118,7 @@ class _Search:
 
     def admit_small(self, size: int) -> None:
         """Admit groups of few passes, which count only when nothing else explains their tracks."""
-        regrown = self.grow(self.still_free(self.pairs), self.index_of_free())
+        regrown = self.grow(self.still_free(self.pairs), self.finder_of_free())
         small = distinct(join([self.still_free(self.small), regrown]))
         small = small.select((small.passes(self.tracks) >= size) & (small.fit.log_odds > _LEAST_ODDS))
         self.settle(join([self.objects, small.select(is_unrivalled(small))]))

@@ -11,8 +11,9 @@ from jaxod._estimation.orbit import Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
 from jaxod._numerics import ragged
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
+from jaxod._tracks.track import ranks
 
-_SAME_PASS = 1200.0  # s
+SAME_PASS = 1200.0  # s
 
 
 class Groups(NamedTuple):
@@ -40,12 +41,29 @@ class Groups(NamedTuple):
         return [self.select(part) for part in ragged.slices(len(self.runs), size)]
 
     def passes(self, tracks: TrackSet) -> Indices:
-        """How many separate passes each group has. The pieces of one pass do not confirm each other."""
-        order = np.lexsort((tracks.station[self.members], self.runs.owner))
-        station, epoch = tracks.station[self.members[order]], tracks.epoch[self.members[order]]
-        fresh = (np.diff(station, prepend=-1) != 0) | (np.diff(epoch, prepend=-np.inf) > _SAME_PASS)
-        fresh[self.runs.starts] = True
-        return self.runs.sum(fresh.astype(np.int64))
+        return count_passes(self.runs, self.members, tracks)
+
+
+def count_passes(runs: Runs, members: Indices, tracks: TrackSet) -> Indices:
+    """How many whole passes each run of members is worth. The pieces of one pass do not confirm each other."""
+    members = members[np.lexsort((tracks.station[members], runs.owner))]
+    station, epoch = tracks.station[members], tracks.epoch[members]
+    fresh = (np.diff(station, prepend=-1) != 0) | (np.diff(epoch, prepend=-np.inf) > SAME_PASS)
+    fresh[runs.starts] = True
+    numbers = np.minimum(np.bincount(np.cumsum(fresh) - 1, ranks(tracks.tracks)[members]), 6)
+    return np.bincount(runs.owner[fresh], numbers, len(runs)).astype(np.int64) // 6
+
+
+def is_seen_with(runs: Runs, members: Indices, which: Indices, track: Indices, tracks: TrackSet) -> Flags:
+    """Whether run `which[k]` of the members already has a track in the pass of `track[k]`."""
+    held, asked = np.sort(moments(runs.owner, members, tracks)), moments(which, track, tracks)
+    return np.searchsorted(held, asked + SAME_PASS) > np.searchsorted(held, asked - SAME_PASS)
+
+
+def moments(which: Indices, track: Indices, tracks: TrackSet) -> Floats:
+    """The tracks' times on one line, where those of different owners or stations are far apart."""
+    origin, span = tracks.epoch[0], tracks.epoch[-1] - tracks.epoch[0] + 4 * SAME_PASS
+    return (which * (tracks.station.max() + 1) + tracks.station[track]) * span + (tracks.epoch[track] - origin)
 
 
 def join(parts: Sequence[Groups]) -> Groups:
@@ -67,7 +85,7 @@ def regroup(
 
 def affinity(orbits: Orbit, rows: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Floats, Floats]:
     """The χ² of each track against its orbit's prediction, and the log odds that it belongs there."""
-    normal, log_odds, _ = compare_all(orbits, take(tracks.tracks, rows), dynamics)
+    normal, log_odds, *_ = compare_all(orbits, take(tracks.tracks, rows), dynamics)
     chi2 = np.nan_to_num(normal[:, -1, -1], nan=np.inf)
     return chi2, np.nan_to_num(log_odds, nan=-np.inf) - chi2 / 2
 

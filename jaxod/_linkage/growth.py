@@ -3,28 +3,28 @@
 import numpy as np
 
 from jaxod._estimation.fit import freedom
-from jaxod._estimation.orbit import Dynamics, Orbit
+from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.groups import Groups, affinity, join, own_affinity, regroup
-from jaxod._linkage.index import TrackIndex
-from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, rank_within, take
+from jaxod._linkage.finder import Finder
+from jaxod._linkage.groups import SAME_PASS, Groups, affinity, is_seen_with, join, moments, own_affinity, regroup
+from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._orbits.constants import DAY
 
 HORIZON = 10 * DAY  # how far from its tracks an orbit is trusted
 MEMBER_LIMIT = 32.0  # χ² of a track's six coordinates; chance exceeds it once in 60,000
 _LEAST_ODDS = -4.0
-_REACH, _SCREEN = 4.2, 300.0  # wide, since a track that is missed here stays unlinked
+_SAME_INSTANT = 1.0  # s
 _SEARCHES = 3
 _MOST_STEPS = 30
 
 
-def grow(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics) -> Groups:
-    """The same groups, in the same order, with the indexed tracks that fit them."""
+def grow(groups: Groups, tracks: TrackSet, finder: Finder, dynamics: Dynamics) -> Groups:
+    """The same groups, in the same order, with the finder's tracks that fit them."""
     active = np.arange(len(groups.runs))
     for _ in range(_SEARCHES):
         before = groups.select(active)
-        after = _add_tracks(before, *_outsiders(before, tracks, index, dynamics), tracks, dynamics)
+        after = _add_tracks(before, *_outsiders(before, tracks, finder), tracks, dynamics)
         after = drop_misfits(after, 1.5 * MEMBER_LIMIT, tracks, dynamics)
         groups = _replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
@@ -38,30 +38,22 @@ def _replaced(groups: Groups, which: Indices, new: Groups) -> Groups:
     return join([groups, new]).select(order)
 
 
-def shortlist(
-    orbits: Orbit, first: Floats, last: Floats, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics
-) -> tuple[Indices, Indices]:
-    """(orbit, track), in order, for the tracks that might belong to orbits that were seen from `first` to `last`."""
-    found = []
-    for orbit, track in index.near(orbits, first - HORIZON, last + HORIZON, _REACH):
-        close = tracks.match(take(orbits, orbit), track, dynamics).distance < _SCREEN
-        found.append((orbit[close], track[close]))
-    orbit, track = concatenate(found)
-    return take((orbit, track), np.lexsort((track, orbit)))
-
-
-def _outsiders(groups: Groups, tracks: TrackSet, index: TrackIndex, dynamics: Dynamics) -> tuple[Indices, Indices]:
+def _outsiders(groups: Groups, tracks: TrackSet, finder: Finder) -> tuple[Indices, Indices]:
     epoch, count, runs = tracks.epoch[groups.members], len(tracks.epoch), groups.runs
-    group, track = shortlist(groups.fit.orbit, epoch[runs.starts], epoch[runs.lasts], tracks, index, dynamics)
+    group, track = finder.shortlist(groups.fit.orbit, epoch[runs.starts] - HORIZON, epoch[runs.lasts] + HORIZON, tracks)
     return take((group, track), ~np.isin(group * count + track, runs.owner * count + groups.members))
 
 
 def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet, dynamics: Dynamics) -> Groups:
     """Take the surest tracks first, a few at a time, so that each is judged by the best orbit to be had."""
-    careful = np.zeros(len(groups.runs), bool)
+    careful, crowded = np.zeros(len(groups.runs), bool), _in_crowds(groups, group, track, tracks)
     for _ in range(_MOST_STEPS):
         chi2, log_odds = affinity(take(groups.fit.orbit, group), track, tracks, dynamics)
         fitting = (chi2 < MEMBER_LIMIT) & (log_odds > _LEAST_ODDS)
+        if len(rows := np.flatnonzero(fitting & crowded[group])):
+            passes = moments(group[rows], track[rows], tracks) // SAME_PASS
+            fitting[rows] = rank_within(passes.astype(np.int64), -log_odds[rows]) == 0
+            fitting[rows] &= ~is_seen_with(groups.runs, groups.members, group[rows], track[rows], tracks)
         quota = np.where(careful, 1, groups.sizes // 2)
         chosen = fitting & (rank_within(group, np.where(fitting, -log_odds, np.inf)) < quota[group])
         if not chosen.any():
@@ -77,6 +69,14 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
         left = np.isin(group, grown) & (~chosen | np.isin(group, again))
         group, track = group[left], track[left]
     return groups
+
+
+def _in_crowds(groups: Groups, group: Indices, track: Indices, tracks: TrackSet) -> Flags:
+    """Where two tracks at one instant could both join, a second track in a pass is a neighbour's, not a further piece."""
+    group, track = np.r_[group, groups.runs.owner], np.r_[track, groups.members]
+    group, track = take((group, track), ~tracks.weak[track])
+    order = np.argsort(times := moments(group, track, tracks))
+    return np.isin(np.arange(len(groups.runs)), group[order][1:][np.diff(times[order]) < _SAME_INSTANT])
 
 
 def _is_sound(trial: Groups, before: Groups) -> Flags:

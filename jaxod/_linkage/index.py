@@ -19,20 +19,28 @@ from jaxod._orbits import zonal
 from jaxod._orbits.constants import DAY
 from jaxod._orbits.equinoctial import Elements, plane_axes
 
-_SLAB = DAY / 4
+SLAB = DAY / 4
 _SIZE_SCALE = 5.0  # makes a track's error in log(mean motion) about as large as that in its pole
 _LEAST_SPREAD, _SPREAD_STEP = 0.004, 1.35
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
 _BATCH = 50_000
 
 
-class _Planes(NamedTuple):
+class Planes(NamedTuple):
     epoch: Floats
     pole: Vector
     node_rate: Floats
     size: Floats
     pole_spread: Floats
     size_spread: Floats
+    speed_up: Floats
+
+    def spread_at(self, instant: float) -> Floats:
+        """Of the pole. An error in inclination becomes one in the node, by up to 0.15 rad a day for each radian."""
+        seconds = instant - self.epoch
+        return (
+            self.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(self.node_rate * self.speed_up) * seconds**2
+        )
 
     def turned(self, vector: Vector, instant: float) -> Floats:
         """Vectors that turn with the nodes, at another instant."""
@@ -50,16 +58,17 @@ def _plane(parameters: Scalar, sense: Scalar, oblateness: Scalar) -> tuple[Vecto
 _plane_of_each = Batched(_plane)
 
 
-def _planes(orbits: Orbit, dynamics: Dynamics) -> _Planes:
+def planes_of(orbits: Orbit, dynamics: Dynamics) -> Planes:
     motion, _, _, ix, iy = orbits.parameters[:, :5].T
     variance = np.diagonal(orbits.covariance, axis1=1, axis2=2).T
     with np.errstate(invalid="ignore"):
-        return _Planes(
+        return Planes(
             orbits.epoch,
             *_plane_of_each(orbits.parameters, orbits.sense, dynamics.oblateness),
             size=_SIZE_SCALE * np.log(motion),
             pole_spread=2 * np.sqrt(variance[3] + variance[4]) / (1 + ix**2 + iy**2),
             size_spread=_SIZE_SCALE * np.sqrt(variance[0]) / motion,
+            speed_up=orbits.parameters[:, 6],
         )
 
 
@@ -90,11 +99,11 @@ class TrackIndex:
 
     def __init__(self, tracks: TrackSet, rows: Indices, dynamics: Dynamics) -> None:
         self.epoch, self.dynamics = tracks.epoch, dynamics
-        number = np.floor(tracks.epoch[rows] / _SLAB)
-        self.slabs = [self._slab(tracks, rows[number == n], (n + 0.5) * _SLAB) for n in np.unique(number)]
+        number = np.floor(tracks.epoch[rows] / SLAB)
+        self.slabs = [self._slab(tracks, rows[number == n], (n + 0.5) * SLAB) for n in np.unique(number)]
 
     def _slab(self, tracks: TrackSet, rows: Indices, middle: float) -> _Slab:
-        planes, view = _planes(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
+        planes, view = planes_of(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
         keys = np.column_stack([planes.turned(planes.pole, middle), planes.size])
         position = planes.turned(view.site.position + view.direction * tracks.tracks.coordinates[rows, 0], middle)
         clouds = _clouds(keys, np.maximum(planes.pole_spread, planes.size_spread))
@@ -102,11 +111,11 @@ class TrackIndex:
 
     def near(self, orbits: Orbit, earliest: Floats, latest: Floats, reach: float) -> Iterator[tuple[Indices, Indices]]:
         """Batches of (orbit, track) that agree within `reach` standard deviations, between the orbit's two times."""
-        planes = _planes(orbits, self.dynamics)
+        planes = planes_of(orbits, self.dynamics)
         found: list[tuple[Indices, Indices]] = [(np.zeros(0, np.int64),) * 2]
         for slab in self.slabs:
-            askers = np.flatnonzero((earliest < slab.middle + _SLAB / 2) & (latest >= slab.middle - _SLAB / 2))
-            for asker, track in _search(take(planes, askers), orbits.parameters[askers, 6], slab, reach):
+            askers = np.flatnonzero((earliest < slab.middle + SLAB / 2) & (latest >= slab.middle - SLAB / 2))
+            for asker, track in _search(take(planes, askers), slab, reach):
                 orbit, epoch = askers[asker], self.epoch[track]
                 timely = (epoch > earliest[orbit]) & (epoch <= latest[orbit])
                 found.append((orbit[timely], track[timely]))
@@ -121,14 +130,11 @@ def _in_batches(found: list[tuple[Indices, Indices]]) -> Iterator[tuple[Indices,
     return ((orbit[part], track[part]) for part in slices(len(orbit), _BATCH))
 
 
-def _search(planes: _Planes, speed_up: Floats, slab: _Slab, reach: float) -> Iterator[tuple[Indices, Indices]]:
+def _search(planes: Planes, slab: _Slab, reach: float) -> Iterator[tuple[Indices, Indices]]:
     seconds = slab.middle - planes.epoch
     pole = planes.turned(planes.pole, slab.middle)
-    # An error in inclination becomes one in the node, by up to 0.15 rad a day for each radian.
-    pole_spread = (
-        planes.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(planes.node_rate * speed_up) * seconds**2
-    )
-    keys = np.column_stack([pole, planes.size + _SIZE_SCALE * speed_up * seconds])
+    pole_spread = planes.spread_at(slab.middle)
+    keys = np.column_stack([pole, planes.size + _SIZE_SCALE * planes.speed_up * seconds])
     for orbits in _clouds(keys, np.maximum(pole_spread, planes.size_spread)):
         for tracks in slab.clouds:
             radius = reach * np.hypot(orbits.spread, tracks.spread)

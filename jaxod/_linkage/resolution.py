@@ -8,7 +8,7 @@ from jaxod._linkage.groups import Groups, join, own_affinity, regroup
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 
 FEWEST_PASSES = 3
-_CLEAR_LEAD = 2.5  # log odds over the next claimant
+CLEAR_LEAD = 2.5  # log odds over the next claimant
 
 
 def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
@@ -25,7 +25,7 @@ def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamic
 
     _, kin, count = np.unique(np.stack([owner, former[members]]), axis=1, return_inverse=True, return_counts=True)
     at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
-    keeps = clear_winners(members, log_odds + 2 * _CLEAR_LEAD * at_home)
+    keeps = clear_winners(members, log_odds + 2 * CLEAR_LEAD * at_home)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
     remains = keeps & losers[owner]
     _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
@@ -50,7 +50,7 @@ def clear_winners(prize: Indices, log_odds: Floats) -> Flags:
     """Whether each claim is the only one for its prize, or clearly the likeliest."""
     rank = rank_within(prize, -log_odds)
     to_beat = np.full(prize.max(initial=0) + 1, -np.inf)
-    to_beat[prize[rank == 1]] = log_odds[rank == 1] + _CLEAR_LEAD
+    to_beat[prize[rank == 1]] = log_odds[rank == 1] + CLEAR_LEAD
     return (rank == 0) & (log_odds >= to_beat[prize])
 
 

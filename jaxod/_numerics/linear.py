@@ -1,10 +1,12 @@
 """Small linear systems, written out. LAPACK calls do not vectorise over a batch, and can deadlock inside one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
 
 
@@ -44,5 +46,14 @@ def whiten(covariance: Array, columns: Array) -> tuple[Array, Scalar]:
 
 def invert(matrix: Array) -> tuple[Array, Scalar]:
     """The inverse of a positive definite matrix, and the logarithm of that matrix's determinant."""
-    root, log_determinant = whiten(matrix, jnp.eye(len(matrix)))
+    root, log_determinant = inverse_root(matrix)
     return root.T @ root, log_determinant
+
+
+def inverse_root(covariance: Array) -> tuple[Array, Scalar]:
+    """`whiten`, of the identity."""
+    return whiten(covariance, jnp.eye(len(covariance)))
+
+
+# For NumPy stacks. Unlike NumPy's own Cholesky factor, it leaves a failure as NaN in its own row.
+inverse_roots: Callable[[Floats], tuple[Floats, Floats]] = Batched(inverse_root)

@@ -18,6 +18,7 @@ class Status(IntEnum):
     AMBIGUOUS = 6
     TOO_FEW_POINTS = 7
     UNPHYSICAL = 8  # the orbit is unbound, or passes through the Earth
+    UNSUITED_TRACK = 9  # it lacks ranges or angles that the method needs, or is bistatic
 
 
 def words(codes: NDArray[np.integer]) -> NDArray[np.object_]:

@@ -1,11 +1,11 @@
 """A mean atmosphere. Each object's drag parameter absorbs its error in scale."""
 
 from itertools import pairwise
-from math import cos, log, pi
+from math import cos, log, pi, sin
 
 import jax.numpy as jnp
 
-from jaxod._numerics.vector import Scalar
+from jaxod._numerics.vector import Scalar, Vector, dot, norm, turn_about_z, unit
 from jaxod._orbits.constants import EARTH_RADIUS, FLATTENING
 from jaxod._orbits.equinoctial import Elements, semimajor_axis
 
@@ -26,6 +26,9 @@ _PROFILE = {
 }
 _THINNEST = 1e-18  # keeps the drag parameter of a high orbit defined
 _SAMPLES = 12
+_BULGE_LAG = pi / 6  # east of the Sun
+_BULGE_BASE, _BULGE_PEAK = 100.0, 520.0  # km
+_BULGE_SWING = 0.62  # of the density's logarithm at that peak
 
 
 def density(radius: Scalar, sin_latitude_squared: Scalar) -> Scalar:
@@ -38,6 +41,15 @@ def density(radius: Scalar, sin_latitude_squared: Scalar) -> Scalar:
         logarithm += (slope - slope_below) * jnp.maximum(height - low, 0.0)
         slope_below = slope
     return jnp.exp(logarithm) + _THINNEST
+
+
+def bulge(position: Vector, sun: Vector) -> Scalar:
+    """The factor by which the Sun's heat swells the air: most in the early afternoon, and near 600 km."""
+    radius = norm(position)
+    apex = turn_about_z(unit(sun), sin(_BULGE_LAG), cos(_BULGE_LAG))
+    above = jnp.maximum(radius - EARTH_RADIUS - _BULGE_BASE, 0.0) / (_BULGE_PEAK - _BULGE_BASE)
+    swing = _BULGE_SWING * 2 * above**2 / (1 + above**2 * (0.3 + 0.7 * above**2))
+    return jnp.exp(swing * dot(position, apex) / radius) / (1 + swing**2 / 6)  # 1 on average over the globe
 
 
 def unit_speed_up(mean: Elements) -> Scalar:

@@ -9,3 +9,4 @@ J3 = -2.53265649e-6
 J4 = -1.61962159e-6
 LIGHT_SPEED = 299_792.458
 DAY = 86_400.0
+REENTRY_RADIUS = EARTH_RADIUS + 100.0  # nothing completes another revolution from below this

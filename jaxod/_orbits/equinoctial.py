@@ -125,6 +125,13 @@ def mean_longitude(position: Vector, ex: Scalar, ey: Scalar, ix: Scalar, iy: Sca
     return jnp.arctan2(sine, cosine) - eta * e_sin * scale
 
 
+def radius_towards(position: Vector, elements: Elements) -> Scalar:
+    """The ellipse's radius where it passes the direction of `position`."""
+    origin, ahead, _ = plane_axes(elements.ix, elements.iy)
+    e_cos = dot(unit(position), origin * elements.ex + ahead * elements.ey)
+    return semimajor_axis(elements.motion) * (1 - elements.ex**2 - elements.ey**2) / (1 + e_cos)
+
+
 def from_state(state: State) -> Elements:
     """Osculating elements of a state that is not retrograde equatorial; NaN if it is not bound."""
     position, velocity = state

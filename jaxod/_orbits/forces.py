@@ -1,18 +1,26 @@
-"""Motion under the fuller forces: the geopotential, the Sun, the Moon and drag."""
+"""Motion under the fuller forces: the geopotential, the Sun, the Moon, drag, sunlight and thrust."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
 
 from jaxod._numerics.angles import sincos
-from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm, turn_about_z
-from jaxod._orbits import geopotential
-from jaxod._orbits.atmosphere import density
-from jaxod._orbits.constants import EARTH_SPIN
+from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z, unit
+from jaxod._orbits import egm96, geopotential
+from jaxod._orbits.atmosphere import bulge, density
+from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN
 
 _MU_SUN, _MU_MOON = 1.32712440018e11, 4902.8
+_SUNLIGHT = 4.56e-9 * 149_597_870.7**2  # km/s² on 1 m²/kg, times the square of the Sun's distance
+_PENUMBRA = 200.0  # km; wider than the real one, so that an integrator's steps can follow it
+
+
+class Craft(NamedTuple):
+    """What the forces need to know of an object."""
+
+    drag: Scalar  # Cd·A/m, m²/kg
+    sunlight: Scalar = 0.0  # Cr·A/m, m²/kg
+    thrust: Scalar = 0.0  # along the velocity, km/s²
 
 
 class Sky(NamedTuple):
@@ -36,25 +44,35 @@ def air_drag(state: State, drag: Scalar) -> Vector:
     return wind * (500 * drag * density(norm(position), position.z**2 / dot(position, position)) * norm(wind))
 
 
-def acceleration(state: State, seconds: Scalar, drag: Scalar, sky: Sky) -> Vector:
+def sunlight(position: Vector, sun: Vector, area: Scalar) -> Vector:
+    """The push on a Cr·A/m of `area` m²/kg, which fades in the Earth's shadow."""
+    return full_sunlight(sun) * (area * lit_share(position, sun))
+
+
+def full_sunlight(sun: Vector) -> Vector:
+    """On 1 m²/kg."""
+    return unit(sun) * (-_SUNLIGHT / dot(sun, sun))
+
+
+def lit_share(position: Vector, sun: Vector) -> Scalar:
+    behind = jnp.minimum(dot(position, unit(sun)), 0.0)
+    off_axis = jnp.sqrt(jnp.maximum(dot(position, position) - behind**2, 1.0))
+    lit = jnp.clip((off_axis - EARTH_RADIUS) / _PENUMBRA + 0.5, 0.0, 1.0)
+    return lit * lit * (3 - 2 * lit)
+
+
+def gravitation(position: Vector, seconds: Scalar, sky: Sky, degree: int) -> Vector:
     sine, cosine = sincos(sky.rotation + EARTH_SPIN * seconds)
-    gravity = turn_about_z(geopotential.attraction(turn_about_z(state.position, -sine, cosine)), sine, cosine)
-    tides = tide(state.position, sky.sun, _MU_SUN) + tide(state.position, sky.moon, _MU_MOON)
-    return gravity + tides + air_drag(state, drag)
+    gravity = turn_about_z(geopotential.attraction(turn_about_z(position, -sine, cosine), degree), sine, cosine)
+    return gravity + tide(position, sky.sun, _MU_SUN) + tide(position, sky.moon, _MU_MOON)
 
 
-def advance(state: Tensor, seconds: Scalar, drag: Scalar, sky: Sky) -> Tensor:
-    """One step of Dormand and Prince's eighth-order Runge-Kutta method, on a state of six numbers."""
-    from scipy.integrate import DOP853  # slow to import, and needed only to compile
+def acceleration(state: State, seconds: Scalar, craft: Craft, sky: Sky) -> Vector:
+    position = state.position
+    surface = air_drag(state, craft.drag * bulge(position, sky.sun)) + sunlight(position, sky.sun, craft.sunlight)
+    return gravitation(position, seconds, sky, egm96.DEGREE) + surface + unit(state.velocity) * craft.thrust
 
-    # The queue holds the state of each stage to come, then the result. A stage adds its share to all of them.
-    shares = np.vstack([DOP853.A, DOP853.B]).T
-    shares = np.array([np.roll(row, -number - 1) for number, row in enumerate(shares)])
 
-    def stage(queue: Tensor, constants: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
-        fraction, share = constants
-        now = State.of(queue[0])
-        change = jnp.stack([*now.velocity, *acceleration(now, fraction * seconds, drag, sky)]) * seconds
-        return jnp.concatenate([queue[1:], queue[:1]]) + share[:, None] * change, None
-
-    return lax.scan(stage, jnp.broadcast_to(state, (shares.shape[1], 6)), (DOP853.C, shares))[0][0]
+def acceleration_to_degree_12(state: State, seconds: Scalar, craft: Craft, sky: Sky) -> Vector:
+    """What `full` means for a stored orbit that names no gravity degree: no bulge, and no sunlight."""
+    return gravitation(state.position, seconds, sky, 12) + air_drag(state, craft.drag)

@@ -6,17 +6,18 @@ from jax import Array
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, State, dot, norm, unit
+from jaxod._numerics.vector import Scalar, State, dot, norm
 from jaxod._orbits.constants import LIGHT_SPEED
 from jaxod._orbits.short_arc import gravity
 from jaxod._radar import frames, time, troposphere
+from jaxod._radar.route import air_mass_towards, range_and_rate
 from jaxod._radar.sighting import Earth, Echo, Radar, spin, station_frame
 
 _LIGHT_TIME_PASSES = 2  # each gains a factor c/v
 _REFRACTION_PASSES = 6  # each gains a factor of five at the horizon, and of a hundred at 10°
 
 
-def report(state: Array, tag: Scalar, radar: Radar, earth: Earth) -> Echo:
+def report(state: Array, tag: Scalar, radar: Radar, sender: Radar, earth: Earth) -> Echo:
     """The echo with this time tag, without noise. `state` is that at the true reception, `tag - radar.time_bias`."""
     position, velocity = State.of(state)
     receiver, east, north, up = station_frame(radar, earth, -radar.time_bias)
@@ -25,24 +26,27 @@ def report(state: Array, tag: Scalar, radar: Radar, earth: Earth) -> Echo:
         flight = down / LIGHT_SPEED
         bounce = State(position - velocity * flight + pull * (flight**2 / 2), velocity - pull * flight)
         down = norm(bounce.position - receiver)
-    sender = station_frame(radar, earth, -radar.time_bias - 2 * flight)[0]
-    distance = (down + norm(bounce.position - sender)) / 2
-    rate = sum(dot(bounce.velocity - spin(site), unit(bounce.position - site)) for site in (sender, receiver)) / 2
+    here, there = (station_frame(site, earth, -radar.time_bias - flight)[0] for site in (radar, sender))
+    distance, rate = range_and_rate(bounce, State(here, spin(here)), State(there, spin(there)))
 
     x, y, z = (dot(bounce.position - receiver, axis) for axis in (east, north, up))
     apparent = elevation = jnp.arctan2(z, jnp.sqrt(x * x + y * y))
     for _ in range(_REFRACTION_PASSES):
         apparent = elevation + radar.troposphere * troposphere.refraction(apparent, radar.height, distance)
-    distance += radar.troposphere * troposphere.delay(apparent, radar.height) + radar.range_bias
-    return Echo(tag, distance, jnp.arctan2(x, y) + radar.azimuth_bias, apparent + radar.elevation_bias, rate)
+    down_delay = radar.troposphere * troposphere.delay(apparent, radar.height)
+    up_delay = sender.troposphere * troposphere.zenith_delay(sender.height) * air_mass_towards(bounce.position, there)
+    distance += (down_delay + jnp.where(dot(there - here, there - here) > 1e-12, up_delay, down_delay)) / 2
+    angles = jnp.arctan2(x, y) + radar.azimuth_bias, apparent + radar.elevation_bias
+    return Echo(tag, distance + radar.range_bias, *angles, rate + radar.range_rate_bias)
 
 
 _report = Batched(report)
 
 
-def reports(states: Floats, tags: Floats, radar: Radar) -> Echo:
-    """`report` for rows of states in the intermediate frame."""
-    return _report(states, tags, radar, Earth(*frames.earth_orientation(time.from_seconds(tags))))
+def reports(states: Floats, tags: Floats, radar: Radar, sender: Radar | None = None) -> Echo:
+    """`report` for rows of states in the intermediate frame. By default the radar sends its own pulses."""
+    earth = Earth(*frames.earth_orientation(time.from_seconds(tags)))
+    return _report(states, tags, radar, radar if sender is None else sender, earth)
 
 
 def with_noise(echo: Echo, errors: Floats) -> Echo:

@@ -33,6 +33,7 @@ class Radar(NamedTuple):
     azimuth_bias: Scalar = 0.0
     elevation_bias: Scalar = 0.0
     time_bias: Scalar = 0.0
+    range_rate_bias: Scalar = 0.0
 
 
 class Earth(NamedTuple):
@@ -95,4 +96,5 @@ def sight(echo: Echo, radar: Radar, earth: Earth) -> Sighting:
     site = station_frame(radar, earth, since_tag)[0]
     direction = unit(received + spin(site) / LIGHT_SPEED)  # the station moved on while the echo came back
     across = east * cos_az - north * sin_az
-    return Sighting(echo.time + since_tag, State(site, spin(site)), direction, across, distance, echo.range_rate)
+    rate = echo.range_rate - radar.range_rate_bias
+    return Sighting(echo.time + since_tag, State(site, spin(site)), direction, across, distance, rate)

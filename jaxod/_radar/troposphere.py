@@ -13,15 +13,23 @@ _SCALE_HEIGHT = 7.5  # km
 _LOWEST = radians(-1.0)
 
 
-def _air_mass(elevation: Scalar) -> Scalar:
-    """The path through the air over that at the zenith (Chao's dry mapping function)."""
-    sine, cosine = sincos(jnp.maximum(elevation, 0.0))
+def air_mass(sine: Scalar, cosine: Scalar) -> Scalar:
+    """The path through the air over that at the zenith, by the elevation (Chao's dry mapping function)."""
     return 1 / (sine + 0.00143 * cosine / (sine + 0.0445 * cosine))
+
+
+def _air_mass(elevation: Scalar) -> Scalar:
+    return air_mass(*sincos(jnp.maximum(elevation, 0.0)))
+
+
+def zenith_delay(height: Scalar) -> Scalar:
+    """km, at a station's height in km."""
+    return _ZENITH_DELAY * jnp.exp(-height / _SCALE_HEIGHT)
 
 
 def delay(elevation: Scalar, height: Scalar) -> Scalar:
     """How much too long a range is, km, at an apparent elevation and a station's height in km."""
-    return _ZENITH_DELAY * jnp.exp(-height / _SCALE_HEIGHT) * _air_mass(elevation)
+    return zenith_delay(height) * _air_mass(elevation)
 
 
 def refraction(elevation: Scalar, height: Scalar, distance: Scalar) -> Scalar:

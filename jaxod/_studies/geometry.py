@@ -9,15 +9,16 @@ import pandas as pd
 from jax import Array
 
 from jaxod._estimation.orbit import Dynamics, Orbit, state_at
-from jaxod._estimation.tracks import point_residuals
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.vector import Scalar, State
 from jaxod._radar import frames, time
 from jaxod._radar.passes import observe, radars
 from jaxod._radar.reporting import reports
+from jaxod._radar.route import Route, point_residuals
 from jaxod._radar.sighting import Echo, Sighting
 from jaxod._radar.visibility import Coverage, Motion, Paths, one_radar
+from jaxod._studies.survey import measurement_columns, receivers, sender
 from jaxod._tables import POINT_COLUMNS
 
 
@@ -38,11 +39,12 @@ class Pairs(NamedTuple):
     station: Indices  # (pairs, 2)
     truth: Floats  # the GCRF state at the first epoch
     echo: Echo  # (pairs, 2, points)
+    transmitter: Indices  # (pairs, 2)
 
 
 def openings(paths: Paths, stations: pd.DataFrame, coverage: Coverage, duration: float) -> Openings:
     found = []
-    for row in range(len(stations)):
+    for row in receivers(stations):
         which, rise, end = paths.windows(one_radar(radars(stations), row), coverage)
         found.append(Openings(which, np.full(len(which), row), rise + duration / 2, end - duration / 2))
     every = concatenate(found)
@@ -56,6 +58,7 @@ def pair_up(
     start: float,
     gap: float,
     offsets: Floats,
+    transmitter: int | None,
     random: np.random.Generator,
 ) -> Pairs:
     """Each orbit's first pass, and the later one that is nearest to `gap` seconds after it, if within half of that."""
@@ -71,9 +74,12 @@ def pair_up(
     epoch = np.round(np.stack([begun[which], second[near]], axis=1), 3)
     station = np.stack([chances.station[one], later.station[two]], axis=1)
     tags, radar = (epoch[:, :, None] + offsets).ravel(), take(radars(stations), np.repeat(station, len(offsets)))
-    echo = reports(motion(np.repeat(which, 2 * len(offsets)), tags - radar.time_bias), tags, radar)
+    echo = reports(
+        motion(np.repeat(which, 2 * len(offsets)), tags - radar.time_bias), tags, radar, sender(stations, transmitter)
+    )
     shaped = Echo(*(column.reshape(len(which), 2, len(offsets)) for column in echo))
-    return Pairs(which, epoch, station, frames.rotate_states(_to_gcrf(epoch), motion(which, epoch[:, 0])), shaped)
+    truth = frames.rotate_states(_to_gcrf(epoch), motion(which, epoch[:, 0]))
+    return Pairs(which, epoch, station, truth, shaped, station if transmitter is None else 0 * station + transmitter)
 
 
 def _to_gcrf(epoch: Floats) -> Floats:
@@ -88,26 +94,25 @@ def _nearest(chances: Openings, wanted: Floats, random: np.random.Generator) -> 
     return rows, np.where(miss[rows] == 0, wanted[rows], random.uniform(chances.earliest[rows], chances.latest[rows]))
 
 
-def as_points(echo: Echo, station: Indices, stations: pd.DataFrame) -> pd.DataFrame:
-    """Tracks of equal length as the readers would return them, given the station of each."""
-    points = echo.time.size // station.size
+def as_points(echo: Echo, pairs: Pairs, stations: pd.DataFrame) -> pd.DataFrame:
+    """The pairs' tracks, with these echoes, as the readers would return them."""
+    station, points = pairs.station, echo.time.size // pairs.station.size
     names, of_point = pd.array([f"{row:07}" for row in range(station.size)], dtype="str"), np.repeat(station, points)
-    has_rate = stations["sigma_range_rate_m_s"].notna().to_numpy()[of_point]
+    senders, echo = np.repeat(pairs.transmitter, points), Echo(*(column.ravel() for column in echo))
     columns = {
         "track": names.repeat(points),
         "label": "",
-        "transmitter": "",
+        "transmitter": pd.array(np.where(senders == of_point, "", stations["station"].array[senders]), dtype="str"),
         "station": stations["station"].array[of_point],
-        "tai_ns": time.from_seconds(echo.time.ravel()),
-        "range_km": echo.range.ravel(),
-        "azimuth_deg": np.degrees(echo.azimuth.ravel()),
-        "elevation_deg": np.degrees(echo.elevation.ravel()),
-        "range_rate_km_s": np.where(has_rate, echo.range_rate.ravel(), np.nan),
+        "tai_ns": time.from_seconds(echo.time),
+        **measurement_columns(echo, of_point, stations),
     }
     return pd.DataFrame(columns).reindex(columns=POINT_COLUMNS)
 
 
-def sensitivities(orbit: Orbit, epoch: Scalar, sighting: Sighting, dynamics: Dynamics) -> tuple[Array, Array]:
+def sensitivities(
+    orbit: Orbit, epoch: Scalar, sighting: Sighting, route: Route, dynamics: Dynamics
+) -> tuple[Array, Array]:
     """The derivatives of a point's measurements, and of the state at `epoch`, by the six mean elements."""
 
     def state(elements: Array, at: Scalar) -> Array:
@@ -115,7 +120,7 @@ def sensitivities(orbit: Orbit, epoch: Scalar, sighting: Sighting, dynamics: Dyn
         return state_at(parameters, orbit.sense, at - orbit.epoch, jnp.zeros(6), dynamics)
 
     def both(elements: Array) -> Array:
-        residuals = point_residuals(State.of(state(elements, sighting.time)), sighting)
+        residuals = point_residuals(State.of(state(elements, sighting.time)), sighting, route)
         return jnp.concatenate([residuals, state(elements, epoch)])
 
     jacobian = jax.jacfwd(both)(orbit.parameters[:6])
@@ -127,9 +132,11 @@ _sensitivities = Batched(sensitivities)
 
 def bound_factors(orbits: Orbit, pairs: Pairs, stations: pd.DataFrame, dynamics: Dynamics) -> Floats:
     """For each pair a matrix L, such that L Lᵀ is the Cramér-Rao bound on its state when the forces are known."""
-    exact, per_pair = observe(as_points(pairs.echo, pairs.station, stations), stations), pairs.echo.time[0].size
+    exact, per_pair = observe(as_points(pairs.echo, pairs, stations), stations), pairs.echo.time[0].size
     each = take(orbits, np.repeat(pairs.which, per_pair))
-    design, of_state = _sensitivities(each, np.repeat(pairs.epoch[:, 0], per_pair), exact.sightings, dynamics)
+    design, of_state = _sensitivities(
+        each, np.repeat(pairs.epoch[:, 0], per_pair), exact.sightings, exact.routes, dynamics
+    )
     noise = np.stack([exact.noise.range, exact.noise.angle, exact.noise.angle, exact.noise.range_rate], axis=1)
     # The information itself spans too many orders of magnitude to invert; its square root does not.
     root = np.linalg.qr((design / noise[:, :, None]).reshape(len(pairs.which), -1, 6), mode="r")

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxod._catalogue.element_sets import nearest_sets, satellites_of
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import state_columns
-from jaxod._linkage.element_sets import nearest_sets, satellites_of
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
+from jaxod._orbits import egm96
 from jaxod._orbits.constants import MU
 from jaxod._orbits.equinoctial import Elements, mirror, to_polar
 from jaxod._radar import frames, time
@@ -61,6 +62,7 @@ def _orbits(names: pd.Series, instants: time.Instants, gcrf: Floats, drag: Float
     table = state_columns(time.to_seconds(instants), states, np.zeros((len(states), 6, 6)))
     table.insert(0, "object", names.array)
     table = table.assign(drag_m2_kg=drag * (dynamics != "kepler"), sigma_drag_m2_kg=0.0, dynamics=dynamics)
+    table["gravity_degree"] = float(egm96.DEGREE)
     if len(lost := table["object"][~(table["e"] < _LARGEST_ECCENTRICITY)]):
         cause = f"re-entered, or an eccentricity of {_LARGEST_ECCENTRICITY} or more"
         if len(lost) == len(table):

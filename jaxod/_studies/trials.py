@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxod._estimation.preliminary import METHODS as PRELIMINARY_METHODS
-from jaxod._numerics.ragged import Floats, take
+from jaxod._numerics.ragged import Floats, Runs, take
 from jaxod._radar.reporting import with_noise
 from jaxod._radar.sighting import Echo
 from jaxod._studies.error_statistics import errors
 from jaxod._studies.geometry import Pairs, as_points
-from jaxod._studies.survey import sigmas
+from jaxod._studies.survey import random_errors
 from jaxod._tables import STATE_COLUMNS, Observations
 
 METHODS = ("refined", *PRELIMINARY_METHODS)
@@ -26,15 +26,19 @@ class Case(NamedTuple):
     solve: Callable[[str, Observations, pd.DataFrame, pd.DataFrame], pd.DataFrame]  # a method, tracks, stations, pairs
     methods: Sequence[str]
     seed: int
+    wild: float
 
 
 def try_methods(realisations: slice, case: Case) -> Floats:
     """The `errors` of each method in each realisation. Realisations take the pairs in turn."""
     pairs = take(case.pairs, np.arange(realisations.start, realisations.stop) % len(case.pairs.which))
-    noise = np.random.default_rng([case.seed, realisations.start]).standard_normal((*pairs.echo.time.shape, 4))
-    noise *= sigmas(case.stations)[pairs.station][:, :, None]
-    noisy = with_noise(Echo(*(column.ravel() for column in pairs.echo)), noise.reshape(-1, 4))
-    tracks = Observations(as_points(noisy, pairs.station, case.stations))
+    runs, random = (
+        Runs(np.full(pairs.station.size, pairs.echo.time.shape[2])),
+        np.random.default_rng([case.seed, realisations.start]),
+    )
+    noise = random_errors(runs, pairs.station.ravel(), case.stations, case.wild, random)
+    noisy = with_noise(Echo(*(column.ravel() for column in pairs.echo)), noise)
+    tracks = Observations(as_points(noisy, pairs, case.stations))
     names = tracks.points["track"].unique()
     asked, found = pd.DataFrame({"track_1": names[::2], "track_2": names[1::2]}), []
     for method in case.methods:

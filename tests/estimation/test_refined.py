@@ -13,8 +13,9 @@ from jaxod import refined
 from jaxod._estimation.columns import covariances_of
 from jaxod._estimation.propagation import Almanac
 from jaxod._numerics.minimum import minimum
-from jaxod._numerics.ragged import concatenate
-from jaxod._orbits.forces import advance
+from jaxod._numerics.ragged import concatenate, take
+from jaxod._orbits.forces import Craft
+from jaxod._orbits.integration import advance
 from jaxod._tables import STATE_COLUMNS
 from jaxod.refined import Status
 from tests.preliminary.compiling import quick_jit
@@ -38,14 +39,18 @@ def case():
     pairs = pairs[:: len(pairs) // PAIRS][:PAIRS]
     orbits = jaxod.orbit_pairs(tracks, STATIONS, pairs)
     three = truth["track"][truth["object"] == truth["object"].mode()[0]].tolist()[:3]
-    whole = jaxod.orbit(tracks[tracks["track"].isin(three)], STATIONS).objects
+    whole = jaxod.orbit(tracks[tracks["track"].isin(three)], STATIONS, dynamics="j2").objects
     groups, rough = pairs.to_numpy().tolist(), orbits.assign(x_km=orbits["x_km"] + 2, drag_m2_kg=np.nan)
     starts = pd.concat([rough, whole, rough[:1], pd.DataFrame(index=[0])])
     echoes, stations, problems = refined.prepare(tracks, STATIONS, [*groups, three, groups[0], groups[0]], starts)
     echoes.range[SPOILT, 1] += 30
-    full = refined.prepare(tracks, STATIONS, [three], whole, dynamics="full")
-    echoes, problems = concatenate([(echoes, problems), full[::2]])
-    return orbits, whole, (echoes, stations, problems)
+    polished = jaxod.orbit_pairs(tracks, STATIONS, pairs[:1], dynamics="full")
+    full = take(
+        refined.prepare(tracks, STATIONS, [groups[0], three], pd.concat([polished, whole]), dynamics="full")[::2],
+        slice(1),
+    )
+    echoes, problems = concatenate([(echoes, problems), full])
+    return orbits, pd.concat([whole, polished]), (echoes, stations, problems)
 
 
 @quick_jit
@@ -68,7 +73,7 @@ def mixture(seed=0):
 def test_it_agrees_with_the_batched_solver():
     orbits, whole, arguments = case()
     solutions = solve_and_pull(*arguments, mixture())[0]
-    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, FULL]
+    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE, FULL]
     error, covariance = solutions.state[lanes] - expected[STATE_COLUMNS].to_numpy(), covariances_of(expected)
     assert np.sum(error * np.linalg.solve(covariance, error[..., None])[..., 0], axis=1).max() < 0.01
     ratio = np.linalg.solve(covariance, solutions.covariance[lanes])
@@ -90,7 +95,7 @@ def test_failed_lanes_have_no_orbit_and_leave_the_gradients_finite():
 
 # Each moves a point by some tens of metres.
 STEPS = {"time": 2**-8, "range": 0.02, "azimuth": 1e-5, "elevation": 1e-5, "range_rate": 1e-3}
-STEPS |= {f"{name}_bias": STEPS[name] for name in ("time", "range", "azimuth", "elevation")}
+STEPS |= {f"{name}_bias": STEPS[name] for name in ("time", "range", "azimuth", "elevation", "range_rate")}
 STEPS |= {"latitude": 3e-6, "longitude": 3e-6, "height": 0.02, "troposphere": 0.1}
 
 
@@ -133,7 +138,7 @@ def test_motion_under_the_fuller_forces_is_differentiable_in_state_and_drag():
     skies = Almanac(times[0], times[-1] + 240).sky(times, np.full(24, 240.0))
 
     def arrival(start):
-        end, _ = jax.lax.scan(lambda state, sky: (advance(state, 240.0, start[6], sky), None), start[:6], skies)
+        end, _ = jax.lax.scan(lambda state, sky: (advance(state, 240.0, Craft(start[6]), sky), None), start[:6], skies)
         return end @ jnp.array([1.0, -2.0, 3.0, 1e3, 2e3, -1e3])
 
     with_slope, start = quick_jit(jax.value_and_grad(arrival)), np.array([6800, 100, 50, 0.1, 4.5, 6.2, 0.05])

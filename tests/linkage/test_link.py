@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._linkage import association, entries
+from jaxod._linkage import association, objects
 from jaxod._studies.scoring import score
 from tests.support.surveys import (
     CHI2_6_LIMIT,
@@ -52,7 +52,7 @@ def test_every_track_and_every_linked_point_is_listed():
 
 def test_the_result_does_not_depend_on_row_order_chunks_or_workers(monkeypatch):
     monkeypatch.setattr(association, "_CHUNK", 97)
-    monkeypatch.setattr(entries, "_CHUNK", 31)
+    monkeypatch.setattr(objects, "_CHUNK", 31)
     again = jaxod.link(survey().tracks.sample(frac=1, random_state=0), survey().stations, workers=3)
     for table in "tracks", "objects", "candidates", "residuals":
         pd.testing.assert_frame_equal(getattr(again, table), getattr(linked_survey(), table), check_exact=True)
@@ -85,12 +85,12 @@ def test_tracks_that_cannot_be_used_get_a_status_and_stop_nothing(tmp_path):
     points = points.drop(points.index[points["track"] == short][:2])
     with pytest.warns(jaxod.InputWarning):
         linkage = jaxod.link(points, survey().stations, dynamics="j2")
-    assert linkage.tracks["status"][:3].tolist() == ["too_few_points", "poor_fit", "unknown_station"]
+    assert linkage.tracks["status"][:3].tolist() == ["linked", "poor_fit", "unknown_station"]
     assert score(linkage, survey().truth).found == 1
 
     nothing = jaxod.link(points.query("track == @short"), survey().stations)
     jaxod.save(nothing, tmp_path, tle=True, oem=True)
-    assert jaxod.load(tmp_path).tracks["status"].tolist() == ["too_few_points"]
+    assert jaxod.load(tmp_path).tracks["status"].tolist() == ["unlinked"]
 
 
 def test_a_breakup_and_a_train_in_one_plane_are_not_mixed():

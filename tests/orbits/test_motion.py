@@ -7,9 +7,10 @@ from scipy.integrate import solve_ivp
 from jaxod._estimation.columns import average_all
 from jaxod._estimation.orbit import ZONAL, states_at
 from jaxod._estimation.propagation import propagate
-from jaxod._orbits import geopotential
+from jaxod._orbits import egm96
 from jaxod._orbits.classical import classical_elements
 from jaxod._orbits.constants import EARTH_RADIUS, J2, J3, J4, MU
+from jaxod._orbits.forces import Craft
 from jaxod._radar import frames, time
 from tests.support.linkage import orbits
 from tests.support.orekit import require_orekit
@@ -89,7 +90,7 @@ def test_the_geopotential_moves_an_orbit_as_in_orekit(monkeypatch):
 
     tables = [
         JArray(JDouble, 2)([[first], [0.0, 0.0], *([1e-9 * value for value in row] for row in table)])
-        for first, table in ((1.0, geopotential.COSINE), (0.0, geopotential.SINE))
+        for first, table in ((1.0, egm96.COSINE), (0.0, egm96.SINE))
     ]
     field = GravityFieldFactory.getNormalizedProvider(EARTH_RADIUS * 1e3, MU * 1e9, TideSystem.UNKNOWN, *tables)
     date, start = (
@@ -107,14 +108,16 @@ def test_the_geopotential_moves_an_orbit_as_in_orekit(monkeypatch):
     offsets, instant = np.array([-40_000.0, 1234.5, 86_400.0]), time.from_iso(["2022-01-22T00:00:00"])
     theirs = [list(propagator.propagate(date.shiftedBy(offset)).getPosition().toArray()) for offset in offsets]
     epoch, own = time.to_seconds(instant), frames.rotate_states(frames.gcrf_to_cirs(instant), start)
-    own = propagate(epoch, own, np.zeros(1), np.zeros(3, int), epoch + offsets)
+    own = propagate(epoch, own, Craft(0.0), np.zeros(3, int), epoch + offsets)
     own = frames.rotate_states(frames.gcrf_to_cirs(time.from_seconds(epoch + offsets)).mT, own)
     assert np.linalg.norm(1e3 * own[:, :3] - theirs, axis=1).max() < 30
 
 
 def test_drag_lowers_an_orbit_at_the_textbook_rate_and_brings_a_low_one_down():
     starts = np.vstack([state_of([EARTH_RADIUS + 410, 0.0014, 0, 0, 0, 0])] * 2 + [state_of([6560, 0, 0, 0, 0, 0])])
-    ends = propagate(np.full(3, 7e8), starts, np.array([0.0, 0.02, 0.02]), np.arange(3), np.full(3, 7e8 + 86_400))
+    ends = propagate(
+        np.full(3, 7e8), starts, Craft(np.array([0.0, 0.02, 0.02])), np.arange(3), np.full(3, 7e8 + 86_400)
+    )
     mean_motion = average_all(ends[:2], np.zeros((2, 6, 6)), np.zeros((2, 2)), ZONAL)[1][:, 0]
     a, speed = EARTH_RADIUS + 400, 7.67 - 0.494
     expected = 0.02 * 3.725e-12 * 1e3 * speed**2 * a / 7.67 * 86_400  # km, at the density of 400 km

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from jaxod._numerics.ragged import Runs
-from jaxod._radar.passes import Noise, Passes
+from jaxod._radar.passes import Noise, Passes, direct_routes
 from jaxod._radar.sighting import Sighting
 from jaxod.paper import Attributable, State, Vector
 
@@ -99,4 +99,4 @@ def passes(tracks, sigma_range=0.01, sigma_angle=0.0035):
     sigmas = {"range": sigma_range, "angle": sigma_angle, "range_rate": np.inf}
     noise = Noise(*(np.full(len(points.time), sigmas.get(name, 0.0)) for name in Noise._fields))
     sizes, epochs = np.array([len(t.time) for t in tracks]), np.array([t.time.mean() for t in tracks])
-    return Passes(Runs(sizes), points, noise, epochs, np.zeros(len(tracks), int))
+    return Passes(Runs(sizes), points, noise, epochs, np.zeros(len(tracks), int), direct_routes(len(points.time)))

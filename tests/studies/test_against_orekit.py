@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jaxod
 from jaxod._jobs.simulate import simulate
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
 from tests.support.orekit import require_orekit
@@ -50,14 +51,14 @@ def propagator(elements, epoch=EPOCH):
     return KeplerianPropagator(orbit)
 
 
-def site_frame():
+def site_frame(site=SITE):
     from org.orekit.bodies import GeodeticPoint, OneAxisEllipsoid
     from org.orekit.frames import FramesFactory, TopocentricFrame
     from org.orekit.utils import IERSConventions
 
     earth = OneAxisEllipsoid(6378137.0, 1 / 298.257223563, FramesFactory.getITRF(IERSConventions.IERS_2010, True))
-    place = GeodeticPoint(np.radians(SITE["latitude_deg"]), np.radians(SITE["longitude_deg"]), SITE["height_m"])
-    return TopocentricFrame(earth, place, "A")
+    place = GeodeticPoint(np.radians(site["latitude_deg"]), np.radians(site["longitude_deg"]), site["height_m"])
+    return TopocentricFrame(earth, place, site["station"])
 
 
 def test_the_truth_follows_the_given_elements():
@@ -73,14 +74,47 @@ def test_the_truth_follows_the_given_elements():
         assert np.linalg.norm(error[3:]) < 5e-6
 
 
-def test_measurements_are_those_of_a_two_way_radar():
-    from org.orekit.estimation.measurements import AngularAzEl, GroundStation, ObservableSatellite, Range, RangeRate
+def ground_station(site=SITE):
+    from org.orekit.estimation.measurements import GroundStation
 
-    survey = exact_survey()
-    station, satellite = GroundStation(site_frame()), ObservableSatellite(0)
-    for part in ("PrimeMeridian", "PolarOffsetX", "PolarOffsetY"):
-        name = f"get{part}OffsetDriver" if part == "PrimeMeridian" else f"get{part}Driver"
+    station = GroundStation(site_frame(site))
+    for name in "getPrimeMeridianOffsetDriver", "getPolarOffsetXDriver", "getPolarOffsetYDriver":
         getattr(station, name)().setReferenceDate(date(EPOCH))
+    return station
+
+
+def test_bistatic_ranges_and_rates_are_orekits():
+    from org.orekit.estimation.measurements import BistaticRange, BistaticRangeRate, ObservableSatellite
+
+    sender = SITE | {
+        "station": "B",
+        "latitude_deg": SITE["latitude_deg"] - 5,
+        "longitude_deg": SITE["longitude_deg"] + 3,
+    }
+    stations = pd.concat([exact_survey().stations, pd.DataFrame([sender]).filter(regex="station|tude|height|tropo")])
+    orbits = exact_survey().truth.drop_duplicates("object")[["object", "epoch", *ELEMENT_COLUMNS]]
+    survey = jaxod.simulate(orbits, stations, start=EPOCH, days=0.5, dynamics="kepler", noise=0, transmitter="B")
+    ends, satellite, errors = (ground_station(sender), ground_station()), ObservableSatellite(0), []
+    for point in survey.tracks.merge(survey.truth, on="track").to_dict("records"):
+        flight = propagator([point[name] for name in ELEMENT_COLUMNS], point["epoch"])
+
+        def theirs(model, seconds=0.0, point=point, flight=flight):
+            at = date(point["time"]).shiftedBy(seconds)
+            measurement = model(*ends, at, 0.0, 1.0, 1.0, satellite)
+            return measurement.estimateWithoutDerivatives([flight.propagate(at)]).getEstimatedValue()[0] / 2
+
+        slope = (theirs(BistaticRange, 0.05) - theirs(BistaticRange, -0.05)) / 0.1
+        distance, rate = point["range_km"] * 1e3, point["range_rate_km_s"] * 1e3
+        errors.append([distance - theirs(BistaticRange), rate - slope, rate - theirs(BistaticRangeRate)])
+    assert len(errors) > 10
+    # In m and m/s. Orekit's own rate is by the time of the bounce, and differs from its range's by up to v²/c.
+    np.testing.assert_array_less(np.abs(errors).max(axis=0), [0.05, 1e-3, 0.2])
+
+
+def test_measurements_are_those_of_a_two_way_radar():
+    from org.orekit.estimation.measurements import AngularAzEl, ObservableSatellite, Range, RangeRate
+
+    survey, station, satellite = exact_survey(), ground_station(), ObservableSatellite(0)
     errors = []
     for point in survey.tracks.merge(survey.truth, on="track").to_dict("records"):
         at = date(point["time"])
@@ -93,6 +127,7 @@ def test_measurements_are_those_of_a_two_way_radar():
         distance, azimuth, elevation, rate = np.concatenate(
             [model.estimateWithoutDerivatives(states).getEstimatedValue() for model in models]
         )
+        rate *= 1 - rate / 299_792_458  # by the time of reception, as the range is
         across = ((point["azimuth_deg"] - np.degrees(azimuth) + 180) % 360 - 180) * np.cos(elevation)
         upward = point["elevation_deg"] - np.degrees(elevation)
         errors.append([point["range_km"] * 1e3 - distance, across, upward, point["range_rate_km_s"] * 1e3 - rate])

@@ -9,9 +9,9 @@ import pytest
 from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 
+from jaxod._catalogue.element_sets import nearest_sets, satellites_of
 from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_element_sets, read_orbit_table
-from jaxod._linkage.element_sets import nearest_sets, satellites_of
 from tests.formats.reading.samples import ELEMENTS_CSV, element_set, refusal, tai_ns
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,0 +1,100 @@
+"""The table of radars as they were measured, beside what their file states."""
+
+import numpy as np
+import pandas as pd
+
+from jaxod._calibration.scatter import NOISE_COLUMNS, sigmas_of
+from jaxod._chain.information import ERRORS
+from jaxod._numerics.ragged import Floats
+from jaxod._radar.passes import DOUBT_OF_REFRACTION
+from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS
+from jaxod._tracks.compression import INDEPENDENT_POINTS
+
+BIASES = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
+PASS_COLUMNS = ["sigma_pass_range_m", "sigma_pass_angle_deg"]
+MEASURED_COLUMNS = [*NOISE_COLUMNS, *PASS_COLUMNS, *BIASES]
+# Where each of `BIASES` is among `ERRORS`, and how many of its units make one there.
+BIAS_ERRORS = [ERRORS.index(name) for name in ("range", "azimuth", "elevation", "time", "range_rate")]
+BIAS_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1.0, 1e3])
+PASS_ERRORS = [ERRORS.index("range")], [ERRORS.index("across"), ERRORS.index("elevation")]
+PASS_UNITS = BIAS_UNITS[:2]
+REFRACTION = ERRORS.index("refraction")
+_WORTH_SAYING = 1.25  # a ratio of standard deviations
+_USUAL_TRACKS = 10  # of one object; an error common to so many is at worst this many times one that is new in each
+
+
+def as_stated(stations: pd.DataFrame, earlier: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The radars before today's tracks are measured. One that is stated as in an `earlier` table goes on from there."""
+    radars = stations.assign(**{f"stated_{name}": stations[name] for name in MEASURED_COLUMNS})
+    radars = radars.assign(**{f"sigma_{name}": np.nan for name in BIASES}, linked_tracks=0, note="")
+    if earlier is not None and len(earlier):
+        before = earlier.set_index("station").reindex(stations["station"]).reset_index()
+        same = np.ones(len(radars), bool)
+        for name in STATION_COLUMNS:
+            stated = before[f"stated_{name}" if name in MEASURED_COLUMNS else name]
+            same &= ((stated == stations[name]) | (stated.isna() & stations[name].isna())).to_numpy()
+        carried = [*MEASURED_COLUMNS, *(f"sigma_{name}" for name in BIASES)]
+        radars.loc[same, carried] = before.loc[same, carried]
+    return radars
+
+
+def stated_part(radars: pd.DataFrame) -> pd.DataFrame:
+    return radars.assign(**{name: radars[f"stated_{name}"] for name in MEASURED_COLUMNS})
+
+
+def cautious(radars: pd.DataFrame) -> pd.DataFrame:
+    """For a search: each sigma is the larger of the stated and the measured one."""
+    return radars.assign(**{name: np.fmax(radars[name], radars[f"stated_{name}"]) for name in NOISE_COLUMNS})
+
+
+def pass_variances(radars: pd.DataFrame, usual_points: Floats) -> Floats:
+    """By station and `ERRORS`, the variance of what is common to a pass.
+
+    Until that is stated or measured, the file's sigma is taken to cover it: no pass counts for more than a few points
+    of that sigma.
+    """
+    share = 1 / np.maximum(usual_points, 1)[:, None]
+    stated, used = sigmas_of(stated_part(radars))[:, :2], sigmas_of(radars)[:, :2]
+    assumed = np.maximum(stated**2 / INDEPENDENT_POINTS - used**2 * share, 0) * (share < 1 / INDEPENDENT_POINTS)
+    given = radars[PASS_COLUMNS].to_numpy(float) ** 2
+    variance = np.nan_to_num(np.where(np.isnan(given), assumed, given)) / PASS_UNITS**2
+    variances = np.zeros((len(radars), len(ERRORS)))
+    for k, errors in enumerate(PASS_ERRORS):
+        variances[:, errors] = variance[:, k, None]
+    variances[:, REFRACTION] = DOUBT_OF_REFRACTION**2 * (radars["troposphere"] == "standard")
+    return variances
+
+
+def bias_variances(radars: pd.DataFrame) -> Floats:
+    """What the uncertainty of the biases that were put right adds to those."""
+    changed = radars[BIASES].to_numpy(float) != stated_part(radars)[BIASES].to_numpy(float)
+    sigma = np.nan_to_num(radars[[f"sigma_{name}" for name in BIASES]].to_numpy(float)) * changed
+    variances = np.zeros((len(radars), len(ERRORS)))
+    variances[:, BIAS_ERRORS] = _USUAL_TRACKS * np.maximum(sigma**2 - BIAS_FLOOR**2, 0) / BIAS_UNITS**2
+    return variances
+
+
+# In the units of `BIASES`. No number of tracks averages these away: omitted gravity moves every orbit over one place.
+BIAS_FLOOR = np.array([3.0, 2e-4, 2e-4, 1e-3, 0.03])
+
+
+def differences(radar: pd.Series) -> str:
+    """In plain words, how one radar differs from its file."""
+    found = []
+    for name, used, stated in zip(NOISE_COLUMNS, *(sigmas_of(t)[0] for t in _used_and_stated(radar)), strict=True):
+        if max(used / stated, stated / used) > _WORTH_SAYING:
+            hint = "; is it in radians?" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
+            found.append(f"{name} is stated as {stated:.3g}, but the points scatter by {used:.2g}{hint}")
+    for name, noise in zip(PASS_COLUMNS, NOISE_COLUMNS, strict=False):
+        stated = radar[f"stated_{name}"]
+        if radar[name] > _WORTH_SAYING * np.nan_to_num(stated, nan=radar[f"stated_{noise}"] / 3):
+            found.append(f"the points of a pass share an error of {radar[name]:.2g} ({name})")
+    for name in BIASES:
+        if radar[name] != (stated := radar[f"stated_{name}"]):
+            found.append(f"{name} is {radar[name]:.3g} ± {radar[f'sigma_{name}']:.2g}, not {stated:.3g}")
+    return "; ".join(found)
+
+
+def _used_and_stated(radar: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table = pd.DataFrame([radar])
+    return table, stated_part(table)

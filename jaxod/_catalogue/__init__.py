@@ -1,0 +1,1 @@
+"""A catalogue from day to day: its history, names, events and losses."""

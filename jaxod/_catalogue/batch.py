@@ -1,0 +1,101 @@
+"""The tracks that one step of an update works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxod._calibration.radars import cautious, pass_variances
+from jaxod._catalogue.catalogue import Catalogue, Names
+from jaxod._chain.model import Surroundings
+from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.orbit import Dynamics
+from jaxod._estimation.track_set import TrackSet, compress
+from jaxod._linkage.growth import HORIZON
+from jaxod._linkage.objects import Fitter
+from jaxod._numerics.ragged import Flags, Floats, Indices, take
+from jaxod._numerics.status import Status, words
+from jaxod._numerics.workers import Workers
+from jaxod._orbits.air import Air
+from jaxod._orbits.constants import DAY
+from jaxod._radar.passes import Passes, observe, whole_tracks
+
+_MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
+_FEWEST_RECALLED = 6  # tracks of a rarely seen object, if they are within `HORIZON` of each other
+
+
+@dataclass(frozen=True)
+class Batch:
+    """New tracks, with the earlier ones that bear on them: usable ones only, in order of time."""
+
+    catalogue: Catalogue
+    tracks: TrackSet
+    numbers: Indices  # in the catalogue
+    new: Flags
+    weights: Floats  # of the measurements of those tracks' points
+    model: str
+    workers: Workers
+
+    @classmethod
+    def load(
+        cls,
+        catalogue: Catalogue,
+        new: Indices,
+        model: str,
+        workers: Workers,
+        doubt: Floats | None = None,
+        *,
+        recalling: bool = True,
+    ) -> "Batch":
+        """Compress the tracks, and give the new ones their first status. `doubt` is as for `fit_tracks`."""
+        earlier = _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max())
+        numbers = np.union1d(new, earlier) if recalling else new
+        (points, rows), radars = catalogue.points_of(numbers), catalogue.radars
+        tracks, weights = compress(points, cautious(radars), search_dynamics(model), workers, doubt)
+        if model == "full" and not cautious(radars).equals(radars):
+            weights = compress(points, radars, search_dynamics(model), workers)[1]
+        catalogue.used[rows] = weights.any(axis=1)
+        catalogue.tracks.loc[numbers, "reason"] = ""
+        is_new, usable = np.isin(numbers, new), tracks.status == Status.OK
+        catalogue.tracks.loc[numbers[is_new & ~usable], "object"] = ""
+        linked = catalogue.owners[numbers] != ""
+        status = np.select([linked, usable], ["linked", "unlinked"], words(tracks.status))
+        catalogue.tracks.loc[numbers[is_new], "status"] = status[is_new]
+        order = np.lexsort((tracks.tracks.coordinates[:, 0], tracks.epoch))
+        order = order[usable[order]]
+        weights = weights[catalogue.runs.select(numbers)[0].select(order)[1]]
+        return cls(catalogue, take(tracks, order), numbers[order], is_new[order], weights, model, workers)
+
+    def fitter(self) -> Fitter:
+        """With the radars and the air as the catalogue now has them."""
+        radars, station = self.catalogue.radars, self.tracks.station
+        chunks = whole_tracks(self.catalogue.points_of(self.numbers)[0], 65_536)
+        passes = Passes.join(self.workers.map("Fitting tracks", observe, chunks, radars))
+        points = np.bincount(station, passes.runs.sizes, len(radars)) / np.maximum(
+            np.bincount(station, minlength=len(radars)), 1
+        )
+        around = Surroundings.plain(len(radars))._replace(
+            air=self.catalogue.air or Air.mean(), pass_variance=pass_variances(radars, points)
+        )
+        return Fitter(self.tracks, passes, self.weights, around, self.workers)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return search_dynamics(self.model)
+
+    @property
+    def owners(self) -> Names:
+        return self.catalogue.owners[self.numbers]
+
+
+def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
+    """The earlier tracks that bear on new ones between these times."""
+    tracks, epoch = catalogue.tracks, pd.Series(catalogue.epoch)
+    free = tracks["status"].isin(["unlinked", "candidate", "ambiguous", "rejected"])
+    fittable = (tracks["object"] != "") & ~tracks["object"].isin(catalogue.sparse_objects())
+    away = np.maximum(first - epoch, epoch - last).clip(lower=0)
+    of_object = away.groupby(tracks["object"])
+    nearest = of_object.transform("min")
+    needed = (of_object.rank(method="first") <= _FEWEST_RECALLED) & (away < nearest + HORIZON)
+    recent = fittable & (nearest < HORIZON) & (needed | (away < nearest + _MEMORY))
+    return np.flatnonzero(recent | (free & (away < _MEMORY)))

@@ -1,0 +1,75 @@
+"""The radars' biases by themselves: link with room for them, fit them, apply them, and go round until they settle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._calibration.biases import CLOCK, HARMLESS, Network, estimates
+from jaxod._calibration.radars import BIAS_UNITS, BIASES, REFRACTION
+from jaxod._calibration.scatter import measure_noise
+from jaxod._calibration.shared import Learnt, learn, witnesses
+from jaxod._catalogue.batch import Batch
+from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.measuring import sightings
+from jaxod._catalogue.update import weeks
+from jaxod._chain.model import Chains, Surroundings
+from jaxod._linkage.association import associate
+from jaxod._linkage.groups import Groups
+from jaxod._linkage.objects import Drafts
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.workers import Workers
+
+# Tracks are first linked as if each had unknown biases of this size in range, angle and time.
+_DOUBT = np.array([0.5, np.radians(0.05), 0.5])
+_MOST_LINKAGES = 6
+_TROPOSPHERE_SPREAD = 10.0
+
+
+class Calibration(NamedTuple):
+    """Changes are from the catalogue's radars as they are left."""
+
+    stated: Learnt | None  # with the troposphere as the stations state it; None if nothing links
+    checked: Learnt | None  # with the troposphere's scale fitted too
+    network: Network
+    settled: bool
+
+
+def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> Calibration:
+    """Of clocks that can be compared, that in row `reference` is held fixed, or else the first."""
+    count, spans, points = len(catalogue.stations), list(weeks(catalogue)), catalogue.observations.points
+    catalogue.radars = measure_noise(points, catalogue.radars, catalogue.stations, workers)
+    doubt = np.tile(_DOUBT * [1, 1, points["station"].nunique() > 1], (count, 1))
+    for number in range(_MOST_LINKAGES):
+        parts = [
+            part
+            for new in spans
+            if (part := _linked(Batch.load(catalogue, new, "full", workers, doubt, recalling=False)))
+        ]
+        if not parts:
+            return Calibration(None, None, Network.of(np.zeros((0, count), np.int64), reference), True)
+        chains, around = Chains.join([chains for chains, _ in parts]), parts[0][1]
+        network = Network.of(seen := sightings(chains, count), reference)
+        chains = chains.select(witnesses(np.zeros(len(seen)), np.zeros(len(seen)), seen))[0]
+        with np.errstate(all="ignore"):
+            stated = learn(chains, around, None, network.spread(1), passes=True)
+        change, sigma = np.nan_to_num(estimates(stated))
+        if (settled := bool((np.abs(change) < HARMLESS / 2 + 3 * sigma).all())) or number == _MOST_LINKAGES - 1:
+            break
+        catalogue.radars[BIASES] += change * (np.abs(change) > 2 * sigma)
+        left = (np.hypot(change / 4, sigma) / BIAS_UNITS)[:, [0, 2, CLOCK]]
+        doubt = np.where(network.tracks[:, None] > 0, np.minimum(left, _DOUBT), doubt)
+    spread: Floats = network.spread(1)
+    spread[:, REFRACTION] = _TROPOSPHERE_SPREAD * (network.tracks > 0)
+    variance = stated.surroundings.pass_variance * (np.arange(spread.shape[1]) != REFRACTION)
+    with np.errstate(all="ignore"):
+        return Calibration(
+            stated, learn(chains, around._replace(pass_variance=variance), None, spread, False), network, settled
+        )
+
+
+def _linked(batch: Batch) -> tuple[Chains, Surroundings] | None:
+    groups = associate(batch.tracks, Groups.none(), batch.dynamics, batch.workers).objects
+    if not len(groups.runs):
+        return None
+    fitter = batch.fitter()
+    return fitter.chains(Drafts.from_groups(groups, batch.tracks)), fitter.around

@@ -1,0 +1,200 @@
+"""A catalogue while it is being brought up to date."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxod._calibration.air import air_of, air_table
+from jaxod._calibration.radars import as_stated
+from jaxod._estimation.columns import no_orbits
+from jaxod._linkage.resolution import FEWEST_PASSES
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
+from jaxod._orbits.air import Air
+from jaxod._radar import time
+from jaxod._radar.passes import mean_instants, track_runs
+from jaxod._tables import (
+    EJECTION_COLUMNS,
+    Linkage,
+    Observations,
+    no_air,
+    no_breakups,
+    no_clusters,
+    no_forces,
+    no_manoeuvres,
+    no_nodes,
+)
+
+_RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
+_RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
+OWN_NAME = re.compile(r"J(\d{5,})")
+# What an object's row holds besides its orbit, until something is known.
+BLANK_OBJECT = {"change": "", "merged_from": "", "gravity_degree": np.nan, "sunlight_m2_kg": np.nan, "thrust_m_s2": 0.0}
+BLANK_OBJECT |= {"reentry": "", "breakup": "", **dict.fromkeys(EJECTION_COLUMNS, np.nan)}
+_REASONS = {
+    "unlinked": "no object predicts it better than chance would, and no other track fits it",
+    "candidate": "it fits one orbit with another track, which is too little to rule out chance",
+    "ambiguous": "it fits several objects about as well",
+    "rejected": "it does not fit the object that it was given to",
+    "poor_fit": "its own points fit no orbit",
+}
+
+Names = NDArray[np.object_]  # of objects; an empty one stands for none
+
+
+def among(names: Names, others: Names) -> Flags:
+    """`numpy.isin`, which for text would compare all with all."""
+    return pd.Index(names, dtype=object).isin(others)
+
+
+@dataclass
+class Catalogue:
+    """Tracks are numbered in the order of the observations' points."""
+
+    observations: Observations
+    stations: pd.DataFrame
+    runs: Runs
+    tracks: pd.DataFrame  # as `Linkage.tracks`; the status of a track that has not been looked at is empty
+    epoch: Floats
+    objects: pd.DataFrame  # by name: an orbit, `change` and `merged_from`
+    candidates: pd.DataFrame
+    residuals: Floats  # of each point, in km, s and rad
+    used: Flags
+    radars: pd.DataFrame
+    air: Air | None = None
+    manoeuvres: pd.DataFrame = field(default_factory=no_manoeuvres)
+    breakups: pd.DataFrame = field(default_factory=no_breakups)
+    clusters: pd.DataFrame = field(default_factory=no_clusters)
+    nodes: pd.DataFrame = field(default_factory=no_nodes)
+    forces: pd.DataFrame = field(default_factory=no_forces)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, observations: Observations, stations: pd.DataFrame) -> "Catalogue":
+        """With no track looked at yet."""
+        points = observations.points
+        runs = track_runs(points)
+        instants = mean_instants(runs, points["tai_ns"].to_numpy())
+        heads = points.iloc[runs.starts].reset_index(drop=True)
+        tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
+        tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="")
+        objects = no_orbits().assign(**BLANK_OBJECT).set_axis(pd.Index([], dtype="str", name="object"))
+        candidates = pd.concat(
+            [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1
+        )
+        residuals, used = np.full((len(points), 4), np.nan), np.ones(len(points), bool)
+        epoch = time.to_seconds(instants)
+        return cls(
+            observations, stations, runs, tracks, epoch, objects, candidates, residuals, used, as_stated(stations)
+        )
+
+    def recall(self, earlier: Linkage, reopened: Collection[str]) -> None:
+        """Take over what an earlier run found. Its `reopened` tracks keep their objects, but are looked at again."""
+        names = self.tracks["track"]
+        before = earlier.tracks.query("points > 0").set_index("track").reindex(names).reset_index()
+        self.tracks["object"] = before["object"].fillna("")
+        self.tracks["status"] = before["status"].mask(names.isin(reopened)).fillna("")
+        self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].fillna("").astype("str")
+        absent = {name: blank for name, blank in BLANK_OBJECT.items() if name not in earlier.objects}
+        self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
+        self.radars, self.air = as_stated(self.stations, earlier.radars), air_of(earlier.air)
+        self.manoeuvres, self.breakups, self.clusters = earlier.manoeuvres, earlier.breakups, earlier.clusters
+        self.nodes, self.forces = earlier.nodes, earlier.forces
+        self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
+        self.candidates = earlier.candidates
+        residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
+        rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
+        self.residuals[rows] = residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
+        self.used[rows] = residuals["used"].to_numpy(bool)
+
+    @property
+    def owners(self) -> Names:
+        """The object of each track."""
+        return self.tracks["object"].to_numpy(object)
+
+    def spans(self) -> pd.DataFrame:
+        """By object, the epochs of its `first` and `last` tracks, and their `count`."""
+        return pd.Series(self.epoch).groupby(self.tracks["object"]).agg(first="min", last="max", count="size")
+
+    def sparse_objects(self) -> pd.Index:
+        """Those that have too few tracks to be fitted without their stored orbits."""
+        return self.objects.index[self.spans()["count"].reindex(self.objects.index) < FEWEST_PASSES]
+
+    def points_of(self, tracks: Indices) -> tuple[pd.DataFrame, Indices]:
+        """The points of some tracks, in their order, and the rows that these have."""
+        rows = self.runs.select(tracks)[1]
+        return self.observations.points.iloc[rows], rows
+
+    def fresh_names(self, count: int) -> list[str]:
+        """Names that no object has, or has had."""
+        taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
+        highest = max((int(match[1]) for match in map(OWN_NAME.fullmatch, taken) if match), default=0)
+        return [f"J{highest + number:05}" for number in range(1, count + 1)]
+
+    def merge(self, absorbed: list[str], survivors: list[str]) -> None:
+        """Hand the tracks of each absorbed object to its survivor."""
+        merged_from = self.objects["merged_from"].to_dict()
+        for name, survivor in zip(absorbed, survivors, strict=True):
+            merged_from[survivor] = " ".join(f"{merged_from[survivor]} {name} {merged_from[name]}".split())
+        self.objects = self.objects.assign(merged_from=_text(list(merged_from.values()))).drop(absorbed)
+        heirs = dict(zip(absorbed, survivors, strict=True))
+
+        def inherited(names: pd.Series) -> pd.Series:
+            return names.map(heirs).fillna(names).astype("str")
+
+        self.tracks["object"] = inherited(self.tracks["object"])
+        self.manoeuvres = self.manoeuvres.assign(object=inherited(self.manoeuvres["object"]))
+        self.breakups = self.breakups.assign(parent=inherited(self.breakups["parent"]))
+
+    def finish(self) -> Linkage:
+        """The tables that users get."""
+        tracks, points = self.tracks.copy(), self.observations.points
+        paired = tracks["track"].isin(self.candidates[["track_1", "track_2"]].to_numpy().ravel())
+        open_to_pair = tracks["status"].isin(["unlinked", "candidate"])
+        tracks.loc[open_to_pair, "status"] = np.where(paired[open_to_pair], "candidate", "unlinked")
+        usual = tracks["status"].map(_REASONS).fillna("")
+        special = (usual != "") & ~tracks["reason"].isin(["", *_REASONS.values()])
+        tracks["reason"] = tracks["reason"].where(special, usual).astype("str")
+        linked = np.flatnonzero(tracks["object"] != "")
+        runs, rows = self.runs.select(linked)
+        residuals = tracks[["track", "object", "station"]].iloc[linked[runs.owner]].reset_index(drop=True)
+        residuals["time"] = _text(time.to_iso(points["tai_ns"].to_numpy()[rows]))
+        residuals[_RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
+        residuals["used"] = self.used[rows]
+
+        members = tracks.iloc[linked[np.argsort(self.epoch[linked], kind="stable")]].groupby("object")["epoch"]
+        squares = (residuals["range_m"] ** 2).where(residuals["used"]).groupby(residuals["object"]).mean()
+        objects = self.objects[self.objects.index.isin(tracks["object"])].sort_index()
+        objects.insert(0, "tracks", members.size().reindex(objects.index).astype("int64"))
+        objects.insert(objects.columns.get_loc("change"), "first_epoch", members.first().reindex(objects.index))
+        objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(squares).reindex(objects.index))
+
+        unusable = self.observations.unusable.assign(object="", epoch="", points=0, reason="")[tracks.columns]
+        tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
+        candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
+        linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
+        return self._with_findings(linkage)
+
+    def _with_findings(self, linkage: Linkage) -> Linkage:
+        linked, names = linkage.tracks[linkage.tracks["object"] != ""], linkage.objects["object"]
+        seen = linked["station"].value_counts().reindex(self.radars["station"], fill_value=0)
+        pieces = linkage.objects["breakup"].value_counts().reindex(self.breakups["breakup"], fill_value=0)
+        manoeuvres = self.manoeuvres[self.manoeuvres["object"].isin(names)]
+        return replace(
+            linkage,
+            radars=self.radars.assign(linked_tracks=seen.to_numpy()),
+            air=no_air() if self.air is None else air_table(self.air),
+            manoeuvres=manoeuvres.sort_values(["object", "earliest"], ignore_index=True),
+            breakups=self.breakups.assign(pieces=pieces.to_numpy()).sort_values("breakup", ignore_index=True),
+            clusters=self.clusters,
+            nodes=self.nodes[self.nodes["track"].isin(linked["track"])].sort_values("track", ignore_index=True),
+            forces=self.forces[self.forces["object"].isin(names)].sort_values("object", ignore_index=True),
+            warnings=tuple(self.warnings),
+        )
+
+
+def _text(values: object) -> pd.api.extensions.ExtensionArray:
+    return pd.array(values, dtype="str")

@@ -1,0 +1,93 @@
+"""Put an earlier run's input together with today's."""
+
+import warnings
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from jaxod._catalogue.catalogue import Catalogue
+from jaxod._errors import InputWarning
+from jaxod._radar import time
+from jaxod._radar.repeats import find_repeats
+from jaxod._tables import STATION_COLUMNS, Linkage, Observations
+
+
+def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame) -> Catalogue:
+    """A catalogue with each track of both once. One that comes again keeps its first name."""
+    old, revised = earlier.observations, _revised_stations(earlier.stations, stations)
+    identity, is_known = _find_repeats(old.points, today.points)
+    repeats = today.points["track"].isin(identity)
+    again = today.points[repeats].assign(track=lambda points: points["track"].map(identity).astype("str"))
+    further = again[~is_known[repeats]]
+    reopened = {*further["track"], *again["track"][again["station"].isin(revised)]}
+
+    fresh = today.points[~repeats]
+    old_unusable, unusable = old.unusable, today.unusable
+    # Unusable tracks have no times. Their names say which they are, but only if the files overlap in time.
+    if _firsts(today.points)["tai_ns"].min() <= _firsts(old.points)["tai_ns"].max():
+        old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
+        unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
+    fresh, unusable = _with_unique_names(fresh, unusable, {*old.points["track"].unique(), *old_unusable["track"]})
+
+    points = pd.concat([old.points, further, fresh]).sort_values(["track", "tai_ns"], ignore_index=True)
+    unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
+    retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
+    stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
+    catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations)
+    catalogue.recall(earlier, reopened)
+    return catalogue
+
+
+def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
+    both = pd.concat([before[STATION_COLUMNS], now[STATION_COLUMNS]]).drop_duplicates()
+    if revised := both["station"][both["station"].duplicated()].tolist():
+        warnings.warn(
+            f"the stations differ from the stored ones for {', '.join(revised)}; the new values serve every fit from "
+            "now on. To link earlier tracks again with them, give their files too",
+            InputWarning,
+            stacklevel=4,
+        )
+    return revised
+
+
+def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str], pd.Series]:
+    """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
+    both = pd.concat([old.assign(source=0), new.assign(source=1)], ignore_index=True)
+    track, radar = (
+        both.groupby(keys).ngroup().to_numpy() for keys in (["source", "track"], ["station", "transmitter"])
+    )
+    found = find_repeats(both.assign(track=track, name=track, radar=radar))
+    heads = np.unique(track, return_index=True)[1]
+    again, names = heads[(found.track != track)[heads] & (heads >= len(old))], both["track"].to_numpy()
+    identity = dict(zip(names[again], names[heads[found.track[again]]], strict=True))
+    return identity, pd.Series(found.is_copy[len(old) :], new.index)
+
+
+def _firsts(points: pd.DataFrame) -> pd.DataFrame:
+    return points[["track", "station", "tai_ns"]].drop_duplicates("track")
+
+
+def _keys(tracks: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(tracks[["track", "station"]])
+
+
+def _with_unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str]) -> list[pd.DataFrame]:
+    """A track with the name of an earlier one gains its station and its first time."""
+    firsts = _firsts(points)
+    stamps = [text[:19].replace("-", "").replace(":", "") for text in time.to_iso(firsts["tai_ns"]).to_pylist()]
+    tracks = pd.concat([firsts.assign(stamp=stamps), unusable.assign(stamp="")])[["track", "station", "stamp"]]
+    renamed, reserved = {}, taken | {*tracks["track"]}
+    for name, station, stamp in tracks[tracks["track"].isin(taken)].to_numpy():
+        stem = "-".join(filter(None, [name, station, stamp]))
+        choices = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+        renamed[name] = next(choice for choice in choices if choice not in reserved)
+        reserved.add(renamed[name])
+    if renamed:
+        before, after = next(iter(renamed.items()))
+        message = f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return [
+        table.assign(track=table["track"].map(lambda name: renamed.get(name, name)).astype("str"))
+        for table in (points, unusable)
+    ]

@@ -1,0 +1,185 @@
+"""Compress each track, whatever its length and its kind, into six coordinates and their covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxod._numerics.angles import sincos
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import Solution
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
+from jaxod._numerics.statistics import chi2_limit
+from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, turn_about_z
+from jaxod._orbits.constants import EARTH_SPIN
+from jaxod._radar import time
+from jaxod._radar.passes import Passes, track_runs
+from jaxod._radar.sighting import spin
+from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel, point_weights
+from jaxod._tracks.coordinates import View, to_coordinates
+from jaxod._tracks.guess import rough_states
+from jaxod._tracks.track import Track, read
+from jaxod._tracks.wild_points import FEWEST_POINTS, worst_points
+
+# Part of a radar's error is common to a pass, so in a search no pass counts for more independent points than this.
+INDEPENDENT_POINTS = 4
+_WEEDING_ROUNDS, _REWEIGHING_ROUNDS = 8, 3
+_WORST_MISFIT = 10.0  # times the stated noise
+_FALSE_ALARM = 1e-4
+_BRIEF = 2.9  # s
+# Standard deviations that only keep finite what a track does not measure.
+_PRIOR = np.array([1000.0, 5.0, 0.3, 0.3, 2.0, 2.0])
+_BEND_ERROR = 2e-4  # km/s²; of a range's acceleration, when no angle says how gravity bends it
+
+
+class TrackFits(NamedTuple):
+    """Compressed tracks, and what became of their points."""
+
+    tracks: Track
+    status: Indices
+    weights: Floats  # 1/σ of each point's four measurements, or 0
+    arcs: Arcs
+    solution: Solution
+
+
+def carried(vector: Vector, seconds: Scalar) -> Vector:
+    """Something fixed to the Earth, so much later."""
+    return turn_about_z(vector, *sincos(EARTH_SPIN * seconds))
+
+
+def first_view(guess: Tensor, site: Vector, baseline: Vector, seconds: Scalar) -> tuple[View, Tensor, Vector]:
+    """Coordinates centred on a rough state, and the baseline, given where the stations were `seconds` before it."""
+    moved = carried(site, seconds)
+    view = View.towards(State.of(guess), State(moved, spin(moved)))
+    return view, to_coordinates(State.of(guess), view), carried(baseline, seconds)
+
+
+_first_view, _read = Batched(first_view), Batched(read)
+
+
+def views_of(states: Floats, passes: Passes) -> tuple[View, Floats, Vector]:
+    """`first_view` of a state at each track's epoch."""
+    first, route = take((passes.sightings, passes.routes), passes.runs.starts)
+    return _first_view(states, first.site.position, route.baseline, passes.epoch - first.time)
+
+
+def are_plain(passes: Passes) -> Flags:
+    """Whether each track has ranges and angles from one antenna, and enough of them to fix a state."""
+    runs, times = passes.runs, passes.sightings.time
+    complete = np.isfinite(passes.noise.range + passes.noise.angle) & ~passes.bistatic
+    return runs.reduce(np.logical_and, complete) & _last_long_enough(runs, times)
+
+
+def all_plain(points: pd.DataFrame) -> bool:
+    """The same of all the tracks in a table."""
+    runs, times = track_runs(points), time.to_seconds(points["tai_ns"].to_numpy())
+    complete = points["range_km"].notna() & (points["azimuth_deg"].notna() | points["ra_deg"].notna())
+    direct = "transmitter" not in points or (points["transmitter"] == "").all()
+    return bool(complete.all() and direct and _last_long_enough(runs, times).all())
+
+
+def _last_long_enough(runs: Runs, times: Floats) -> Flags:
+    return (runs.sizes >= FEWEST_POINTS) & (times[runs.lasts] - times[runs.starts] >= _BRIEF)
+
+
+def fit_tracks(
+    passes: Passes,
+    oblateness: float = 1.0,
+    *,
+    readings: bool = False,
+    reweigh: bool = True,
+    doubt: Floats | None = None,
+) -> TrackFits:
+    """Fit an arc to each track, leaving out wild points.
+
+    Args:
+        passes: the tracks.
+        oblateness: 1 for the Earth, 0 for two-body motion.
+        readings: give each track its `Reading`, as tracks that are not all plain need.
+        reweigh: let a channel that scatters more than stated count for less.
+        doubt: by station, the standard deviations of further errors of a whole pass, in range, angle and time.
+    """
+    runs, weights = passes.runs, point_weights(passes)
+    with np.errstate(all="ignore"):
+        guess, far = rough_states(passes)
+        weights[far] = 0
+        view, start, baseline = views_of(guess, passes)
+        arcs = Arcs(passes, view, weights, start, ~are_plain(passes)[:, None] / _PRIOR, oblateness)
+        solution = arcs.fit(start)
+        _reweigh(arcs, solution, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
+        _weed(arcs, solution)
+        counts = by_channel(runs, (weights > 0).astype(float)) / [1, 2, 1]
+        freedom = np.maximum(runs.sum(np.count_nonzero(weights, axis=1)) - 6, 1)
+        poor = ~(solution.chi2 < _WORST_MISFIT**2 * np.maximum(freedom, 2 * FEWEST_POINTS))
+        _reweigh(arcs, solution, np.full(3, reweigh), _misfits(arcs, solution))
+        covariance = solution.covariance * np.maximum(counts.max(axis=1) / INDEPENDENT_POINTS, 1)[:, None, None]
+        if len(refracted := np.flatnonzero(runs.sum(passes.noise.refraction))):
+            covariance[refracted] += _refraction_error(arcs.select(refracted), take(solution, refracted))
+        if doubt is not None:
+            covariance += _common_error(solution.parameters, doubt[passes.station])
+        tracks, blind = Track(passes.epoch, view, solution.parameters, covariance), counts[:, 1] == 0
+        if readings:
+            prior = np.where(arcs.prior > 0, _PRIOR * np.sqrt(covariance / solution.covariance)[:, :1, 0], np.inf)
+            tracks = tracks._replace(reading=_read(tracks, baseline, 1.0 * (counts[:, ::2].sum(axis=1) > 0), prior))
+            tracks.reading.measured[blind] *= [1, 1, 0, 0, 1, 0]
+            tracks.reading.covariance[blind, 4, 4] += _BEND_ERROR**2
+    # With no angles the direction wanders, but the range and its rates have settled.
+    status = np.where(poor | ~(solution.converged | blind), Status.POOR_FIT, Status.OK)
+    return TrackFits(tracks, status, weights, arcs, solution)
+
+
+def _misfits(arcs: Arcs, solution: Solution) -> Flags:
+    """The tracks whose errors are beyond doubt larger than stated."""
+    freedom = np.maximum(arcs.passes.runs.sum(np.count_nonzero(arcs.weights, axis=1)) - 6, 1)
+    return solution.chi2 > chi2_limit(freedom, 10 * _FALSE_ALARM)
+
+
+def _reweigh(arcs: Arcs, solution: Solution, channels: Flags, suspect: Flags | bool = True) -> None:
+    """Where one of these channels scatters more than stated, it counts only by its own scatter."""
+    suspects = np.flatnonzero(arcs.passes.runs.sum(arcs.weights[:, channels[CHANNEL]].sum(axis=1)) * suspect > 0)
+    for _ in range(_REWEIGHING_ROUNDS):
+        if not len(suspects):
+            break
+        runs, rows = arcs.passes.runs.select(suspects)
+        chi2, freedom = arcs.select(suspects).scatter(take(solution, suspects))
+        freedom = np.maximum(freedom, 1)
+        noisy = channels & (chi2 > chi2_limit(freedom, _FALSE_ALARM))
+        # With little to spare, a wild measurement hides most of itself in the fit.
+        excess = np.where(noisy, np.sqrt(chi2 / freedom * (1 + 1 / freedom**2)), 1.0)
+        arcs.weights[rows] /= excess[:, CHANNEL][runs.owner]
+        suspects = suspects[noisy.any(axis=1)]
+        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
+
+
+def _weed(arcs: Arcs, solution: Solution) -> None:
+    """Take the weight from each track's worst points and fit it again, until none stands out."""
+    # Among many points a wild one hardly shows in χ², so long tracks are always looked at.
+    suspects = np.flatnonzero(_misfits(arcs, solution) | (arcs.passes.runs.sizes > 2 * INDEPENDENT_POINTS))
+    for _ in range(_WEEDING_ROUNDS):
+        if not len(suspects):
+            break
+        runs, rows = arcs.passes.runs.select(suspects)
+        equations = arcs.select(suspects).equations(solution.parameters[suspects])
+        wild = worst_points(runs, equations, solution.covariance[suspects], arcs.weights[rows] > 0)
+        arcs.weights[rows[wild]] = 0
+        suspects = suspects[runs.sum(wild) > 0]
+        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
+
+
+def _common_error(coordinates: Floats, doubt: Floats) -> Floats:
+    """The covariance that comes from errors of the whole pass in range, in both angles and in time."""
+    distance, rate, _, _, speed, _ = coordinates.T
+    columns = np.zeros((len(doubt), 6, 4))
+    columns[:, 0, 0], columns[:, 2, 1], columns[:, 3, 2] = doubt[:, 0], doubt[:, 1], doubt[:, 1]
+    moves = [rate, speed**2 / distance, speed / distance, 0 * rate, -speed * rate / distance, 0 * rate]
+    columns[:, :, 3] = np.stack(moves, axis=1) * doubt[:, 2:]
+    return columns @ columns.mT
+
+
+def _refraction_error(arcs: Arcs, solution: Solution) -> Floats:
+    """The covariance that comes from an error in the scale of the refraction, common to the pass."""
+    elevation = arcs.equations(solution.parameters)[:, 2, :6]
+    pull = arcs.passes.runs.sum(elevation * (arcs.passes.noise.refraction * arcs.weights[:, 2])[:, None])
+    response = solution.covariance @ pull[:, :, None]
+    return response @ response.mT

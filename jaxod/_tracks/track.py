@@ -1,0 +1,97 @@
+"""A track of any kind, as all that it says about its object's state."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm
+from jaxod._orbits.short_arc import gravity
+from jaxod._radar.route import transmitter_of
+from jaxod._radar.sighting import spin
+from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
+
+# The log of the objects per km³ (km/s)³ in a crowded part of low orbit: what a chance fit has to beat.
+LOG_CROWDING = float(np.log(1e-6))
+# How far such a crowd spreads in each coordinate. A track that lacks one is that much more easily fitted by chance.
+CROWD_WIDTHS = np.array([500.0, 4.0, 0.15, 0.15, 0.3, 0.4])
+ROUGH_RANGE = 2.0  # km; a range that is less certain was only inferred
+_MEASURED = 0.1  # a coordinate is measured once its variance is this share of the prior's
+_WIDEST_TURN = 0.5  # rad; a vaguer heading is not Gaussian
+
+
+class Reading(NamedTuple):
+    """A track in what its radar measures, so that whatever it lacks can be left out of a comparison.
+
+    These are the coordinates, but with the range and rate of the whole light path, and the range's acceleration for
+    the speed. Angles alone have their rate of change there.
+    """
+
+    baseline: Vector
+    ranging: Tensor  # 1 if it has ranges or range rates, else 0
+    covariance: Tensor
+    measured: Tensor  # 1 or 0 for each of the six
+    log_crowding: Tensor  # of chance tracks, per unit cell of those measured
+
+
+class Track(NamedTuple):
+    """Six coordinates at its mean time. In a track that does not fix them all, a wide prior fills the gaps."""
+
+    epoch: Tensor
+    view: View
+    coordinates: Tensor
+    covariance: Tensor
+    reading: Reading | None = None  # not needed where every track has ranges and angles from one antenna
+
+
+def observables(state: State, view: View, baseline: Vector, ranging: Scalar) -> Tensor:
+    """What a `Reading` is of."""
+    distance, _, ahead, aside, speed, turn = to_coordinates(state, view)
+    legs = []
+    for site in view.site, transmitter_of(view.site, baseline):
+        offset, velocity = state.position - site.position, state.velocity - site.velocity
+        length = norm(offset)
+        rate, pull = dot(velocity, offset) / length, gravity(state.position) - spin(site.velocity)
+        legs.append((length, rate, (dot(velocity, velocity) - rate * rate + dot(pull, offset)) / length))
+    path, rate, acceleration = ((down + up) / 2 for down, up in zip(*legs, strict=True))
+    return jnp.stack([path, rate, ahead, aside, jnp.where(ranging > 0, acceleration, speed / distance), turn])
+
+
+def seen_as(state: State, track: Track) -> Tensor:
+    """A state in the terms in which this track is compared."""
+    if track.reading is None:
+        return to_coordinates(state, track.view)
+    return observables(state, track.view, track.reading.baseline, track.reading.ranging)
+
+
+def as_measured(track: Track) -> tuple[Tensor, Tensor, Tensor, Scalar]:
+    """The track in those terms: its values, their covariance, which are measured, and the log density of chance."""
+    if (reading := track.reading) is None:
+        return track.coordinates, track.covariance, jnp.ones(6), LOG_CROWDING + log_volume(track.coordinates)
+    values = seen_as(to_state(track.coordinates, track.view), track)
+    return values, reading.covariance, reading.measured, reading.log_crowding
+
+
+def read(track: Track, baseline: Vector, ranging: Scalar, prior: Tensor) -> Reading:
+    """The `Reading` of a track that was fitted with a `prior` of these standard deviations."""
+    _, jacobian = with_jacobian(
+        lambda coordinates: observables(to_state(coordinates, track.view), track.view, baseline, ranging),
+        track.coordinates,
+    )
+    covariance = jacobian @ track.covariance @ jacobian.T
+    own_slope = jnp.stack([1.0, 1.0, 1.0, 1.0, jacobian[4, 4], 1.0])
+    variance = jnp.stack([covariance[k, k] for k in range(6)])
+    measured = (variance < _MEASURED * (own_slope * prior) ** 2) & (
+        variance < np.array([np.inf] * 5 + [_WIDEST_TURN**2])
+    )
+    cell = jnp.where(measured, 1 / jnp.abs(own_slope), CROWD_WIDTHS)
+    log_crowding = LOG_CROWDING + log_volume(track.coordinates) + jnp.sum(jnp.log(cell))
+    return Reading(baseline, ranging, covariance, jnp.where(measured, 1.0, 0.0), log_crowding)
+
+
+def ranks(tracks: Track) -> np.ndarray:
+    """How many numbers each track gives."""
+    return (
+        np.full(len(tracks.epoch), 6) if tracks.reading is None else (tracks.reading.measured @ np.ones(6)).astype(int)
+    )
