@@ -13,7 +13,7 @@ from jaxod._estimation.orbit import ZONAL, elements_after, states_at
 from jaxod._estimation.propagation import Almanac, propagate
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
-from jaxod._numerics.ragged import Floats, Runs, take
+from jaxod._numerics.ragged import Floats, Runs, put, take
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector
 from jaxod._orbits import zonal
 from jaxod._orbits.averaged import averaged_rates, sunlit_swing
@@ -21,6 +21,7 @@ from jaxod._orbits.constants import MU
 from jaxod._orbits.equinoctial import mirror
 from jaxod._orbits.forces import Craft
 
+_LONGEST_STAGE = 6 * 3600.0  # s; a few long flights would leave most lanes idle for many steps
 _REVOLUTION = 6000.0  # s; a shorter leg cannot be aimed by its mean motion
 
 
@@ -108,9 +109,23 @@ def flown_legs(runs: Runs, reference: Reference) -> Legs:
     gained = (reference.elements[:, 0] - end[:, 0]) * seconds / 2
     lead = gained + wrapped(reference.elements - end - np.outer(gained, np.eye(6)[5]))[:, 5]
     aim = np.outer(lead * seconds / (seconds**2 + _REVOLUTION**2), np.eye(6)[0])
-    end = _fly(start._replace(elements=start.elements + aim), reference)
+    end = _flown(start._replace(elements=start.elements + aim), legs.rates[:, 0, 0], reference)
     defect = wrapped(end - reference.elements) - legs.transition[:, :, 0] * aim[:, :1]
     return legs._replace(defect=defect - start.drag[:, None] * legs.response(0, seconds, seconds / 2))
+
+
+def _flown(start: Reference, unit_rate: Floats, target: Reference) -> Floats:
+    """`_fly`, in stages that all set out at once from the analytic path. What each gains on that is carried to the end."""
+    seconds, speed_up = target.epoch - start.epoch, start.drag * unit_rate / start.elements[:, 0]
+    runs = Runs(np.maximum(np.ceil(seconds / _LONGEST_STAGE), 1).astype(np.int64))
+    leg, done = runs.owner, np.arange(len(runs.owner)) - runs.starts[runs.owner]
+    each, since = take(start, leg), seconds[leg] * done / runs.sizes[leg]
+    stages = each._replace(epoch=each.epoch + since, elements=_coasting(each.elements, speed_up[leg], since)[0])
+    ends = take(stages, np.minimum(np.arange(len(leg)) + 1, len(leg) - 1))
+    put(ends, runs.lasts, target)
+    gained = wrapped(_fly(stages, ends) - ends.elements)
+    onward = _coasting(ends.elements, speed_up[leg], target.epoch[leg] - ends.epoch)[1]
+    return target.elements + runs.sum(np.einsum("nij,nj->ni", onward, gained))
 
 
 def _fly(start: Reference, target: Reference) -> Floats:

@@ -13,7 +13,6 @@ from jaxod._estimation.fit import fit_orbits, freedom
 from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
 from jaxod._estimation.polish import polish
 from jaxod._formats.reading import Source, read_own_table
-from jaxod._formats.reading.dialect import Source
 from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit

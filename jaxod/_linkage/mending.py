@@ -12,7 +12,7 @@ from jaxod._estimation.comparison import compare_all
 from jaxod._estimation.orbit import ZONAL, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import SAME_PASS, is_seen_with
+from jaxod._linkage.groups import SAME_PASS, is_seen_with, moments
 from jaxod._linkage.growth import MEMBER_LIMIT
 from jaxod._linkage.objects import Drafts, Fitter, Objects
 from jaxod._linkage.resolution import clear_winners
@@ -26,8 +26,9 @@ _DRAG_CHANGE = 0.5  # as a share of the speed-up
 _LEAST_GAIN = 3.0  # log odds
 _BIRTH = 6.0  # log odds against an object's appearing, or vanishing, within the span
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
-_TRIED_PASSES = 2
-_MOST_ROUNDS = 12
+_TRIED_SINGLY = 3
+_ALL_AT_ONCE, _LONE_TRACKS, _SINGLY, _DONE = range(4)  # the manners in which an object asks, in turn
+_MOST_ROUNDS = 8
 _CHUNK = 16_384
 
 
@@ -50,18 +51,17 @@ class Bars(NamedTuple):
 
 def mend(objects: Objects, bars: Bars, fitter: Fitter) -> tuple[Objects, Flags]:
     """The objects, and the tracks that fit several about as well."""
-    ambiguous, asking = np.zeros(len(bars.closed), bool), np.ones(len(objects.runs), bool)
+    ambiguous, manner = np.zeros(len(bars.closed), bool), np.full(len(objects.runs), _ALL_AT_ONCE)
     for _ in range(_MOST_ROUNDS):
         owner = np.full(len(ambiguous), -1)
         owner[objects.members] = objects.runs.owner
-        asking &= ~objects.runs.reduce(np.logical_or, bars.closed[objects.members])
-        if not asking.any():
+        if not (asking := (manner != _DONE) & ~objects.runs.reduce(np.logical_or, bars.closed[objects.members])).any():
             break
         nominees = _nominate(objects, asking, owner, bars, fitter)
-        trial, nominees = _trials(objects, owner, nominees, fitter.tracks.epoch)
+        trial, nominees, manner = _trials(objects, manner, owner, nominees, fitter.tracks)
         if not len(trial):
             break
-        objects, asking, undecided = _decide(objects, owner, trial, nominees, bars, fitter)
+        objects, manner, undecided = _decide(objects, manner, owner, trial, nominees, bars, fitter)
         ambiguous[undecided] = True
     ambiguous[objects.members] = False
     return objects, ambiguous
@@ -149,31 +149,38 @@ def widened(orbits: Orbit, upset: Floats, seconds: Floats | float) -> Orbit:
     )
 
 
-def _trials(objects: Objects, owner: Indices, nominees: Nominees, epoch: Floats) -> tuple[Indices, Nominees]:
-    """The nominees that are worth a fit, and the trial that each is in."""
-    asker, gap = objects.runs.owner[nominees.node], epoch[nominees.track] - objects.nodes.reference.epoch[nominees.node]
-    lone = owner[nominees.track] < 0
-    # Lone tracks that need no manoeuvre, and that no other object wants, are tried all together.
-    easy = nominees.quiet & lone & clear_winners(nominees.track, nominees.log_odds)
-    busy = np.isin(asker, asker[easy])
+def _trials(
+    objects: Objects, manner: Indices, owner: Indices, nominees: Nominees, tracks: TrackSet
+) -> tuple[Indices, Nominees, Indices]:
+    """The trial of each nominee that is worth a fit, those nominees, and the manner in which a loser asks next."""
+    asker, other = objects.runs.owner[nominees.node], owner[nominees.track]
+    order = np.argsort(times := moments(asker, nominees.track, tracks))
+    passes, lone = np.empty(len(asker), np.int64), other < 0
+    passes[order] = np.cumsum(np.diff(times[order], prepend=-np.inf) > SAME_PASS) - 1
+    hopeful = nominees.quiet | ~lone | (np.bincount(passes, ~nominees.quiet & lone)[passes] <= _MOST_RIVALS)
 
-    leg = 2 * nominees.node + (gap < 0)
-    order = np.lexsort((np.abs(gap), leg))
-    fresh = (np.diff(leg[order], prepend=-1) != 0) | (np.diff(np.abs(gap[order]), prepend=0) > SAME_PASS)
-    passes = np.empty(len(leg), np.int64)
-    passes[order] = np.cumsum(fresh) - 1
-    crowded = np.bincount(passes, ~nominees.quiet & lone)[passes] > _MOST_RIVALS
-    first_pass = np.full(leg.max(initial=0) + 1, len(leg))
-    np.minimum.at(first_pass, leg, passes)
-    hard = ~busy & (nominees.quiet | ~crowded | ~lone) & (rank_within(passes, -nominees.log_odds) < _MOST_RIVALS)
-    hard &= (passes < first_pass[leg] + _TRIED_PASSES) | (~lone & (rank_within(leg, -nominees.log_odds * ~lone) < 2))
-    # Two objects nominate each other; one trial serves both.
-    ends = np.sort(np.column_stack([asker, np.where(lone, len(owner) + nominees.track, owner[nominees.track])]), axis=1)
-    rows = np.flatnonzero(hard)
-    rows = rows[np.unique(ends[rows], axis=0, return_index=True)[1]]
-    together = np.unique(asker[easy], return_inverse=True)[1]
+    # Pieces come first, since they show the way for the lone tracks between them. One trial serves both pieces.
+    side = 2 * nominees.node + (tracks.epoch[nominees.track] < objects.nodes.reference.epoch[nominees.node])
+    piece = ~lone & (rank_within(side, np.where(lone, np.inf, -nominees.log_odds)) < _MOST_RIVALS)
+    piece &= manner[asker] == _ALL_AT_ONCE
+    engaged = np.isin(asker, np.r_[asker[piece], other[piece]])
+    pieces = np.flatnonzero(piece)
+    pieces = pieces[np.unique(np.sort(np.column_stack([asker, other])[pieces], axis=1), axis=0, return_index=True)[1]]
+
+    # Then all the lone tracks that nothing contests, together; and if that fails, the nearest ones singly.
+    lone &= hopeful & ~engaged
+    sure = lone & clear_winners(nominees.track, nominees.log_odds) & (nominees.quiet | clear_winners(passes, nominees.log_odds))
+    sure &= manner[asker] < _SINGLY
+    single = lone & ~np.isin(asker, asker[sure])
+    away = np.abs(tracks.epoch[nominees.track] - objects.nodes.reference.epoch[nominees.node])
+    single &= rank_within(side, np.where(single, away // SAME_PASS - nominees.log_odds / 1e3, np.inf)) < _TRIED_SINGLY
+
+    following = np.full(len(manner), _DONE)
+    following[asker[sure]] = _SINGLY
+    following[asker[engaged & hopeful & (other < 0)]] = _LONE_TRACKS
+    together, rows = np.unique(asker[sure], return_inverse=True)[1], np.r_[pieces, np.flatnonzero(single)]
     trial = np.r_[together, together.max(initial=-1) + 1 + np.arange(len(rows))]
-    return trial, take(nominees, np.r_[np.flatnonzero(easy), rows])
+    return trial, take(nominees, np.r_[np.flatnonzero(sure), rows]), following
 
 
 def _drafts(objects: Objects, owner: Indices, trial: Indices, nominees: Nominees, epoch: Floats) -> Drafts:
@@ -191,9 +198,9 @@ def _drafts(objects: Objects, owner: Indices, trial: Indices, nominees: Nominees
 
 
 def _decide(
-    objects: Objects, owner: Indices, trial: Indices, nominees: Nominees, bars: Bars, fitter: Fitter
-) -> tuple[Objects, Flags, Indices]:
-    """The objects after the trials that win, which of them should ask again, and the tracks too close to call."""
+    objects: Objects, manner: Indices, owner: Indices, trial: Indices, nominees: Nominees, bars: Bars, fitter: Fitter
+) -> tuple[Objects, Indices, Indices]:
+    """The objects after the trials that win, the manner in which each asks next, and the tracks too close to call."""
     epoch, count, heads = fitter.tracks.epoch, len(objects.runs), np.unique(trial, return_index=True)[1]
     asker, other = objects.runs.owner[nominees.node[heads]], owner[nominees.track[heads]]
     drafts = _drafts(objects, owner, trial, nominees, epoch)
@@ -223,10 +230,10 @@ def _decide(
         if not taken[members].any():
             taken[members] = used[owner[members][owner[members] >= 0]] = True
             winners.append(number)
-    waiting = np.isin(np.arange(count), asker[clear])
+    manner = np.where(np.isin(np.arange(count), asker[clear]), _ALL_AT_ONCE, manner)  # one that won, but had to wait
     joined = Objects.join([objects.select(~used), tried.select(np.array(winners, np.int64))])
     undecided = track[np.setdiff1d(good, clear)]
-    return joined, np.r_[waiting[~used], np.ones(len(winners), bool)], undecided[owner[undecided] < 0]
+    return joined, np.r_[manner[~used], np.full(len(winners), _ALL_AT_ONCE)], undecided[owner[undecided] < 0]
 
 
 def _absence(objects: Objects, one: Indices, other: Indices, epoch: Floats) -> Floats:

@@ -148,11 +148,10 @@ class Fitter:
 
 
 def _chunks(drafts: Drafts) -> tuple[Indices, list[Indices]]:
-    """In order of their longest legs, so that the objects of a chunk need about as many steps of integration."""
-    gaps = np.diff(drafts.reference.epoch, prepend=0.0)
-    gaps[drafts.runs.starts] = 0
-    order = np.argsort(-drafts.runs.reduce(np.maximum, gaps), kind="stable")
-    return order, np.array_split(order, min(2 * (len(drafts.members) // (2 * _CHUNK) + 1), len(order) // 64 + 1))
+    """In order of length, so that the chains of a chunk need about as many steps."""
+    order = np.argsort(-drafts.runs.sizes, kind="stable")
+    chunk = np.cumsum(drafts.runs.sizes[order]) // _CHUNK
+    return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
 
 
 def _own(members: Indices, passes: Passes, weights: Floats) -> tuple[Passes, Floats]:
