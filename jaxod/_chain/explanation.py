@@ -12,16 +12,19 @@ from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, adapt
 from jaxod._chain.process import THRUST, Weather
 from jaxod._chain.smoother import left_out, worth_of_noise
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, rank_within, take
+from jaxod._orbits.constants import DAY
 
 # Log odds for one leg. An object's first manoeuvre is rare, and a false one is costly; after it, more are likely.
-_FIRST_MANOEUVRE, _NEXT_MANOEUVRE = np.log(1e-4), np.log(0.02)
+_FIRST_MANOEUVRE, _NEXT_MANOEUVRE = np.log(1e-4), np.log(0.1)
 _STEADY_THRUST = np.log(3e-3)  # that a thrust was on before the first track
 _POOR_TRACK = np.log(3e-3)
 # km/s along the velocity, and sideways. Most burns are along it.
 _BURNS = [(size, size * share) for size in (4e-5, 3e-4, 2.5e-3, 2e-2) for share in (0.03, 1.0)]
+_UNSEEN_BURN = 2.5e-5  # km/s in a day
 _THRUST = 2.5e-8  # km/s²: 4 km a day
+_LEAST_THRUST = 2e-9  # a few passes a day cannot tell less from a run of small burns, which is far commoner
 _LOOSE = 8.0  # the factor by which a poor track's variance grows
-_NOTABLE_CHI2 = 14.0  # no smaller fall in χ² could pay for any of them
+_NOTABLE_CHI2 = 11.0  # no smaller fall in χ² could pay for any of them
 _MOST_ROUNDS = 24
 _BURN, _THRUST_CHANGE, _POOR, _STRANGER = range(4)
 
@@ -54,6 +57,15 @@ def explain(
 ) -> Suppositions:
     """The best suppositions to be found from these. Only the `free` objects may manoeuvre."""
     supposed, log_odds = _add_greedily(chains, supposed, weather, around, free)
+    # A thrust that starts or stops can take two choices, where a burn gains more than either; and then more burns follow.
+    if len(which := np.flatnonzero(chains.runs.sum(1 * (supposed.burn_along >= _BURNS[2][0])) > 1)):
+        some, rows = chains.select(which)
+        own = take(weather, rows), around, free[which]
+        driven = _add_greedily(some, Suppositions.passive(some), *own, rounds=6, burns=[])[0]
+        driven, odds = _add_greedily(some, driven, *own)
+        better = odds > log_odds[which]
+        put(supposed, rows[better[some.runs.owner]], take(driven, better[some.runs.owner]))
+        log_odds[which[better]] = odds[better]
     # A first choice can prove wrong once the others are made, so each is tried again without the rest.
     counts = manoeuvres_in(supposed) + (supposed.looseness > 1)
     doubted = np.flatnonzero(chains.runs.sum(counts) > 1)
@@ -73,6 +85,13 @@ def explain(
     return _with_stops(chains, supposed, weather, around)
 
 
+def with_unseen_burns(chains: Chains, supposed: Suppositions) -> Suppositions:
+    """An object that keeps its station by small burns makes others too, and the latest may not show yet."""
+    keeps = chains.runs.sum(1.0 * ((supposed.burn_along > 0) & (supposed.burn_along < 2 * _BURNS[2][0]))) > 0
+    unseen = _UNSEEN_BURN * np.sqrt(chains.legs.seconds / DAY) * keeps[chains.runs.owner]
+    return supposed._replace(burn_along=np.hypot(supposed.burn_along, unseen))
+
+
 def _cleared(supposed: Suppositions) -> Suppositions:
     nothing = np.zeros(len(supposed.looseness))
     return supposed._replace(burn_along=nothing, burn_sideways=nothing, thrust_change=nothing, looseness=nothing + 1)
@@ -85,6 +104,7 @@ def _add_greedily(
     around: Surroundings,
     free: Flags,
     rounds: int = _MOST_ROUNDS,
+    burns: list[tuple[float, float]] = _BURNS,
 ) -> tuple[Suppositions, Floats]:
     supposed, log_odds, active = copy(supposed), np.full(len(chains.runs), -np.inf), np.arange(len(chains.runs))
     waited = np.zeros(len(active), bool)
@@ -99,7 +119,7 @@ def _add_greedily(
         after, steady = adapted(some, before, solved)
         # Loads that are far out would be mistaken for manoeuvres, so they get one round to settle first.
         ready = sound & (steady | waited[active])
-        choice = _best_choices(some, before, solved, ready, free[active])
+        choice = _best_choices(some, before, solved, ready, free[active], burns)
         _adopt(after, choice)
         changed = np.isin(np.arange(len(active)), some.runs.owner[choice.row])
         put(supposed, rows[sound[some.runs.owner]], take(after, sound[some.runs.owner]))
@@ -109,7 +129,9 @@ def _add_greedily(
     return supposed, log_odds
 
 
-def _best_choices(chains: Chains, supposed: Suppositions, solved: Solved, ready: Flags, free: Flags) -> Choice:
+def _best_choices(
+    chains: Chains, supposed: Suppositions, solved: Solved, ready: Flags, free: Flags, burns: list[tuple[float, float]]
+) -> Choice:
     """For each object that is ready, the explanation that gains most, if any gains."""
     runs, smoothed, heard = chains.runs, solved.smoothed, np.isfinite(supposed.looseness)
     chi2, log_density = left_out(smoothed)
@@ -117,9 +139,9 @@ def _best_choices(chains: Chains, supposed: Suppositions, solved: Solved, ready:
     axes = [0, 5, THRUST]
     stiffness = smoothed.stiffness[:, axes][:, :, axes]
     wide = 1e3 / np.sqrt(np.maximum(np.einsum("nii->ni", stiffness), 1e-30))[:, None] * np.eye(3)
-    jump = worth_of_noise(smoothed.pull[:, axes], stiffness, wide)[1]
+    fall = np.sum(worth_of_noise(smoothed.pull[:, axes], stiffness, wide)[1] * smoothed.pull[:, axes], axis=1)
     odd = heard & ((chi2 > _NOTABLE_CHI2) | (log_density < chains.tracks.log_chance))
-    rows = np.flatnonzero(ready[runs.owner] & (odd | (jump > _NOTABLE_CHI2)))
+    rows = np.flatnonzero(ready[runs.owner] & (odd | (fall > _NOTABLE_CHI2)))
 
     legs, elements, owner = take(chains.legs, rows), chains.reference.elements[rows], runs.owner[rows]
     pull, stiffness, is_first = smoothed.pull[rows], smoothed.stiffness[rows], np.isin(rows, runs.starts)
@@ -132,20 +154,27 @@ def _best_choices(chains: Chains, supposed: Suppositions, solved: Solved, ready:
 
     choices = []
     burn_price = np.where(is_first, -np.inf, np.where(supposed.burn_along[rows] > 0, -2.0, price))
-    for size in _BURNS:
+    for size in burns:
         worth = worth_of_noise(pull, stiffness, process.burn_columns(legs, elements, *size))[0]
         choices.append(choice(_BURN, worth + burn_price, *size))
-    worth = worth_of_noise(pull, stiffness, _THRUST * process.thrust_columns(legs, elements))[0]
+    worth, jump = worth_of_noise(pull, stiffness, _THRUST * process.thrust_columns(legs, elements))
+    worth[np.abs(jump[:, THRUST]) < _LEAST_THRUST] = -np.inf
     price = np.where(is_first & free[owner], np.maximum(price, _STEADY_THRUST), price)
     choices.append(choice(_THRUST_CHANGE, worth + np.where(supposed.thrust_change[rows] > 0, -2.0, price)))
 
     looseness = np.where(heard, supposed.looseness, np.nan)[rows]
     looser = np.sqrt(looseness * (_LOOSE - 1))[:, None, None] * np.eye(6)
     worth = worth_of_noise(smoothed.track_pull[rows], smoothed.track_stiffness[rows], looser)[0]
-    choices.append(choice(_POOR, np.where(free[owner] & (looseness < _LOOSE**2), worth + _POOR_TRACK, -np.inf)))
+    choices.append(
+        choice(_POOR, np.where(free[owner] & (looseness < _LOOSE**2) & bool(burns), worth + _POOR_TRACK, -np.inf))
+    )
     # Nothing is left of an object's orbit to judge by, if it loses one of three tracks; the final test does that.
     spare = runs.sum(1.0 * heard)[owner] > 3
-    choices.append(choice(_STRANGER, np.where(heard[rows] & spare, (chains.tracks.log_chance - log_density)[rows], 0)))
+    choices.append(
+        choice(
+            _STRANGER, np.where(heard[rows] & spare & bool(burns), (chains.tracks.log_chance - log_density)[rows], 0)
+        )
+    )
     every = concatenate(choices)
     return take(every, rank_within(runs.owner[every.row], -every.gain) == 0)
 

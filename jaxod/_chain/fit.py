@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._chain.burns import Events, events_of
-from jaxod._chain.explanation import explain, log_prior, manoeuvres_in
+from jaxod._chain.explanation import explain, log_prior, manoeuvres_in, with_unseen_burns
 from jaxod._chain.legs import Reference, size_and_speed
 from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, solve
 from jaxod._chain.process import DRAG, GUST, SIZE, THRUST, Loads, weather_on
@@ -89,7 +89,9 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         weather_on(chains.legs, chains.reference.epoch, around.air),
     )
     supposed = explain(chains, Suppositions.passive(chains), weather, around, free)
-    solved = solve(chains, supposed, weather, around)
+    solved = tested = solve(chains, supposed, weather, around)
+    if ((wary := with_unseen_burns(chains, supposed)).burn_along != supposed.burn_along).any():
+        solved = solve(chains, wary, weather, around)
     state, sigma = solved.smoothed.state, np.sqrt(np.abs(solved.smoothed.variance))
     drag = flyable((state[:, DRAG] + state[:, GUST]) * weather.factor)
     nodes = Nodes(
@@ -99,10 +101,10 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         speed_up=(chains.legs.rates[:, 0, 0] * drag + chains.legs.rates[:, 0, 2] * state[:, THRUST])
         / reference.elements[:, 0],
         thrust=np.column_stack([state[:, THRUST], sigma[:, THRUST]]),
-        events=events_of(chains, supposed, solved),
+        events=events_of(chains, supposed, tested),
         heard=np.isfinite(supposed.looseness),
         poor=supposed.looseness > 1,
-        chi2=left_out(solved.smoothed)[0],
+        chi2=left_out(tested.smoothed)[0],
     )
     manoeuvres = runs.sum(manoeuvres_in(supposed))
     ends = Ends(
@@ -110,9 +112,9 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         covariance=solved.filtered.covariance[runs.lasts],
         seen_covariance=_seen_covariance(solved, runs.lasts),
         loads=take(supposed.loads, runs.lasts),
-        chi2=solved.chi2,
+        chi2=tested.chi2,
         dof=runs.sum(chains.tracks.rank * nodes.heard) - 6,
-        log_odds=np.nan_to_num(solved.log_odds + log_prior(runs, supposed), nan=-np.inf),
+        log_odds=np.nan_to_num(tested.log_odds + log_prior(runs, supposed), nan=-np.inf),
         manoeuvres=manoeuvres,
         sound=manoeuvres >= 0,
     )

@@ -150,7 +150,7 @@ def adapted(chains: Chains, supposed: Suppositions, solved: Solved) -> tuple[Sup
     seen = np.maximum(1 / drag_variance - prior, 1e-9)
     pushes = (drag / drag_variance - TYPICAL_DRAG * prior) / np.sqrt(seen) < -3
     driven = runs.sum(supposed.thrust_change) > 0
-    spread = np.where(pushes | driven, TYPICAL_DRAG * (1 + driven), spread)
+    spread = np.select([pushes, driven], [TYPICAL_DRAG / 3, 2 * TYPICAL_DRAG], spread)
     load = np.sqrt(drag.clip(0, _WIDEST_DRAG * 2) ** 2 + drag_variance + (TYPICAL_DRAG * pushes) ** 2)
 
     sunlight = np.sqrt(state[runs.lasts, SUNLIGHT] ** 2 + variance[runs.lasts, SUNLIGHT])

@@ -112,10 +112,11 @@ def _turned(matrices: Floats) -> Floats:
 
 
 def worth_of_noise(pull: Floats, stiffness: Floats, columns: Floats) -> tuple[Floats, Floats]:
-    """If noise `columns @ (unit normals)` were added: the log of the Bayes factor, and the fall in χ²."""
+    """If noise `columns @ (unit normals)` were added: the log of the Bayes factor, and the likeliest jump."""
     root, log_determinant = inverse_roots(np.eye(columns.shape[2]) + _turned(columns) @ stiffness @ columns)
-    fall = np.sum(np.einsum("nij,nj->ni", root, np.einsum("ni,nij->nj", pull, columns)) ** 2, axis=1)
-    return np.nan_to_num((fall - log_determinant) / 2, nan=-np.inf), np.nan_to_num(fall)
+    whitened = np.einsum("nij,nj->ni", root, np.einsum("ni,nij->nj", pull, columns))
+    jump = np.einsum("nij,nj->ni", columns, np.einsum("ni,nij->nj", whitened, root))
+    return np.nan_to_num((np.sum(whitened**2, axis=1) - log_determinant) / 2, nan=-np.inf), jump
 
 
 def left_out(smoothed: Smoothed) -> tuple[Floats, Floats]:

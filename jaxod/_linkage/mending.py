@@ -23,9 +23,10 @@ _REACH = 3 * DAY
 # What may have happened since a node: a burn in km/s, a change of thrust in km/s², and the log odds of that.
 UPSETS = np.array([[3e-5, 0.0, 0.0], [2e-4, 2e-8, -4.0], [2e-3, 0.0, -5.0], [2.5e-2, 0.0, -7.0]])
 _DRAG_CHANGE = 0.5  # as a share of the speed-up
-_LEAST_GAIN = 3.0  # log odds
-_BIRTH = 6.0  # log odds against an object's appearing, or vanishing, within the span
+_LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with a crowd
+_BIRTH = 9.0  # log odds against an object's appearing, or vanishing, within the span
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
+_SCRAP = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
 _TRIED_SINGLY = 3
 _ALL_AT_ONCE, _LONE_TRACKS, _SINGLY, _DONE = range(4)  # the manners in which an object asks, in turn
 _MOST_ROUNDS = 8
@@ -79,7 +80,7 @@ def _nominate(objects: Objects, asking: Flags, owner: Indices, bars: Bars, fitte
         (back, epoch[back] - _REACH, epoch[back], runs.lasts),
     ):
         open_tracks = owner < 0
-        open_tracks[objects.members[ends]] = True
+        open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
         finder = Finder(tracks, np.flatnonzero(open_tracks & ~bars.closed), ZONAL)
         outermost = np.isin(nodes, runs.lasts) | (nodes is back)
         anchors = nodes, objects.orbits(nodes), earliest, latest, outermost
@@ -129,7 +130,7 @@ def _predict(
         normal, log_odds, _, strayed = compare_all(wide, take(own, rows), ZONAL)
         chi2 = normal[:, -1, -1]
         log_odds = np.where(
-            chi2 < MEMBER_LIMIT, log_odds - chi2 / 2 + upset[2] + 2 * _BIRTH * is_piece[track[rows]], -np.inf
+            chi2 < MEMBER_LIMIT, log_odds - chi2 / 2 + upset[2] + 1.5 * _BIRTH * is_piece[track[rows]], -np.inf
         )
         elements = (wide.parameters + np.einsum("nij,nj->ni", wide.covariance, normal[:, :7, 7]))[:, :6] + strayed
         better = log_odds > best.log_odds[rows]
@@ -169,7 +170,11 @@ def _trials(
 
     # Then all the lone tracks that nothing contests, together; and if that fails, the nearest ones singly.
     lone &= hopeful & ~engaged
-    sure = lone & clear_winners(nominees.track, nominees.log_odds) & (nominees.quiet | clear_winners(passes, nominees.log_odds))
+    sure = (
+        lone
+        & clear_winners(nominees.track, nominees.log_odds)
+        & (nominees.quiet | clear_winners(passes, nominees.log_odds))
+    )
     sure &= manner[asker] < _SINGLY
     single = lone & ~np.isin(asker, asker[sure])
     away = np.abs(tracks.epoch[nominees.track] - objects.nodes.reference.epoch[nominees.node])
@@ -215,7 +220,7 @@ def _decide(
     gain = tried.ends.log_odds - objects.ends.log_odds[asker]
     gain += np.where(other >= 0, _absence(objects, asker, other, epoch) - objects.ends.log_odds[other], 0.0)
     good = np.flatnonzero(
-        tried.ends.sound & tried.runs.reduce(np.logical_and, tried.nodes.heard) & (gain > _LEAST_GAIN)
+        tried.ends.sound & tried.runs.reduce(np.logical_and, tried.nodes.heard) & (gain > _LEAST_GAIN * (other < 0))
     )
 
     # Trials are rivals when they would put two tracks of one pass in one object, or one track or end in two objects.
