@@ -40,7 +40,7 @@ def air_prior(first: float, last: float, earlier: Air | None, indices: pd.DataFr
     times = KNOT_SPACING * np.arange(first // KNOT_SPACING, (last + ahead) // KNOT_SPACING + 2)
     measured = times < last + KNOT_SPACING
     gap = np.abs(times[:, None] - times) * np.sqrt(3)
-    in_time = sum(sigma**2 * (1 + gap / span) * np.exp(-gap / span) for sigma, span in _CHANGES)
+    in_time = np.sum([sigma**2 * (1 + gap / span) * np.exp(-gap / span) for sigma, span in _CHANGES], axis=0)
     in_height = 0.97 * np.exp(-(((HEIGHTS[:, None] - HEIGHTS) / _LIKE_HEIGHTS) ** 2) / 2) + 0.03 * np.eye(len(HEIGHTS))
     mean = _expected(times, indices)
     mean = (mean - mean[measured].mean(axis=0)).ravel()

@@ -63,7 +63,7 @@ def sinking_of(chains: Chains) -> tuple[Floats, Floats]:
 
 
 def learn(chains: Chains, start: Surroundings, prior: AirPrior | None, spread: Floats, passes: bool) -> Learnt:
-    """Fit the biases whose prior `spread` is not zero, the air if it has a `prior`, and if asked the `passes`' errors."""
+    """Fit the biases whose prior `spread` is not zero, the air if it has a `prior`, and perhaps `passes`' errors."""
     around, supposed, free = start, Suppositions.passive(chains), np.flatnonzero(spread)
     if prior is not None and np.count_nonzero(sinking_of(chains)[0] > _FELT_SINKING) < _FEWEST_WITNESSES:
         around, prior = around._replace(air=prior.air), None

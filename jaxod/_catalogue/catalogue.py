@@ -97,7 +97,7 @@ class Catalogue:
         before = earlier.tracks.query("points > 0").set_index("track").reindex(names).reset_index()
         self.tracks["object"] = before["object"].fillna("")
         self.tracks["status"] = before["status"].mask(names.isin(reopened)).fillna("")
-        self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].fillna("").astype("str")
+        self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].astype("str").fillna("")
         absent = {name: blank for name, blank in BLANK_OBJECT.items() if name not in earlier.objects}
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
         self.radars, self.air = as_stated(self.stations, earlier.radars), air_of(earlier.air)

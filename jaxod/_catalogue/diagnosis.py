@@ -73,7 +73,7 @@ def _strangers(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> It
         numbers = looked_at[(tracks["station"] == names[row]).to_numpy()]
         numbers = numbers[np.argsort(catalogue.epoch[numbers], kind="stable")][-_TRIED_TRACKS:]
         opening = f"no track of station {names[row]} fits the orbits from {names[main]}"
-        if cause := _mistake(catalogue, row, numbers, orbits_of(table, ZONAL), workers):
+        if cause := _mistake(catalogue, int(row), numbers, orbits_of(table, ZONAL), workers):
             yield f"{opening}, but {cause}"
 
 

@@ -92,7 +92,7 @@ class Acquaintances(NamedTuple):
         runs, events = objects.runs, objects.nodes.events
         changes = np.isfinite(events.burn_times[:, 0]) | np.isfinite(events.switch_time)
         changes[runs.starts] = False
-        arc = np.cumsum(changes) - np.cumsum(changes)[runs.starts][runs.owner]
+        arc: Indices = np.cumsum(changes) - np.cumsum(changes)[runs.starts][runs.owner]
         for wanted, anchors in (arc == 0, runs.starts), (arc == arc[runs.lasts][runs.owner], runs.lasts):
             rows = wanted & (names == "")[runs.owner]
             own = runs.owner[rows], objects.members[rows], self.batch.tracks, self.batch.dynamics

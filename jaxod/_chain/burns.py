@@ -53,7 +53,8 @@ _kick_response = Batched(kick_response)
 
 def events_of(chains: Chains, supposed: Suppositions, solved: Solved) -> Events:
     count = len(chains.runs.owner)
-    events = Events(*np.full((3, count, 3), np.nan), np.full(count, np.nan))
+    times, sizes, sigmas = np.full((3, count, 3), np.nan)
+    events = Events(times, sizes, sigmas, np.full(count, np.nan))
     if len(rows := np.flatnonzero(supposed.burn_along)):
         put(events[:3], rows, _burns(chains, supposed, solved, rows))
     if len(rows := np.flatnonzero(supposed.thrust_change)):

@@ -57,7 +57,7 @@ def explain(
 ) -> Suppositions:
     """The best suppositions to be found from these. Only the `free` objects may manoeuvre."""
     supposed, log_odds = _add_greedily(chains, supposed, weather, around, free)
-    # A thrust that starts or stops can take two choices, where a burn gains more than either; and then more burns follow.
+    # A thrust that starts or stops can take two choices, where one burn gains more than either, and leads to more.
     if len(which := np.flatnonzero(chains.runs.sum(1 * (supposed.burn_along >= _BURNS[2][0])) > 1)):
         some, rows = chains.select(which)
         own = take(weather, rows), around, free[which]
@@ -145,7 +145,7 @@ def _best_choices(
 
     legs, elements, owner = take(chains.legs, rows), chains.reference.elements[rows], runs.owner[rows]
     pull, stiffness, is_first = smoothed.pull[rows], smoothed.stiffness[rows], np.isin(rows, runs.starts)
-    price = np.where((runs.sum(manoeuvres_in(supposed)) > 0)[owner], _NEXT_MANOEUVRE, _FIRST_MANOEUVRE)
+    price: Floats = np.where((runs.sum(manoeuvres_in(supposed)) > 0)[owner], _NEXT_MANOEUVRE, _FIRST_MANOEUVRE)
     price = np.where(free[owner], price, -np.inf)
 
     def choice(kind: int, gain: Floats, along: float = 0.0, sideways: float = 0.0) -> Choice:

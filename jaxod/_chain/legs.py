@@ -115,7 +115,7 @@ def flown_legs(runs: Runs, reference: Reference) -> Legs:
 
 
 def _flown(start: Reference, unit_rate: Floats, target: Reference) -> Floats:
-    """`_fly`, in stages that all set out at once from the analytic path. What each gains on that is carried to the end."""
+    """`_fly`, in stages that set out at once from the analytic path. What each gains on it is carried to the end."""
     seconds, speed_up = target.epoch - start.epoch, start.drag * unit_rate / start.elements[:, 0]
     runs = Runs(np.maximum(np.ceil(seconds / _LONGEST_STAGE), 1).astype(np.int64))
     leg, done = runs.owner, np.arange(len(runs.owner)) - runs.starts[runs.owner]

@@ -57,6 +57,7 @@ class Writing(NamedTuple):
     """The options of `jaxod.save`."""
 
     oem: Annotated[bool, _option("--oem", None, "Also write CCSDS ephemerides.", _WRITING)] = False
+    oem_covariance: Annotated[bool, _option("--oem-covariance", None, "Write them with covariances.", _WRITING)] = False
     tle: Annotated[bool, _option("--tle", None, "Also write element sets fitted with SGP4.", _WRITING)] = False
     omm: Annotated[bool, _option("--omm", None, "Also write those element sets as CCSDS messages.", _WRITING)] = False
     span_hours: Annotated[

@@ -57,7 +57,7 @@ def orbit(
         if method != "refined" or interpolation != "unbiased" or coplanar or all_roots:
             raise jaxod.InputError("the paper's methods solve pairs of tracks: list them in a file, and give --pairs")
         check_save(out, inputs=inputs, **writing._asdict())
-    elif writing.oem or writing.tle or writing.omm:
+    elif writing.oem or writing.oem_covariance or writing.tle or writing.omm:
         raise jaxod.InputError("--oem, --tle and --omm are written for objects, not with --pairs")
     else:
         check_destination(out, ["orbits.csv"], inputs)

@@ -38,7 +38,7 @@ class TrackSet(NamedTuple):
 
     @property
     def vague(self) -> Flags:
-        """Those whose own orbits are too poor to find them by: the weak ones, and those with a rough range or heading."""
+        """Those whose own orbits are too poor to find them by: weak ones, and those with a rough range or heading."""
         variance = np.diagonal(self.tracks.covariance, axis1=1, axis2=2)
         rough = (variance[:, 0] > ROUGH_RANGE**2) | (variance[:, 5] > _ROUGH_HEADING**2)
         return self.weak | (rough & (self.tracks.reading is not None))

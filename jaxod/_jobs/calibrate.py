@@ -17,7 +17,7 @@ from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, hire
 
-# In the units of `BIASES`. A correction more uncertain than this is as likely to harm as to help, unless clearly needed.
+# In the units of `BIASES`. A vaguer correction is as likely to harm as to help, unless clearly needed.
 _USEFUL = np.array([100.0, 0.03, 0.03, 0.02, 0.5])
 _CLEAR = 3.0  # standard deviations
 _WEATHER = 0.1  # the share by which a place's troposphere differs from the standard one

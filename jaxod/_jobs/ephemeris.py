@@ -73,7 +73,7 @@ class Forecast:
     def spread(
         self, orbits: pd.DataFrame, which: Indices, times: Floats, states: Floats
     ) -> tuple[Floats, Floats, Floats, Dynamics]:
-        """Given those states: their mean elements, sense and covariance, and the dynamics of which they are the mean."""
+        """Given those states: their mean elements, sense and covariance, and the dynamics that those belong to."""
         model, count = orbits["dynamics"].to_numpy(), len(which)
         elements, sense, covariance = np.full((count, 6), np.nan), np.ones(count), np.full((count, 6, 6), np.nan)
         chained = self._forces(orbits)["epoch"].notna().to_numpy() & _is_current(orbits)

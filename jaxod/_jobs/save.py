@@ -27,7 +27,12 @@ Place = str | PathLike[str]
 
 _TABLES = ("tracks", "objects", "candidates", "residuals", "radars", "air", "manoeuvres", "breakups", "clusters")
 _ALWAYS = (*(f"{name}.csv" for name in _TABLES), "report.html", "opm", store.FOLDER)
-_ON_REQUEST = {"oem": ("oem",), "tle": ("objects.tle", "sgp4_fits.csv"), "omm": ("omm", "sgp4_fits.csv")}
+_ON_REQUEST = {
+    "oem": ("oem",),
+    "oem_covariance": ("oem",),
+    "tle": ("objects.tle", "sgp4_fits.csv"),
+    "omm": ("omm", "sgp4_fits.csv"),
+}
 _SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
 SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
@@ -43,6 +48,7 @@ def save(
     *,
     inputs: Sequence[Place] = (),
     oem: bool = False,
+    oem_covariance: bool = False,
     tle: bool = False,
     omm: bool = False,
     span_hours: float | None = None,
@@ -55,6 +61,7 @@ def save(
         out: the folder; it is created if need be, and other files in it are left alone.
         inputs: files and folders that must not be overwritten.
         oem: also write each object's CCSDS ephemeris, in `oem/`.
+        oem_covariance: write those ephemerides with the covariance of each state.
         tle: also write element sets fitted with SGP4, in `objects.tle`.
         omm: also write those element sets as CCSDS messages, in `omm/`.
         span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted; by
@@ -64,6 +71,7 @@ def save(
     Raises:
         InputError: if an input would be overwritten, or the folder cannot be written.
     """
+    oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     linkage = load_result(linkage, "linkage")
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
@@ -75,8 +83,9 @@ def save(
         write_report(linkage, folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
         if oem:
-            span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
-            write_oems(linkage.objects, folder / "oem", _forecast(linkage).ephemeris, span_s, step_seconds)
+            forecast, span_s = _forecast(linkage), 3600 * (span_hours or _EPHEMERIS_HOURS)
+            covariances = forecast.covariances if oem_covariance else None
+            write_oems(linkage.objects, folder / "oem", forecast.ephemeris, span_s, step_seconds, covariances)
         if tle or omm:
             _write_element_sets(linkage, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
 

@@ -37,7 +37,7 @@ class Survey:
         tracks: one row per point, in the columns of a tracks file. A track's name says nothing of its object.
         stations: the radars, with their defaults filled in.
         truth: each `track`, its `object`, and the true GCRF state and elements at `epoch`, the track's mean time.
-        events: the `object`, `kind`, `time`, `parent` and `along_m_s` of each burn, start of thrust, fragment or release.
+        events: the `object`, `kind`, `time`, `parent` and `along_m_s` of each manoeuvre, fragment and release.
     """
 
     tracks: pd.DataFrame
@@ -198,7 +198,7 @@ def _tables(
         tracks["transmitter"] = stations["station"][tracking.transmitter]
     turns = (np.arange(len(tracks)) - runs.starts[runs.owner]) % 2 == 0 if tracking.in_turn else None
     columns = measurement_columns(echo, plan.station[runs.owner], stations, turns).items()
-    given = np.isfinite(sigmas(stations)).any(axis=0)
+    given = np.count_nonzero(np.isfinite(sigmas(stations)), axis=0)
     tracks = tracks.assign(**{name: values for (name, values), some in zip(columns, given, strict=True) if some})
     truth = state_columns(recording.epoch[order], recording.state[order], np.zeros((len(runs), 6, 6)))
     truth = truth.assign(track=names, object=objects.array[plan.which])

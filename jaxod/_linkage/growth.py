@@ -72,7 +72,7 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
 
 
 def _in_crowds(groups: Groups, group: Indices, track: Indices, tracks: TrackSet) -> Flags:
-    """Where two tracks at one instant could both join, a second track in a pass is a neighbour's, not a further piece."""
+    """Where two tracks at one instant could both join, a pass's second track is a neighbour's, not a further piece."""
     group, track = np.r_[group, groups.runs.owner], np.r_[track, groups.members]
     group, track = take((group, track), ~tracks.weak[track])
     order = np.argsort(times := moments(group, track, tracks))

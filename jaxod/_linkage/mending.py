@@ -247,4 +247,4 @@ def _absence(objects: Objects, one: Indices, other: Indices, epoch: Floats) -> F
     spans, sizes = last - first, objects.runs.sizes
     rate = (sizes[one] + sizes[other] - 2) / np.maximum(spans[one] + spans[other], DAY)
     unseen = epoch.max() - np.minimum(last[one], last[other]), np.maximum(first[one], first[other]) - epoch.min()
-    return sum(np.minimum(rate * span, _BIRTH) for span in unseen)
+    return np.minimum(rate * np.array(unseen), _BIRTH).sum(axis=0)

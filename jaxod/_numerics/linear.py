@@ -1,13 +1,12 @@
 """Small linear systems, written out. LAPACK calls do not vectorise over a batch, and can deadlock inside one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar
+from jaxod._numerics.vector import Scalar, Tensor
 
 
 def solve(matrix: Sequence[Sequence[Scalar]] | Array, right: Sequence[Scalar] | Array) -> list[Scalar]:
@@ -56,4 +55,4 @@ def inverse_root(covariance: Array) -> tuple[Array, Scalar]:
 
 
 # For NumPy stacks. Unlike NumPy's own Cholesky factor, it leaves a failure as NaN in its own row.
-inverse_roots: Callable[[Floats], tuple[Floats, Floats]] = Batched(inverse_root)
+inverse_roots: Batched[tuple[Tensor, Scalar]] = Batched(inverse_root)

@@ -15,7 +15,7 @@ _ROUGH_PASSES, _FINE_PASSES = 4, 4  # each gains a factor of about a hundred
 
 
 def _collocation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gauss's nodes in a unit step, and how accelerations there add to velocity and position: at each, then at the end."""
+    """Gauss's nodes in a unit step, and what accelerations there add to velocity and position at each and at 1."""
     nodes = (np.polynomial.legendre.leggauss(_NODES)[0] + 1) / 2
     basis = [np.polynomial.Polynomial(column) for column in np.linalg.inv(np.vander(nodes, increasing=True)).T]
     once, twice = (np.array([each.integ(times)(np.r_[nodes, 1.0]) for each in basis]).T for times in (1, 2))

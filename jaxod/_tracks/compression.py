@@ -121,9 +121,10 @@ def fit_tracks(
         tracks, blind = Track(passes.epoch, view, solution.parameters, covariance), counts[:, 1] == 0
         if readings:
             prior = np.where(arcs.prior > 0, _PRIOR * np.sqrt(covariance / solution.covariance)[:, :1, 0], np.inf)
-            tracks = tracks._replace(reading=_read(tracks, baseline, 1.0 * (counts[:, ::2].sum(axis=1) > 0), prior))
-            tracks.reading.measured[blind] *= [1, 1, 0, 0, 1, 0]
-            tracks.reading.covariance[blind, 4, 4] += _BEND_ERROR**2
+            reading = _read(tracks, baseline, 1.0 * (counts[:, ::2].sum(axis=1) > 0), prior)
+            reading.measured[blind] *= [1, 1, 0, 0, 1, 0]
+            reading.covariance[blind, 4, 4] += _BEND_ERROR**2
+            tracks = tracks._replace(reading=reading)
     # With no angles the direction wanders, but the range and its rates have settled.
     status = np.where(poor | ~(solution.converged | blind), Status.POOR_FIT, Status.OK)
     return TrackFits(tracks, status, weights, arcs, solution)

@@ -50,7 +50,7 @@ def worst_points(runs: Runs, equations: Floats, covariance: Floats, used: Flags)
     scatter = np.where(count > _LONG, 1.25 * runs.sum(score) / np.maximum(count, 1), 1.0)
     telling = by_channel(runs, freedom)[:, CHANNEL] > _TELLING_FREEDOM
     score = (score * (telling / np.maximum(scatter, 1.0))[runs.owner]).max(axis=1)
-    return _worst_of_each(runs, score, _WILD, used.any(axis=1))
+    return _worst_of_each(runs, score, _WILD, np.count_nonzero(used, axis=1) > 0)
 
 
 def _worst_of_each(runs: Runs, score: Floats, limit: float, used: Flags) -> Flags:

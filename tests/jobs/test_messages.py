@@ -1,5 +1,6 @@
 """Messages and element sets under jaxod's own forces, read only from the files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ from sgp4.api import Satrec
 
 import jaxod
 from jaxod._radar import frames, time
+from jaxod._tables import COVARIANCE_COLUMNS
+from tests.support.surveys import linked_survey
 
 STORED = Path(__file__).with_name("stored-version-1") / "result"
 
@@ -31,3 +34,18 @@ def test_a_default_tle_follows_the_ephemeris_for_a_week_with_a_positive_bstar(tm
         misses = predicted - frames.rotate_states(frames.gcrf_to_teme(instants), states)[:, :3]
         assert np.linalg.norm(misses, axis=1).max() < 5
         assert satellite.bstar > 0
+
+
+def test_an_ephemeris_starts_with_the_objects_covariance_which_then_grows(tmp_path):
+    linkage = linked_survey()
+    first = linkage.objects.head(1)
+    jaxod.save(replace(linkage, objects=first), tmp_path, oem_covariance=True, step_seconds=3600)
+    (message,) = (tmp_path / "oem").iterdir()
+    blocks = message.read_text().removesuffix("COVARIANCE_STOP\n").split("EPOCH = ")[1:]
+    (rows, columns), matrices = np.tril_indices(6), np.zeros((26, 6, 6))
+    terms = [*first[COVARIANCE_COLUMNS].to_numpy(), *(block.split()[1:] for block in blocks)]
+    matrices[:, rows, columns] = matrices[:, columns, rows] = np.array(terms, float)
+    stated, start, *_, end = np.sqrt(np.einsum("kii->ki", matrices))
+    np.testing.assert_allclose(start, stated, rtol=0.05)
+    assert np.linalg.norm(end[:3]) > np.linalg.norm(start[:3])
+    assert np.isfinite(np.linalg.cholesky(matrices)).all()

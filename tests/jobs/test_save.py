@@ -2,6 +2,7 @@ import errno
 import os
 import signal
 from dataclasses import replace
+from types import SimpleNamespace
 
 import ccsds_ndm as ndm
 import numpy as np
@@ -23,7 +24,7 @@ EVERYTHING = {"oem": True, "tle": True, "omm": True, "span_hours": 2}
 
 @pytest.fixture(autouse=True)
 def quick_ephemeris(monkeypatch):
-    monkeypatch.setattr(saving, "_ephemeris", lambda: j2_ephemeris)
+    monkeypatch.setattr(saving, "_forecast", lambda _: SimpleNamespace(ephemeris=j2_ephemeris))
 
 
 def names(folder):
@@ -92,7 +93,8 @@ def test_empty_tables_of_no_particular_type_are_saved(tmp_path):
 
 
 def test_a_missing_element_set_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "_ephemeris", lambda: lambda rows, offsets: np.full((1, len(offsets), 6), np.nan))
+    fallen = SimpleNamespace(ephemeris=lambda rows, offsets: np.full((1, len(offsets), 6), np.nan))
+    monkeypatch.setattr(saving, "_forecast", lambda _: fallen)
     with pytest.warns(InputWarning, match="1 of the objects have no element set"):
         save(made_up_linkage(1), tmp_path, tle=True)
     assert pd.read_csv(tmp_path / "sgp4_fits.csv").status.tolist() == ["reentry"]
