@@ -11,7 +11,7 @@ import numpy as np
 from jaxod._calibration.air import AirPrior, settled_air
 from jaxod._calibration.radars import PASS_ERRORS
 from jaxod._chain import process
-from jaxod._chain.explanation import explain
+from jaxod._chain.explanation import explain_roughly
 from jaxod._chain.legs import size_and_speed
 from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, adapted, solve
 from jaxod._chain.process import DRAG, SIZE, Unrest, Weather, air_samples, weather_on
@@ -111,8 +111,8 @@ def learn(chains: Chains, start: Surroundings, prior: AirPrior | None, spread: F
             break
         if len(chains.runs) > _FEW_OBJECTS:
             supposed = _loosened(chains, adapted(chains, supposed, solved)[0], solved, number > 0)
-        elif number < 3:
-            supposed = explain(chains, Suppositions.passive(chains), weather, around, np.ones(len(chains.runs), bool))
+        elif number in (0, 2):
+            supposed = explain_roughly(chains, weather, around)
 
     if prior is not None:
         around = around._replace(air=settled_air(prior, values[len(free) :], posterior[len(free) :, len(free) :]))

@@ -143,7 +143,7 @@ class Catalogue:
         heirs = dict(zip(absorbed, survivors, strict=True))
 
         def inherited(names: pd.Series) -> pd.Series:
-            return names.map(heirs).fillna(names).astype("str")
+            return names.map(heirs).astype("str").fillna(names)
 
         self.tracks["object"] = inherited(self.tracks["object"])
         self.manoeuvres = self.manoeuvres.assign(object=inherited(self.manoeuvres["object"]))

@@ -85,6 +85,11 @@ def explain(
     return _with_stops(chains, supposed, weather, around)
 
 
+def explain_roughly(chains: Chains, weather: Weather, around: Surroundings) -> Suppositions:
+    """With no second thoughts."""
+    return _add_greedily(chains, Suppositions.passive(chains), weather, around, np.ones(len(chains.runs), bool), 10)[0]
+
+
 def with_unseen_burns(chains: Chains, supposed: Suppositions) -> Suppositions:
     """An object that keeps its station by small burns makes others too, and the latest may not show yet."""
     keeps = chains.runs.sum(1.0 * ((supposed.burn_along > 0) & (supposed.burn_along < 2 * _BURNS[2][0]))) > 0

@@ -7,9 +7,9 @@ import numpy as np
 from jaxod._chain.burns import Events, events_of
 from jaxod._chain.explanation import explain, log_prior, manoeuvres_in, with_unseen_burns
 from jaxod._chain.legs import Reference, size_and_speed
-from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, solve
+from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, assemble, solve
 from jaxod._chain.process import DRAG, GUST, SIZE, THRUST, Loads, weather_on
-from jaxod._chain.smoother import left_out
+from jaxod._chain.smoother import left_out, run_filter
 from jaxod._estimation.fit import is_physical
 from jaxod._numerics.linear import inverse_roots
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
@@ -56,6 +56,15 @@ class Ends(NamedTuple):
 def flyable(drag: Floats) -> Floats:
     """A Cd·A/m with which a reference can be flown, whatever a fit made of it."""
     return np.nan_to_num(drag).clip(0, _MOST_FLOWN_DRAG)
+
+
+def misfits(chains: Chains, around: Surroundings) -> Flags:
+    """The chains that a first passive fit does not explain."""
+    with np.errstate(all="ignore"):
+        weather = weather_on(chains.legs, chains.reference.epoch, around.air)
+        system = assemble(chains, Suppositions.passive(chains), weather, around)[0]
+        chi2 = chains.runs.sum(np.sum(run_filter(chains.runs, system).innovation[:, :, 0] ** 2, axis=1))
+    return ~(chi2 < chi2_limit(np.maximum(chains.runs.sum(chains.tracks.rank) - 6, 1), 1e-3))
 
 
 def fit_chains(

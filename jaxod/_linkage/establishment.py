@@ -30,12 +30,14 @@ def establish(
     groups: Groups, drafts: Drafts, chains: Chains | None, fitter: Fitter, known_breakups: list[Breakup]
 ) -> Established:
     """`drafts` begin with those of the `groups`, and `chains` are theirs if they have been made."""
-    tracks, first = fitter.tracks, fitter.fit(drafts, chains=chains)
-    troubled = ~first.ends.sound | (first.ends.manoeuvres > 0) | first.runs.reduce(np.logical_or, first.nodes.poor)
-    crowds = find_crowds(groups, troubled[: len(groups.runs)], tracks, fitter.workers)
+    tracks, crowds = fitter.tracks, []
+    if len(drafts.runs):
+        chains = chains or fitter.chains(drafts)
+        crowds = find_crowds(groups, fitter.misfits(chains)[: len(groups.runs)], tracks, fitter.workers)
     crowded = np.zeros(len(tracks.epoch), bool)
     crowded[np.concatenate([crowd.members for crowd in crowds] or [np.zeros(0, np.int64)])] = True
-    first = first.select(2 * first.runs.sum(1 * crowded[first.members]) <= first.runs.sizes)
+    clear = 2 * drafts.runs.sum(1 * crowded[drafts.members]) <= drafts.runs.sizes
+    first = fitter.fit(drafts.select(clear), chains=chains.select(clear)[0] if chains and crowds else chains)
     members = _members_of(crowds, fitter)
     first = _without(first, np.isin(first.members, members.members), fitter)
 

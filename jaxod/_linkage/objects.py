@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._chain.fit import Ends, Nodes, fit_chains, flyable, no_fits
+from jaxod._chain.fit import Ends, Nodes, fit_chains, flyable, misfits, no_fits
 from jaxod._chain.forecast import Start
 from jaxod._chain.legs import Reference, osculating
 from jaxod._chain.model import Chains, Surroundings
@@ -18,7 +18,7 @@ from jaxod._estimation.orbit import ZONAL, Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.groups import Groups, count_passes
 from jaxod._linkage.resolution import FEWEST_PASSES
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, slices, take
 from jaxod._numerics.workers import Workers
 from jaxod._radar.passes import Passes
 
@@ -123,6 +123,10 @@ class Fitter:
         chunks = [drafts.select(part) for part in parts]
         made = Chains.join(self.workers.map("Flying orbits", _chains, chunks, self.passes, self.weights))
         return made.select(np.argsort(order))[0]
+
+    def misfits(self, chains: Chains) -> Flags:
+        chunks = [chains.select(part)[0] for part in slices(len(chains.runs), _CHUNK // 8)]
+        return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.around))
 
     def fit(self, drafts: Drafts, free: Flags | bool = True, chains: Chains | None = None) -> Objects:
         """An object for each draft, sound or not. Only the `free` ones may manoeuvre."""

@@ -84,9 +84,8 @@ def with_events(
     until = np.full(count, np.inf)
     if len(burners):
         until[burners] = moments(len(burners))
-        sizes = np.exp(random.uniform(np.log(_BURN_M_S[0]), np.log(_BURN_M_S[1]), len(burners))) * random.choice(
-            [-1, 1], len(burners)
-        )
+        low, high = np.log(_BURN_M_S)
+        sizes = np.exp(random.uniform(low, high, len(burners))) * random.choice([-1, 1], len(burners))
         kicks = sizes[:, None] * np.column_stack([np.ones(len(burners)), random.normal(0, 0.3, (len(burners), 2))])
         stretches.append(branch(burners, until[burners], kicks, "burn"))
     if len(climbers):
