@@ -11,7 +11,6 @@ from jaxod._chain.model import Surroundings
 from jaxod._estimation.final import search_dynamics
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet, compress
-from jaxod._linkage.growth import HORIZON
 from jaxod._linkage.objects import Fitter
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
@@ -19,6 +18,7 @@ from jaxod._numerics.workers import Workers
 from jaxod._orbits.air import Air
 from jaxod._orbits.constants import DAY
 from jaxod._radar.passes import Passes, observe, whole_tracks
+from jaxod._search.growth import HORIZON
 
 _MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
 _FEWEST_RECALLED = 6  # tracks of a rarely seen object, if they are within `HORIZON` of each other

@@ -13,11 +13,11 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.measuring import sightings
 from jaxod._catalogue.update import weeks
 from jaxod._chain.model import Chains, Surroundings
-from jaxod._linkage.association import associate
-from jaxod._linkage.groups import Groups
 from jaxod._linkage.objects import Drafts
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Workers
+from jaxod._search.association import associate
+from jaxod._search.groups import Groups
 
 # Tracks are first linked as if each had unknown biases of this size in range, angle and time.
 _DOUBT = np.array([0.5, np.radians(0.05), 0.5])

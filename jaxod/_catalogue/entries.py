@@ -12,10 +12,10 @@ from jaxod._chain.model import Surroundings
 from jaxod._chain.tables import force_columns, node_columns, orbit_columns
 from jaxod._estimation.columns import fit_columns
 from jaxod._estimation.final import analytic, refit_at, report, search_dynamics, states_at_tracks
-from jaxod._linkage.groups import Groups
 from jaxod._linkage.objects import Objects
 from jaxod._numerics.ragged import Flags, Floats, rank_within, slices, take
 from jaxod._radar.passes import observe
+from jaxod._search.groups import Groups
 from jaxod._tables import EJECTION_COLUMNS
 from jaxod._tracks.arcs import residuals_from
 from jaxod._tracks.track import Track, ranks

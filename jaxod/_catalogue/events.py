@@ -9,11 +9,11 @@ from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._chain.legs import osculating, size_and_speed
 from jaxod._linkage.breakups import Breakup
 from jaxod._linkage.crowds import Crowd
-from jaxod._linkage.growth import HORIZON
 from jaxod._linkage.objects import Objects
 from jaxod._numerics.ragged import Floats
 from jaxod._orbits.classical import classical_elements
 from jaxod._radar import frames, time
+from jaxod._search.growth import HORIZON
 from jaxod._tables import DIRECTIONS, EJECTION_COLUMNS, STATE_COLUMNS, no_breakups, no_clusters, no_manoeuvres
 
 _SIZES = [f"{direction}_m_s" for direction in DIRECTIONS]

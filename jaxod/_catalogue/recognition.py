@@ -13,14 +13,14 @@ from jaxod._estimation.columns import orbits_of
 from jaxod._estimation.fit import Fit, fit_orbits, freedom
 from jaxod._estimation.orbit import Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import Groups, affinity, regroup
-from jaxod._linkage.growth import HORIZON, MEMBER_LIMIT
 from jaxod._linkage.objects import Objects
-from jaxod._linkage.resolution import clear_winners
 from jaxod._linkage.reunion import burns_between
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, slices, take
 from jaxod._numerics.statistics import chi2_limit
+from jaxod._search.finder import Finder
+from jaxod._search.groups import Groups, affinity, regroup
+from jaxod._search.growth import HORIZON, MEMBER_LIMIT
+from jaxod._search.resolution import clear_winners
 
 _CHUNK = 2048
 _CONVINCING_ODDS = 5.0  # for a name that rests on one or two tracks

@@ -8,10 +8,10 @@ from jaxod._catalogue.catalogue import OWN_NAME, Names, among
 from jaxod._catalogue.events import seconds_of
 from jaxod._chain.tables import reference_of
 from jaxod._estimation.columns import orbits_of
-from jaxod._linkage.groups import Groups, join, regroup
 from jaxod._linkage.objects import Drafts, Fitter, Objects
-from jaxod._linkage.resolution import FEWEST_PASSES
 from jaxod._numerics.ragged import Flags, take
+from jaxod._search.groups import Groups, join, regroup
+from jaxod._search.resolution import FEWEST_PASSES
 
 
 def recall(batch: Batch) -> tuple[Groups, Drafts]:

@@ -15,14 +15,14 @@ from jaxod._catalogue.recognition import Acquaintances
 from jaxod._catalogue.succession import inherit_names, recall, spare_heirless, spare_heirless_chains
 from jaxod._catalogue.watch import mark_missing
 from jaxod._estimation.fit import freedom
-from jaxod._linkage.association import associate
 from jaxod._linkage.establishment import establish
-from jaxod._linkage.groups import Groups
 from jaxod._linkage.objects import Drafts, Objects
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.constants import DAY
+from jaxod._search.association import associate
+from jaxod._search.groups import Groups
 
 _LONGEST_BATCH = 7.5 * DAY
 _MOST_SEARCHES = 4

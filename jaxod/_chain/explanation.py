@@ -150,8 +150,8 @@ def _best_choices(
 
     legs, elements, owner = take(chains.legs, rows), chains.reference.elements[rows], runs.owner[rows]
     pull, stiffness, is_first = smoothed.pull[rows], smoothed.stiffness[rows], np.isin(rows, runs.starts)
-    price: Floats = np.where((runs.sum(manoeuvres_in(supposed)) > 0)[owner], _NEXT_MANOEUVRE, _FIRST_MANOEUVRE)
-    price = np.where(free[owner], price, -np.inf)
+    has_manoeuvred = runs.sum(manoeuvres_in(supposed)) > 0
+    price = np.select([~free, has_manoeuvred], [-np.inf, _NEXT_MANOEUVRE], _FIRST_MANOEUVRE)[owner]
 
     def choice(kind: int, gain: Floats, along: float = 0.0, sideways: float = 0.0) -> Choice:
         gain = np.nan_to_num(gain, nan=-np.inf)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._calibration.biases import CLOCK, FEWEST_TRACKS, estimates
 from jaxod._calibration.radars import BIAS_ERRORS, BIAS_UNITS, BIASES, REFRACTION
 from jaxod._calibration.shared import Learnt
@@ -13,7 +14,6 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._chain.information import ERRORS
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, hire
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known
 from jaxod._calibration.radars import as_stated
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
@@ -16,8 +17,7 @@ from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.identifiers import with_identifiers
-from jaxod._jobs.inputs import Known, Tracks, load_inputs, load_known
+from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Progress, hire
 from jaxod._orbits.constants import DAY

@@ -1,11 +1,11 @@
 """The orbit of tracks that are said to be of one object."""
 
+from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.one_object import fit_one_object
 from jaxod._estimation.final import search_dynamics
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.identifiers import with_identifiers
-from jaxod._jobs.inputs import Tracks, load_inputs
+from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._numerics.workers import Progress, hire
 from jaxod._tables import Linkage
 

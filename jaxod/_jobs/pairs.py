@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import no_orbits, state_columns
 from jaxod._estimation.final import analytic, report, search_dynamics
@@ -14,7 +15,6 @@ from jaxod._estimation.preliminary import METHODS, preliminary_orbits
 from jaxod._estimation.track_set import TrackSet, compress
 from jaxod._formats.reading import read_pairs
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire

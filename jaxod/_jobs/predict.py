@@ -6,16 +6,16 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.inputs import load_result
+from jaxod._arguments.limits import coverage_of, require_within
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import states_of
-from jaxod._estimation.forecast import all_beam_errors
+from jaxod._forecasts.arcs import all_beam_errors
+from jaxod._forecasts.forecast import Forecast
+from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
-from jaxod._jobs.ephemeris import Forecast
-from jaxod._jobs.inputs import load_result
-from jaxod._jobs.limits import coverage_of, require_within
-from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import concatenate, take
 from jaxod._orbits.constants import DAY
 from jaxod._radar import frames, time

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError
 from jaxod._estimation.columns import average_all, states_of
 from jaxod._estimation.differentiable import Problem
@@ -13,7 +14,6 @@ from jaxod._estimation.fit import fit_orbits, freedom
 from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
 from jaxod._estimation.polish import polish
 from jaxod._formats.reading import Source, read_own_table
-from jaxod._jobs.inputs import Tracks, load_inputs
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status

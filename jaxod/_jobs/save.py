@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from jaxod._arguments.inputs import load_result
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
 from jaxod._formats.writing.csv import write_csv
@@ -16,12 +17,11 @@ from jaxod._formats.writing.names import too_long_for_tle
 from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
-from jaxod._jobs.inputs import load_result
 from jaxod._report.page import write_report
 from jaxod._tables import Linkage
 
 if TYPE_CHECKING:
-    from jaxod._jobs.ephemeris import Forecast
+    from jaxod._forecasts.forecast import Forecast
 
 Place = str | PathLike[str]
 
@@ -153,6 +153,6 @@ def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
 
 
 def _forecast(linkage: Linkage) -> "Forecast":
-    from jaxod._jobs.ephemeris import Forecast
+    from jaxod._forecasts.forecast import Forecast
 
     return Forecast.of(linkage)

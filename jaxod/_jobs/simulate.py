@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.limits import (
+    checked_sky,
+    coverage_of,
+    require_count,
+    require_seed,
+    require_within,
+    transmitter_row,
+)
 from jaxod._errors import InputError
 from jaxod._estimation.columns import state_columns, states_of
 from jaxod._estimation.final import search_dynamics
+from jaxod._forecasts.forecast import Forecast
+from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
-from jaxod._jobs.ephemeris import Forecast
-from jaxod._jobs.limits import checked_sky, coverage_of, require_count, require_seed, require_within, transmitter_row
-from jaxod._jobs.motion import paths_of
 from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
 from jaxod._orbits.constants import DAY

@@ -9,17 +9,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.limits import (
+    checked_sky,
+    coverage_of,
+    require_count,
+    require_seed,
+    require_within,
+    transmitter_row,
+)
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import orbits_of, states_of
 from jaxod._estimation.final import search_dynamics
+from jaxod._forecasts.forecast import Forecast
+from jaxod._forecasts.paths import motion_of, paths_of
 from jaxod._formats.reading import read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
-from jaxod._jobs.ephemeris import Forecast
-from jaxod._jobs.limits import checked_sky, coverage_of, require_count, require_seed, require_within, transmitter_row
-from jaxod._jobs.motion import motion_of, paths_of
 from jaxod._jobs.pairs import orbit_pairs
 from jaxod._jobs.simulate import read_orbits
 from jaxod._numerics.ragged import Floats, concatenate, slices, take

@@ -1,1 +1,1 @@
-"""Deciding which tracks belong to one object."""
+"""From the search's groups to tested objects: final fits, mending, clusters and breakups."""

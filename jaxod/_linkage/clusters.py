@@ -18,10 +18,10 @@ from jaxod._estimation.fit import drag_priors
 from jaxod._estimation.orbit import ZONAL, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
 from jaxod._linkage.crowds import Crowd
-from jaxod._linkage.growth import MEMBER_LIMIT
 from jaxod._linkage.objects import Drafts
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, rank_within, take
 from jaxod._orbits.constants import DAY, EARTH_RADIUS
+from jaxod._search.growth import MEMBER_LIMIT
 
 FEWEST_PASSES = 5  # among neighbours, fewer can fit one orbit by chance
 _FAN = 48

@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxod._estimation.orbit import ZONAL, Orbit, move_all, states_at
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import SAME_PASS, Groups, affinity
-from jaxod._linkage.growth import MEMBER_LIMIT
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.constants import DAY, EARTH_RADIUS
+from jaxod._search.finder import Finder
+from jaxod._search.groups import SAME_PASS, Groups, affinity
+from jaxod._search.growth import MEMBER_LIMIT
 
 _TUBE = 1.5  # km; the standard deviation of neighbours across an orbit
 _CLOSE, _LONGEST = 10.0, 1500.0  # km along it: of close neighbours, and of a whole cluster

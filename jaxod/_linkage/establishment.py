@@ -8,14 +8,14 @@ from jaxod._chain.model import Chains
 from jaxod._estimation.fit import drag_priors
 from jaxod._estimation.orbit import DRIVEN
 from jaxod._linkage import clusters
-from jaxod._linkage.association import associate
 from jaxod._linkage.breakups import Breakup, find_breakups
 from jaxod._linkage.crowds import Crowd, find_crowds
-from jaxod._linkage.groups import Groups, count_passes
 from jaxod._linkage.mending import Bars, mend
 from jaxod._linkage.objects import Drafts, Fitter, Objects
-from jaxod._linkage.resolution import FEWEST_PASSES
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
+from jaxod._search.association import associate
+from jaxod._search.groups import Groups, count_passes
+from jaxod._search.resolution import FEWEST_PASSES
 
 
 class Established(NamedTuple):

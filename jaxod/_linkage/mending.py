@@ -11,13 +11,13 @@ from jaxod._chain.legs import Reference, mean_elements, osculating, size_and_spe
 from jaxod._estimation.comparison import compare_all
 from jaxod._estimation.orbit import ZONAL, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import SAME_PASS, is_seen_with, moments
-from jaxod._linkage.growth import MEMBER_LIMIT
 from jaxod._linkage.objects import Drafts, Fitter, Objects
-from jaxod._linkage.resolution import clear_winners
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
 from jaxod._orbits.constants import DAY
+from jaxod._search.finder import Finder
+from jaxod._search.groups import SAME_PASS, is_seen_with, moments
+from jaxod._search.growth import MEMBER_LIMIT
+from jaxod._search.resolution import clear_winners
 
 _REACH = 3 * DAY
 # What may have happened since a node: a burn in km/s, a change of thrust in km/s², and the log odds of that.

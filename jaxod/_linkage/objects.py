@@ -16,11 +16,11 @@ from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import drag_priors
 from jaxod._estimation.orbit import ZONAL, Dynamics, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.groups import Groups, count_passes
-from jaxod._linkage.resolution import FEWEST_PASSES
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, slices, take
 from jaxod._numerics.workers import Workers
 from jaxod._radar.passes import Passes
+from jaxod._search.groups import Groups, count_passes
+from jaxod._search.resolution import FEWEST_PASSES
 
 _CHUNK = 3000  # tracks
 _MOST_PURGES = 3

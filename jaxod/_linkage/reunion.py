@@ -8,13 +8,13 @@ from jaxod._chain.legs import mean_elements, osculating, size_and_speed, wrapped
 from jaxod._estimation.fit import log_crowding
 from jaxod._estimation.orbit import ZONAL, Orbit, move_all
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.growth import HORIZON, MEMBER_LIMIT
 from jaxod._linkage.mending import UPSETS, widened
 from jaxod._linkage.objects import Objects
-from jaxod._linkage.resolution import clear_winners
 from jaxod._numerics.linear import inverse_roots
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
+from jaxod._search.finder import Finder
+from jaxod._search.growth import HORIZON, MEMBER_LIMIT
+from jaxod._search.resolution import clear_winners
 
 
 class Reunions(NamedTuple):

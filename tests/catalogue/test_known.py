@@ -10,7 +10,7 @@ import pytest
 import jaxod
 from jaxod._catalogue import batch
 from jaxod._estimation.columns import state_columns
-from jaxod._jobs.ephemeris import Forecast
+from jaxod._forecasts.forecast import Forecast
 from jaxod._jobs.simulate import read_orbits
 from jaxod._studies.scoring import score
 from jaxod._tables import ELEMENT_COLUMNS

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._jobs.ephemeris import ephemeris
+from jaxod._forecasts.forecast import ephemeris
 from jaxod._tables import STATE_COLUMNS
 from tests.formats.reading.samples import SHARED, needs_reference_data
 from tests.support.surveys import linked_survey, partition, survey

@@ -3,7 +3,7 @@ import pytest
 
 from jaxod._errors import InputWarning
 from jaxod._formats import store
-from jaxod._jobs.identifiers import with_identifiers
+from jaxod._formats.writing.identifiers import with_identifiers
 from tests.support.linkage import made_up_linkage
 
 

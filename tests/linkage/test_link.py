@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._linkage import association, objects
+from jaxod._linkage import objects
+from jaxod._search import association
 from jaxod._studies.scoring import score
 from tests.support.surveys import (
     CHI2_6_LIMIT,

@@ -61,7 +61,9 @@ def test_a_fit_whose_problems_drop_out_keeps_half_the_lanes_busy(sent, monkeypat
 
 def run_every_job():
     stations = radars((37, -6), (60, 20), troposphere="standard")
-    survey = jaxod.simulate_survey(6, stations, days=1.5, seed=1)
+    survey = jaxod.simulate_survey(6, stations, days=1.5, seed=1, burners=0.5)
+    plots = jaxod.simulate_survey(4, stations.assign(sigma_range_rate_m_s=1.0), days=1.5, points=1, transmitter="R1")
+    jaxod.link(plots.tracks, plots.stations, dynamics="j2")
     jaxod.predict(jaxod.link(survey.tracks, stations), hours=6)
     jaxod.calibrate(survey.tracks, stations)
     pairs, options = consecutive_pairs(survey.truth)[:3], {"dynamics": "kepler", "interpolation": "paper"}

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxod._estimation.orbit import Dynamics, Orbit, elements_after, straying
-from jaxod._linkage.index import SLAB, planes_of
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, slices, take
 from jaxod._numerics.vector import Scalar, Tensor, Vector, dot, norm
 from jaxod._orbits.constants import EARTH_RADIUS
 from jaxod._orbits.equinoctial import Elements, mirror, to_polar
+from jaxod._search.index import SLAB, planes_of
 from jaxod._tracks.track import ROUGH_RANGE, Track
 
 _ROUGHNESS = 30.0  # km: J2's periodic terms, and the error of a track's own place

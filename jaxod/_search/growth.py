@@ -5,11 +5,11 @@ import numpy as np
 from jaxod._estimation.fit import freedom
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import SAME_PASS, Groups, affinity, is_seen_with, join, moments, own_affinity, regroup
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._orbits.constants import DAY
+from jaxod._search.finder import Finder
+from jaxod._search.groups import SAME_PASS, Groups, affinity, is_seen_with, join, moments, own_affinity, regroup
 
 HORIZON = 10 * DAY  # how far from its tracks an orbit is trusted
 MEMBER_LIMIT = 32.0  # χ² of a track's six coordinates; chance exceeds it once in 60,000

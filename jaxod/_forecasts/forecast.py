@@ -10,9 +10,9 @@ from jaxod._chain.forecast import Start, covariances_from, states_from
 from jaxod._chain.legs import mean_elements, size_and_speed
 from jaxod._chain.tables import moved_to_nodes, starts_of
 from jaxod._estimation.columns import cartesian_all, orbits_of, states_of
-from jaxod._estimation.forecast import carried_all
 from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, states_at
 from jaxod._estimation.propagation import propagate
+from jaxod._forecasts.arcs import carried_all
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, take
 from jaxod._orbits.air import Air
 from jaxod._orbits.forces import Craft

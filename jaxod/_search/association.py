@@ -7,15 +7,15 @@ import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.finder import Finder
-from jaxod._linkage.groups import Groups, join
-from jaxod._linkage.growth import drop_misfits, grow
-from jaxod._linkage.index import TrackIndex
-from jaxod._linkage.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
-from jaxod._linkage.seeds import find_pairs
 from jaxod._numerics.ragged import Flags, Indices, rank_within, slices
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.constants import DAY
+from jaxod._search.finder import Finder
+from jaxod._search.groups import Groups, join
+from jaxod._search.growth import drop_misfits, grow
+from jaxod._search.index import TrackIndex
+from jaxod._search.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
+from jaxod._search.seeds import find_pairs
 from jaxod._tracks.track import ROUGH_RANGE
 
 # Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.

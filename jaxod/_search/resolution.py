@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.groups import Groups, join, own_affinity, regroup
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
+from jaxod._search.groups import Groups, join, own_affinity, regroup
 
 FEWEST_PASSES = 3
 CLEAR_LEAD = 2.5  # log odds over the next claimant

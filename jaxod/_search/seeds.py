@@ -5,9 +5,9 @@ import numpy as np
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.pairs import fit_pairs
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.groups import Groups, join
-from jaxod._linkage.index import TrackIndex
 from jaxod._numerics.ragged import Indices, Runs, take
+from jaxod._search.groups import Groups, join
+from jaxod._search.index import TrackIndex
 
 # These lose a true pair in a hundred, but an object has many.
 _REACH, _SCREEN = 3.0, 35.0

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from jaxod._jobs.ephemeris import Forecast
+from jaxod._forecasts.forecast import Forecast
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._radar.visibility import Motion, Paths
 

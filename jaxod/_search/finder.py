@@ -4,9 +4,9 @@ import numpy as np
 
 from jaxod._estimation.orbit import Dynamics, Orbit
 from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.index import TrackIndex
-from jaxod._linkage.sweep import Sweep
 from jaxod._numerics.ragged import Floats, Indices, concatenate, take
+from jaxod._search.index import TrackIndex
+from jaxod._search.sweep import Sweep
 
 _REACH, _SCREEN = 4.2, 300.0  # standard deviations and χ²; wide, since a track that is missed here stays unlinked
 

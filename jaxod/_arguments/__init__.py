@@ -1,0 +1,1 @@
+"""What the jobs accept, and the checks of it."""

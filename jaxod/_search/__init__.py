@@ -1,0 +1,1 @@
+"""Which tracks fit one orbit under the analytic theory: index, seeds, growth and resolution."""
