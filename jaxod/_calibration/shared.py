@@ -111,7 +111,7 @@ def learn(chains: Chains, start: Surroundings, prior: AirPrior | None, spread: F
             break
         if len(chains.runs) > _FEW_OBJECTS:
             supposed = _loosened(chains, adapted(chains, supposed, solved)[0], solved, number > 0)
-        elif number in (0, 2):
+        elif number in (0, 2, 4):
             supposed = explain_roughly(chains, weather, around)
 
     if prior is not None:
@@ -208,6 +208,7 @@ def _pass_variances(
         )
         step, sigma = excess / (information + 1e-300), np.sqrt(2 / (information + 1e-300))
         clear[:, k] = np.abs(step) > _CLEAR * sigma
-        better = np.maximum(assumed[:, kinds[0]] + step, 0) + sigma / 2
+        # The information leaves out what the passes of one object share, so a whole step would overshoot.
+        better = np.maximum(assumed[:, kinds[0]] + 0.55 * step, 0) + sigma / 4
         variances[:, kinds] = np.where(clear[:, k] | measured[:, k], better, assumed[:, kinds[0]])[:, None]
     return variances, clear

@@ -60,7 +60,7 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
         doubt = np.where(network.tracks[:, None] > 0, np.minimum(left, _DOUBT), doubt)
     spread: Floats = network.spread(1)
     spread[:, REFRACTION] = _TROPOSPHERE_SPREAD * (network.tracks > 0)
-    variance = stated.surroundings.pass_variance * (np.arange(spread.shape[1]) != REFRACTION)
+    variance = stated.surroundings.pass_variance
     with np.errstate(all="ignore"):
         return Calibration(
             stated, learn(chains, around._replace(pass_variance=variance), None, spread, False), network, settled

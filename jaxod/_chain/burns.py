@@ -19,7 +19,7 @@ from jaxod._orbits.equinoctial import Elements, from_state, to_polar
 
 _MOMENTS = np.linspace(-1.0, 1.0, 49)
 _REACH = 3.5  # standard deviations, on either side of the likeliest time
-_SHORTEST_BURN = 300.0  # s; no burn is an impulse
+_LEAST_REACH = 900.0  # s; no burn is an impulse, and a radial part shifts the phase as another time would
 _WIDEST = 30.0  # times the supposed size
 
 
@@ -79,7 +79,7 @@ def _burns(chains: Chains, supposed: Suppositions, solved: Solved, rows: Indices
     with np.errstate(all="ignore"):
         before = np.nan_to_num(jump[:, 5] / jump[:, 0])
         spread = covariance[:, 5, 5] - 2 * before * covariance[:, 0, 5] + before**2 * covariance[:, 0, 0]
-        reach = np.nan_to_num(_REACH * np.sqrt(np.abs(spread)) / np.abs(jump[:, 0]), nan=1e9) + _SHORTEST_BURN
+        reach = np.nan_to_num(_REACH * np.sqrt(np.abs(spread)) / np.abs(jump[:, 0]), nan=1e9) + _LEAST_REACH
     # A burn just beside a track may have been put on the wrong side of it.
     beyond = np.minimum(reach, 3600.0)
     before = before.clip(-beyond, legs.seconds + beyond)
@@ -92,7 +92,8 @@ def _burns(chains: Chains, supposed: Suppositions, solved: Solved, rows: Indices
     step = (furthest - soonest) / len(_MOMENTS)
     blur = np.column_stack([jump[:, :1] * 0, np.abs(jump[:, [2, 1, 4, 3]]) * elements[:, :1], np.abs(jump[:, 0])])
     root = inverse_roots(covariance + np.eye(6) * ((blur * step[:, None]) ** 2)[:, None])[0][each]
-    scale = np.column_stack([_WIDEST * along, 2 * sideways, 2 * sideways])
+    sideways = np.maximum(2 * sideways, np.abs(jump[:, 0] / elements[:, 0]) * size_and_speed(elements)[1] / 6)
+    scale = np.column_stack([_WIDEST * along, sideways, sideways])
     design, seen = root @ response * scale[each, None], np.einsum("nij,nj->ni", root, jump[each])
     inverse, log_determinant = inverse_roots(np.eye(3) + design.mT @ design)
     pull = np.einsum("nij,nkj,nk->ni", inverse, design, seen)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._chain import process
-from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, adapted, solve
+from jaxod._chain.model import WILD_RANGE, Chains, Solved, Suppositions, Surroundings, adapted, solve
 from jaxod._chain.process import THRUST, Weather
 from jaxod._chain.smoother import left_out, worth_of_noise
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, rank_within, take
@@ -26,7 +26,7 @@ _LEAST_THRUST = 2e-9  # a few passes a day cannot tell less from a run of small 
 _LOOSE = 8.0  # the factor by which a poor track's variance grows
 _NOTABLE_CHI2 = 11.0  # no smaller fall in χ² could pay for any of them
 _MOST_ROUNDS = 24
-_BURN, _THRUST_CHANGE, _POOR, _STRANGER = range(4)
+_BURN, _THRUST_CHANGE, _POOR, _MISRANGED, _STRANGER = range(5)
 
 
 class Choice(NamedTuple):
@@ -35,7 +35,7 @@ class Choice(NamedTuple):
     row: Indices
     kind: Indices
     gain: Floats
-    along: Floats
+    along: Floats  # a burn's size, or the factor on a poor track's variance
     sideways: Floats
 
 
@@ -48,7 +48,7 @@ def log_prior(runs: Runs, supposed: Suppositions) -> Floats:
     """The log odds of all that is supposed of each object."""
     count, steady = runs.sum(manoeuvres_in(supposed)), supposed.thrust_change[runs.starts] > 0
     first = np.where(steady, _STEADY_THRUST, _FIRST_MANOEUVRE)
-    poor = runs.sum(1.0 * (np.isfinite(supposed.looseness) & (supposed.looseness > 1)))
+    poor = runs.sum(1.0 * (np.isfinite(supposed.looseness) & supposed.poor))
     return np.where(count > 0, first + (count - 1) * _NEXT_MANOEUVRE, 0.0) + poor * _POOR_TRACK
 
 
@@ -67,13 +67,11 @@ def explain(
         put(supposed, rows[better[some.runs.owner]], take(driven, better[some.runs.owner]))
         log_odds[which[better]] = odds[better]
     # A first choice can prove wrong once the others are made, so each is tried again without the rest.
-    counts = manoeuvres_in(supposed) + (supposed.looseness > 1)
+    counts = manoeuvres_in(supposed) + supposed.poor
     doubted = np.flatnonzero(chains.runs.sum(counts) > 1)
     for _ in range(3):
         owner = chains.runs.owner
-        if not len(
-            rows := np.flatnonzero((manoeuvres_in(supposed) + (supposed.looseness > 1)) * np.isin(owner, doubted))
-        ):
+        if not len(rows := np.flatnonzero((manoeuvres_in(supposed) + supposed.poor) * np.isin(owner, doubted))):
             break
         trials, their_rows = chains.select(owner[rows])
         without = take(supposed, their_rows)
@@ -87,7 +85,7 @@ def explain(
 
 def explain_roughly(chains: Chains, weather: Weather, around: Surroundings) -> Suppositions:
     """With no second thoughts."""
-    return _add_greedily(chains, Suppositions.passive(chains), weather, around, np.ones(len(chains.runs), bool), 10)[0]
+    return _add_greedily(chains, Suppositions.passive(chains), weather, around, np.ones(len(chains.runs), bool), 16)[0]
 
 
 def with_unseen_burns(chains: Chains, supposed: Suppositions) -> Suppositions:
@@ -99,7 +97,9 @@ def with_unseen_burns(chains: Chains, supposed: Suppositions) -> Suppositions:
 
 def _cleared(supposed: Suppositions) -> Suppositions:
     nothing = np.zeros(len(supposed.looseness))
-    return supposed._replace(burn_along=nothing, burn_sideways=nothing, thrust_change=nothing, looseness=nothing + 1)
+    return supposed._replace(
+        burn_along=nothing, burn_sideways=nothing, thrust_change=nothing, looseness=nothing + 1, misranged=nothing > 0
+    )
 
 
 def _add_greedily(
@@ -167,12 +167,13 @@ def _best_choices(
     price = np.where(is_first & free[owner], np.maximum(price, _STEADY_THRUST), price)
     choices.append(choice(_THRUST_CHANGE, worth + np.where(supposed.thrust_change[rows] > 0, -2.0, price)))
 
-    looseness = np.where(heard, supposed.looseness, np.nan)[rows]
-    looser = np.sqrt(looseness * (_LOOSE - 1))[:, None, None] * np.eye(6)
-    worth = worth_of_noise(smoothed.track_pull[rows], smoothed.track_stiffness[rows], looser)[0]
-    choices.append(
-        choice(_POOR, np.where(free[owner] & (looseness < _LOOSE**2) & bool(burns), worth + _POOR_TRACK, -np.inf))
-    )
+    looseness, own = np.where(heard, supposed.looseness, np.nan)[rows], take(smoothed[4:], rows)
+    price = np.where(free[owner] & heard[rows] & bool(burns), _POOR_TRACK, -np.inf)
+    for factor in _LOOSE, _LOOSE**2:
+        worth = worth_of_noise(*own, np.sqrt(looseness * (factor - 1))[:, None, None] * np.eye(6))[0]
+        choices.append(choice(_POOR, np.where(looseness * factor <= _LOOSE**2, worth + price, -np.inf), factor))
+    worth = worth_of_noise(*own, WILD_RANGE * chains.tracks.errors[rows, :, :1])[0]
+    choices.append(choice(_MISRANGED, np.where(supposed.misranged[rows], -np.inf, worth + price)))
     # Nothing is left of an object's orbit to judge by, if it loses one of three tracks; the final test does that.
     spare = runs.sum(1.0 * heard)[owner] > 3
     choices.append(
@@ -185,11 +186,12 @@ def _best_choices(
 
 
 def _adopt(supposed: Suppositions, choice: Choice) -> None:
-    burns, thrusts, poor, strangers = (take(choice, choice.kind == kind) for kind in range(4))
+    burns, thrusts, poor, misranged, strangers = (take(choice, choice.kind == kind) for kind in range(5))
     supposed.burn_along[burns.row] = np.hypot(supposed.burn_along[burns.row], burns.along)
     supposed.burn_sideways[burns.row] = np.hypot(supposed.burn_sideways[burns.row], burns.sideways)
     supposed.thrust_change[thrusts.row] = np.hypot(2 * supposed.thrust_change[thrusts.row], _THRUST)
-    supposed.looseness[poor.row] *= _LOOSE
+    supposed.looseness[poor.row] *= poor.along
+    supposed.misranged[misranged.row] = True
     supposed.looseness[strangers.row] = np.inf
 
 

@@ -112,7 +112,7 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         thrust=np.column_stack([state[:, THRUST], sigma[:, THRUST]]),
         events=events_of(chains, supposed, tested),
         heard=np.isfinite(supposed.looseness),
-        poor=supposed.looseness > 1,
+        poor=supposed.poor,
         chi2=left_out(tested.smoothed)[0],
     )
     manoeuvres = runs.sum(manoeuvres_in(supposed))

@@ -17,6 +17,7 @@ from jaxod._radar.passes import Passes
 
 # km in size, shape, plane and along the orbit: far wider than a reference's error, and so no prior to speak of.
 _FLAT = np.array([[5.0, 40.0, 40.0, 40.0]])
+WILD_RANGE = 0.5  # km
 _WIDEST_DRAG = 5.0  # m²/kg; an object that sinks far faster than that allows is under thrust
 _TYPICAL_SUNLIGHT, _SUNLIGHT_SPREAD, _SUNLIGHT_PER_DRAG = 0.02, 0.02, 0.5
 
@@ -68,6 +69,11 @@ class Suppositions(NamedTuple):
     thrust_change: Floats  # km/s²; likewise. At the first track, it is of a thrust that was already on.
     thrust_stops: Flags
     looseness: Floats  # a factor on the track's variance; infinite for a stranger's track
+    misranged: Flags  # all the track's ranges are far off
+
+    @property
+    def poor(self) -> Flags:
+        return (self.looseness > 1) | self.misranged
 
     @classmethod
     def passive(cls, chains: Chains) -> "Suppositions":
@@ -75,7 +81,8 @@ class Suppositions(NamedTuple):
         sunlight, (thrust, *events) = np.full(len(drag), 10 * _SUNLIGHT_SPREAD), np.zeros((4, len(drag)))
         loads, spread = Loads(drag, sunlight / 4, thrust), np.clip(2 * drag, 3 * DRAG_SPREAD, _WIDEST_DRAG)
         along, sideways, change = events
-        return cls(loads, spread, sunlight, along, sideways, change, np.zeros(len(drag), bool), np.ones(len(drag)))
+        stops, misranged = np.zeros((2, len(drag)), bool)
+        return cls(loads, spread, sunlight, along, sideways, change, stops, np.ones(len(drag)), misranged)
 
 
 class Solved(NamedTuple):
@@ -119,6 +126,7 @@ def assemble(chains: Chains, supposed: Suppositions, weather: Weather, around: S
         np.isfinite(supposed.looseness),
     )
     common = tracks.errors * np.sqrt(around.pass_variance[tracks.station])[:, None]
+    common[supposed.misranged, :, 0] = WILD_RANGE * tracks.errors[supposed.misranged, :, 0]
     scatter = (np.eye(6) + squared(common)) * np.where(heard, supposed.looseness, 1.0)[:, None, None]
     design = tracks.design * heard[:, None, None]
     scatter = np.where(heard[:, None, None], scatter + squared(design * np.sqrt(wobble)[:, None]), np.eye(6))

@@ -13,7 +13,7 @@ from jaxod._numerics.workers import Workers
 from jaxod._radar.attributable import Attributable
 from jaxod._radar.passes import observe, whole_tracks
 from jaxod._tracks.compression import all_plain, fit_tracks
-from jaxod._tracks.track import ROUGH_RANGE, Track, ranks
+from jaxod._tracks.track import PLAIN, ROUGH_RANGE, Track, ranks
 
 _ROUGH_HEADING = 0.15  # rad
 
@@ -41,7 +41,7 @@ class TrackSet(NamedTuple):
         """Those whose own orbits are too poor to find them by: weak ones, and those with a rough range or heading."""
         variance = np.diagonal(self.tracks.covariance, axis1=1, axis2=2)
         rough = (variance[:, 0] > ROUGH_RANGE**2) | (variance[:, 5] > _ROUGH_HEADING**2)
-        return self.weak | (rough & (self.tracks.reading is not None))
+        return self.weak | (rough & (self.tracks.reading is not None and self.tracks.reading.kind != PLAIN))
 
     def with_circular_guesses(self, rows: Indices, dynamics: Dynamics) -> tuple["TrackSet", Indices]:
         """With orbits of their own for those of some vague tracks that have a place and a range rate; and which."""

@@ -16,6 +16,9 @@ from jaxod._search.finder import Finder
 from jaxod._search.growth import HORIZON, MEMBER_LIMIT
 from jaxod._search.resolution import clear_winners
 
+_BURNS = [np.array([size, 0.0, -5.0]) for size in np.geomspace(3e-4, 2.5e-2, 6)]  # as `UPSETS`
+_MOST_MISSED = 9
+
 
 class Reunions(NamedTuple):
     """An `earlier` orbit and a `later` object that are one, and the burn between them as in `Events`."""
@@ -43,11 +46,12 @@ def burns_between(orbits: Orbit, epochs: Floats, objects: Objects, tracks: Track
     elements = mean_elements(osculating(seen.parameters[:, :6], seen.sense), expected.sense)
     jump, driven = wrapped(elements - expected.parameters[:, :6]), objects.nodes.thrust[nodes, 0] != 0
     log_odds = np.full(len(later), -np.inf)
-    for upset in UPSETS[1:]:
+    for upset in [UPSETS[1], *_BURNS]:
         root, log_determinant = inverse_roots(widened(expected, upset, gap).covariance[:, :6, :6])
         chi2 = np.sum(np.einsum("nij,nj->ni", root, jump) ** 2, axis=1)
         odds = upset[2] - (chi2 + log_determinant) / 2 - 3 * np.log(2 * np.pi) - log_crowding(elements)
         log_odds = np.fmax(log_odds, np.where(chi2 < MEMBER_LIMIT, odds, -np.inf))
+    log_odds += np.minimum(objects.runs.sizes[later], _MOST_MISSED)  # else the earlier one was missed on as many passes
     sure = (log_odds > 0) & clear_winners(earlier, log_odds) & clear_winners(later, log_odds)
 
     per_speed = -3 * elements[:, 0] / size_and_speed(elements)[1]

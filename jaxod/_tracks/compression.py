@@ -19,7 +19,7 @@ from jaxod._radar.sighting import spin
 from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel, point_weights
 from jaxod._tracks.coordinates import View, to_coordinates
 from jaxod._tracks.guess import rough_states
-from jaxod._tracks.track import Track, read
+from jaxod._tracks.track import ANGULAR, PLAIN, RANGING, Track, read
 from jaxod._tracks.wild_points import FEWEST_POINTS, worst_points
 
 # Part of a radar's error is common to a pass, so in a search no pass counts for more independent points than this.
@@ -121,7 +121,8 @@ def fit_tracks(
         tracks, blind = Track(passes.epoch, view, solution.parameters, covariance), counts[:, 1] == 0
         if readings:
             prior = np.where(arcs.prior > 0, _PRIOR * np.sqrt(covariance / solution.covariance)[:, :1, 0], np.inf)
-            reading = _read(tracks, baseline, 1.0 * (counts[:, ::2].sum(axis=1) > 0), prior)
+            kind = np.select([are_plain(passes), counts[:, ::2].sum(axis=1) > 0], [PLAIN, RANGING], ANGULAR)
+            reading = _read(tracks, baseline, kind, prior)
             reading.measured[blind] *= [1, 1, 0, 0, 1, 0]
             reading.covariance[blind, 4, 4] += _BEND_ERROR**2
             tracks = tracks._replace(reading=reading)

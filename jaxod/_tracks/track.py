@@ -16,6 +16,8 @@ from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 LOG_CROWDING = float(np.log(1e-6))
 # How far such a crowd spreads in each coordinate. A track that lacks one is that much more easily fitted by chance.
 CROWD_WIDTHS = np.array([500.0, 4.0, 0.15, 0.15, 0.3, 0.4])
+# A track has ranges and angles from one antenna, and enough of them; or else some ranges or rates; or angles alone.
+PLAIN, RANGING, ANGULAR = 0.0, 1.0, 2.0
 ROUGH_RANGE = 2.0  # km; a range that is less certain was only inferred
 _MEASURED = 0.1  # a coordinate is measured once its variance is this share of the prior's
 _WIDEST_TURN = 0.5  # rad; a vaguer heading is not Gaussian
@@ -25,11 +27,11 @@ class Reading(NamedTuple):
     """A track in what its radar measures, so that whatever it lacks can be left out of a comparison.
 
     These are the coordinates, but with the range and rate of the whole light path, and the range's acceleration for
-    the speed. Angles alone have their rate of change there.
+    the speed of any but a plain one. Angles alone have their rate of change there.
     """
 
     baseline: Vector
-    ranging: Tensor  # 1 if it has ranges or range rates, else 0
+    kind: Tensor  # `PLAIN`, `RANGING` or `ANGULAR`
     covariance: Tensor
     measured: Tensor  # 1 or 0 for each of the six
     log_crowding: Tensor  # of chance tracks, per unit cell of those measured
@@ -45,7 +47,7 @@ class Track(NamedTuple):
     reading: Reading | None = None  # not needed where every track has ranges and angles from one antenna
 
 
-def observables(state: State, view: View, baseline: Vector, ranging: Scalar) -> Tensor:
+def observables(state: State, view: View, baseline: Vector, kind: Scalar) -> Tensor:
     """What a `Reading` is of."""
     distance, _, ahead, aside, speed, turn = to_coordinates(state, view)
     legs = []
@@ -55,14 +57,15 @@ def observables(state: State, view: View, baseline: Vector, ranging: Scalar) -> 
         rate, pull = dot(velocity, offset) / length, gravity(state.position) - spin(site.velocity)
         legs.append((length, rate, (dot(velocity, velocity) - rate * rate + dot(pull, offset)) / length))
     path, rate, acceleration = ((down + up) / 2 for down, up in zip(*legs, strict=True))
-    return jnp.stack([path, rate, ahead, aside, jnp.where(ranging > 0, acceleration, speed / distance), turn])
+    fifth = jnp.where(kind == PLAIN, speed, jnp.where(kind == RANGING, acceleration, speed / distance))
+    return jnp.stack([path, rate, ahead, aside, fifth, turn])
 
 
 def seen_as(state: State, track: Track) -> Tensor:
     """A state in the terms in which this track is compared."""
     if track.reading is None:
         return to_coordinates(state, track.view)
-    return observables(state, track.view, track.reading.baseline, track.reading.ranging)
+    return observables(state, track.view, track.reading.baseline, track.reading.kind)
 
 
 def as_measured(track: Track) -> tuple[Tensor, Tensor, Tensor, Scalar]:
@@ -73,10 +76,10 @@ def as_measured(track: Track) -> tuple[Tensor, Tensor, Tensor, Scalar]:
     return values, reading.covariance, reading.measured, reading.log_crowding
 
 
-def read(track: Track, baseline: Vector, ranging: Scalar, prior: Tensor) -> Reading:
+def read(track: Track, baseline: Vector, kind: Scalar, prior: Tensor) -> Reading:
     """The `Reading` of a track that was fitted with a `prior` of these standard deviations."""
     _, jacobian = with_jacobian(
-        lambda coordinates: observables(to_state(coordinates, track.view), track.view, baseline, ranging),
+        lambda coordinates: observables(to_state(coordinates, track.view), track.view, baseline, kind),
         track.coordinates,
     )
     covariance = jacobian @ track.covariance @ jacobian.T
@@ -87,7 +90,7 @@ def read(track: Track, baseline: Vector, ranging: Scalar, prior: Tensor) -> Read
     )
     cell = jnp.where(measured, 1 / jnp.abs(own_slope), CROWD_WIDTHS)
     log_crowding = LOG_CROWDING + log_volume(track.coordinates) + jnp.sum(jnp.log(cell))
-    return Reading(baseline, ranging, covariance, jnp.where(measured, 1.0, 0.0), log_crowding)
+    return Reading(baseline, kind, covariance, jnp.where(measured, 1.0, 0.0), log_crowding)
 
 
 def ranks(tracks: Track) -> np.ndarray:

@@ -120,7 +120,6 @@ def paired():
     ("change", "hint"),
     [
         ({"longitude_deg": [6.2, 11]}, "R0.*longitude -6.2|R1.*longitude -11"),
-        ({"time_bias_s": [3600.0, 0.0]}, "no track of station.*1 h.*time zones"),
         ({"sigma_angle_deg": 0.0035}, "sigma_angle_deg is stated as 0.0035, but the points scatter by 0.[12].*radians"),
     ],
 )
@@ -128,3 +127,10 @@ def test_a_mistake_in_the_stations_is_named(change, hint):
     with pytest.warns(jaxod.InputWarning, match=hint):
         linkage = jaxod.link(paired().tracks, PAIR.assign(**change), dynamics="j2")
     assert linkage.warnings
+
+
+def test_a_radar_that_keeps_local_time_is_named():
+    tracks = paired().tracks
+    local = pd.to_datetime(tracks["time"]) + pd.to_timedelta((tracks["station"] == "R0") * 1, unit="h")
+    with pytest.warns(jaxod.InputWarning, match="no track of station.*1 h.*time zones"):
+        jaxod.link(tracks.assign(time=local.dt.strftime("%Y-%m-%dT%H:%M:%S.%f")), PAIR, dynamics="j2")

@@ -13,7 +13,8 @@ from jaxod import refined
 from jaxod._estimation.columns import covariances_of
 from jaxod._estimation.propagation import Almanac
 from jaxod._numerics.minimum import minimum
-from jaxod._numerics.ragged import concatenate, take
+from jaxod._numerics.ragged import concatenate
+from jaxod._orbits import egm96
 from jaxod._orbits.forces import Craft
 from jaxod._orbits.integration import advance
 from jaxod._tables import STATE_COLUMNS
@@ -23,7 +24,7 @@ from tests.support.surveys import consecutive_pairs, radars
 
 STATIONS = radars((37, -6), (60, 20), troposphere="standard", sigma_range_rate_m_s=3.0)
 PAIRS = 6
-THREE, SPOILT, STARTLESS, FULL = range(PAIRS, PAIRS + 4)
+THREE, SPOILT, STARTLESS, FULL, FULL_PAIR = range(PAIRS, PAIRS + 5)
 
 
 @cache
@@ -45,11 +46,8 @@ def case():
     echoes, stations, problems = refined.prepare(tracks, STATIONS, [*groups, three, groups[0], groups[0]], starts)
     echoes.range[SPOILT, 1] += 30
     polished = jaxod.orbit_pairs(tracks, STATIONS, pairs[:1], dynamics="full")
-    full = take(
-        refined.prepare(tracks, STATIONS, [groups[0], three], pd.concat([polished, whole]), dynamics="full")[::2],
-        slice(1),
-    )
-    echoes, problems = concatenate([(echoes, problems), full])
+    full = refined.prepare(tracks, STATIONS, [three, groups[0]], pd.concat([whole, polished]), dynamics="full")
+    echoes, problems = concatenate([(echoes, problems), full[::2]])
     return orbits, pd.concat([whole, polished]), (echoes, stations, problems)
 
 
@@ -67,13 +65,13 @@ def solve_and_pull(echoes, stations, problems, mixture):
 
 
 def mixture(seed=0):
-    return np.random.default_rng(seed).normal(size=(FULL + 1, 8)) * [1, 1, 1, 1e3, 1e3, 1e3, 10, 1]
+    return np.random.default_rng(seed).normal(size=(FULL_PAIR + 1, 8)) * [1, 1, 1, 1e3, 1e3, 1e3, 10, 1]
 
 
 def test_it_agrees_with_the_batched_solver():
     orbits, whole, arguments = case()
     solutions = solve_and_pull(*arguments, mixture())[0]
-    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE, FULL]
+    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE, FULL_PAIR]
     error, covariance = solutions.state[lanes] - expected[STATE_COLUMNS].to_numpy(), covariances_of(expected)
     assert np.sum(error * np.linalg.solve(covariance, error[..., None])[..., 0], axis=1).max() < 0.01
     ratio = np.linalg.solve(covariance, solutions.covariance[lanes])
@@ -133,7 +131,8 @@ def test_a_minimum_with_large_residuals_has_its_exact_derivative(derivative):
     np.testing.assert_allclose(slopes, [[-1.2 / 1.69, 0.5 / 1.69], [0, 0]], rtol=1e-6)
 
 
-def test_motion_under_the_fuller_forces_is_differentiable_in_state_and_drag():
+def test_motion_under_the_fuller_forces_is_differentiable_in_state_and_drag(monkeypatch):
+    monkeypatch.setattr(egm96, "DEGREE", 3)  # the same recursion; the whole field takes minutes to differentiate
     times = 7.6e8 + 240.0 * np.arange(24)
     skies = Almanac(times[0], times[-1] + 240).sky(times, np.full(24, 240.0))
 

@@ -43,7 +43,11 @@ def test_the_command_writes_stations_that_link_applies(tmp_path):
     refused, done = run("."), run("out")
     assert refused.returncode == 2 and "overwrite" in refused.stderr
     assert done.returncode == 0, done.stderr
-    assert done.stderr.count("warning") == 1 and "station idle: no bias is determined" in done.stderr
+    assert (
+        done.stderr.count("warning") == 2
+        and "'owner'" in done.stderr
+        and "station idle: no bias is determined" in done.stderr
+    )
     assert done.stdout.count("the reference clock") == 1 and done.stdout.count("not determined") == 4
 
     table = pd.read_csv(tmp_path / "out" / "stations.csv")

@@ -81,12 +81,7 @@ def test_losing_a_worker_changes_nothing(cluster, monkeypatch):
     lost = []
 
     def kill_part_way(stage, done, total):
-        if (
-            stage == "Pairing tracks"
-            and 0 < done < total
-            and not any(lost)
-            and any(cluster.client.processing().values())
-        ):
+        if 0 < done < total and not lost and any(cluster.client.processing().values()):
             lost.append(cluster.kill_busiest())
 
     on_cluster = jaxod.link(survey.tracks, survey.stations, scheduler=cluster.address, progress=kill_part_way)

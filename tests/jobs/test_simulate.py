@@ -126,7 +126,7 @@ def test_an_orbit_that_cannot_be_flown_is_left_out_with_a_warning():
     ("options", "cause"),
     [
         ({"days": float("nan")}, "span"),
-        ({"points": 2}, "points"),
+        ({"points": 0}, "points"),
         ({"spacing_seconds": 0}, "spacing"),
         ({"seed": -1}, "seed"),
         ({"detection": 1.5}, "detection"),

@@ -58,7 +58,7 @@ def site_frame(site=SITE):
 
     earth = OneAxisEllipsoid(6378137.0, 1 / 298.257223563, FramesFactory.getITRF(IERSConventions.IERS_2010, True))
     place = GeodeticPoint(np.radians(site["latitude_deg"]), np.radians(site["longitude_deg"]), site["height_m"])
-    return TopocentricFrame(earth, place, site["station"])
+    return TopocentricFrame(earth, place, site.get("station", "A"))
 
 
 def test_the_truth_follows_the_given_elements():
