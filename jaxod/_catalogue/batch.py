@@ -8,7 +8,7 @@ import pandas as pd
 from jaxod._calibration.radars import cautious, pass_variances
 from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._chain.model import Surroundings
-from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.force_model import ForceModel
 from jaxod._estimation.orbit import Dynamics
 from jaxod._estimation.track_set import TrackSet, compress
 from jaxod._linkage.objects import Fitter
@@ -33,7 +33,7 @@ class Batch:
     numbers: Indices  # in the catalogue
     new: Flags
     weights: Floats  # of the measurements of those tracks' points
-    model: str
+    model: ForceModel
     workers: Workers
 
     @classmethod
@@ -41,7 +41,7 @@ class Batch:
         cls,
         catalogue: Catalogue,
         new: Indices,
-        model: str,
+        model: ForceModel,
         workers: Workers,
         doubt: Floats | None = None,
         *,
@@ -51,9 +51,9 @@ class Batch:
         earlier = _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max())
         numbers = np.union1d(new, earlier) if recalling else new
         (points, rows), radars = catalogue.points_of(numbers), catalogue.radars
-        tracks, weights = compress(points, cautious(radars), search_dynamics(model), workers, doubt)
-        if model == "full" and not cautious(radars).equals(radars):
-            weights = compress(points, radars, search_dynamics(model), workers)[1]
+        tracks, weights = compress(points, cautious(radars), model.search, workers, doubt)
+        if model is ForceModel.FULL and not cautious(radars).equals(radars):
+            weights = compress(points, radars, model.search, workers)[1]
         catalogue.used[rows] = weights.any(axis=1)
         catalogue.tracks.loc[numbers, "reason"] = ""
         is_new, usable = np.isin(numbers, new), tracks.status == Status.OK
@@ -81,7 +81,7 @@ class Batch:
 
     @property
     def dynamics(self) -> Dynamics:
-        return search_dynamics(self.model)
+        return self.model.search
 
     @property
     def owners(self) -> Names:

@@ -13,6 +13,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.measuring import sightings
 from jaxod._catalogue.update import weeks
 from jaxod._chain.model import Chains, Surroundings
+from jaxod._estimation.force_model import ForceModel
 from jaxod._linkage.objects import Drafts
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Workers
@@ -43,7 +44,7 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
         parts = [
             part
             for new in spans
-            if (part := _linked(Batch.load(catalogue, new, "full", workers, doubt, recalling=False)))
+            if (part := _linked(Batch.load(catalogue, new, ForceModel.FULL, workers, doubt, recalling=False)))
         ]
         if not parts:
             return Calibration(None, None, Network.of(np.zeros((0, count), np.int64), reference), True)
@@ -58,6 +59,9 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
         catalogue.radars[BIASES] += change * (np.abs(change) > 2 * sigma)
         left = (np.hypot(change / 4, sigma) / BIAS_UNITS)[:, [0, 2, CLOCK]]
         doubt = np.where(network.tracks[:, None] > 0, np.minimum(left, _DOUBT), doubt)
+    # An earlier round may have moved the clock that is now the reference.
+    moved = (catalogue.radars["time_bias_s"] - catalogue.stations["time_bias_s"]).to_numpy()
+    catalogue.radars["time_bias_s"] -= moved[network.reference]
     spread: Floats = network.spread(1)
     spread[:, REFRACTION] = _TROPOSPHERE_SPREAD * (network.tracks > 0)
     variance = stated.surroundings.pass_variance

@@ -18,6 +18,7 @@ from jaxod._radar.passes import mean_instants, track_runs
 from jaxod._search.resolution import FEWEST_PASSES
 from jaxod._tables import (
     EJECTION_COLUMNS,
+    MEAN_ELEMENT_COLUMNS,
     Linkage,
     Observations,
     no_air,
@@ -102,7 +103,12 @@ class Catalogue:
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
         self.radars, self.air = as_stated(self.stations, earlier.radars), air_of(earlier.air)
         self.manoeuvres, self.breakups, self.clusters = earlier.manoeuvres, earlier.breakups, earlier.clusters
-        self.nodes, self.forces = earlier.nodes, earlier.forces
+        self.nodes, self.forces = earlier.nodes.copy(), earlier.forces
+        # A track that has gained points has a new mean time, and its node moves along with that.
+        grown = before[names.isin(reopened)]
+        later = pd.Series(self.epoch[grown.index] - time.seconds_of(grown["epoch"]), grown["track"])
+        motion, *_, longitude = MEAN_ELEMENT_COLUMNS
+        self.nodes[longitude] += self.nodes[motion] * later.reindex(self.nodes["track"], fill_value=0.0).to_numpy()
         self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
         self.candidates = earlier.candidates
         residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
@@ -136,10 +142,16 @@ class Catalogue:
 
     def merge(self, absorbed: list[str], survivors: list[str]) -> None:
         """Hand the tracks of each absorbed object to its survivor."""
-        merged_from = self.objects["merged_from"].to_dict()
+        objects, forces = self.objects.copy(), self.forces.copy()
         for name, survivor in zip(absorbed, survivors, strict=True):
-            merged_from[survivor] = " ".join(f"{merged_from[survivor]} {name} {merged_from[name]}".split())
-        self.objects = self.objects.assign(merged_from=_text(list(merged_from.values()))).drop(absorbed)
+            both = objects.loc[[survivor, name]]
+            if both["epoch"][name] > both["epoch"][survivor]:
+                objects.loc[survivor] = both.loc[name]
+                forces = forces[forces["object"] != survivor].replace({"object": {name: survivor}})
+            origin = ["breakup", *EJECTION_COLUMNS]
+            objects.loc[survivor, origin] = both.loc[survivor if both["breakup"][survivor] else name, origin]
+            objects.loc[survivor, "merged_from"] = " ".join(f" {name} ".join(both["merged_from"]).split())
+        self.objects, self.forces = objects.drop(absorbed), forces
         heirs = dict(zip(absorbed, survivors, strict=True))
 
         def inherited(names: pd.Series) -> pd.Series:

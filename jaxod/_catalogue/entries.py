@@ -5,16 +5,18 @@ import pandas as pd
 
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import BLANK_OBJECT, Names
-from jaxod._catalogue.events import enter_manoeuvres, texts
+from jaxod._catalogue.manoeuvres import enter_manoeuvres
 from jaxod._chain.forecast import reentries
 from jaxod._chain.legs import osculating
 from jaxod._chain.model import Surroundings
 from jaxod._chain.tables import force_columns, node_columns, orbit_columns
 from jaxod._estimation.columns import fit_columns
-from jaxod._estimation.final import analytic, refit_at, report, search_dynamics, states_at_tracks
+from jaxod._estimation.final import refit_at, report, states_at_tracks
+from jaxod._estimation.force_model import ForceModel
 from jaxod._linkage.objects import Objects
 from jaxod._numerics.ragged import Flags, Floats, rank_within, slices, take
 from jaxod._radar.passes import observe
+from jaxod._radar.time import texts
 from jaxod._search.groups import Groups
 from jaxod._tables import EJECTION_COLUMNS
 from jaxod._tracks.arcs import residuals_from
@@ -72,12 +74,12 @@ def enter_arcs(batch: Batch, groups: Groups, names: Names, *, informed: bool = F
 
 
 def _finish(
-    chunk: tuple[Groups, Track, pd.DataFrame], stations: pd.DataFrame, model: str, informed: bool
+    chunk: tuple[Groups, Track, pd.DataFrame], stations: pd.DataFrame, model: ForceModel, informed: bool
 ) -> tuple[pd.DataFrame, Floats]:
     (runs, _, fit), tracks, points = chunk
-    dynamics = search_dynamics(model)
+    dynamics = model.search
     if informed:
-        model = analytic(model)
+        model = model.analytic
     else:
         fit = refit_at(fit, runs, tracks, tracks.epoch[runs.lasts], dynamics)
     final = report(fit, runs, tracks, runs.lasts, model)
@@ -119,7 +121,7 @@ def enter_candidates(batch: Batch, pairs: Groups) -> None:
     table = pd.DataFrame({"track_1": names[numbers[ends[:, 0]]], "track_2": names[numbers[ends[:, 1]]]})
     table["status"] = pd.array(np.where(alone.reshape(-1, 2).all(axis=1), "unconfirmed", "ambiguous"), dtype="str")
     orbits = fit_columns(
-        pairs.fit, pairs.sizes, take(batch.tracks.tracks, ends[:, 0]), batch.dynamics, analytic(batch.model)
+        pairs.fit, pairs.sizes, take(batch.tracks.tracks, ends[:, 0]), batch.dynamics, batch.model.analytic
     )
     table = pd.concat([table, orbits], axis=1).iloc[np.argsort(-pairs.fit.log_odds, kind="stable")]
     table = pd.concat([table, catalogue.candidates]).drop_duplicates(["track_1", "track_2"])

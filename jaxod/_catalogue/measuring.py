@@ -12,6 +12,7 @@ from jaxod._calibration.radars import BIAS_ERRORS, BIAS_UNITS, bias_variances
 from jaxod._calibration.shared import learn, sinking_of, witnesses
 from jaxod._catalogue.batch import Batch
 from jaxod._chain.model import Chains
+from jaxod._estimation.force_model import ForceModel
 from jaxod._linkage.objects import Fitter
 from jaxod._numerics.ragged import Indices
 
@@ -19,7 +20,7 @@ from jaxod._numerics.ragged import Indices
 class Options(NamedTuple):
     """What a user decides about a linkage."""
 
-    model: str = "full"
+    model: ForceModel = ForceModel.FULL
     trust_stations: bool = False
     space_weather: pd.DataFrame | None = None
 

@@ -6,6 +6,7 @@ from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.entries import enter_arcs, enter_chains
 from jaxod._chain.model import Surroundings
+from jaxod._estimation.force_model import ForceModel
 from jaxod._estimation.pairs import choose, fit_pairs
 from jaxod._linkage.establishment import establish
 from jaxod._linkage.objects import Drafts, Objects
@@ -19,7 +20,7 @@ from jaxod._search.resolution import FEWEST_PASSES
 _TOLERATED_CHI2 = 300.0
 
 
-def fit_one_object(catalogue: Catalogue, model: str, workers: Workers) -> None:
+def fit_one_object(catalogue: Catalogue, model: ForceModel, workers: Workers) -> None:
     """Enter one object with as many of the tracks as fit it, and reject the rest."""
     batch = Batch.load(catalogue, np.arange(len(catalogue.epoch)), model, workers)
     catalogue.tracks.loc[batch.numbers, "status"] = "rejected"
@@ -29,7 +30,7 @@ def fit_one_object(catalogue: Catalogue, model: str, workers: Workers) -> None:
     )
     labels = set(catalogue.tracks["label"])
     names = np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object)
-    if model == "full" and len(batch.numbers) >= FEWEST_PASSES:
+    if model is ForceModel.FULL and len(batch.numbers) >= FEWEST_PASSES:
         chain, around = _longest_chain(batch, groups, group)
         if len(chain.runs):
             return enter_chains(batch, chain, names, around)

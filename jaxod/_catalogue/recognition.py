@@ -8,7 +8,7 @@ import pandas as pd
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Names, among
 from jaxod._catalogue.element_sets import element_set_orbits, nearest_sets
-from jaxod._catalogue.events import burn_rows
+from jaxod._catalogue.manoeuvres import burn_rows
 from jaxod._estimation.columns import orbits_of
 from jaxod._estimation.fit import Fit, fit_orbits, freedom
 from jaxod._estimation.orbit import Dynamics, Orbit, move_all
@@ -121,9 +121,7 @@ class Acquaintances(NamedTuple):
         """Groups, however small, of the free tracks that clearly belong to an acquaintance that has no group."""
         owners = self.batch.owners
         found = take(self.found, clear_winners(self.found.track, self.found.log_odds))
-        found = take(
-            found, ((owners == "") & ~closed)[found.track] & ~among(self.names, owners[self.batch.new])[found.orbit]
-        )
+        found = take(found, ((owners == "") & ~closed)[found.track] & ~among(self.names, owners)[found.orbit])
         found = take(found, np.lexsort((found.track, found.orbit)))
         orbit, sizes = np.unique(found.orbit, return_counts=True)
         fit = self._fit_informed(orbit, Runs(sizes), found.track)

@@ -5,11 +5,12 @@ import pandas as pd
 
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import OWN_NAME, Names, among
-from jaxod._catalogue.events import seconds_of
 from jaxod._chain.tables import reference_of
 from jaxod._estimation.columns import orbits_of
+from jaxod._estimation.force_model import ForceModel
 from jaxod._linkage.objects import Drafts, Fitter, Objects
 from jaxod._numerics.ragged import Flags, take
+from jaxod._radar.time import seconds_of
 from jaxod._search.groups import Groups, join, regroup
 from jaxod._search.resolution import FEWEST_PASSES
 
@@ -24,8 +25,9 @@ def recall(batch: Batch) -> tuple[Groups, Drafts]:
     nodes = catalogue.nodes.set_index("track").reindex(catalogue.tracks["track"].array[batch.numbers[members]])
     reference = reference_of(nodes, batch.tracks.epoch[members])
     told = catalogue.manoeuvres
-    recent = told["object"][seconds_of(told["latest"]) > batch.tracks.epoch.min()]
-    held = among(names, recent.to_numpy(object)) & (batch.model == "full")
+    first = pd.Series(batch.tracks.epoch[members]).groupby(batch.owners[members]).min()
+    recent = told["object"][seconds_of(told["latest"]) > first.reindex(told["object"]).to_numpy()]
+    held = among(names, recent.to_numpy(object)) & (batch.model is ForceModel.FULL)
     held &= np.bincount(owner, np.isnan(reference.sense), len(names)) == 0
     orbits, searched = orbits_of(catalogue.objects.loc[names], batch.dynamics), ~held[owner]
     _, groups = regroup(orbits, owner[searched], members[searched], batch.tracks, batch.dynamics, persevere=True)

@@ -15,6 +15,7 @@ from jaxod._catalogue.recognition import Acquaintances
 from jaxod._catalogue.succession import inherit_names, recall, spare_heirless, spare_heirless_chains
 from jaxod._catalogue.watch import mark_missing
 from jaxod._estimation.fit import freedom
+from jaxod._estimation.force_model import ForceModel
 from jaxod._linkage.establishment import establish
 from jaxod._linkage.objects import Drafts, Objects
 from jaxod._numerics.ragged import Flags, Indices
@@ -55,7 +56,7 @@ def _link(batch: Batch, element_sets: pd.DataFrame | None, options: Options, *, 
     """False, with nothing entered, if the radars proved so far out that the tracks must be loaded again."""
     known, held = recall(batch)
     groups, pairs, ambiguous = associate(batch.tracks, known, batch.dynamics, batch.workers, held.members)
-    if options.model != "full":
+    if options.model is not ForceModel.FULL:
         acquaintances, closed = Acquaintances.meet(batch, element_sets), np.zeros(len(ambiguous), bool)
         _enter_groups(batch, groups, acquaintances)
     else:

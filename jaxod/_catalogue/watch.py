@@ -9,13 +9,12 @@ from jaxod._catalogue.recognition import resemblances
 from jaxod._estimation.columns import orbits_of
 from jaxod._estimation.orbit import Orbit
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._orbits.constants import DAY, EARTH_RADIUS, MU
+from jaxod._orbits.constants import DAY, MU, REENTRY_RADIUS
 from jaxod._search.growth import HORIZON
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
 _BURN = 3e-3 / 7.5  # a few m/s, as a share of the orbital speed
-_REENTRY_RADIUS = EARTH_RADIUS + 150.0
-_SCALE_HEIGHT = 50.0  # km; an orbit that loses this much at a steady rate has in truth come down
+_SCALE_HEIGHT = 50.0  # km; an orbit that loses this much at a steady rate, or has no more left, has in truth come down
 
 
 def mark_missing(batch: Batch) -> None:
@@ -50,4 +49,4 @@ def _has_decayed(orbits: Orbit, now: float) -> Flags:
     motion, ex, ey, *_, speed_up = orbits.parameters.T
     a: Floats = np.cbrt(MU / motion**2)
     loss, swing = 2 / 3 * a * speed_up * (now - orbits.epoch), a * np.hypot(ex, ey)
-    return (loss > swing + _SCALE_HEIGHT) | (a - np.maximum(loss, swing) < _REENTRY_RADIUS)
+    return (loss > swing + _SCALE_HEIGHT) | (a - np.maximum(loss, swing) < REENTRY_RADIUS + _SCALE_HEIGHT)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._chain.burns import Events, events_of
-from jaxod._chain.explanation import explain, log_prior, manoeuvres_in, with_unseen_burns
+from jaxod._chain.explanation import explain, log_prior, with_unseen_burns
 from jaxod._chain.legs import Reference, size_and_speed
 from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, assemble, solve
 from jaxod._chain.process import DRAG, GUST, SIZE, THRUST, Loads, weather_on
@@ -49,7 +49,6 @@ class Ends(NamedTuple):
     chi2: Floats
     dof: Floats
     log_odds: Floats
-    manoeuvres: Indices
     sound: Flags  # it has passed the test
 
 
@@ -115,7 +114,6 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         poor=supposed.poor,
         chi2=left_out(tested.smoothed)[0],
     )
-    manoeuvres = runs.sum(manoeuvres_in(supposed))
     ends = Ends(
         state=np.column_stack([nodes.reference.elements, state[:, 6:]])[runs.lasts],
         covariance=solved.filtered.covariance[runs.lasts],
@@ -124,8 +122,7 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
         chi2=tested.chi2,
         dof=runs.sum(chains.tracks.rank * nodes.heard) - 6,
         log_odds=np.nan_to_num(tested.log_odds + log_prior(runs, supposed), nan=-np.inf),
-        manoeuvres=manoeuvres,
-        sound=manoeuvres >= 0,
+        sound=np.ones(len(runs), bool),
     )
     ends = ends._replace(sound=_passes_test(runs, nodes, ends))
     return nodes, ends, np.isfinite(solved.chi2) & _has_moved(chains, nodes, state)
@@ -165,4 +162,4 @@ def no_fits() -> tuple[Nodes, Ends]:
     flags, events = np.zeros(0, bool), Events(three, three, three, one)
     nodes = Nodes(Reference(one, one, six, one), six, six, one, np.zeros((0, 2)), events, flags, flags, one)
     matrices = np.zeros((0, SIZE)), np.zeros((0, SIZE, SIZE)), np.zeros((0, 6, 6))
-    return nodes, Ends(*matrices, Loads(one, one, one), one, one, one, np.zeros(0, np.int64), flags)
+    return nodes, Ends(*matrices, Loads(one, one, one), one, one, one, flags)

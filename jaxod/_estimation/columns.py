@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, freedom
+from jaxod._estimation.force_model import ForceModel
 from jaxod._estimation.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_loss, drag_prior, state_of, straying
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
@@ -82,7 +83,7 @@ def average(state: Tensor, covariance: Tensor, drag: Tensor, dynamics: Dynamics)
 _osculate, average_all, cartesian_all = Batched(osculate), Batched(average), Batched(cartesian)
 
 
-def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, name: str) -> pd.DataFrame:
+def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, model: ForceModel) -> pd.DataFrame:
     """The orbit columns of fits to so many tracks, given the track at the epoch of each."""
     states, covariance, drag = _osculate(fit.orbit, compare_all(exact(fit.orbit), at_epoch, dynamics).normal, dynamics)
     dof = freedom(sizes)
@@ -91,7 +92,7 @@ def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, n
     table = state_columns(fit.orbit.epoch, states, covariance * misfit[:, None, None])
     drag = drag * (dynamics.oblateness > 0)
     sigma = drag[:, 1] * np.sqrt(misfit)
-    return table.assign(drag_m2_kg=drag[:, 0], sigma_drag_m2_kg=sigma, dynamics=name, chi2=fit.chi2, dof=dof)
+    return table.assign(drag_m2_kg=drag[:, 0], sigma_drag_m2_kg=sigma, dynamics=model.value, chi2=fit.chi2, dof=dof)
 
 
 def state_columns(epoch: Floats, states: Floats, covariance: Floats) -> pd.DataFrame:

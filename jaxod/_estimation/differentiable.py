@@ -17,32 +17,20 @@ from jaxod._estimation.comparison import compare
 from jaxod._estimation.orbit import Dynamics, Orbit, drag_loss, drag_prior, state_of
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
-from jaxod._numerics.minimum import NUDGE, minimum
+from jaxod._numerics.lanewise import lanewise
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.minimum import Terms, minimum
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State
+from jaxod._orbits.short_arc import coast
 from jaxod._preliminary.root import orbit_status
-from jaxod._radar.route import Route
+from jaxod._radar.route import Route, point_residuals
 from jaxod._radar.sighting import Earth, Echo, Radar, sight
-from jaxod._tracks.arcs import point_equations
-from jaxod._tracks.coordinates import View
+from jaxod._tracks.coordinates import View, to_state
 from jaxod._tracks.track import Track
 
-_STEPS = 10  # of `coast`, which reverse mode needs to be a constant; enough for a pass of 20 minutes
 _SAME_INSTANT = 1e-3  # s
-# Each moves a point by about a metre.
-_ECHO_STEPS = Echo(time=1e-4, range=1e-3, azimuth=1e-6, elevation=1e-6, range_rate=1e-4)
-_RADAR_STEPS = Radar(
-    1e-7,
-    1e-7,
-    1e-3,
-    1e-2,
-    range_bias=1e-3,
-    azimuth_bias=1e-6,
-    elevation_bias=1e-6,
-    time_bias=1e-4,
-    range_rate_bias=1e-4,
-)
 
 
 class Problem(NamedTuple):
@@ -58,6 +46,7 @@ class Problem(NamedTuple):
     corrections: Floats  # of each track
     earth: Earth  # of each point
     routes: Route  # of each point
+    steps: Indices  # of each point: for `coast`
     weights: Floats  # of each point: 1/σ of its four measurements
     priors: Floats  # of each track: 1/σ about its coordinates, for those that it does not measure
 
@@ -89,24 +78,22 @@ def _solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
     problem = lax.stop_gradient(problem)
     start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
     readings = _readings(echoes, radars, problem)
-    steps = jnp.broadcast_to(jnp.array([*_ECHO_STEPS, *_RADAR_STEPS]), readings.shape)
-    shared = (
-        tracks.view,
-        jnp.full_like(tracks.epoch, dynamics.oblateness),
-        tracks.coordinates,
-        problem.priors / np.sqrt(readings.shape[1]),
+    priors, oblateness = problem.priors / np.sqrt(readings.shape[1]), jnp.full_like(tracks.epoch, dynamics.oblateness)
+    points = (
+        (tracks.view, oblateness, tracks.coordinates, priors),
+        (problem.earth, problem.routes, problem.steps, problem.weights),
     )
-    points = shared, (problem.earth, problem.routes, problem.weights)
-    arcs = jax.vmap(partial(minimum, _point_normal))(tracks.coordinates, readings, steps, points)
+    arcs = jax.vmap(partial(minimum, _POINTS))(tracks.coordinates, readings, points)
 
-    steps = NUDGE * jnp.sqrt(jnp.diagonal(tracks.covariance, axis1=1, axis2=2))
     members = (start, dynamics, problem.present.sum()), (tracks, problem.corrections, problem.present)
-    fit = minimum(_track_normal, start.parameters, arcs.unknowns, steps, members)
+    fit = minimum(_TRACKS, start.parameters, arcs.unknowns, members)
 
     found = lax.stop_gradient(fit)
     orbit = start._replace(parameters=found.unknowns, covariance=found.covariance)
     at_epoch = problem.present * (jnp.abs(tracks.epoch - start.epoch) < _SAME_INSTANT)
-    state, covariance, _ = osculate(orbit, found.normals[jnp.argmax(at_epoch)] * at_epoch.max(), dynamics)
+    state, covariance, _ = _osculate(
+        found.converged, orbit, found.normals[jnp.argmax(at_epoch)] * at_epoch.max(), dynamics
+    )
     status = jnp.where(found.chi2 < problem.chi2_limit, orbit_status(State.of(state)), Status.POOR_FIT.value)
     status = jnp.where(found.converged & arcs.converged.all(), status, Status.NOT_CONVERGED.value)
 
@@ -127,18 +114,34 @@ def _readings(echoes: Echo, radars: Radar, problem: Problem) -> Array:
     return jnp.stack(jnp.broadcast_arrays(*echoes, *radar), axis=-1)
 
 
-@jax.jit
-def _point_normal(
-    coordinates: Array, reading: Array, track: tuple[View, Scalar, Array, Array], point: tuple[Earth, Route, Array]
+def _point_residuals(
+    coordinates: Array,
+    reading: Array,
+    track: tuple[View, Scalar, Array, Array],
+    point: tuple[Earth, Route, Scalar, Array],
 ) -> Array:
-    (view, oblateness, centre, prior), (earth, route, weights), split = track, point, len(Echo._fields)
+    """With the point's share of the track's prior."""
+    (view, oblateness, centre, prior), (earth, route, steps, weights), split = track, point, len(Echo._fields)
     sighting = sight(Echo(*reading[:split]), Radar(*reading[split:]), earth)
-    rows = point_equations(coordinates, view, sighting, route, sighting.time, _STEPS, oblateness) * weights[:, None]
-    rows = jnp.concatenate([rows, jnp.column_stack([jnp.eye(6), centre - coordinates]) * prior[:, None]])
-    return rows.T @ rows
+    state = _coasted(jnp.stack([*to_state(coordinates, view).components, sighting.time]), steps, oblateness)
+    return jnp.concatenate(
+        [point_residuals(State.of(state), sighting, route) * weights, (centre - coordinates) * prior]
+    )
 
 
-@jax.jit
+@jax.custom_jvp
+def _coasted(state_and_seconds: Array, steps: Scalar, oblateness: Scalar) -> Array:
+    *state, seconds = state_and_seconds
+    return jnp.stack(coast(State.of(state), seconds, steps, oblateness).components)
+
+
+@_coasted.defjvp
+def _coasted_jvp(primals: tuple[Array, Scalar, Scalar], tangents: tuple[Array, Scalar, Scalar]) -> tuple[Array, Array]:
+    """Through the whole Jacobian, since reverse mode cannot follow a loop whose length varies."""
+    state, jacobian = with_jacobian(lambda start: _coasted.fun(start, *primals[1:]), primals[0])
+    return state, jacobian @ tangents[0]
+
+
 def _track_normal(
     parameters: Array, coordinates: Array, group: tuple[Orbit, Dynamics, Scalar], member: tuple[Track, Array, Scalar]
 ) -> Array:
@@ -150,3 +153,6 @@ def _track_normal(
     weight, penalty = drag_loss(pull := (centre - parameters[6]) / scale)
     prior = jnp.array([[weight / scale**2, weight * pull / scale], [weight * pull / scale, penalty]])
     return present * (normal + jnp.pad(prior, (6, 0)) / size)
+
+
+_POINTS, _TRACKS, _osculate = Terms.of_residuals(_point_residuals), Terms.of_normal(_track_normal), lanewise(osculate)

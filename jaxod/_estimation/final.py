@@ -5,29 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._errors import InputError
 from jaxod._estimation.columns import fit_columns
 from jaxod._estimation.comparison import compare_all, exact
 from jaxod._estimation.fit import Fit, fit_orbits
-from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, Orbit, move_all, states_at
+from jaxod._estimation.force_model import ForceModel
+from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit, move_all, states_at
 from jaxod._estimation.polish import polish
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
 from jaxod._orbits import egm96
 from jaxod._tracks.track import Track
-
-_SEARCH_DYNAMICS = {"kepler": KEPLER, "j2": ZONAL, "full": ZONAL}
-
-
-def search_dynamics(model: str) -> Dynamics:
-    """The analytic dynamics that lead up to a final fit with the named force model."""
-    if model not in _SEARCH_DYNAMICS:
-        raise InputError(f"the dynamics must be one of {', '.join(_SEARCH_DYNAMICS)}, not {model!r}")
-    return _SEARCH_DYNAMICS[model]
-
-
-def analytic(model: str) -> str:
-    """The name of the force model that is left without a numerical polish."""
-    return "j2" if model == "full" else model
 
 
 def refit_at(fit: Fit, runs: Runs, tracks: Track, epoch: Floats, dynamics: Dynamics) -> Fit:
@@ -48,13 +34,13 @@ class Final(NamedTuple):
     polished: Flags
 
 
-def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: str) -> Final:
+def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: ForceModel) -> Final:
     """The orbit of each run of tracks. Those of `fit` have the epochs of the tracks in the rows `at_epoch`.
 
     An orbit whose polish fails stays analytic.
     """
-    table = fit_columns(fit, runs.sizes, take(tracks, at_epoch), search_dynamics(model), analytic(model))
-    if model != "full":
+    table = fit_columns(fit, runs.sizes, take(tracks, at_epoch), model.search, model.analytic)
+    if model is not ForceModel.FULL:
         return Final(table, fit.orbit, tracks, np.zeros((len(runs.owner), 6)), np.zeros(len(runs), bool))
     polished, corrections, weighted = polish(fit.orbit, runs, tracks)
     better, done = fit_columns(polished, runs.sizes, take(weighted, at_epoch), CORRECTED, model), polished.converged
@@ -64,9 +50,9 @@ def report(fit: Fit, runs: Runs, tracks: Track, at_epoch: Indices, model: str) -
     return Final(pd.concat([table[~done], better[done]]).sort_index(), polished.orbit, weighted, corrections, done)
 
 
-def states_at_tracks(final: Final, runs: Runs, model: str) -> Floats:
+def states_at_tracks(final: Final, runs: Runs, model: ForceModel) -> Floats:
     """Where each object was at each of its tracks, with the ups and downs of drag that the track shows."""
     orbits, polished = exact(take(final.orbits, runs.owner)), final.polished[runs.owner]
-    dynamics = Dynamics(*np.where(polished[:, None], CORRECTED, search_dynamics(model)).T)
+    dynamics = Dynamics(*np.where(polished[:, None], CORRECTED, model.search).T)
     shift = final.corrections + compare_all(orbits, final.tracks, dynamics, final.corrections).weather
     return np.asarray(states_at(orbits.parameters, orbits.sense, final.tracks.epoch - orbits.epoch, shift, dynamics))

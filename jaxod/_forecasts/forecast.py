@@ -10,20 +10,16 @@ from jaxod._chain.forecast import Start, covariances_from, states_from
 from jaxod._chain.legs import mean_elements, size_and_speed
 from jaxod._chain.tables import moved_to_nodes, starts_of
 from jaxod._estimation.columns import cartesian_all, orbits_of, states_of
-from jaxod._estimation.orbit import CORRECTED, KEPLER, ZONAL, Dynamics, states_at
+from jaxod._estimation.force_model import ForceModel
+from jaxod._estimation.orbit import KEPLER, ZONAL, Dynamics, states_at
 from jaxod._estimation.propagation import propagate
 from jaxod._forecasts.arcs import carried_all
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, take
 from jaxod._orbits.air import Air
 from jaxod._orbits.forces import Craft
 from jaxod._radar import frames, time
+from jaxod._radar.time import seconds_of
 from jaxod._tables import DIRECTIONS, Linkage, no_forces, no_manoeuvres, no_nodes
-
-_MODELS = {"kepler": KEPLER, "j2": ZONAL, "full": CORRECTED}
-
-
-def _seconds(texts: pd.Series) -> Floats:
-    return time.to_seconds(time.from_iso(texts.tolist()))
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Forecast:
     @classmethod
     def of(cls, linkage: Linkage) -> "Forecast":
         linked = linkage.tracks.loc[linkage.tracks["object"] != "", ["track", "object", "epoch"]]
-        linked = linked.assign(epoch=_seconds(linked["epoch"]))
+        linked = linked.assign(epoch=seconds_of(linked["epoch"]))
         middles = linked.groupby("object")["epoch"].agg(["min", "max"]).mean(axis=1)
         nodes = linkage.nodes.merge(linked, on="track")
         return cls(air_of(linkage.air) or Air.mean(), linkage.forces, nodes, linkage.manoeuvres, middles)
@@ -47,17 +43,17 @@ class Forecast:
     def states(self, orbits: pd.DataFrame, which: Indices, times: Floats) -> Floats:
         """The state of row `which[k]` at `times[k]`, in the intermediate frame. NaN after re-entry."""
         epoch, start = states_of(orbits)
-        states, model = np.full((len(which), 6), np.nan), orbits["dynamics"].to_numpy()
+        states, words = np.full((len(which), 6), np.nan), orbits["dynamics"].to_numpy()
         if (rows := _is_current(orbits)[which]).any():
             start_of, lanes = self._starts(orbits, which[rows], times[rows])
             states[rows] = states_from(start_of, self.air, lanes, times[rows])
-        if (rows := ((model == "full") & ~_is_current(orbits))[which]).any():
+        if (rows := ((words == ForceModel.FULL) & ~_is_current(orbits))[which]).any():
             craft = Craft(orbits["drag_m2_kg"].to_numpy(float))
             states[rows] = propagate(epoch, start, craft, which[rows], times[rows], to_degree_12=True)
-        for name in "kepler", "j2":
-            if (rows := (model == name)[which]).any():
-                each, none = take(orbits_of(orbits, _MODELS[name]), which[rows]), np.zeros((rows.sum(), 6))
-                states[rows] = states_at(each.parameters, each.sense, times[rows] - each.epoch, none, _MODELS[name])
+        for model in ForceModel.KEPLER, ForceModel.J2:
+            if (rows := (words == model)[which]).any():
+                each, none = take(orbits_of(orbits, model.arc), which[rows]), np.zeros((rows.sum(), 6))
+                states[rows] = states_at(each.parameters, each.sense, times[rows] - each.epoch, none, model.arc)
         return states
 
     def hop(self, orbits: pd.DataFrame, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
@@ -74,7 +70,7 @@ class Forecast:
         self, orbits: pd.DataFrame, which: Indices, times: Floats, states: Floats
     ) -> tuple[Floats, Floats, Floats, Dynamics]:
         """Given those states: their mean elements, sense and covariance, and the dynamics that those belong to."""
-        model, count = orbits["dynamics"].to_numpy(), len(which)
+        words, count = orbits["dynamics"].to_numpy(), len(which)
         elements, sense, covariance = np.full((count, 6), np.nan), np.ones(count), np.full((count, 6, 6), np.nan)
         chained = self._forces(orbits)["epoch"].notna().to_numpy() & _is_current(orbits)
         if (rows := chained[which]).any():
@@ -82,16 +78,21 @@ class Forecast:
             sense[rows], elements[rows] = start.sense[lanes], mean_elements(states[rows], start.sense[lanes])
             covariance[rows] = covariances_from(start, self.air, lanes, times[rows])
             covariance[rows] += self._burn_doubt(orbits, which[rows], times[rows], elements[rows])
-        for name, dynamics in _MODELS.items():
-            if (rows := ((model == name) & ~chained)[which]).any():
-                each = take(orbits_of(orbits, dynamics), which[rows])
+        for model in ForceModel:
+            if (rows := ((words == model) & ~chained)[which]).any():
+                each = take(orbits_of(orbits, model.arc), which[rows])
                 middle = orbits["middle"] if "middle" in orbits else orbits["object"].map(self.middles)
                 middle = middle.to_numpy(float)[which[rows]]
-                there = carried_all(each, np.where(np.isnan(middle), each.epoch, middle), times[rows], dynamics)
+                there = carried_all(each, np.where(np.isnan(middle), each.epoch, middle), times[rows], model.arc)
                 sense[rows], (elements[rows], covariance[rows]) = each.sense, there
-                if name == "full":
+                if model is ForceModel.FULL:
                     elements[rows] = mean_elements(states[rows], each.sense)
-        return elements, sense, covariance, Dynamics(*np.where((model == "kepler")[which, None], KEPLER, ZONAL).T)
+        return (
+            elements,
+            sense,
+            covariance,
+            Dynamics(*np.where((words == ForceModel.KEPLER)[which, None], KEPLER, ZONAL).T),
+        )
 
     def ephemeris(self, orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
         """GCRF states, of shape (rows, offsets, 6), at the same offsets from each row's epoch."""
@@ -139,7 +140,7 @@ class Forecast:
             told["latest"][told["kind"] != "burn"],
         ]
         switches = pd.concat(switches).loc[lambda text: text != ""]
-        events = pd.DataFrame({"object": told["object"][switches.index].array, "event": _seconds(switches)})
+        events = pd.DataFrame({"object": told["object"][switches.index].array, "event": seconds_of(switches)})
         nodes = pd.merge_asof(nodes, events.sort_values("event"), left_on="epoch", right_on="event", by="object")
         halfway = ((nodes["before"] + nodes["epoch"]) / 2).clip(lower=-1e12)
         has_event = (nodes["event"] > nodes["before"]) & np.isfinite(nodes["before"])
@@ -148,16 +149,16 @@ class Forecast:
         )
 
     def _burn_doubt(self, orbits: pd.DataFrame, which: Indices, times: Floats, elements: Floats) -> Floats:
-        """Within a burn's window, it may or may not have happened yet."""
+        """Within a burn's window, it may or may not have happened yet. Nor is one before all tracks undone."""
         burns, variance = self.manoeuvres[self.manoeuvres["kind"] == "burn"], np.zeros((len(which), 6))
-        size = np.linalg.norm(burns[[f"{direction}_m_s" for direction in DIRECTIONS]].to_numpy(float), axis=1) / 1e3
-        burns = pd.DataFrame(
-            {"object": burns["object"], "size": np.nan_to_num(size)}
-            | {name: _seconds(burns[name]) for name in ("earliest", "latest")}
-        )
+        sizes = np.nan_to_num(burns[[f"{direction}_m_s" for direction in DIRECTIONS]].to_numpy(float)) / 1e3
+        windows = {name: seconds_of(burns[name]) for name in ("earliest", "latest")}
+        burns = pd.DataFrame({"object": burns["object"], "size": np.linalg.norm(sizes, axis=1), **windows})
+        first = self.nodes.groupby("object")["epoch"].min().reindex(burns["object"]).to_numpy(float)
         asked = pd.DataFrame({"object": orbits["object"].array[which], "time": times, "row": np.arange(len(which))})
-        within = asked.merge(burns, on="object").query("earliest < time < latest")
-        rows, width = within["row"].to_numpy(), (within["latest"] - within["earliest"]).to_numpy()
+        within = asked.merge(burns.assign(unseen=burns["earliest"] < first), on="object")
+        within = within.query("(unseen or earliest < time) and time < latest")
+        rows, width = within["row"].to_numpy(), (within["latest"] - within[["earliest", "time"]].min(axis=1)).to_numpy()
         kick, motion = within["size"].to_numpy() / size_and_speed(elements[rows])[1], elements[rows, 0]
         variance[rows] = (
             np.column_stack([2 * motion * kick, kick, kick, kick / 2, kick / 2, motion * kick * width]) ** 2
@@ -168,14 +169,9 @@ class Forecast:
 def _is_current(orbits: pd.DataFrame) -> Flags:
     """Fitted under today's fuller forces, and not those to degree 12."""
     named = orbits["gravity_degree"].notna().to_numpy() if "gravity_degree" in orbits else False
-    return (orbits["dynamics"] == "full").to_numpy() & named
+    return (orbits["dynamics"] == ForceModel.FULL).to_numpy() & named
 
 
 def _grid(orbits: pd.DataFrame, offsets_s: Floats) -> tuple[Indices, Floats]:
     which = np.repeat(np.arange(len(orbits)), len(offsets_s))
-    return which, _seconds(orbits["epoch"])[which] + np.tile(offsets_s, len(orbits))
-
-
-def ephemeris(orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
-    """`Forecast.ephemeris` in the mean atmosphere."""
-    return Forecast().ephemeris(orbits, offsets_s)
+    return which, seconds_of(orbits["epoch"])[which] + np.tile(offsets_s, len(orbits))

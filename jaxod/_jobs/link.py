@@ -14,7 +14,7 @@ from jaxod._catalogue.history import carry_on
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.update import update
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.force_model import ForceModel
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
@@ -54,7 +54,7 @@ def link(
     Raises:
         InputError: for input or options that cannot be used.
     """
-    search_dynamics(dynamics)
+    model = ForceModel.named(dynamics)
     observations, stations = load_inputs(tracks, stations)
     earlier, element_sets = load_known(known)
     catalogue = (
@@ -63,7 +63,7 @@ def link(
     if trust_stations:
         catalogue.radars = as_stated(catalogue.stations)
     new = np.flatnonzero(catalogue.tracks["status"] == "")
-    options = Options(dynamics, trust_stations, _indices(space_weather, catalogue.epoch[new]))
+    options = Options(model, trust_stations, _indices(space_weather, catalogue.epoch[new]))
     with hire(workers, scheduler, progress) as hired:
         update(catalogue, element_sets, options, hired)
         catalogue.warnings = diagnose(catalogue, new, hired)

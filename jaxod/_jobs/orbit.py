@@ -3,7 +3,7 @@
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.one_object import fit_one_object
-from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.force_model import ForceModel
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._numerics.workers import Progress, hire
@@ -22,8 +22,8 @@ def orbit(
 
     The arguments are those of `link`.
     """
-    search_dynamics(dynamics)
+    model = ForceModel.named(dynamics)
     catalogue = Catalogue.start(*load_inputs(tracks, stations))
     with hire(workers, None, progress) as hired:
-        fit_one_object(catalogue, dynamics, hired)
+        fit_one_object(catalogue, model, hired)
     return with_identifiers(catalogue.finish())

@@ -9,7 +9,8 @@ import pandas as pd
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import no_orbits, state_columns
-from jaxod._estimation.final import analytic, report, search_dynamics
+from jaxod._estimation.final import report
+from jaxod._estimation.force_model import ForceModel
 from jaxod._estimation.pairs import choose, fit_pairs
 from jaxod._estimation.preliminary import METHODS, preliminary_orbits
 from jaxod._estimation.track_set import TrackSet, compress
@@ -79,7 +80,7 @@ def orbit_pairs(
 
 class _Settings(NamedTuple):
     method: str
-    model: str
+    model: ForceModel
     interpolation: str
     coplanar: bool
     all_roots: bool
@@ -91,15 +92,15 @@ class _Settings(NamedTuple):
             raise InputError("the interpolation, coplanarity and all roots are options of the paper's methods only")
 
 
-def _force_model(method: str, dynamics: str | None) -> str:
+def _force_model(method: str, dynamics: str | None) -> ForceModel:
     if method != "refined" and method not in METHODS:
         raise InputError(f"the method must be one of refined, {', '.join(METHODS)}, not {method!r}")
-    search_dynamics(model := dynamics or "j2")
+    model = ForceModel.named(dynamics or "j2")
     if method in ("integrals", "gibbs"):
         if dynamics not in (None, "kepler"):
             warnings.warn(f"the {method} method has only two-body motion, which was used", InputWarning, stacklevel=3)
-        return "kepler"
-    if model == "full" and method != "refined":
+        return ForceModel.KEPLER
+    if model is ForceModel.FULL and method != "refined":
         raise InputError(f"the {method} method has the dynamics kepler and j2; only refined has full")
     return model
 
@@ -140,20 +141,20 @@ def _refined(
     points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
 ) -> tuple[Indices, pd.DataFrame]:
     """Each pair's status, and the orbits by the number of their pair."""
-    tracks, _ = compress(points, stations, search_dynamics(settings.model), workers)
+    tracks, _ = compress(points, stations, settings.model.search, workers)
     ends = _in_time_order(ends, tracks.epoch)
     chunks = slices(len(ends), _CHUNK)
     status, tables = zip(*workers.map("Solving pairs", _refine, chunks, ends, tracks, settings.model), strict=True)
     return np.concatenate(status), pd.concat(tables)
 
 
-def _refine(part: slice, ends: Indices, tracks: TrackSet, model: str) -> tuple[Indices, pd.DataFrame]:
+def _refine(part: slice, ends: Indices, tracks: TrackSet, model: ForceModel) -> tuple[Indices, pd.DataFrame]:
     ends = ends[part]
     status = tracks.status[ends].max(axis=1, initial=0)
     # A fit starts from the earlier track's own orbit, and is screened by the later one's.
     status[(status == Status.OK) & tracks.weak[ends].any(axis=1)] = Status.TOO_FEW_POINTS
     usable = np.flatnonzero(status == Status.OK)
-    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], search_dynamics(model), _SCREEN)
+    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.search, _SCREEN)
     status[usable], best = choose(pairings, len(usable))
     solved = usable[best >= 0]
     runs = Runs(np.full(len(solved), 2))
@@ -167,7 +168,7 @@ def _preliminary(
     points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
 ) -> tuple[Indices, pd.DataFrame]:
     method, model, interpolation, coplanar, all_roots = settings
-    method, model = "infang" if method == "refined" else method, analytic(model)
+    method, model = "infang" if method == "refined" else method, model.analytic
     passes = observe(points, stations)
     first, second = _in_time_order(ends, passes.epoch).T
     found = preliminary_orbits(
@@ -179,7 +180,7 @@ def _preliminary(
     covariance = np.where(chosen[:, None, None], found.covariance[pair], np.nan)
     table = (
         state_columns(passes.epoch[first[pair]], states, covariance)
-        .assign(dynamics=model)
+        .assign(dynamics=model.value)
         .reindex(columns=ORBIT_COLUMNS)
     )
     return found.status, table.assign(**columns).set_axis(pair)[chosen | all_roots]

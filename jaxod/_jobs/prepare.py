@@ -9,9 +9,9 @@ from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError
 from jaxod._estimation.columns import average_all, states_of
 from jaxod._estimation.differentiable import Problem
-from jaxod._estimation.final import search_dynamics
 from jaxod._estimation.fit import fit_orbits, freedom
-from jaxod._estimation.orbit import CORRECTED, Dynamics, Orbit
+from jaxod._estimation.force_model import ForceModel
+from jaxod._estimation.orbit import Dynamics, Orbit
 from jaxod._estimation.polish import polish
 from jaxod._formats.reading import Source, read_own_table
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
@@ -21,6 +21,7 @@ from jaxod._radar import frames, time
 from jaxod._radar.passes import echoes, observe, radars, track_runs
 from jaxod._radar.sighting import Echo, Radar
 from jaxod._tables import STATE_COLUMNS
+from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import all_plain, fit_tracks
 
 _FALSE_ALARM = 1e-4
@@ -46,21 +47,20 @@ def prepare(
     Raises:
         InputError: for input or options that cannot be used.
     """
-    model = search_dynamics(dynamics)
+    model = ForceModel.named(dynamics)
     observations, stations = load_inputs(tracks, stations)
     starts = read_own_table(starts, "starts")
     runs, points = _points_of(groups, observations.points)
     passes = observe(points, stations)
-    compressed, status, weights, arcs, _ = fit_tracks(passes, model.oblateness, readings=not all_plain(points))
+    compressed, status, weights, arcs, _ = fit_tracks(passes, model.search.oblateness, readings=not all_plain(points))
     compressed.covariance[status != Status.OK] = np.nan
-    start, corrections = _starts(starts, passes.epoch[runs.starts], model), np.zeros((len(runs.owner), 6))
-    if dynamics == "full":
-        fit = fit_orbits(start, runs, compressed, model, persevere=True)
+    start, corrections = _starts(starts, passes.epoch[runs.starts], model.search), np.zeros((len(runs.owner), 6))
+    if model is ForceModel.FULL:
+        fit = fit_orbits(start, runs, compressed, model.search, persevere=True)
         sound, (some, rows) = fit.converged, runs.select(fit.converged)
         polished, corrections[rows], weighted = polish(take(fit.orbit, sound), some, take(compressed, rows))
         put(start, sound, polished.orbit)
         put(compressed, rows, weighted)
-        model = CORRECTED
 
     track, present = _filled(runs)
     point, real = take(_filled(passes.runs), track)
@@ -70,7 +70,7 @@ def prepare(
     to_gcrf[:, :3, :3] = to_gcrf[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(start.epoch)).mT
     problem = Problem(
         start=start,
-        dynamics=Dynamics(*np.outer(model, np.ones(len(runs)))),
+        dynamics=Dynamics(*np.outer(model.arc, np.ones(len(runs)))),
         to_gcrf=to_gcrf,
         chi2_limit=chi2_limit(freedom(runs.sizes), _FALSE_ALARM),
         tracks=take(compressed, track),
@@ -79,6 +79,7 @@ def prepare(
         corrections=corrections[track],
         earth=earth,
         routes=take(passes.routes, point),
+        steps=steps_for(passes.sightings.time - passes.epoch[passes.runs.owner])[point],
         priors=arcs.prior[track],
         weights=weights[point] * real[..., None],
     )

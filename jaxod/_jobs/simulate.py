@@ -16,7 +16,7 @@ from jaxod._arguments.limits import (
 )
 from jaxod._errors import InputError
 from jaxod._estimation.columns import state_columns, states_of
-from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.force_model import ForceModel
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
@@ -155,7 +155,7 @@ def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:
 
 def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.DataFrame, float]:
     """Exactly known orbits from elements or element sets, and the start of their simulation in TAI seconds."""
-    search_dynamics(dynamics)
+    ForceModel.named(dynamics)
     start_ns = None if start is None else parse_time(start)
     given = read_orbit_table(source)
     if "mean_motion" in given:

@@ -19,7 +19,7 @@ from jaxod._arguments.limits import (
 )
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.columns import orbits_of, states_of
-from jaxod._estimation.final import search_dynamics
+from jaxod._estimation.force_model import ForceModel
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import motion_of, paths_of
 from jaxod._formats.reading import read_stations
@@ -115,7 +115,7 @@ def study(
         weather(sky, (first, first + _WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2]))
     )
     offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
-    model = search_dynamics(dynamics)
+    model = ForceModel.named(dynamics).search
     mean_orbits, tables = orbits_of(known, model), []
 
     with hire(progress=progress) as workers:

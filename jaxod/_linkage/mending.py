@@ -16,10 +16,10 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, ran
 from jaxod._orbits.constants import DAY
 from jaxod._search.finder import Finder
 from jaxod._search.groups import SAME_PASS, is_seen_with, moments
-from jaxod._search.growth import MEMBER_LIMIT
+from jaxod._search.growth import HORIZON, MEMBER_LIMIT
 from jaxod._search.resolution import clear_winners
 
-_REACH = 3 * DAY
+_REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
 # What may have happened since a node: a burn in km/s, a change of thrust in km/s², and the log odds of that.
 UPSETS = np.array([[3e-5, 0.0, 0.0], [2e-4, 2e-8, -4.0], [2e-3, 0.0, -5.0], [2.5e-2, 0.0, -7.0]])
 _DRAG_CHANGE = 0.5  # as a share of the speed-up
@@ -72,12 +72,12 @@ def _nominate(objects: Objects, asking: Flags, owner: Indices, bars: Bars, fitte
     """From each node on to the next, and back from the first: free tracks, and the nearer ends of other objects."""
     runs, tracks, epoch = objects.runs, fitter.tracks, objects.nodes.reference.epoch
     following = np.roll(epoch, -1)
-    following[runs.lasts] = epoch[runs.lasts] + _REACH
+    following[runs.lasts] = _reach(epoch[runs.lasts], 1, tracks)
     onward, back = np.flatnonzero(asking[runs.owner]), runs.starts[asking]
     found = []
     for nodes, earliest, latest, ends in (
         (onward, epoch[onward], following[onward], runs.starts),
-        (back, epoch[back] - _REACH, epoch[back], runs.lasts),
+        (back, _reach(epoch[back], -1, tracks), epoch[back], runs.lasts),
     ):
         open_tracks = owner < 0
         open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
@@ -105,6 +105,13 @@ def _nominate(objects: Objects, asking: Flags, owner: Indices, bars: Bars, fitte
         )
     )
     return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[shared > 0]))
+
+
+def _reach(epoch: Floats, way: int, tracks: TrackSet) -> Floats:
+    """How far on, or back, objects look from these times."""
+    worked = np.cumsum(np.diff(tracks.epoch, prepend=tracks.epoch[0]).clip(1e-6, _SILENCE))
+    there = np.interp(np.interp(epoch, tracks.epoch, worked) + way * _REACH, worked, tracks.epoch)
+    return epoch + way * (np.abs(there - epoch) + 1).clip(max=HORIZON)
 
 
 def _predict(

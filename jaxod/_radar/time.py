@@ -5,6 +5,7 @@ from functools import cache
 import astropy_iers_data
 import erfa
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
@@ -87,3 +88,17 @@ def julian_date(instants: ArrayLike, scale: str = "TT") -> tuple[NDArray[np.floa
     """A uniform scale's Julian date in two parts, as ERFA takes it."""
     days, rest = np.divmod(np.asarray(instants, np.int64) + AHEAD_OF_TAI[scale], DAY)
     return ORIGIN_JD + days, rest / SECOND / erfa.DAYSEC
+
+
+def texts(seconds: NDArray[np.float64]) -> pd.api.extensions.ExtensionArray:
+    """ISO 8601, and empty for NaN."""
+    text = pd.array(to_iso(from_seconds(np.nan_to_num(seconds))), dtype="str")
+    text[np.isnan(seconds)] = ""
+    return text
+
+
+def seconds_of(column: pd.Series) -> NDArray[np.float64]:
+    """The inverse, but infinite for an empty text."""
+    given, seconds = (column != "").to_numpy(), np.full(len(column), np.inf)
+    seconds[given] = to_seconds(from_iso(column[given].tolist()))
+    return seconds

@@ -1,6 +1,6 @@
 """The differentiable solver: the same orbits as the batched one, and derivatives that differences confirm."""
 
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ import jaxod
 from jaxod import refined
 from jaxod._estimation.columns import covariances_of
 from jaxod._estimation.propagation import Almanac
-from jaxod._numerics.minimum import minimum
+from jaxod._numerics.minimum import Terms, minimum
 from jaxod._numerics.ragged import concatenate
 from jaxod._orbits import egm96
 from jaxod._orbits.forces import Craft
@@ -114,17 +114,20 @@ def test_gradients_match_differences_of_whole_solutions(name):
     assert float(np.sum(slope * step)) == pytest.approx((value_at(1) - value_at(-1)) / 2, rel=1e-4)
 
 
+def _off_the_circle(angle, point, *_):
+    return 100 * (point - jnp.concatenate([jnp.cos(angle), jnp.sin(angle)]))
+
+
+_CIRCLE = Terms.of_residuals(_off_the_circle)
+
+
 @pytest.mark.parametrize("derivative", [jax.jacfwd, jax.jacrev])
-def test_a_minimum_with_large_residuals_has_its_exact_derivative(derivative):
+@pytest.mark.parametrize("terms", [_CIRCLE, Terms.of_normal(partial(_CIRCLE.normal, True))])
+def test_a_minimum_with_large_residuals_has_its_exact_derivative(derivative, terms):
     """The nearest point of a unit circle is at the datum's own angle. Gauss-Newton alone would be 30% off here."""
 
-    def term(angle, point, *_):
-        (sine,), (cosine,) = jnp.sin(angle), jnp.cos(angle)
-        rows = 100 * jnp.array([[-sine, point[0] - cosine], [cosine, point[1] - sine]])
-        return rows.T @ rows
-
     def nearest(point):
-        return minimum(term, jnp.ones(1), point[None], jnp.full((1, 2), 1e-4), ((), ())).unknowns[0]
+        return minimum(terms, jnp.ones(1), point[None], ((), ())).unknowns[0]
 
     points = jnp.array([[0.5, 1.2], [np.nan, 1.0]])
     slopes = quick_jit(jax.vmap(derivative(nearest)))(points)

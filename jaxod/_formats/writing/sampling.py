@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._orbits.constants import REENTRY_RADIUS
 from jaxod._radar import time
 
 Floats = NDArray[np.float64]
@@ -17,7 +17,6 @@ Ephemeris = Callable[[pd.DataFrame, Floats], Floats]
 Covariances = Callable[[pd.DataFrame, Floats], Floats]
 
 _STATES_AT_ONCE = 2**19
-_REENTRY_RADIUS = EARTH_RADIUS + 80.0
 
 
 class Arc(NamedTuple):
@@ -42,6 +41,6 @@ def sample_arcs(
         instants = instants_after(rows, offsets_s)
         states = np.asarray(ephemeris(rows, offsets_s))
         spreads = None if covariances is None else np.asarray(covariances(rows, offsets_s))
-        aloft = np.isfinite(states).all(axis=2) & (np.linalg.norm(states[..., :3], axis=2) > _REENTRY_RADIUS)
+        aloft = np.isfinite(states).all(axis=2) & (np.linalg.norm(states[..., :3], axis=2) > REENTRY_RADIUS)
         for row, length in enumerate(np.logical_and.accumulate(aloft, axis=1).sum(axis=1)):
             yield Arc(instants[row, :length], states[row, :length], None if spreads is None else spreads[row, :length])

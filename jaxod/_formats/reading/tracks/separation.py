@@ -24,7 +24,7 @@ _FALSE_LOCK_KM = 600.0
 _CHORD_S = 60.0
 # With nothing but two points to go by, any longer step would join strangers too often.
 _LONGEST_BARE_STEP_S = 30.0
-_FEWEST_POINTS = 3  # that show an object of their own, rather than wild points
+_OWN_OBJECT = 3  # so many points show an object of their own, rather than wild points
 
 
 class _Motion(NamedTuple):
@@ -170,18 +170,18 @@ def _follow(points: _Points, bursts: list[list[int]], anonymous: bool, gap_s: fl
             strands.append([])
         strand = running.pop(best)[0] if best < len(running) else strands[-1]
         strand += burst
-        running.append((strand, points.chord((burst if len(burst) >= _FEWEST_POINTS else strand)[:-1000:-1])))
+        running.append((strand, points.chord((burst if len(burst) >= _OWN_OBJECT else strand)[:-1000:-1])))
     return strands
 
 
 def _without_wild_points(points: _Points, strands: list[list[int]], anonymous: bool) -> list[list[int]]:
     """A point or two apart stay with their object: if it has a label, or if they fill a place in its beat."""
-    hosts = [strand for strand in strands if len(strand) >= _FEWEST_POINTS]
+    hosts = [strand for strand in strands if len(strand) >= _OWN_OBJECT]
     if not hosts:
         return strands if anonymous else [[row for strand in strands for row in strand]]
     beats, strangers = [points.seconds[host] for host in hosts], []
     starts, ends = (np.array([beat[end] for beat in beats]) for end in (0, -1))
-    for strand in (strand for strand in strands if len(strand) < _FEWEST_POINTS):
+    for strand in (strand for strand in strands if len(strand) < _OWN_OBJECT):
         seconds = points.seconds[strand]
         nearest = int(np.argmin(np.maximum(starts - seconds[0], seconds[-1] - ends)))
         step = np.diff(beats[nearest]).min()
