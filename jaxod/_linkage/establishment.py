@@ -14,7 +14,7 @@ from jaxod._linkage.mending import Bars, mend
 from jaxod._linkage.objects import Drafts, Fitter, Objects
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._search.association import associate
-from jaxod._search.groups import Groups, count_passes
+from jaxod._search.groups import SAME_PASS, Groups, count_passes
 from jaxod._search.resolution import FEWEST_PASSES
 
 
@@ -51,9 +51,21 @@ def establish(
     involved = np.isin(objects.members, [track for event in breakups for track in (*event.pieces, event.parent)])
     passive[objects.members] = objects.runs.reduce(np.logical_or, involved)[objects.runs.owner]
     objects, ambiguous = mend(objects, Bars(crowded, passive), fitter)
+    if (among_pieces := _among_pieces(objects, breakups)).any():
+        ambiguous[objects.members[among_pieces]] = True
+        objects = fitter.tested(_without(objects, among_pieces, fitter))
     free = _free(objects, np.zeros(len(crowded), bool))
     failed = free & np.isin(np.arange(len(free)), drafts.members)
     return Established(objects, crowds, breakups, ambiguous | (crowded & free), failed)
+
+
+def _among_pieces(objects: Objects, breakups: list[Breakup]) -> Flags:
+    """A parent's tracks of the minutes after its breakup. Its pieces are still all around it, and as good a fit."""
+    epoch, doubtful = objects.nodes.reference.epoch, np.zeros(len(objects.members), bool)
+    for event in breakups:
+        own = np.isin(objects.runs.owner, objects.runs.owner[objects.members == event.parent])
+        doubtful |= own & (epoch > event.time) & (epoch < event.time + SAME_PASS)
+    return doubtful
 
 
 def _free(objects: Objects, taken: Flags) -> Flags:

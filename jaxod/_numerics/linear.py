@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Floats, slices
 from jaxod._numerics.vector import Scalar, Tensor
+
+_IN_CACHE = 512  # matrices
 
 
 def solve(matrix: Sequence[Sequence[Scalar]] | Array, right: Sequence[Scalar] | Array) -> list[Scalar]:
@@ -29,30 +32,33 @@ def solve(matrix: Sequence[Sequence[Scalar]] | Array, right: Sequence[Scalar] | 
     return solution
 
 
-def whiten(covariance: Array, columns: Array) -> tuple[Array, Scalar]:
+def whiten(covariance: Tensor, columns: Tensor) -> tuple[Tensor, Scalar]:
     """L⁻¹ `columns`, where L Lᵀ = `covariance`, and log det `covariance`. NaN unless it is positive definite."""
-    size = len(covariance)
-    rest = jnp.concatenate([covariance, columns], axis=1)
-    rows, scales = [], jnp.ones(())
+    xp, size = covariance.__array_namespace__(), len(covariance)  # JAX in a kernel; NumPy with the batch last
+    rest = xp.concatenate([covariance, columns], axis=1)
+    rows, scales = [], 1.0
     for k in range(size):
-        scale = 1 / jnp.sqrt(rest[0, 0])
+        scale = 1 / xp.sqrt(rest[0, 0])
         row = rest[0, 1:] * scale
         rest = rest[1:, 1:] - row[: size - k - 1, None] * row[None, :]
         rows.append(row[size - k - 1 :])
         scales *= scale
-    return jnp.stack(rows), -2 * jnp.log(scales)
+    return xp.stack(rows), -2 * xp.log(scales)
 
 
 def invert(matrix: Array) -> tuple[Array, Scalar]:
     """The inverse of a positive definite matrix, and the logarithm of that matrix's determinant."""
-    root, log_determinant = inverse_root(matrix)
+    root, log_determinant = whiten(matrix, jnp.eye(len(matrix)))
     return root.T @ root, log_determinant
 
 
-def inverse_root(covariance: Array) -> tuple[Array, Scalar]:
-    """`whiten`, of the identity."""
-    return whiten(covariance, jnp.eye(len(covariance)))
-
-
-# For NumPy stacks. Unlike NumPy's own Cholesky factor, it leaves a failure as NaN in its own row.
-inverse_roots: Batched[tuple[Tensor, Scalar]] = Batched(inverse_root)
+def inverse_roots(covariances: Floats) -> tuple[Floats, Floats]:
+    """`whiten` of the identity, for a NumPy stack. Unlike NumPy's Cholesky factor, it fails row by row, with NaN."""
+    roots, log_determinants = np.empty(covariances.shape), np.empty(len(covariances))
+    identity = np.eye(covariances.shape[1])[:, :, None]
+    with np.errstate(all="ignore"):
+        for part in slices(len(covariances), _IN_CACHE):
+            some = np.ascontiguousarray(covariances[part].transpose(1, 2, 0))
+            root, log_determinants[part] = whiten(some, np.broadcast_to(identity, some.shape))
+            roots[part] = root.transpose(2, 0, 1)
+    return roots, log_determinants

@@ -78,7 +78,8 @@ def test_the_kernels_lower_for_cuda(monkeypatch):
     with warnings.catch_warnings(action="ignore", category=jaxod.InputWarning):
         run_every_job()
     modules = [module for name, module in sys.modules.items() if name.startswith("jaxod._")]
-    held = jax.tree.leaves([list(vars(module).values()) for module in modules], is_leaf=lambda x: type(x) is Batched)
+    held = [value for module in modules for value in vars(module).values()]
+    held += [value for table in held if type(table) is dict for value in table.values()]
     kernels = {kernel.function: kernel for kernel in held if type(kernel) is Batched}
     sources = [next(iter(kernel._programs.values())).source for kernel in kernels.values() if kernel._programs]
     assert len(sources) > 0.8 * len(kernels) > 20

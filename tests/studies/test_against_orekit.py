@@ -86,12 +86,8 @@ def ground_station(site=SITE):
 def test_bistatic_ranges_and_rates_are_orekits():
     from org.orekit.estimation.measurements import BistaticRange, BistaticRangeRate, ObservableSatellite
 
-    sender = SITE | {
-        "station": "B",
-        "latitude_deg": SITE["latitude_deg"] - 5,
-        "longitude_deg": SITE["longitude_deg"] + 3,
-    }
-    stations = pd.concat([exact_survey().stations, pd.DataFrame([sender]).filter(regex="station|tude|height|tropo")])
+    sender = SITE | {"station": "B", "latitude_deg": 42.3, "longitude_deg": 11.9, "troposphere": "none"}
+    stations = pd.concat([exact_survey().stations, pd.DataFrame([sender])])
     orbits = exact_survey().truth.drop_duplicates("object")[["object", "epoch", *ELEMENT_COLUMNS]]
     survey = jaxod.simulate(orbits, stations, start=EPOCH, days=0.5, dynamics="kepler", noise=0, transmitter="B")
     ends, satellite, errors = (ground_station(sender), ground_station()), ObservableSatellite(0), []
