@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import compilation, iteration, linking, pairs
+from benchmarks import compilation, daily, iteration, linking, pairs
 from benchmarks.processes import ROOT
 from benchmarks.scenes import simulated
 
-PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "link"]
-_PAIRED_OBJECTS, _COMPILED_OBJECTS = 2000, 200
+PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "daily"]
+_SURVEY_OBJECTS, _FEW_OBJECTS = 2000, 4
 
 
 def _count(text: str) -> int:
@@ -36,9 +36,10 @@ def _options() -> argparse.Namespace:
     add("--seed", type=int, default=0, help="of the simulations")
     add("--link-scenes", nargs="+", type=_scene, metavar="DIR", help="link these, not simulated surveys")
     add("--pairs-scene", type=_scene, metavar="DIR", help="take the true pairs from this, not from a simulated survey")
-    add("--pairs", nargs=2, type=_count, default=[10_000, 100_000], metavar="N", help="the two sizes of jaxod's input")
+    add("--start-scene", type=Path, metavar="DIR", help="time the start on this, not on four simulated objects")
+    add("--pairs", nargs=2, type=_count, default=[10_000, 90_000], metavar="N", help="the two sizes of jaxod's input")
     add("--repeats", type=_count, default=3, metavar="N", help="of each of those sizes")
-    add("--orekit-pairs", type=_count, default=2000, metavar="N", help="the most that Orekit is timed on")
+    add("--orekit-pairs", type=_count, default=1000, metavar="N", help="the most that Orekit is timed on")
     # On one core, Java can take a minute to finish compiling, and until then Orekit runs at half its speed.
     add("--warm-up", type=float, default=90.0, metavar="SECONDS", help="of Orekit, before it is timed")
     add("--data", type=Path, default=ROOT / "benchmarks" / "data", metavar="DIR", help="keeps scenes and kernels")
@@ -60,24 +61,27 @@ def _machine() -> str:
 def _sections(options: argparse.Namespace) -> Iterator[str]:
     data, parts = options.data.resolve(), options.parts
     data.mkdir(parents=True, exist_ok=True)
-    cache, orekit, ours, plain = data / "cache", None, None, None
+    cache, orekit, ours, notes = data / "cache", None, {}, []
     yield _machine()
     if "newton" in parts:
         yield iteration.section(cache)
     if "compile" in parts:
-        yield compilation.section(simulated(_COMPILED_OBJECTS, options.seed, data))
-    if {"orekit", "pairs", "vmap"} & set(parts):
-        scene = options.pairs_scene or simulated(_PAIRED_OBJECTS, options.seed, data)
+        yield compilation.section(options.start_scene or simulated(_FEW_OBJECTS, options.seed, data))
+    if {"orekit", "pairs", "vmap", "gradient"} & set(parts):
+        scene = options.pairs_scene or simulated(_SURVEY_OBJECTS, options.seed, data)
         if "orekit" in parts:
             orekit = pairs.time_orekit(scene, options.orekit_pairs, options.warm_up, cache)
         if "pairs" in parts:
-            ours = pairs.time_jaxod(scene, options.pairs, options.repeats, cache)
-        if "vmap" in parts:
-            plain = pairs.time_plain_vmap(scene, cache)
-        yield pairs.section(orekit, ours, plain)
+            ours["pairs"], *notes = pairs.time_jaxod(scene, options.pairs, options.repeats, cache)
+        for part, module in ("vmap", "plain_vmap"), ("gradient", "gradient"):
+            if part in parts:
+                ours[part] = pairs.time_function(module, scene, cache)
+        yield pairs.section(orekit, ours, notes)
     if "link" in parts:
         scenes = options.link_scenes or [simulated(objects, options.seed, data) for objects in options.objects]
         yield linking.section(scenes, orekit.rate if orekit else None, cache)
+    if "daily" in parts:
+        yield daily.section(simulated(_SURVEY_OBJECTS, options.seed, data, days=daily.DAYS), cache)
 
 
 if __name__ == "__main__":

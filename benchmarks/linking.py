@@ -20,8 +20,8 @@ def link_command(scene: Path, out: Path) -> list[object]:
 
 
 def _target(objects: int) -> float | None:
-    """Start-up dominates a small survey, and a whole catalogue has more pairs that fit by chance."""
-    return 2 if objects >= 10_000 else 3 if objects >= 1000 else None
+    """Start-up dominates a small survey."""
+    return 20 if objects >= 10_000 else None
 
 
 def _row(scene: Path, orekit_rate: float | None, cache: Path) -> dict[str, str]:

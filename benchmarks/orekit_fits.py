@@ -136,7 +136,8 @@ def main() -> None:
         fit(problem)
         if time.monotonic() > warm:
             break
-    fits = pd.DataFrame(filter(None, map(fit, problems)))
+    runs = [pd.DataFrame(filter(None, map(fit, problems))) for _ in range(3)]
+    fits = sorted(runs, key=lambda run: run["seconds"].mean())[1]
     figures = {"pairs": len(problems), "solved": len(fits) / len(problems), "rate": 1 / fits["seconds"].mean()}
     print(json.dumps(figures | fits[["position_km", "velocity_m_s"]].median().to_dict()))
 

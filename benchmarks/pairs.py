@@ -17,7 +17,15 @@ from jaxod._studies.scoring import accuracy
 from jaxod._tables import STATE_COLUMNS
 from tests.support.orekit import why_unavailable
 
-_TARGET, _PLAIN_TARGET = 400, 150
+# By part: what is timed, and the ratio to Orekit that it should reach.
+_SOLVERS = {
+    "pairs": ("`jaxod orbit --pairs`", 400),
+    "vmap": ("`jit(vmap(paper.infinitesimal_angles))`", 150),
+    "gradient": ("`jit(vmap(value_and_grad(refined.solve)))`", 20),
+}
+_NOTE = """\
+Errors are medians over the solved pairs. Orekit starts at the true orbit, and only its successful calls of `estimate()`
+are timed; its rate is the median of three runs. The paper's solver has J2, and its orbits are not refined."""
 
 
 class Solving(NamedTuple):
@@ -29,6 +37,7 @@ class Solving(NamedTuple):
     solved: float
     position_km: float
     velocity_m_s: float
+    first_call_s: float | None = None
 
     def cells(self) -> dict[str, str]:
         return {
@@ -38,6 +47,7 @@ class Solving(NamedTuple):
             "position, km": f"{self.position_km:.2f}",
             "velocity, m/s": f"{self.velocity_m_s:.2f}",
             "peak memory, GB": f"{self.peak_gb:.2f}",
+            "first call, s": f"{self.first_call_s:.0f}" if self.first_call_s else "",
         }
 
 
@@ -48,8 +58,9 @@ def time_orekit(scene: Path, count: int, warm_up_seconds: float, cache: Path) ->
     return Solving(peak_gb=run.peak_gb, **json.loads(run.output))
 
 
-def time_plain_vmap(scene: Path, cache: Path) -> Solving:
-    run = run_module("benchmarks.plain_vmap", scene, cores=1, cache=cache)
+def time_function(module: str, scene: Path, cache: Path) -> Solving:
+    """One of those that a user batches with plain `jit` and `vmap`."""
+    run = run_module(f"benchmarks.{module}", scene, cores=1, cache=cache)
     return Solving(peak_gb=run.peak_gb, **json.loads(run.output))
 
 
@@ -84,20 +95,11 @@ def time_jaxod(scene: Path, sizes: Sequence[int], repeats: int, cache: Path) -> 
     return Solving(float(rate), runs[-1][1].peak_gb, *figures), note
 
 
-def section(orekit: Solving | None, timed: tuple[Solving, str] | None, plain: Solving | None) -> str:
-    rows, notes = [], ["Errors are medians over the solved pairs."]
-    if orekit:
-        rows.append({"solver": "Orekit", **orekit.cells()})
-        notes.append("Orekit starts at the true orbit, and only its successful calls of `estimate()` are timed.")
-    if timed:
-        ours, note = timed
-        against = (
-            {"against Orekit": markdown.ratio(ours.rate / orekit.rate, _TARGET)} if orekit and ours.rate > 0 else {}
-        )
-        rows.append({"solver": "`jaxod orbit --pairs`", **ours.cells(), **against})
-        notes.append(note)
-    if plain:
-        against = {"against Orekit": markdown.ratio(plain.rate / orekit.rate, _PLAIN_TARGET)} if orekit else {}
-        rows.append({"solver": "`jit(vmap(paper.infinitesimal_angles))`", **plain.cells(), **against})
-        notes.append("The paper's solver has J2 and no compiler options, and its orbits are not refined.")
-    return markdown.table("True pairs, on one core", rows, "\n".join(notes))
+def section(orekit: Solving | None, ours: dict[str, Solving], notes: list[str]) -> str:
+    """`ours` is by the name of the part."""
+    rows = [{"solver": "Orekit", **orekit.cells()}] if orekit else []
+    for part, solving in ours.items():
+        name, target = _SOLVERS[part]
+        against = {"against Orekit": markdown.ratio(solving.rate / orekit.rate, target)} if orekit else {}
+        rows.append({"solver": name, **solving.cells(), **against})
+    return markdown.table("True pairs, on one core", rows, "\n".join([_NOTE, *notes]))

@@ -16,12 +16,12 @@ radar,40,10,100,10,0.2,none
 _LONGEST_GAP = pd.Timedelta(days=1)
 
 
-def simulated(objects: int, seed: int, data: Path) -> Path:
-    """Three days of one radar. It is simulated once, and kept in `data`."""
-    scene = data / f"simulated-{objects}-seed-{seed}"
+def simulated(objects: int, seed: int, data: Path, days: int = 3) -> Path:
+    """A survey by one radar. It is simulated once, and kept in `data`."""
+    scene = data / f"simulated-{objects}-for-{days}-seed-{seed}"
     if not (scene / "truth.csv").exists():
         (stations := data / "stations.csv").write_text(_STATIONS)
-        options = "--objects", objects, "--seed", seed, "--stations", stations, "--out", scene
+        options = "--objects", objects, "--days", days, "--seed", seed, "--stations", stations, "--out", scene
         run_module("jaxod", "simulate", *options, cores=2, cache=data / "cache")
     return scene
 

@@ -52,7 +52,7 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
         network = Network.of(seen := sightings(chains, count), reference)
         chains = chains.select(witnesses(np.zeros(len(seen)), np.zeros(len(seen)), seen))[0]
         with np.errstate(all="ignore"):
-            stated = learn(chains, around, None, network.spread(1), passes=True)
+            stated = learn(chains, around, None, network.spread(1), True, workers)
         change, sigma = np.nan_to_num(estimates(stated))
         if (settled := bool((np.abs(change) < HARMLESS / 2 + 3 * sigma).all())) or number == _MOST_LINKAGES - 1:
             break
@@ -67,7 +67,10 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
     variance = stated.surroundings.pass_variance
     with np.errstate(all="ignore"):
         return Calibration(
-            stated, learn(chains, around._replace(pass_variance=variance), None, spread, False), network, settled
+            stated,
+            learn(chains, around._replace(pass_variance=variance), None, spread, False, workers),
+            network,
+            settled,
         )
 
 

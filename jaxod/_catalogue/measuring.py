@@ -39,7 +39,7 @@ def measure(batch: Batch, fitter: Fitter, chains: Chains, options: Options) -> t
     prior = air_prior(epoch.min(), epoch.max(), catalogue.air, options.space_weather)
     spread = Network.of(seen).spread() * (not options.trust_stations)
     with np.errstate(all="ignore"):
-        learnt = learn(sample, fitter.around, prior, spread, not options.trust_stations)
+        learnt = learn(sample, fitter.around, prior, spread, not options.trust_stations, batch.workers)
     radars, change = put_right(catalogue.radars, learnt)
     around = learnt.surroundings
     if learnt.air_measured or options.space_weather is not None:

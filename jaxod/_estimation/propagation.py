@@ -1,6 +1,7 @@
 """Carry many states to many times under the fuller forces."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import erfa
 import numpy as np
@@ -22,16 +23,22 @@ Weather = Callable[[Floats, Indices, Floats, Floats], Floats]
 _advance, _advance_to_degree_12 = Batched(integration.advance), Batched(integration.advance_to_degree_12)
 
 
+@lru_cache(2**16)
+def _sky_at(node: int) -> Floats:
+    """The Earth's rotation, and the places of the Sun and the Moon."""
+    instant = time.from_seconds(np.array([node * _ALMANAC_STEP]))
+    date, to_cirs = time.julian_date(instant), frames.gcrf_to_cirs(instant)
+    bodies = erfa.rxp(to_cirs, np.r_[-erfa.ufunc.epv00(*date)[0]["p"], erfa.moon98(*date)["p"]]) * (erfa.DAU / 1e3)
+    return np.r_[frames.earth_orientation(instant)[0], bodies.ravel()]
+
+
 class Almanac:
     """The Earth's rotation, the Sun and the Moon between two times, in TAI seconds."""
 
     def __init__(self, first: float, last: float) -> None:
         self.first = int(first // _ALMANAC_STEP)
-        instants = time.from_seconds(np.arange(self.first, last // _ALMANAC_STEP + 2) * _ALMANAC_STEP)
-        date, to_cirs = time.julian_date(instants), frames.gcrf_to_cirs(instants)
-        sun, moon = -erfa.ufunc.epv00(*date)[0]["p"], erfa.moon98(*date)["p"]
-        self.bodies = np.hstack([erfa.rxp(to_cirs, sun), erfa.rxp(to_cirs, moon)]).T * (erfa.DAU / 1e3)
-        self.rotation = frames.earth_orientation(instants)[0]
+        rows = np.array([_sky_at(node) for node in range(self.first, int(last // _ALMANAC_STEP) + 2)]).T
+        self.rotation, self.bodies = rows[0], rows[1:]
 
     def sky(self, start: Floats, seconds: Floats) -> Sky:
         """For steps of this start and length."""

@@ -40,12 +40,12 @@ class Batched(Generic[Result]):
         count, kinds = _count(leaves), tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves)
         cuts = list(blocks.cut(max(count, 1)))
         programs = [
-            self._program(Signature(kinds, structure, repr(static), block.width, blocks.on_cpu()), static)
+            self._program(Signature(kinds, structure, repr(static), block.width, block.on_cpu), static)
             for block in cuts
         ]
         form = programs[0].source.results
         results = form.packing.empty(count)
-        for program, (items, lanes, width) in zip(programs, cuts, strict=True) if count else ():
+        for program, (items, lanes, width, _) in zip(programs, cuts, strict=True) if count else ():
             program.run(program.source.inputs.pack(leaves, items, lanes, width), lanes, results, items)
         return jax.tree.unflatten(form.structure, results)
 

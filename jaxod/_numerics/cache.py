@@ -22,6 +22,8 @@ import numpy as np
 import platformdirs
 from jax.stages import Compiled
 
+from jaxod._numerics.blocks import device
+
 _UNUSED_SECONDS = 30 * 86_400
 _SEAL_BYTES = 32
 _PACKAGE = Path(__file__).parents[1]
@@ -37,17 +39,17 @@ def load(key: str) -> Compiled | None:
         from jax.experimental.serialize_executable import deserialize_and_load
 
         if serialized := load_notes(key):
-            code, inputs, outputs = serialized
-            return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+            (code, inputs, outputs), place = serialized[0], device(serialized[1])
+            return deserialize_and_load(code, inputs, outputs, backend=place.client, execution_devices=[place])
     return None
 
 
-def store(program: Compiled, *keys: str) -> None:
+def store(program: Compiled, on_cpu: bool, *keys: str) -> None:
     """Keep a program that was just compiled, where the disk allows."""
     with suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 
-        store_notes(serialize(program), *keys)
+        store_notes((serialize(program), on_cpu), *keys)
 
 
 def load_notes(key: str) -> Any:

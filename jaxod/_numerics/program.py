@@ -44,7 +44,7 @@ class Source:
 
     def __init__(self, function: Callable[..., Any], signature: Signature, static: dict[str, Any]) -> None:
         self.function, self.signature, self.static = function, signature, static
-        self.inputs = Packing(signature.leaves)
+        self.inputs, self.device = Packing(signature.leaves), blocks.device(signature.on_cpu)
         self._of_leaves = jax.jit(lambda *leaves: function(*jax.tree.unflatten(signature.structure, leaves), **static))
 
     @cached_property
@@ -72,14 +72,17 @@ class Source:
     def over_block(self, name: str = "kernel") -> tuple[Any, tuple[Any, ...]]:
         """The jitted function of one block, and the shapes of its arguments."""
         width, outputs = self.signature.width, self.results.packing
-        block = blocks.over_block(lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs)
+        block = blocks.over_block(
+            lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, self.signature.on_cpu
+        )
         block.__name__ = name
         shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width)
         return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
 
     def lower(self, name: str = "kernel") -> Lowered:
         block, shapes = self.over_block(name)
-        return block.lower(*shapes)
+        with jax.default_device(self.device):
+            return block.lower(*shapes)
 
 
 class Program:
@@ -109,7 +112,8 @@ class Program:
         try:
             spare = self._spares.pop()
         except IndexError:
-            spare = jax.device_put([np.zeros(s.shape, s.dtype) for s in packing.shapes(self.source.signature.width)])
+            shapes = packing.shapes(self.source.signature.width)
+            spare = jax.device_put([np.zeros(each.shape, each.dtype) for each in shapes], self.source.device)
         outputs = code(packs, np.int32(lanes), spare)
         packing.unpack(outputs, leaves, items)
         self._spares.append(outputs)
@@ -137,7 +141,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
         # Under a new name it is not found there.
         lowered = source.lower(f"kernel_{uuid4().hex}")
     compiled = lowered.compile(options)
-    cache.store(compiled, text, *aliases)
+    cache.store(compiled, source.signature.on_cpu, text, *aliases)
     return _Code(compiled, False)
 
 
@@ -147,7 +151,8 @@ def known_options(**options: Any) -> dict[str, Any]:
     known = {}
     for name, value in options.items():
         try:
-            jax.jit(lambda: 0).lower().compile({name: value})
+            with jax.default_device(blocks.device(cpu=True)):
+                jax.jit(lambda: 0).lower().compile({name: value})
         except (jax.errors.JaxRuntimeError, ValueError):
             continue
         known[name] = value

@@ -5,7 +5,7 @@ Orbits are computed in the celestial intermediate frame of date (CIRS), whose z 
 """
 
 import warnings
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import astropy_iers_data
@@ -61,11 +61,16 @@ def earth_orientation(instants: Instants) -> tuple[Floats, Floats, Floats]:
     return erfa.era00(whole, part + ut1_minus_tai / erfa.DAYSEC), x, y
 
 
+@lru_cache(2**16)
+def _pole(hour: int) -> tuple[float, float, float]:
+    return tuple(erfa.xys06a(*time.julian_date(np.int64(hour * _POLE_SPACING))))
+
+
 def gcrf_to_cirs(instants: Instants) -> Floats:
     """Rotation matrices. The IAU 2006 series is slow, so it is sampled hourly, which is good to 0.1 mm."""
     hour, rest = np.divmod(instants, _POLE_SPACING)
-    hours = np.unique(np.concatenate([hour, hour + 1]))
-    pole = np.array(erfa.xys06a(*time.julian_date(hours * _POLE_SPACING)))
+    hours = np.union1d(hours := np.unique(hour), hours + 1)
+    pole = np.reshape([_pole(each) for each in hours.tolist()], (-1, 3)).T
     before, late = np.searchsorted(hours, hour), rest / _POLE_SPACING
     return erfa.c2ixys(*((1 - late) * pole[:, before] + late * pole[:, before + 1]))
 

@@ -1,6 +1,6 @@
 """The differentiable solver: the same orbits as the batched one, and derivatives that differences confirm."""
 
-from functools import cache, partial
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -118,11 +118,13 @@ def _off_the_circle(angle, point, *_):
     return 100 * (point - jnp.concatenate([jnp.cos(angle), jnp.sin(angle)]))
 
 
-_CIRCLE = Terms.of_residuals(_off_the_circle)
+def _normal_of_the_circle(angle, point, *_):
+    rows = jnp.column_stack([100 * jnp.concatenate([-jnp.sin(angle), jnp.cos(angle)]), _off_the_circle(angle, point)])
+    return rows.T @ rows
 
 
 @pytest.mark.parametrize("derivative", [jax.jacfwd, jax.jacrev])
-@pytest.mark.parametrize("terms", [_CIRCLE, Terms.of_normal(partial(_CIRCLE.normal, True))])
+@pytest.mark.parametrize("terms", [Terms.of_residuals(_off_the_circle), Terms.of_normal(_normal_of_the_circle)])
 def test_a_minimum_with_large_residuals_has_its_exact_derivative(derivative, terms):
     """The nearest point of a unit circle is at the datum's own angle. Gauss-Newton alone would be 30% off here."""
 

@@ -17,11 +17,12 @@ from tests.support.surveys import consecutive_pairs, radars
 
 @pytest.fixture
 def sent(monkeypatch):
-    """The items, lanes and bytes of each block that is run."""
+    """The items, lanes and bytes of each block that goes to an accelerator."""
     counts, run = [], Program.run
 
     def counted(program, packs, lanes, leaves, items):
-        counts.append((items.stop - items.start, lanes, sum(pack.nbytes for pack in packs)))
+        if not program.source.signature.on_cpu:
+            counts.append((items.stop - items.start, lanes, sum(pack.nbytes for pack in packs)))
         run(program, packs, lanes, leaves, items)
 
     monkeypatch.setattr(Program, "run", counted)
@@ -32,14 +33,14 @@ def pretend_accelerator(monkeypatch):
     monkeypatch.setattr(blocks, "on_cpu", lambda: False)
 
 
-def test_a_call_is_one_block_of_about_its_size(sent, monkeypatch):
+def test_a_call_is_blocks_of_about_its_size_and_a_small_one_stays_behind(sent, monkeypatch):
     pretend_accelerator(monkeypatch)
     scaled = Batched(lambda vector, times: (vector * times, times > 2))
-    for count in 6, 700, 16_384 + 100:
+    for count in 6, 700, 1500, 16_384 + 5000, 16_384 + 100:
         vectors, times = np.arange(3.0 * count).reshape(count, 3), np.arange(count)
         products, large = scaled(vectors, times)
         assert np.array_equal(products, vectors * times[:, None]) and np.array_equal(large, times > 2)
-    blocks_wanted = [(6, 64), (700, 1024), (16_384, 16_384), (100, 256)]
+    blocks_wanted = [(1500, 2048), (16_384, 16_384), (5000, 8192), (16_384, 16_384)]
     assert sent == [(items, lanes, 4 * 8 * lanes) for items, lanes in blocks_wanted]
 
 
@@ -74,7 +75,7 @@ def run_every_job():
     jaxod.study(realisations=5, noise=[(0.1, 5)], gap_hours=[10.25], methods=["gibbs"])
 
 
-def test_the_kernels_lower_for_cuda(monkeypatch):
+def test_the_kernels_lower_for_cuda():
     with warnings.catch_warnings(action="ignore", category=jaxod.InputWarning):
         run_every_job()
     modules = [module for name, module in sys.modules.items() if name.startswith("jaxod._")]
@@ -86,8 +87,9 @@ def test_the_kernels_lower_for_cuda(monkeypatch):
     if idle := [function.__name__ for function, kernel in kernels.items() if not kernel._programs]:
         warnings.warn(f"no job here ran these kernels, so they were not lowered: {', '.join(idle)}", stacklevel=1)
 
-    pretend_accelerator(monkeypatch)
     for source in sources:
-        block, shapes = Source(source.function, source.signature._replace(width=64), source.static).over_block()
+        block, shapes = Source(
+            source.function, source.signature._replace(width=64, on_cpu=False), source.static
+        ).over_block()
         text = jax.export.export(block, platforms=["cuda"])(*shapes).mlir_module()
         assert "custom_call" not in text, f"{source.function.__name__} calls a library, such as LAPACK"

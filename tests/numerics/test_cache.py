@@ -83,7 +83,7 @@ def test_things_in_the_way_do_no_harm(kernels, monkeypatch):
 
 
 def test_a_cache_that_others_can_write_to_is_not_used(kernels):
-    cache.store(jax.jit(lambda: 1).lower().compile(), "key")
+    cache.store(jax.jit(lambda: 1).lower().compile(), True, "key")
     assert cache.load("key")() == 1
     kernels.chmod(0o777)
     assert cache.load("key") is None
