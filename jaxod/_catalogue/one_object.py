@@ -43,7 +43,7 @@ def _longest_chain(batch: Batch, groups: Groups, whole: Groups) -> tuple[Objects
     fitter = batch.fitter()
     found = fitter.tested(fitter.fit(Drafts.from_groups(whole.select(whole.sizes >= FEWEST_PASSES), batch.tracks)))
     if len(found.members) < len(batch.numbers):
-        linked = establish(groups, Drafts.from_groups(groups, batch.tracks), None, fitter, []).objects
+        linked = establish(groups, Drafts.from_groups(groups, batch.tracks), None, fitter, [], ~batch.new).objects
         found = Objects.join([linked, found])
     return found.select(np.argsort(found.runs.sizes, kind="stable")[-1:]), fitter.around
 

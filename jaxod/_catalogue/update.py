@@ -68,7 +68,7 @@ def _link(batch: Batch, element_sets: pd.DataFrame | None, options: Options, *, 
                 return False
         acquaintances, before = Acquaintances.meet(batch, element_sets), batch.owners
         objects, crowds, breakups, undecided, failed = establish(
-            groups, drafts, chains, fitter, events.known_breakups(batch)
+            groups, drafts, chains, fitter, events.known_breakups(batch), before != ""
         )
         objects, names = spare_heirless_chains(batch, objects, inherit_names(batch, objects), fitter)
         names = _with_fresh_names(batch.catalogue, objects, acquaintances.name_objects(objects, names))

@@ -6,11 +6,12 @@ Every freedom is paid for by its prior odds, and the one that gains most is take
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from jaxod._chain import process
 from jaxod._chain.model import WILD_RANGE, Chains, Solved, Suppositions, Surroundings, adapted, solve
 from jaxod._chain.process import THRUST, Weather
-from jaxod._chain.smoother import left_out, worth_of_noise
+from jaxod._chain.smoother import left_out, worth_of_noise, worth_of_sizes
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, rank_within, take
 from jaxod._orbits.constants import DAY
 
@@ -21,6 +22,7 @@ _POOR_TRACK = np.log(3e-3)
 # km/s along the velocity, and sideways. Most burns are along it.
 _BURNS = [(size, size * share) for size in (4e-5, 3e-4, 2.5e-3, 2e-2) for share in (0.03, 1.0)]
 _UNSEEN_BURN = 2.5e-5  # km/s in a day
+_WORTH_CAUTION = 0.1  # the chance of such burns at which a covariance has to allow for them
 _THRUST = 2.5e-8  # km/s²: 4 km a day
 _LEAST_THRUST = 2e-9  # a few passes a day cannot tell less from a run of small burns, which is far commoner
 _LOOSE = 8.0  # the factor by which a poor track's variance grows
@@ -88,11 +90,22 @@ def explain_roughly(chains: Chains, weather: Weather, around: Surroundings) -> S
     return _add_greedily(chains, Suppositions.passive(chains), weather, around, np.ones(len(chains.runs), bool), 16)[0]
 
 
-def with_unseen_burns(chains: Chains, supposed: Suppositions) -> Suppositions:
-    """An object that keeps its station by small burns makes others too, and the latest may not show yet."""
-    keeps = chains.runs.sum(1.0 * ((supposed.burn_along > 0) & (supposed.burn_along < 2 * _BURNS[2][0]))) > 0
-    unseen = _UNSEEN_BURN * np.sqrt(chains.legs.seconds / DAY) * keeps[chains.runs.owner]
-    return supposed._replace(burn_along=np.hypot(supposed.burn_along, unseen))
+def with_unseen_burns(
+    chains: Chains, supposed: Suppositions, weather: Weather, around: Surroundings, solved: Solved
+) -> Suppositions:
+    """An object that keeps its station by small burns makes others too, and the latest may not show yet.
+
+    Where many of its neighbours manoeuvre, one may well keep its station although it shows no burn at all.
+    """
+    runs, unseen = chains.runs, _UNSEEN_BURN * np.sqrt(chains.legs.seconds / DAY)
+    wary = supposed._replace(burn_along=np.hypot(supposed.burn_along, unseen))
+    keeps = runs.sum(1.0 * ((supposed.burn_along > 0) & (supposed.burn_along < 2 * _BURNS[2][0]))) > 0
+    share = around.shells.restless_share(take(chains.reference, runs.lasts))
+    if len(doubted := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
+        some, rows = chains.select(doubted)
+        gain = solve(some, take(wary, rows), take(weather, rows), around).log_odds - solved.log_odds[doubted]
+        keeps[doubted] = gain + logit(share[doubted]) > logit(_WORTH_CAUTION)
+    return supposed._replace(burn_along=np.where(keeps[runs.owner], wary.burn_along, supposed.burn_along))
 
 
 def _cleared(supposed: Suppositions) -> Suppositions:
@@ -153,35 +166,35 @@ def _best_choices(
     has_manoeuvred = runs.sum(manoeuvres_in(supposed)) > 0
     price = np.select([~free, has_manoeuvred], [-np.inf, _NEXT_MANOEUVRE], _FIRST_MANOEUVRE)[owner]
 
-    def choice(kind: int, gain: Floats, along: float = 0.0, sideways: float = 0.0) -> Choice:
-        gain = np.nan_to_num(gain, nan=-np.inf)
-        return take(Choice(rows, np.full(len(rows), kind), gain, *np.outer([along, sideways], rows >= 0)), gain > 0)
-
     choices = []
-    burn_price = np.where(is_first, -np.inf, np.where(supposed.burn_along[rows] > 0, -2.0, price))
-    for size in burns:
-        worth = worth_of_noise(pull, stiffness, process.burn_columns(legs, elements, *size))[0]
-        choices.append(choice(_BURN, worth + burn_price, *size))
+
+    def consider(kind: int, gain: Floats, along: Floats | float = 0.0, sideways: Floats | float = 0.0) -> None:
+        choices.append((np.full(len(rows), kind), gain, along + np.zeros(len(rows)), sideways + np.zeros(len(rows))))
+
+    if burns:
+        sizes = np.broadcast_to(process.burn_sizes(*np.transpose(burns)), (len(rows), len(burns), 7))
+        worth = worth_of_sizes(pull, stiffness, process.unit_burn_columns(legs, elements), sizes)
+        burn_price = np.where(is_first, -np.inf, np.where(supposed.burn_along[rows] > 0, -2.0, price))
+        consider(_BURN, worth.max(axis=1) + burn_price, *np.array(burns)[worth.argmax(axis=1)].T)
     worth, jump = worth_of_noise(pull, stiffness, _THRUST * process.thrust_columns(legs, elements))
     worth[np.abs(jump[:, THRUST]) < _LEAST_THRUST] = -np.inf
     price = np.where(is_first & free[owner], np.maximum(price, _STEADY_THRUST), price)
-    choices.append(choice(_THRUST_CHANGE, worth + np.where(supposed.thrust_change[rows] > 0, -2.0, price)))
+    consider(_THRUST_CHANGE, worth + np.where(supposed.thrust_change[rows] > 0, -2.0, price))
 
-    looseness, own = np.where(heard, supposed.looseness, np.nan)[rows], take(smoothed[4:], rows)
-    price = np.where(free[owner] & heard[rows] & bool(burns), _POOR_TRACK, -np.inf)
-    for factor in _LOOSE, _LOOSE**2:
-        worth = worth_of_noise(*own, np.sqrt(looseness * (factor - 1))[:, None, None] * np.eye(6))[0]
-        choices.append(choice(_POOR, np.where(looseness * factor <= _LOOSE**2, worth + price, -np.inf), factor))
-    worth = worth_of_noise(*own, WILD_RANGE * chains.tracks.errors[rows, :, :1])[0]
-    choices.append(choice(_MISRANGED, np.where(supposed.misranged[rows], -np.inf, worth + price)))
-    # Nothing is left of an object's orbit to judge by, if it loses one of three tracks; the final test does that.
-    spare = runs.sum(1.0 * heard)[owner] > 3
-    choices.append(
-        choice(
-            _STRANGER, np.where(heard[rows] & spare & bool(burns), (chains.tracks.log_chance - log_density)[rows], 0)
-        )
-    )
-    every = concatenate(choices)
+    if burns:
+        looseness, own = np.where(heard, supposed.looseness, np.nan)[rows, None], take(smoothed[4:], rows)
+        price, factors = np.where(free[owner] & heard[rows], _POOR_TRACK, -np.inf), np.array([_LOOSE, _LOOSE**2])
+        sizes = np.sqrt(looseness * (factors - 1))[:, :, None] * np.ones(6)
+        worth = worth_of_sizes(*own, np.broadcast_to(np.eye(6), (len(rows), 6, 6)), sizes)
+        worth[~(looseness * factors <= _LOOSE**2)] = -np.inf
+        consider(_POOR, worth.max(axis=1) + price, factors[worth.argmax(axis=1)])
+        worth = worth_of_noise(*own, WILD_RANGE * chains.tracks.errors[rows, :, :1])[0]
+        consider(_MISRANGED, np.where(supposed.misranged[rows], -np.inf, worth + price))
+        # Nothing is left of an object's orbit to judge by, if it loses one of three tracks; the final test does that.
+        spare = heard[rows] & (runs.sum(1.0 * heard)[owner] > 3)
+        consider(_STRANGER, np.where(spare, (chains.tracks.log_chance - log_density)[rows], 0))
+    every = Choice(np.tile(rows, len(choices)), *concatenate(choices))
+    every = take(every, every.gain > 0)
     return take(every, rank_within(runs.owner[every.row], -every.gain) == 0)
 
 

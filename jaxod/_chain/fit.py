@@ -98,7 +98,7 @@ def _fit(chains: Chains, around: Surroundings, free: Flags) -> tuple[Nodes, Ends
     )
     supposed = explain(chains, Suppositions.passive(chains), weather, around, free)
     solved = tested = solve(chains, supposed, weather, around)
-    if ((wary := with_unseen_burns(chains, supposed)).burn_along != supposed.burn_along).any():
+    if ((wary := with_unseen_burns(chains, supposed, weather, around, tested)).burn_along != supposed.burn_along).any():
         solved = solve(chains, wary, weather, around)
     state, sigma = solved.smoothed.state, np.sqrt(np.abs(solved.smoothed.variance))
     drag = flyable((state[:, DRAG] + state[:, GUST]) * weather.factor)

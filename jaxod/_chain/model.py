@@ -8,6 +8,7 @@ from jaxod._chain import process
 from jaxod._chain.information import ERRORS, Information, information
 from jaxod._chain.legs import Legs, Reference, flown_legs
 from jaxod._chain.process import DRAG, GUST, SIZE, SUNLIGHT, THRUST, Loads, Unrest, Weather, squared
+from jaxod._chain.shells import Shells
 from jaxod._chain.smoother import Filtered, Smoothed, System, run_filter, run_smoother
 from jaxod._estimation.fit import log_crowding
 from jaxod._estimation.orbit import DRAG_FREEDOM, DRAG_SPREAD, TYPICAL_DRAG
@@ -29,10 +30,11 @@ class Surroundings(NamedTuple):
     unrest: Unrest
     bias: Floats  # by station and `ERRORS`: what is still to be taken from the passes
     pass_variance: Floats  # likewise: of what is new in each pass
+    shells: Shells
 
     @classmethod
     def plain(cls, stations: int) -> "Surroundings":
-        return cls(Air.mean(), Unrest(), *np.zeros((2, stations, len(ERRORS))))
+        return cls(Air.mean(), Unrest(), *np.zeros((2, stations, len(ERRORS))), Shells.empty())
 
 
 class Chains(NamedTuple):

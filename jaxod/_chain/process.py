@@ -118,17 +118,28 @@ def stop_columns(legs: Legs, elements: Floats) -> tuple[Floats, Floats]:
     return mean, 1.5 * (columns - mean[:, :, None] * weights)  # wider, since the moments lie on a curve
 
 
-def burn_columns(legs: Legs, elements: Floats, along: Floats | float, sideways: Floats | float) -> Floats:
+def burn_columns(legs: Legs, elements: Floats, along: Floats, sideways: Floats) -> Floats:
     """The same for a burn of about so many km/s along the velocity, and in each other direction."""
+    return unit_burn_columns(legs, elements) * burn_sizes(along, sideways)[:, None]
+
+
+def unit_burn_columns(legs: Legs, elements: Floats) -> Floats:
+    """In the mean motion with the phase, in the phase alone, and twice each in shape and plane; and the phase again."""
     speed, tilt = size_and_speed(elements)[1], 1 + elements[:, 3] ** 2 + elements[:, 4] ** 2
-    gain = (3 * elements[:, 0] * along / speed)[:, None]
+    gain = 3 * elements[:, :1]
     drift = (legs.transition[:, :, 0] - np.eye(6)[0]) * gain
     columns = np.zeros((len(elements), SIZE, 7))
     columns[:, :6, 0], columns[:, :6, 1] = np.eye(6)[0] * gain + drift / 2, drift / 3
-    columns[:, 1, 2] = columns[:, 2, 3] = np.sqrt(2 * along**2 + sideways**2 / 2) / speed
-    columns[:, 3, 4] = columns[:, 4, 5] = sideways * tilt / (speed * np.sqrt(8))
-    columns[:, 5, 6] = 2 * sideways / speed
-    return columns
+    columns[:, 1, 2] = columns[:, 2, 3] = 1
+    columns[:, 3, 4] = columns[:, 4, 5] = tilt / np.sqrt(8)
+    columns[:, 5, 6] = 2
+    return columns / speed[:, None, None]
+
+
+def burn_sizes(along: Floats, sideways: Floats) -> Floats:
+    """The factors on those."""
+    shape = np.sqrt(2 * along**2 + sideways**2 / 2)
+    return np.stack([along, along, shape, shape, sideways, sideways, sideways], axis=-1)
 
 
 def in_elements(lengths: Floats, elements: Floats) -> Floats:

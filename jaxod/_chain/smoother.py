@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._numerics.linear import inverse_roots
+from jaxod._numerics.linear import inverse_roots, whiten_all
 from jaxod._numerics.ragged import Floats, Indices, Runs
 
 
@@ -70,9 +70,9 @@ def run_filter(runs: Runs, system: System, *, keep_states: bool = True) -> Filte
         covariance = transition @ covariance[: len(rows)] @ _turned(transition) + process
         shared = design @ covariance[:, :6]
         root, log_determinant = inverse_roots(shared[:, :, :6] @ _turned(design) + scatter)
-        innovation, gain = root @ (residual - design @ state[:, :6]), _turned(root @ shared)
+        innovation, gain = root @ (residual - design @ state[:, :6]), _turned(shared := root @ shared)
         state += gain @ innovation
-        covariance -= gain @ _turned(gain)
+        covariance -= gain @ shared
         covariance = (covariance + covariance.mT) / 2
         kept = state if keep_states else state[:, :, :1]
         values = kept, covariance, innovation, root @ design, gain, root, log_determinant
@@ -90,19 +90,20 @@ def run_smoother(runs: Runs, system: System, filtered: Filtered) -> Smoothed:
         state, covariance, innovation, design, gain, root, _ = (part[rows] for part in filtered)
         state = state[:, :, :1] + covariance @ pull
         variance = np.einsum("nii->ni", covariance) - np.einsum("nij,nij->ni", covariance @ stiffness, covariance)
-        own_pull = innovation[:, :, :1] - _turned(gain) @ pull
-        own_stiffness = np.eye(6) + _turned(gain) @ stiffness @ gain
-        design = np.pad(design, ((0, 0), (0, 0), (0, size - 6)))
-        passed = np.eye(size) - gain @ design
-        pull = pull + _turned(design) @ own_pull
-        stiffness = _turned(design) @ design + _turned(passed) @ stiffness @ passed
-        own_pull, own_stiffness = _turned(root) @ own_pull, _turned(root) @ own_stiffness @ root
+        followed = _turned(gain)
+        own_pull, own_stiffness = innovation[:, :, :1] - followed @ pull, np.eye(6) + followed @ stiffness @ gain
+        passed, heard, unwhitening = np.tile(np.eye(size), (len(rows), 1, 1)), _turned(design), _turned(root)
+        passed[:, :, :6] -= gain @ design
+        stiffness = _turned(passed) @ stiffness @ passed
+        stiffness[:, :6, :6] += heard @ design
+        pull[:, :6] += heard @ own_pull
+        own_pull, own_stiffness = unwhitening @ own_pull, unwhitening @ own_stiffness @ root
         values = state[:, :, 0], variance, pull[:, :, 0], stiffness, own_pull[:, :, 0], own_stiffness
         for whole, value in zip(result, values, strict=True):
             whole[rows] = value
         transition = system.transition[rows]
-        pulls[: len(rows)] = _turned(transition) @ pull
-        stiffnesses[: len(rows)] = _turned(transition) @ stiffness @ transition
+        pulls[: len(rows)] = (back := _turned(transition)) @ pull
+        stiffnesses[: len(rows)] = back @ stiffness @ transition
     return result
 
 
@@ -119,8 +120,18 @@ def worth_of_noise(pull: Floats, stiffness: Floats, columns: Floats) -> tuple[Fl
     return np.nan_to_num((np.sum(whitened**2, axis=1) - log_determinant) / 2, nan=-np.inf), jump
 
 
+def worth_of_sizes(pull: Floats, stiffness: Floats, columns: Floats, sizes: Floats) -> Floats:
+    """The first of those, for each of several `sizes`. These have the shape (nodes, choices, columns)."""
+    count, choices, width = sizes.shape
+    normal = (_turned(columns) @ stiffness @ columns)[:, None] * sizes[:, :, None] * sizes[:, :, :, None]
+    seen = np.einsum("ni,nij->nj", pull, columns)[:, None] * sizes
+    whitened, log_determinant = whiten_all(normal.reshape(-1, width, width) + np.eye(width), seen.reshape(-1, width, 1))
+    worth = (np.sum(whitened[:, :, 0] ** 2, axis=1) - log_determinant) / 2
+    return np.where(np.isnan(worth), -np.inf, worth).reshape(count, choices)
+
+
 def left_out(smoothed: Smoothed) -> tuple[Floats, Floats]:
     """The χ² of each track against what the others predict, and the log of its density there."""
-    root, log_determinant = inverse_roots(smoothed.track_stiffness)
-    chi2 = np.sum(np.einsum("nij,nj->ni", root, smoothed.track_pull) ** 2, axis=1)
+    whitened, log_determinant = whiten_all(smoothed.track_stiffness, smoothed.track_pull[:, :, None])
+    chi2 = np.sum(whitened[:, :, 0] ** 2, axis=1)
     return chi2, (log_determinant - chi2) / 2

@@ -14,7 +14,7 @@ from jaxod._orbits.equinoctial import Elements, mirror, semimajor_axis
 
 # Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
 TYPICAL_DRAG, DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
-_WEATHER = 0.15  # the share of drag that changes from day to day
+WEATHER = 0.15  # the share of drag that changes from day to day
 
 
 class Orbit(NamedTuple):
@@ -91,7 +91,7 @@ def weather_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
     """The part of `straying`, squared, that comes from drag not being constant."""
     motion, ex, ey, *_, speed_up = parameters
     gain = speed_up * seconds
-    size, shape = (_WEATHER * gain * motion) ** 2, gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds it
+    size, shape = (WEATHER * gain * motion) ** 2, gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds it
     return jnp.stack([size, shape, shape, 0 * size, 0 * size, size * (seconds / 2) ** 2])
 
 

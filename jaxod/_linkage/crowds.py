@@ -16,6 +16,7 @@ from jaxod._search.growth import MEMBER_LIMIT
 _TUBE = 1.5  # km; the standard deviation of neighbours across an orbit
 _CLOSE, _LONGEST = 10.0, 1500.0  # km along it: of close neighbours, and of a whole cluster
 _FEWEST_NEIGHBOURS = 3  # tracks that are close in most of an object's passes, its own among them
+_DOUBLED, _RARE = 1.5, 0.05  # tracks for each pass; the share of groups that have so many
 _WIDEST_GAP = 400.0  # km between one member and the next
 
 
@@ -35,8 +36,12 @@ def find_crowds(groups: Groups, suspect: Flags, tracks: TrackSet, workers: Worke
     finder, suspects = Finder(tracks, np.flatnonzero(~tracks.vague), ZONAL), groups.select(suspect)
     chunks = [suspects.select(part) for part in slices(len(suspects.runs), 2048)]
     neighbours = np.concatenate(workers.map("Looking for clusters", _neighbours, chunks, tracks, finder))
+    # Where a pass nearly always gives one track, a group with two in most of its passes is of two objects.
+    doubled = groups.sizes >= _DOUBLED * groups.passes(tracks)
+    fewest = np.where(doubled[suspect] & (doubled.sum() + 1 < _RARE * len(doubled)), 2, _FEWEST_NEIGHBOURS)
     crowds, taken = [], np.zeros(len(tracks.epoch), bool)
-    for number in np.argsort(-neighbours, kind="stable")[: np.count_nonzero(neighbours >= _FEWEST_NEIGHBOURS)]:
+    order = np.argsort(-neighbours, kind="stable")
+    for number in order[(neighbours >= fewest)[order]]:
         seed = suspects.select(np.array([number]))
         if taken[seed.members].mean() < 0.5:
             # The seed is a mixture, and its orbit a poor one; the middle of all the groups there is better.
@@ -45,7 +50,7 @@ def find_crowds(groups: Groups, suspect: Flags, tracks: TrackSet, workers: Worke
             orbit = _middle(seed.fit.orbit, take(groups.fit.orbit, within))
             crowd = _gathered(orbit, ~taken, tracks, finder)
             taken[seed.members] = True
-            if len(crowd.passes) and np.median(crowd.passes.sizes) >= _FEWEST_NEIGHBOURS:
+            if len(crowd.passes) and np.median(crowd.passes.sizes) >= fewest[number]:
                 crowds.append(crowd)
                 taken[crowd.members] = True
     return crowds

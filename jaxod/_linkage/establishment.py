@@ -1,20 +1,22 @@
 """From the search's groups to tested objects: fit, untangle clusters, find climbers and breakups, and mend."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxod._chain.model import Chains
+from jaxod._chain.shells import Shells
 from jaxod._estimation.fit import drag_priors
 from jaxod._estimation.orbit import DRIVEN
-from jaxod._linkage import clusters
+from jaxod._linkage import clusters, doubts
 from jaxod._linkage.breakups import Breakup, find_breakups
 from jaxod._linkage.crowds import Crowd, find_crowds
 from jaxod._linkage.mending import Bars, mend
 from jaxod._linkage.objects import Drafts, Fitter, Objects
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._search.association import associate
-from jaxod._search.groups import SAME_PASS, Groups, count_passes
+from jaxod._search.groups import Groups, count_passes
 from jaxod._search.resolution import FEWEST_PASSES
 
 
@@ -27,13 +29,19 @@ class Established(NamedTuple):
 
 
 def establish(
-    groups: Groups, drafts: Drafts, chains: Chains | None, fitter: Fitter, known_breakups: list[Breakup]
+    groups: Groups, drafts: Drafts, chains: Chains | None, fitter: Fitter, known_breakups: list[Breakup], settled: Flags
 ) -> Established:
-    """`drafts` begin with those of the `groups`, and `chains` are theirs if they have been made."""
+    """`drafts` begin with those of the `groups`, and `chains` are theirs if they have been made.
+
+    The `settled` tracks had objects before.
+    """
     tracks, crowds = fitter.tracks, []
     if len(drafts.runs):
         chains = chains or fitter.chains(drafts)
-        crowds = find_crowds(groups, fitter.misfits(chains)[: len(groups.runs)], tracks, fitter.workers)
+        misfits = fitter.misfits(chains)
+        shells = Shells.of(take(drafts.reference, drafts.runs.lasts), misfits, drafts.runs.sizes)
+        fitter = replace(fitter, around=fitter.around._replace(shells=shells))
+        crowds = find_crowds(groups, misfits[: len(groups.runs)], tracks, fitter.workers)
     crowded = np.zeros(len(tracks.epoch), bool)
     crowded[np.concatenate([crowd.members for crowd in crowds] or [np.zeros(0, np.int64)])] = True
     clear = 2 * drafts.runs.sum(1 * crowded[drafts.members]) <= drafts.runs.sizes
@@ -51,21 +59,13 @@ def establish(
     involved = np.isin(objects.members, [track for event in breakups for track in (*event.pieces, event.parent)])
     passive[objects.members] = objects.runs.reduce(np.logical_or, involved)[objects.runs.owner]
     objects, ambiguous = mend(objects, Bars(crowded, passive), fitter)
-    if (among_pieces := _among_pieces(objects, breakups)).any():
-        ambiguous[objects.members[among_pieces]] = True
-        objects = fitter.tested(_without(objects, among_pieces, fitter))
+    doubtful = doubts.among_pieces(objects, breakups) | doubts.in_constellations(objects, fitter.around.shells, settled)
+    if doubtful.any():
+        ambiguous[objects.members[doubtful]] = True
+        objects = fitter.tested(_without(objects, doubtful, fitter))
     free = _free(objects, np.zeros(len(crowded), bool))
     failed = free & np.isin(np.arange(len(free)), drafts.members)
     return Established(objects, crowds, breakups, ambiguous | (crowded & free), failed)
-
-
-def _among_pieces(objects: Objects, breakups: list[Breakup]) -> Flags:
-    """A parent's tracks of the minutes after its breakup. Its pieces are still all around it, and as good a fit."""
-    epoch, doubtful = objects.nodes.reference.epoch, np.zeros(len(objects.members), bool)
-    for event in breakups:
-        own = np.isin(objects.runs.owner, objects.runs.owner[objects.members == event.parent])
-        doubtful |= own & (epoch > event.time) & (epoch < event.time + SAME_PASS)
-    return doubtful
 
 
 def _free(objects: Objects, taken: Flags) -> Flags:

@@ -152,9 +152,9 @@ class Fitter:
 
 
 def _chunks(drafts: Drafts) -> tuple[Indices, list[Indices]]:
-    """In order of length, so that the chains of a chunk need about as many steps."""
+    """In order of length, so that the chains of a chunk need about as many steps. Large chunks cost less."""
     order = np.argsort(-drafts.runs.sizes, kind="stable")
-    chunk = np.cumsum(drafts.runs.sizes[order]) // _CHUNK
+    chunk = np.cumsum(drafts.runs.sizes[order]) // np.clip(len(drafts.members) // 8, _CHUNK, 4 * _CHUNK)
     return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
 
 

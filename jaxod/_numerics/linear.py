@@ -52,13 +52,17 @@ def invert(matrix: Array) -> tuple[Array, Scalar]:
     return root.T @ root, log_determinant
 
 
-def inverse_roots(covariances: Floats) -> tuple[Floats, Floats]:
-    """`whiten` of the identity, for a NumPy stack. Unlike NumPy's Cholesky factor, it fails row by row, with NaN."""
-    roots, log_determinants = np.empty(covariances.shape), np.empty(len(covariances))
-    identity = np.eye(covariances.shape[1])[:, :, None]
+def whiten_all(covariances: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """`whiten`, for NumPy stacks. Unlike NumPy's own Cholesky factor, it leaves a failure as NaN in its own row."""
+    whitened, log_determinants = np.empty(columns.shape), np.empty(len(covariances))
     with np.errstate(all="ignore"):
         for part in slices(len(covariances), _IN_CACHE):
-            some = np.ascontiguousarray(covariances[part].transpose(1, 2, 0))
-            root, log_determinants[part] = whiten(some, np.broadcast_to(identity, some.shape))
-            roots[part] = root.transpose(2, 0, 1)
-    return roots, log_determinants
+            lanes = (np.ascontiguousarray(stack[part].transpose(1, 2, 0)) for stack in (covariances, columns))
+            some, log_determinants[part] = whiten(*lanes)
+            whitened[part] = some.transpose(2, 0, 1)
+    return whitened, log_determinants
+
+
+def inverse_roots(covariances: Floats) -> tuple[Floats, Floats]:
+    """`whiten_all`, of the identity."""
+    return whiten_all(covariances, np.broadcast_to(np.eye(covariances.shape[1]), covariances.shape))

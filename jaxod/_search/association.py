@@ -14,13 +14,12 @@ from jaxod._search.finder import Finder
 from jaxod._search.groups import Groups, join
 from jaxod._search.growth import drop_misfits, grow
 from jaxod._search.index import TrackIndex
-from jaxod._search.resolution import FEWEST_PASSES, distinct, is_unrivalled, resolve
+from jaxod._search.resolution import FEWEST_PASSES, SURE_PASSES, distinct, is_unrivalled, resolve
 from jaxod._search.seeds import find_pairs
 from jaxod._tracks.track import ROUGH_RANGE
 
 # Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.
 _GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
-_SURE_SIZE = 5  # so many tracks do not fit one orbit by chance
 _LEAST_ODDS = 2.0
 _DOUBTFUL_CHI2 = 20.0
 _MOST_SEEDS_PER_TRACK = 32
@@ -52,7 +51,7 @@ def associate(
     guessed, plots = tracks.with_circular_guesses(np.flatnonzero(search.free()), dynamics)
     for gaps in pairwise(_GAPS) if len(plots) else ():
         search.try_pairs(gaps, guessed, np.ones(len(allowed), bool))
-    for size in range(_SURE_SIZE - 1, FEWEST_PASSES - 1, -1):
+    for size in range(SURE_PASSES - 1, FEWEST_PASSES - 1, -1):
         search.release_doubtful()
         search.admit_small(size)
     search.regrow()  # the fragments of one object grow into each other
@@ -108,8 +107,8 @@ class _Search:
             chosen = _best_of_their_tracks(untried, per_track)
             grown = self.grow(untried.select(chosen), self.finder)
             passes = grown.passes(self.tracks)
-            self.settle(join([self.objects, grown.select(passes >= _SURE_SIZE)]))
-            self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < _SURE_SIZE))]))
+            self.settle(join([self.objects, grown.select(passes >= SURE_PASSES)]))
+            self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < SURE_PASSES))]))
             untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
 
     def release_doubtful(self) -> None:

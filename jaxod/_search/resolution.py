@@ -8,6 +8,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._search.groups import Groups, join, own_affinity, regroup
 
 FEWEST_PASSES = 3
+SURE_PASSES = 5  # so many do not fit one passive orbit by chance
 CLEAR_LEAD = 2.5  # log odds over the next claimant
 
 
