@@ -58,6 +58,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def _prepare_process() -> None:
     os.environ["JAX_ENABLE_X64"] = "1"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

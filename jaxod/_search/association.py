@@ -23,6 +23,7 @@ _GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
 _LEAST_ODDS = 2.0
 _DOUBTFUL_CHI2 = 20.0
 _MOST_SEEDS_PER_TRACK = 32
+_TURN, _MOST_TURNS = 3000, 6  # pairs
 _CHUNK = 2048
 
 
@@ -81,9 +82,8 @@ class _Search:
     def grow(self, groups: Groups, finder: Finder) -> Groups:
         if not len(groups.runs):
             return groups
-        return join(
-            self.workers.map("Growing objects", grow, groups.chunks(_CHUNK), self.tracks, finder, self.dynamics)
-        )
+        chunks = groups.chunks(_CHUNK)
+        return join(self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics))
 
     def settle(self, groups: Groups) -> None:
         """Let these groups compete to be the objects."""
@@ -105,11 +105,17 @@ class _Search:
         per_track = 1
         while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
             chosen = _best_of_their_tracks(untried, per_track)
-            grown = self.grow(untried.select(chosen), self.finder)
+            self.sow(untried.select(chosen))
+            untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
+
+    def sow(self, pairs: Groups) -> None:
+        """Several pairs would grow into each object, so in a large survey they take turns, and most need not grow."""
+        turns = min(len(pairs.runs) // _TURN + 1, _MOST_TURNS)
+        for turn in range(turns):
+            grown = self.grow(self.still_free(pairs.select(slice(turn, None, turns))), self.finder)
             passes = grown.passes(self.tracks)
             self.settle(join([self.objects, grown.select(passes >= SURE_PASSES)]))
             self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < SURE_PASSES))]))
-            untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
 
     def release_doubtful(self) -> None:
         """Free the tracks that only just fit, in case they have a better home. If not, they are taken back later."""

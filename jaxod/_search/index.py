@@ -1,22 +1,20 @@
 """Find the tracks that lie near an orbit, without looking at the others.
 
-An orbit's pole and size change slowly and predictably. Within a slab of time, both orbits and tracks are carried to
-its middle, where a k-d tree pairs them. An orbit that knows where it will be by then asks a second tree, which has that
-place in its keys too.
+An orbit's pole and size change slowly and predictably, and a good orbit also knows its place. Within a slab of time,
+both orbits and tracks are carried to its middle. Bundles of orbits with like poles then pick out the tracks near them,
+and one matrix product tests each orbit of a bundle against all of those.
 """
 
 from collections.abc import Iterator
-from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from jaxod._estimation.orbit import WEATHER, Dynamics, Orbit
 from jaxod._estimation.track_set import TrackSet
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Floats, Indices, slices, take
+from jaxod._numerics.ragged import Floats, Indices, concatenate, slices, take
 from jaxod._numerics.vector import Scalar, Vector, cross
 from jaxod._orbits import zonal
 from jaxod._orbits.constants import DAY
@@ -24,9 +22,11 @@ from jaxod._orbits.equinoctial import Elements, plane_axes
 
 SLAB = DAY / 4
 _SIZE_SCALE = 5.0  # makes a track's error in log(mean motion) about as large as that in its pole
+_USUAL_MOTION = 1e-3  # rad/s
 _PLACE_SCALE = 0.4  # likewise for its place, up to three hours away
-_VAGUEST_PLACE = 0.1  # rad; beyond this the second tree finds no fewer tracks than the first
-_LEAST_SPREAD, _SPREAD_STEP = 0.004, 1.35
+_VAGUEST_PLACE = 0.1  # rad; a vaguer one would only widen the search
+_LEAST_SPREAD, _WIDENING = 0.004, 1.16
+_BUNDLE = 64
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
 _BATCH = 50_000
 
@@ -90,7 +90,7 @@ def planes_of(orbits: Orbit, dynamics: Dynamics) -> Planes:
             orbits.epoch,
             pole,
             node_rate,
-            size=_SIZE_SCALE * np.log(motion),
+            size=_SIZE_SCALE * np.log(motion / _USUAL_MOTION),
             pole_spread=2 * np.sqrt(variance[3] + variance[4]) / (1 + ix**2 + iy**2),
             size_spread=_SIZE_SCALE * np.sqrt(variance[0]) / motion,
             speed_up=orbits.parameters[:, 6],
@@ -100,25 +100,11 @@ def planes_of(orbits: Orbit, dynamics: Dynamics) -> Planes:
         )
 
 
-class _Cloud(NamedTuple):
-    """Points of like uncertainty."""
-
-    rows: Indices
-    tree: KDTree
-    spread: float
-
-
-def _clouds(keys: Floats, spread: Floats) -> list[_Cloud]:
-    grade = np.ceil(np.log(np.maximum(spread / _LEAST_SPREAD, 1)) / np.log(_SPREAD_STEP))
-    grade[~np.isfinite(keys).all(axis=1)] = np.nan
-    members = {value: np.flatnonzero(grade == value) for value in np.unique(grade[np.isfinite(grade)])}
-    return [_Cloud(rows, KDTree(keys[rows]), _LEAST_SPREAD * _SPREAD_STEP**value) for value, rows in members.items()]
-
-
 class _Slab(NamedTuple):
     middle: float
     rows: Indices
-    clouds: tuple[list[_Cloud], list[_Cloud]]  # without the place, and with it
+    keys: Floats
+    spreads: Floats  # without the place, and with it
     direction: Floats  # of each track, from the Earth's centre
 
 
@@ -134,8 +120,9 @@ class TrackIndex:
         planes, view = planes_of(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
         position = planes.turned(view.site.position + view.direction * tracks.tracks.coordinates[rows, 0], middle)
         (keys, along), spread = planes.keys_at(middle), np.maximum(planes.pole_spread, planes.size_spread)
-        clouds = _clouds(keys[:, :4], spread), _clouds(keys, np.maximum(spread, _PLACE_SCALE * along))
-        return _Slab(middle, rows, clouds, position / np.linalg.norm(position, axis=1, keepdims=True))
+        spreads = _widened(np.column_stack([spread, np.maximum(spread, _PLACE_SCALE * along)]))
+        each = rows, keys, spreads, position / np.linalg.norm(position, axis=1, keepdims=True)
+        return _Slab(middle, *take(each, np.isfinite(keys.sum(axis=1) + spreads[:, 1])))
 
     def near(self, orbits: Orbit, earliest: Floats, latest: Floats, reach: float) -> Iterator[tuple[Indices, Indices]]:
         """Batches of (orbit, track) that agree within `reach` standard deviations, between the orbit's two times."""
@@ -143,10 +130,9 @@ class TrackIndex:
         found: list[tuple[Indices, Indices]] = [(np.zeros(0, np.int64),) * 2]
         for slab in self.slabs:
             askers = np.flatnonzero((earliest < slab.middle + SLAB / 2) & (latest >= slab.middle - SLAB / 2))
-            for asker, track in _search(take(planes, askers), slab, reach):
-                orbit, epoch = askers[asker], self.epoch[track]
-                timely = (epoch > earliest[orbit]) & (epoch <= latest[orbit])
-                found.append((orbit[timely], track[timely]))
+            asker, track = _search(take(planes, askers), slab, reach)
+            orbit, epoch = askers[asker], self.epoch[track]
+            found.append(take((orbit, track), (epoch > earliest[orbit]) & (epoch <= latest[orbit])))
             if sum(len(orbit) for orbit, _ in found) >= _BATCH:
                 yield from _in_batches(found)
                 del found[1:]
@@ -158,17 +144,41 @@ def _in_batches(found: list[tuple[Indices, Indices]]) -> Iterator[tuple[Indices,
     return ((orbit[part], track[part]) for part in slices(len(orbit), _BATCH))
 
 
-def _search(planes: Planes, slab: _Slab, reach: float) -> Iterator[tuple[Indices, Indices]]:
+def _widened(spread: Floats) -> Floats:
+    return _WIDENING * np.maximum(spread, _LEAST_SPREAD)
+
+
+def _search(planes: Planes, slab: _Slab, reach: float) -> tuple[Indices, Indices]:
     (keys, along), pole_spread = planes.keys_at(slab.middle), planes.spread_at(slab.middle)
-    spread, placed = np.maximum(pole_spread, planes.size_spread), along < _VAGUEST_PLACE
+    placed = along < _VAGUEST_PLACE
+    keys[~placed, 4:] = 0
     # Drag has long tails, so a place counts as less certain than it claims.
-    with_place = np.where(placed, np.maximum(spread, 1.5 * _PLACE_SCALE * along), np.nan)
-    askers = _clouds(keys[:, :4], np.where(placed, np.nan, spread)), _clouds(keys, with_place)
-    pole = np.ascontiguousarray(keys[:, :3])
-    for orbits, tracks in chain(*map(product, askers, slab.clouds)):
-        radius = reach * np.hypot(orbits.spread, tracks.spread)
-        close = orbits.tree.sparse_distance_matrix(tracks.tree, radius, output_type="ndarray")
-        orbit, track = orbits.rows[close["i"]], tracks.rows[close["j"]]
-        height = np.einsum("ij,ij->i", pole.take(orbit, axis=0), slab.direction.take(track, axis=0))
-        in_plane = np.abs(height) < reach * pole_spread[orbit] + _OUT_OF_PLANE
-        yield orbit[in_plane], slab.rows[track[in_plane]]
+    spread = np.maximum(np.maximum(pole_spread, planes.size_spread), np.where(placed, 1.5 * _PLACE_SCALE * along, 0))
+    room, their_room = reach * _widened(spread), reach * slab.spreads
+
+    # Their product is |orbit - track|² - room² - their_room².
+    ours = np.column_stack([-2 * keys, ~placed, placed, np.sum(keys**2, axis=1) - room**2])
+    lengths = np.cumsum(slab.keys**2, axis=1)[:, [3, 6]]
+    theirs = np.column_stack([slab.keys, lengths - their_room**2, np.ones(len(lengths))])
+    poles, their_poles, widest = keys[:, :3], np.ascontiguousarray(slab.keys[:, :3].T), their_room[:, 1] ** 2
+    found = [(np.zeros(0, np.int64),) * 2]
+    for bundle in _bundles(poles, room, np.flatnonzero(np.isfinite(ours).all(axis=1))):
+        middle = poles[bundle].mean(axis=0)
+        radius = np.linalg.norm(poles[bundle] - middle, axis=1).max() + np.sqrt(room[bundle].max() ** 2 + widest)
+        near = np.flatnonzero(1 + middle @ middle - 2 * middle @ their_poles < radius**2)
+        orbit, track = np.divmod(np.flatnonzero(ours[bundle] @ theirs.take(near, axis=0).T < 0), len(near))
+        found.append((bundle[orbit], near[track]))
+    orbit, track = concatenate(found)
+    height = np.einsum("ij,ij->i", poles[orbit], slab.direction.take(track, axis=0))
+    return take((orbit, slab.rows[track]), np.abs(height) < reach * pole_spread[orbit] + _OUT_OF_PLANE)
+
+
+def _bundles(poles: Floats, room: Floats, rows: Indices) -> Iterator[Indices]:
+    """Halve the rows again and again, across the direction in which they differ most."""
+    if len(rows) > _BUNDLE:
+        own = np.column_stack([poles[rows], room[rows]])
+        rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()])]
+        yield from _bundles(poles, room, rows[: len(rows) // 2])
+        yield from _bundles(poles, room, rows[len(rows) // 2 :])
+    elif len(rows):
+        yield rows

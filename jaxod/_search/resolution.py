@@ -24,7 +24,7 @@ def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamic
     log_odds = np.zeros(len(members))
     log_odds[np.isin(owner, rivals)] = own_affinity(groups.select(rivals), tracks, dynamics)[1]
 
-    _, kin, count = np.unique(np.stack([owner, former[members]]), axis=1, return_inverse=True, return_counts=True)
+    _, kin, count = np.unique(owner * (len(former) + 1) + former[members], return_inverse=True, return_counts=True)
     at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
     keeps = clear_winners(members, log_odds + 2 * CLEAR_LEAD * at_home)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
