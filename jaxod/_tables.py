@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 STATE_COLUMNS = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
@@ -66,8 +67,7 @@ MEAN_ELEMENT_COLUMNS = ["motion", "ex", "ey", "ix", "iy", "longitude"]
 
 
 def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
-    kinds = dict.fromkeys(texts, "str") | dict.fromkeys(numbers, "float64")
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+    return pd.DataFrame(dict.fromkeys(texts, pd.array([], "str")) | dict.fromkeys(numbers, np.zeros(0)))
 
 
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:

@@ -29,13 +29,13 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, seen: Indices, preferred: int = 0) -> "Network":
         """From each object's tracks at each station. Clocks can be compared where radars share objects."""
-        from scipy.sparse.csgraph import connected_components
-
         count, tracks = seen.shape[1], seen.sum(axis=0)
         shared = np.stack([np.minimum(seen, own[:, None]).sum(axis=0) for own in seen.T])
-        network = connected_components(shared >= _FEWEST_SHARED)[1]
+        tied = (shared >= _FEWEST_SHARED) | np.eye(count, dtype=bool)
+        for _ in range(count.bit_length()):  # and through other stations
+            tied = tied @ tied
         ranking = np.lexsort((np.arange(count) != preferred, tracks < FEWEST_TRACKS))
-        return cls(tracks, ranking[np.unique(network[ranking], return_index=True)[1]][network])
+        return cls(tracks, ranking[tied[:, ranking].argmax(axis=1)])
 
     def spread(self, fewest: int = FEWEST_TRACKS) -> Floats:
         """The prior of the biases, by station and `ERRORS`; zero for one that is held."""

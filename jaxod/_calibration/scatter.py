@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
 
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.statistics import chi2_limit
@@ -72,7 +71,7 @@ def _pooled(chi2: Floats, freedom: Floats) -> tuple[float, float, int]:
     if not telling.any():
         return 1.0, 0.0, 0
     chi2, freedom = chi2[telling], freedom[telling]
-    ratio = float(np.median(chi2 / chdtri(freedom, 0.5)))
+    ratio = float(np.median(chi2 / chi2_limit(freedom, 0.5)))
     for _ in range(3):
         usual = chi2 <= 2 * ratio * chi2_limit(freedom, 1e-3)
         ratio = chi2[usual].sum() / freedom[usual].sum()

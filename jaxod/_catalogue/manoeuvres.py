@@ -12,6 +12,7 @@ from jaxod._tables import DIRECTIONS, no_manoeuvres
 
 _SIZES = [f"{direction}_m_s" for direction in DIRECTIONS]
 _TOTALS = ["along_m_s", "sigma_along_m_s"]
+_LEAST_BURN = 1e-5  # km/s; on a low orbit, a resonance with omitted gravity can do as much from one pass to the next
 _CLEAR = 3.0  # standard deviations
 _SETTLED_TRACKS = 3  # a manoeuvre with fewer of a batch's tracks before it was better seen by an earlier one
 _SAME_END = DAY / 2  # two fits can differ by this much on when a thrust stopped
@@ -50,7 +51,7 @@ def _thrust_rows(objects: Objects, names: Names) -> pd.DataFrame:
 def enter_manoeuvres(catalogue: Catalogue, objects: Objects, names: Names) -> None:
     """Replace what was said of these objects within the span of their tracks, and keep what lies outside it."""
     events, runs, epoch = objects.nodes.events, objects.runs, objects.nodes.reference.epoch
-    rows = np.flatnonzero(np.isfinite(events.burn_times[:, 0]))
+    rows = np.flatnonzero(np.linalg.norm(events.burn, axis=1) > _LEAST_BURN)
     burns = burn_rows(names[runs.owner[rows]], events.burn_times[rows], events.burn[rows], events.burn_sigma[rows])
     new = pd.concat([no_manoeuvres(), burns, _thrust_rows(objects, names)], ignore_index=True)
     spans, whole = pd.DataFrame({"first": epoch[runs.starts], "last": epoch[runs.lasts]}, names), catalogue.spans()
@@ -66,6 +67,8 @@ def revised(old: pd.DataFrame, new: pd.DataFrame, spans: pd.DataFrame) -> pd.Dat
     `spans` has, by object, the `first` and `last` times of its fit, the time after which that is `settled`, and
     whether it `is_late`: the object has later tracks, which it did not see.
     """
+    if old.empty:
+        return new
     old, new = (_timed(table, spans) for table in (old, new))
     has_past, unseen = old["began"] < old["first"], old["first"].isna() | (old["began"] > old["last"])
     outlasts = (old["ended"] > old["last"]) & (old["is_late"] > 0)

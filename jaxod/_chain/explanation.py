@@ -6,13 +6,13 @@ Every freedom is paid for by its prior odds, and the one that gains most is take
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from jaxod._chain import process
 from jaxod._chain.model import WILD_RANGE, Chains, Solved, Suppositions, Surroundings, adapted, solve
 from jaxod._chain.process import THRUST, Weather
 from jaxod._chain.smoother import left_out, worth_of_noise, worth_of_sizes
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, copy, put, rank_within, take
+from jaxod._numerics.statistics import log_odds_of
 from jaxod._orbits.constants import DAY
 
 # Log odds for one leg. An object's first manoeuvre is rare, and a false one is costly; after it, more are likely.
@@ -104,7 +104,7 @@ def with_unseen_burns(
     if len(doubted := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
         some, rows = chains.select(doubted)
         gain = solve(some, take(wary, rows), take(weather, rows), around).log_odds - solved.log_odds[doubted]
-        keeps[doubted] = gain + logit(share[doubted]) > logit(_WORTH_CAUTION)
+        keeps[doubted] = gain + log_odds_of(share[doubted]) > log_odds_of(_WORTH_CAUTION)
     return supposed._replace(burn_along=np.where(keeps[runs.owner], wary.burn_along, supposed.burn_along))
 
 

@@ -22,7 +22,7 @@ _DRAG_MOVE = 0.05  # km of height on one leg
 _MOST_FLOWN_DRAG = 20.0  # m²/kg
 _FALSE_ALARM = 1e-6  # the chance that a true object fails its test
 _WORST_TRACK = 60.0  # χ²; a track that the others predict worse than this has no place in an object
-_MOST_EXCUSED = 0.3  # the share of an object's tracks that may be poor, or strangers'
+_MOST_EXCUSED = 0.39  # the share of an object's tracks that may be poor; a mixture of two objects needs about half
 
 
 class Nodes(NamedTuple):

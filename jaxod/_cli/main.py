@@ -80,3 +80,5 @@ def main() -> None:
     except InputError as error:
         complain("error", error)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the interpreter would go through every object several times as it ends

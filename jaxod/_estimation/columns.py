@@ -115,7 +115,9 @@ def _from_gcrf(epoch: Floats) -> Floats:
 def no_orbits() -> pd.DataFrame:
     """The orbit columns, without rows."""
     kinds = dict.fromkeys(ORBIT_COLUMNS, "float64") | {"epoch": "str", "dynamics": "str", "dof": "int64"}
-    return pd.DataFrame(columns=ORBIT_COLUMNS).astype(kinds)
+    return pd.DataFrame(
+        {name: pd.array([], "str") if kind == "str" else np.zeros(0, kind) for name, kind in kinds.items()}
+    )
 
 
 def states_of(table: pd.DataFrame) -> tuple[Floats, Floats]:

@@ -74,8 +74,8 @@ def load_alias(alias: str) -> Compiled | None:
 
 @contextmanager
 def loading_ahead(command: str) -> Iterator[None]:
-    """Meanwhile, load on another thread the kernels that this command used last time; note those that it uses now."""
-    key, loader = f"kernels of {command} {source_fingerprint()}", ThreadPoolExecutor(1)
+    """Meanwhile, load on other threads the kernels that this command used last time; note those that it uses now."""
+    key, loader = f"kernels of {command} {source_fingerprint()}", ThreadPoolExecutor(2)
     aliases = load_notes(key) or []
     _asked.clear()
     _expected.update({alias: loader.submit(load, alias) for alias in aliases})
