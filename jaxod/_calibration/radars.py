@@ -83,16 +83,20 @@ def differences(radar: pd.Series) -> str:
     found = []
     for name, used, stated in zip(NOISE_COLUMNS, *(sigmas_of(t)[0] for t in _used_and_stated(radar)), strict=True):
         if max(used / stated, stated / used) > _WORTH_SAYING:
-            hint = "; is it in radians?" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
-            found.append(f"{name} is stated as {stated:.3g}, but the points scatter by {used:.2g}{hint}")
+            hint = " (is it in radians?)" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
+            found.append(f"{name} is stated as {stated:g}, but the points scatter by {_rough(used)}{hint}")
     for name, noise in zip(PASS_COLUMNS, NOISE_COLUMNS, strict=False):
         stated = radar[f"stated_{name}"]
         if radar[name] > _WORTH_SAYING * np.nan_to_num(stated, nan=radar[f"stated_{noise}"] / 3):
-            found.append(f"the points of a pass share an error of {radar[name]:.2g} ({name})")
+            found.append(f"the points of a pass share an error of {_rough(radar[name])} ({name})")
     for name in BIASES:
         if radar[name] != (stated := radar[f"stated_{name}"]):
-            found.append(f"{name} is {radar[name]:.3g} ± {radar[f'sigma_{name}']:.2g}, not {stated:.3g}")
+            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(radar[f'sigma_{name}'])}, not {stated:g}")
     return "; ".join(found)
+
+
+def _rough(value: float, digits: int = 2) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def _used_and_stated(radar: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
