@@ -127,9 +127,8 @@ def _pass_scores(chains: Chains, solved: Solved, weight: Floats, stations: int) 
     expected = np.nan_to_num(np.sum(smoothed.track_stiffness @ errors * errors, axis=1))
     found = np.minimum(np.nan_to_num(np.einsum("ni,nij->nj", smoothed.track_pull, errors) ** 2), 16 * expected)
 
-    def by_station(values: Floats) -> list[Floats]:
-        return [
-            np.bincount(chains.tracks.station, weight * values[:, kinds].sum(axis=1), stations) for kinds in PASS_ERRORS
-        ]
+    def by_station(values: Floats) -> Floats:
+        station = chains.tracks.station
+        return np.array([np.bincount(station, weight * values[:, kinds].sum(1), stations) for kinds in PASS_ERRORS])
 
     return np.array([by_station(found - expected), by_station(expected**2)])

@@ -34,7 +34,8 @@ class Surroundings(NamedTuple):
 
     @classmethod
     def plain(cls, stations: int) -> "Surroundings":
-        return cls(Air.mean(), Unrest(), *np.zeros((2, stations, len(ERRORS))), Shells.empty())
+        bias, pass_variance = np.zeros((2, stations, len(ERRORS)))
+        return cls(Air.mean(), Unrest(), bias, pass_variance, Shells.empty())
 
 
 class Chains(NamedTuple):

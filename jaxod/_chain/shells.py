@@ -27,7 +27,8 @@ class Shells(NamedTuple):
     def of(cls, places: Reference, restless: Flags, tracks: Indices) -> "Shells":
         """From a row for each object."""
         shell = shell_of(places)
-        return cls(*(np.bincount(shell, each, _INCLINATIONS * _HEIGHTS) for each in (tracks > 0, restless, tracks)))
+        counts = [np.bincount(shell, each, _INCLINATIONS * _HEIGHTS) for each in (tracks > 0, restless, tracks)]
+        return cls(*np.array(counts, float))
 
     def restless_share(self, places: Reference) -> Floats:
         return (self.restless / (self.objects + _TRUST_IN_CALM))[shell_of(places)]
