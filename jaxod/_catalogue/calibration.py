@@ -10,11 +10,11 @@ from jaxod._calibration.scatter import measure_noise
 from jaxod._calibration.shared import Learnt, learn, witnesses
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._catalogue.measuring import sightings
+from jaxod._catalogue.measuring import outside_clusters, sightings
 from jaxod._catalogue.update import weeks
-from jaxod._chain.model import Chains, Surroundings
+from jaxod._chain.model import Chains
 from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.objects import Drafts
+from jaxod._linkage.objects import Drafts, Fitter
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Workers
 from jaxod._search.association import associate
@@ -35,6 +35,12 @@ class Calibration(NamedTuple):
     settled: bool
 
 
+class _Week(NamedTuple):
+    groups: Groups
+    chains: Chains
+    fitter: Fitter
+
+
 def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> Calibration:
     """Of clocks that can be compared, that in row `reference` is held fixed, or else the first."""
     count, spans, points = len(catalogue.stations), list(weeks(catalogue)), catalogue.observations.points
@@ -46,13 +52,9 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
             for new in spans
             if (part := _linked(Batch.load(catalogue, new, ForceModel.FULL, workers, doubt, recalling=False)))
         ]
-        if not parts:
+        if not parts or not (heard := _heard(parts, reference)):
             return Calibration(None, None, Network.of(np.zeros((0, count), np.int64), reference), True)
-        chains, around = Chains.join([chains for chains, _ in parts]), parts[0][1]
-        network = Network.of(seen := sightings(chains, count), reference)
-        chains = chains.select(witnesses(np.zeros(len(seen)), np.zeros(len(seen)), seen))[0]
-        with np.errstate(all="ignore"):
-            stated = learn(chains, around, None, network.spread(1), True, workers)
+        (chains, network, stated), around = heard, parts[0].fitter.around
         change, sigma = np.nan_to_num(estimates(stated))
         if (settled := bool((np.abs(change) < HARMLESS / 2 + 3 * sigma).all())) or number == _MOST_LINKAGES - 1:
             break
@@ -74,9 +76,29 @@ def calibrate_radars(catalogue: Catalogue, reference: int, workers: Workers) -> 
         )
 
 
-def _linked(batch: Batch) -> tuple[Chains, Surroundings] | None:
+def _linked(batch: Batch) -> _Week | None:
     groups = associate(batch.tracks, Groups.none(), batch.dynamics, batch.workers).objects
     if not len(groups.runs):
         return None
     fitter = batch.fitter()
-    return fitter.chains(Drafts.from_groups(groups, batch.tracks)), fitter.around
+    return _Week(groups, fitter.chains(Drafts.from_groups(groups, batch.tracks)), fitter)
+
+
+def _heard(parts: list[_Week], reference: int) -> tuple[Chains, Network, Learnt] | None:
+    """The witnesses, and what they say; None if all are in clusters."""
+    every, around, workers = (
+        Chains.join([part.chains for part in parts]),
+        parts[0].fitter.around,
+        parts[0].fitter.workers,
+    )
+
+    def hear(chains: Chains) -> tuple[Chains, Network, Learnt]:
+        network = Network.of(seen := sightings(chains, len(around.bias)), reference)
+        chains = chains.select(witnesses(np.zeros(len(seen)), np.zeros(len(seen)), seen))[0]
+        with np.errstate(all="ignore"):
+            return chains, network, learn(chains, around, None, network.spread(1), True, workers)
+
+    heard = hear(every)
+    if (reliable := np.concatenate([outside_clusters(*part, heard[2]) for part in parts])).all():
+        return heard
+    return hear(every.select(reliable)[0]) if reliable.any() else None

@@ -63,7 +63,7 @@ def _link(batch: Batch, element_sets: pd.DataFrame | None, options: Options, *, 
         fitter, chains = batch.fitter(), None
         if len((drafts := Drafts.join([Drafts.from_groups(groups, batch.tracks), held])).runs):
             chains = fitter.chains(drafts)
-            fitter, far_out = measure(batch, fitter, chains, options)
+            fitter, far_out = measure(batch, groups, chains, fitter, options)
             if far_out and not final:
                 return False
         acquaintances, before = Acquaintances.meet(batch, element_sets), batch.owners

@@ -56,6 +56,13 @@ def find_crowds(groups: Groups, suspect: Flags, tracks: TrackSet, workers: Worke
     return crowds
 
 
+def tracks_in(crowds: list[Crowd], tracks: TrackSet) -> Flags:
+    crowded = np.zeros(len(tracks.epoch), bool)
+    for crowd in crowds:
+        crowded[crowd.members] = True
+    return crowded
+
+
 def _in_tube(
     orbits: Orbit, along: float, span: tuple[Floats, Floats], tracks: TrackSet, finder: Finder
 ) -> tuple[Indices, Indices]:

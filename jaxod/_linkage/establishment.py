@@ -11,7 +11,7 @@ from jaxod._estimation.fit import drag_priors
 from jaxod._estimation.orbit import DRIVEN
 from jaxod._linkage import clusters, doubts
 from jaxod._linkage.breakups import Breakup, find_breakups
-from jaxod._linkage.crowds import Crowd, find_crowds
+from jaxod._linkage.crowds import Crowd, find_crowds, tracks_in
 from jaxod._linkage.mending import Bars, mend
 from jaxod._linkage.objects import Drafts, Fitter, Objects
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
@@ -42,8 +42,7 @@ def establish(
         shells = Shells.of(take(drafts.reference, drafts.runs.lasts), misfits, drafts.runs.sizes)
         fitter = replace(fitter, around=fitter.around._replace(shells=shells))
         crowds = find_crowds(groups, misfits[: len(groups.runs)], tracks, fitter.workers)
-    crowded = np.zeros(len(tracks.epoch), bool)
-    crowded[np.concatenate([crowd.members for crowd in crowds] or [np.zeros(0, np.int64)])] = True
+    crowded = tracks_in(crowds, tracks)
     clear = 2 * drafts.runs.sum(1 * crowded[drafts.members]) <= drafts.runs.sizes
     first = fitter.fit(drafts.select(clear), chains=chains.select(clear)[0] if chains and crowds else chains)
     members = _members_of(crowds, fitter)

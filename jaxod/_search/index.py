@@ -119,8 +119,10 @@ class TrackIndex:
     def _slab(self, tracks: TrackSet, rows: Indices, middle: float) -> _Slab:
         planes, view = planes_of(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
         position = planes.turned(view.site.position + view.direction * tracks.tracks.coordinates[rows, 0], middle)
-        (keys, along), spread = planes.keys_at(middle), np.maximum(planes.pole_spread, planes.size_spread)
-        spreads = _widened(np.column_stack([spread, np.maximum(spread, _PLACE_SCALE * along)]))
+        keys, along = planes.keys_at(middle)
+        # An error in a track's size is one in its place too, so those two add up.
+        sizes = np.column_stack([planes.size_spread, np.hypot(planes.size_spread, _PLACE_SCALE * along)])
+        spreads = _widened(np.maximum(planes.pole_spread[:, None], sizes))
         each = rows, keys, spreads, position / np.linalg.norm(position, axis=1, keepdims=True)
         return _Slab(middle, *take(each, np.isfinite(keys.sum(axis=1) + spreads[:, 1])))
 

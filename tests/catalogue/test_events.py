@@ -102,6 +102,11 @@ def test_a_launch_is_told_apart_where_the_tracks_allow():
     assert found.purity == 1 and found.found >= 0.8 and linkage.manoeuvres.empty
     assert 12 <= linkage.clusters["objects"].item() <= 14
 
-    early = jaxod.link(survey.tracks[survey.tracks["time"] < "2024-03-01T16"], STATION)
+    early = jaxod.link(first_hours := survey.tracks[survey.tracks["time"] < "2024-03-01T16"], STATION)
     assert early.objects.empty and (early.tracks["status"] == "ambiguous").mean() > 0.9
     assert early.clusters["resolved"].item() == 0 and 12 <= early.clusters["objects"].item() <= 14
+
+    # Mixtures of neighbours fit a little better with kilometres of bias, which is no evidence against the radar.
+    assert early.warnings == () and early.radars["range_bias_m"].item() == 0
+    with pytest.warns(jaxod.InputWarning):
+        assert jaxod.calibrate(first_hours, STATION)["range_bias_m"].item() == 0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from jaxod._estimation import propagation
 from jaxod._estimation.columns import average_all
 from jaxod._estimation.orbit import ZONAL, states_at
 from jaxod._estimation.propagation import propagate
@@ -87,6 +88,7 @@ def test_the_geopotential_moves_an_orbit_as_in_orekit(monkeypatch):
 
     # Orekit has no ephemeris of the Sun and Moon here, so ours are put out of reach.
     monkeypatch.setattr("erfa.DAU", 1e20)
+    monkeypatch.setattr(propagation, "_sky_at", propagation._sky_at.__wrapped__)  # or it would be remembered
 
     tables = [
         JArray(JDouble, 2)([[first], [0.0, 0.0], *([1e-9 * value for value in row] for row in table)])
