@@ -86,17 +86,13 @@ def _linked(batch: Batch) -> _Week | None:
 
 def _heard(parts: list[_Week], reference: int) -> tuple[Chains, Network, Learnt] | None:
     """The witnesses, and what they say; None if all are in clusters."""
-    every, around, workers = (
-        Chains.join([part.chains for part in parts]),
-        parts[0].fitter.around,
-        parts[0].fitter.workers,
-    )
+    every, fitter = Chains.join([part.chains for part in parts]), parts[0].fitter
 
     def hear(chains: Chains) -> tuple[Chains, Network, Learnt]:
-        network = Network.of(seen := sightings(chains, len(around.bias)), reference)
+        network = Network.of(seen := sightings(chains, len(fitter.around.bias)), reference)
         chains = chains.select(witnesses(np.zeros(len(seen)), np.zeros(len(seen)), seen))[0]
         with np.errstate(all="ignore"):
-            return chains, network, learn(chains, around, None, network.spread(1), True, workers)
+            return chains, network, learn(chains, fitter.around, None, network.spread(1), True, fitter.workers)
 
     heard = hear(every)
     if (reliable := np.concatenate([outside_clusters(*part, heard[2]) for part in parts])).all():
