@@ -11,6 +11,7 @@ from jaxod._chain.legs import size_and_speed
 from jaxod._chain.model import Chains, Suppositions, Surroundings
 from jaxod._chain.process import Unrest
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
+from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
 from jaxod._orbits.air import HEIGHTS
 from jaxod._orbits.constants import DAY
@@ -23,7 +24,7 @@ _FIRST_GUSTS = 0.25
 _LEAST_UNREST, _MOST_UNREST = Unrest(0.04, 0.5), Unrest(1.0, 10.0)
 _TRUST_IN_USUAL = 10.0  # degrees of freedom
 _LARGEST_STEP = 0.8  # of the density's logarithm
-_CLEAR = 4.0  # standard deviations
+_CLEAR = 3e-5  # the chance of accusing a sound radar, as at four standard deviations
 _CHUNK = 1500  # tracks
 
 
@@ -132,9 +133,12 @@ def _unrest(jumps: Floats, unrest: Unrest) -> Floats:
 def _pass_variances(scores: Floats, assumed: Floats, measured: Flags) -> tuple[Floats, Flags]:
     """One scoring step for each radar's errors common to a pass, where they clearly differ from the `assumed`."""
     variances, clear = assumed.copy(), np.zeros(measured.shape, bool)
-    for k, (kinds, excess, information) in enumerate(zip(PASS_ERRORS, *scores, strict=True)):
-        step, sigma = excess / (information + 1e-300), np.sqrt(2 / (information + 1e-300))
-        clear[:, k] = np.abs(step) > _CLEAR * sigma
+    for k, (kinds, found, expected, information) in enumerate(zip(PASS_ERRORS, *scores + 1e-100, strict=True)):
+        step, sigma = (found - expected) / information, np.sqrt(2 / information)
+        # A few passes may hold nearly all the information, and one misfit shows in two of them.
+        freedom = np.maximum(expected**2 / information / 2, 1)
+        chi2 = freedom * found / expected
+        clear[:, k] = (chi2 > chi2_limit(freedom, _CLEAR)) | (chi2 < chi2_limit(freedom, 1 - _CLEAR))
         # The information leaves out what the passes of one object share, so a whole step would overshoot.
         better = np.maximum(assumed[:, kinds[0]] + 0.55 * step, 0) + sigma / 4
         variances[:, kinds] = np.where(clear[:, k] | measured[:, k], better, assumed[:, kinds[0]])[:, None]

@@ -25,7 +25,7 @@ _POOR_CHI2 = 25.0
 class Testimony(NamedTuple):
     normal: Floats  # [r J]ᵀ[r J], over the free biases and then the knots of the air
     unrest: Floats  # the squared jumps that are found, and expected; for each field of `Unrest`
-    passes: Floats  # the score and the information of the variance of each of `PASS_ERRORS`, by station
+    passes: Floats  # by `PASS_ERRORS` and station: the squared pulls that are found and expected, and the information
 
 
 class Question(NamedTuple):
@@ -131,4 +131,4 @@ def _pass_scores(chains: Chains, solved: Solved, weight: Floats, stations: int) 
         station = chains.tracks.station
         return np.array([np.bincount(station, weight * values[:, kinds].sum(1), stations) for kinds in PASS_ERRORS])
 
-    return np.array([by_station(found - expected), by_station(expected**2)])
+    return np.array([by_station(found), by_station(expected), by_station(expected**2)])

@@ -156,7 +156,9 @@ def test_element_sets_give_their_numbers_even_to_lone_tracks(tmp_path):
     # An object of one or two tracks is carried on from the folder, without the element sets.
     halves = last_day.groupby("track")["time"].transform("min") < "2024-03-03T12"
     morning = jaxod.link(last_day[halves], survey().stations, known=tmp_path / "objects.tle")
-    evening = jaxod.link(last_day[~halves], survey().stations, known=morning).tracks.set_index("track")["object"]
+    evening = jaxod.link(last_day[~halves], survey().stations, known=morning)
+    assert evening.warnings == ()  # so few passes say nothing against the radar
+    evening = evening.tracks.set_index("track")["object"]
     seen = expected[evening.index].isin(morning.objects["object"])
     assert (evening == expected[evening.index])[seen].mean() >= 0.97
 
