@@ -1,4 +1,4 @@
-"""Count what a `link` would send to an accelerator, by taking that path on the processor.
+"""Count what a `link` would send to an accelerator, by taking that path on the processor, where it is slow.
 
 python -m benchmarks.accelerator SCENE
 """

@@ -15,7 +15,7 @@ from jaxod._numerics.packing import Packing
 BLOCK = 16 * CHUNK
 # An accelerator runs every lane of a block. Each size is compiled when a call first needs it. Items that would not
 # half fill the smallest stay on the CPU, which is done with them sooner than they could be sent and fetched.
-ACCELERATOR_BLOCKS = (2048, 4096, 8192, 16_384)
+ACCELERATOR_BLOCKS = (4096, 8192, 16_384)
 _SKEW = 8  # columns; rows that are a power of two apart would compete for the same lines of the processor's cache
 
 

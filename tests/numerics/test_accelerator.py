@@ -36,11 +36,11 @@ def pretend_accelerator(monkeypatch):
 def test_a_call_is_blocks_of_about_its_size_and_a_small_one_stays_behind(sent, monkeypatch):
     pretend_accelerator(monkeypatch)
     scaled = Batched(lambda vector, times: (vector * times, times > 2))
-    for count in 6, 700, 1500, 16_384 + 5000, 16_384 + 100:
+    for count in 6, 1500, 2500, 16_384 + 5000, 16_384 + 100:
         vectors, times = np.arange(3.0 * count).reshape(count, 3), np.arange(count)
         products, large = scaled(vectors, times)
         assert np.array_equal(products, vectors * times[:, None]) and np.array_equal(large, times > 2)
-    blocks_wanted = [(1500, 2048), (16_384, 16_384), (5000, 8192), (16_384, 16_384)]
+    blocks_wanted = [(2500, 4096), (16_384, 16_384), (5000, 8192), (16_384, 16_384)]
     assert sent == [(items, lanes, 4 * 8 * lanes) for items, lanes in blocks_wanted]
 
 
