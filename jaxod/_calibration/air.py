@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._orbits.air import GUST_SPAN, HEIGHTS, KNOT_SPACING, USUAL_CHANGE, Air
 from jaxod._orbits.constants import DAY
@@ -58,7 +59,7 @@ def air_prior(first: float, last: float, earlier: Air | None, indices: pd.DataFr
         values = earlier.log_factor[np.isin(earlier.times, times[held])].ravel()
         covariance += np.kron(np.ones(in_time.shape), in_height)  # its level is theirs, whatever that is
     shared = constraint @ covariance
-    gain = np.linalg.solve(shared @ constraint.T + 1e-4 * np.eye(len(values)), shared).T
+    gain = solve_large(shared @ constraint.T + 1e-4 * np.eye(len(values)), shared).T
     mean, covariance = mean + gain @ (values - constraint @ mean), covariance - gain @ shared
     table = mean.reshape(len(times), -1)
     return AirPrior(Air(times, table, np.full(table.shape, USUAL_CHANGE), measured), covariance, earlier)

@@ -10,6 +10,7 @@ from jaxod._calibration.testimony import Question, testify
 from jaxod._chain.legs import size_and_speed
 from jaxod._chain.model import Chains, Suppositions, Surroundings
 from jaxod._chain.process import Unrest
+from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
@@ -84,7 +85,7 @@ def learn(
         )
         normal, jumps, scores = (np.sum(each, axis=0) for each in zip(*testimonies, strict=True))
         # The posterior, in a form that needs no inverse of the prior, which is nearly singular.
-        blend = np.linalg.solve(np.eye(len(seen)) + normal[1:, 1:] @ covariance[np.ix_(seen, seen)], np.eye(len(seen)))
+        blend = solve_large(np.eye(len(seen)) + normal[1:, 1:] @ covariance[np.ix_(seen, seen)], np.eye(len(seen)))
         step = mean - values + covariance[:, seen] @ blend @ (normal[1:, 1:] @ (values - mean)[seen] - normal[1:, 0])
         posterior = covariance - covariance[:, seen] @ blend @ normal[1:, 1:] @ covariance[seen]
         step[len(free) :] = step[len(free) :].clip(-_LARGEST_STEP, _LARGEST_STEP)
