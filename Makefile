@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-newest lint benchmark clean
+.PHONY: demo test test-examples test-newest lint benchmark clean
 
 demo: .venv/.product
 	$(BIN)/jaxod demo
 
 test: .venv/.tools
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not example"
+
+# The manual's Python and the notebooks, compiled as a user's would be.
+test-examples: .venv/.tools
+	$(BIN)/pytest -q --numprocesses 2 -m example
 
 # JAX's new releases need a newer Python than jaxod does.
 test-newest:

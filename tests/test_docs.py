@@ -62,6 +62,7 @@ def each_page(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+@pytest.mark.example
 @each_page([page for page in PAGES if blocks(page.read_text("utf-8"), "python")])
 def test_the_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

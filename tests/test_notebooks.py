@@ -23,6 +23,7 @@ def test_a_notebook_is_stored_without_outputs_and_uses_public_names(path):
         assert not re.search(r"jaxod\._|from jaxod import _", cell.source)
 
 
+@pytest.mark.example
 @each_notebook
 def test_a_notebook_runs_quietly_and_plots(path, tmp_path, monkeypatch):
     # As for a reader: this environment's own kernel, with its usual backend, and float64 left to the notebook.
