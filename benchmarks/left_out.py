@@ -12,7 +12,7 @@ import pandas as pd
 
 import jaxod
 from jaxod._forecasts.forecast import Forecast
-from jaxod._radar.passes import observe
+from jaxod._measurements.passes import observe
 from jaxod._tracks.arcs import residuals_from
 
 FOLDS = 4

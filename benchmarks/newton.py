@@ -20,10 +20,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxod._measurements.sighting import spin
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, slices, take
 from jaxod._preliminary.newton import newton_step, with_jacobian
-from jaxod._radar.sighting import spin
 from jaxod.paper import Attributable, Case, State, Vector, reduced_system
 
 PAIRS = 32_768

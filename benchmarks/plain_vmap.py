@@ -15,11 +15,11 @@ import pandas as pd
 
 from benchmarks.scenes import read_truth, true_pairs
 from jaxod import paper
+from jaxod._arcs.columns import state_columns
+from jaxod._arcs.preliminary import attributables
 from jaxod._arguments.inputs import load_inputs
-from jaxod._estimation.columns import state_columns
-from jaxod._estimation.preliminary import attributables
+from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import take
-from jaxod._radar.passes import observe, track_runs
 from jaxod._tables import STATE_COLUMNS
 
 REPEATS = 7

@@ -3,6 +3,8 @@
 They need `jax.config.update("jax_enable_x64", True)`. Use `jax.vmap` for many items.
 """
 
+from jaxod._measurements.attributable import Attributable, interpolate
+from jaxod._measurements.sighting import Earth, Echo, Radar, sight
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import State, Vector
 from jaxod._preliminary.analytic import analytic_jacobian
@@ -12,8 +14,6 @@ from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 from jaxod._preliminary.lambert import lambert
 from jaxod._preliminary.reduced import Case, reduced_system
 from jaxod._preliminary.solvers import infinitesimal_angles, keplerian_integrals
-from jaxod._radar.attributable import Attributable, interpolate
-from jaxod._radar.sighting import Earth, Echo, Radar, sight
 
 __all__ = [
     "Attributable",

@@ -3,9 +3,9 @@
 It needs `jax.config.update("jax_enable_x64", True)`. `solve` fits one object; use `jax.vmap` for many.
 """
 
-from jaxod._estimation.differentiable import Solution, solve
+from jaxod._arcs.differentiable import Solution, solve
 from jaxod._jobs.prepare import prepare
+from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.status import Status
-from jaxod._radar.sighting import Echo, Radar
 
 __all__ = ["Echo", "Radar", "Solution", "Status", "prepare", "solve"]

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 import pandas as pd
 
 from jaxod._errors import InputError
-from jaxod._radar.visibility import Coverage
+from jaxod._measurements.visibility import Coverage
 from jaxod._studies.sky import Sky
 from jaxod._studies.survey import receivers
 

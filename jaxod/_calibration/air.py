@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.air import GUST_SPAN, HEIGHTS, KNOT_SPACING, USUAL_CHANGE, Air
+from jaxod._dynamics.constants import DAY
+from jaxod._measurements import time
 from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._orbits.air import GUST_SPAN, HEIGHTS, KNOT_SPACING, USUAL_CHANGE, Air
-from jaxod._orbits.constants import DAY
-from jaxod._radar import time
 
 _FORECAST, _LONGEST_FORECAST = 4 * DAY, 10 * DAY  # without and with indices of space weather
 _REVISED = 1.5 * DAY  # of an earlier run's air; what is older is held, and so holds the scale of every Cd·A/m

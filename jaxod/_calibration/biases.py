@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxod._calibration.radars import BIAS_ERRORS, BIAS_FLOOR, BIAS_UNITS, BIASES, PASS_COLUMNS, PASS_ERRORS, PASS_UNITS
 from jaxod._calibration.shared import Learnt
-from jaxod._chain.information import ERRORS
+from jaxod._estimation.information import ERRORS
 from jaxod._numerics.ragged import Flags, Floats, Indices
 
 FEWEST_TRACKS = 10  # among fewer, a wild one cannot be told

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from jaxod._calibration.scatter import NOISE_COLUMNS, sigmas_of
-from jaxod._chain.information import ERRORS
+from jaxod._estimation.information import ERRORS
+from jaxod._measurements.passes import DOUBT_OF_REFRACTION
 from jaxod._numerics.ragged import Floats
-from jaxod._radar.passes import DOUBT_OF_REFRACTION
 from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS
 from jaxod._tracks.compression import INDEPENDENT_POINTS
 

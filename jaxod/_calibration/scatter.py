@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._measurements.passes import DEFAULT_SIGMA_RANGE_RATE_M_S, observe, track_runs
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
-from jaxod._radar.passes import DEFAULT_SIGMA_RANGE_RATE_M_S, observe, track_runs
 from jaxod._tracks.compression import fit_tracks
 
 NOISE_COLUMNS = ["sigma_range_m", "sigma_angle_deg", "sigma_range_rate_m_s"]

@@ -7,15 +7,15 @@ import numpy as np
 from jaxod._calibration.air import AirPrior, settled_air
 from jaxod._calibration.radars import PASS_ERRORS
 from jaxod._calibration.testimony import Question, testify
-from jaxod._chain.legs import size_and_speed
-from jaxod._chain.model import Chains, Suppositions, Surroundings
-from jaxod._chain.process import Unrest
+from jaxod._dynamics.air import HEIGHTS
+from jaxod._dynamics.constants import DAY
+from jaxod._estimation.legs import size_and_speed
+from jaxod._estimation.model import Chains, Suppositions, Surroundings
+from jaxod._estimation.process import Unrest
 from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
-from jaxod._orbits.air import HEIGHTS
-from jaxod._orbits.constants import DAY
 
 _FOR_EACH_HEIGHT, _FOR_EACH_STATION = 40, 2500  # objects; tracks
 _FELT_SINKING = 0.004  # km a day; an object that sinks more slowly says little of the air

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._calibration.radars import PASS_ERRORS
-from jaxod._chain import process
-from jaxod._chain.explanation import explain_roughly
-from jaxod._chain.model import Chains, Solved, Suppositions, Surroundings, adapted, solve
-from jaxod._chain.process import DRAG, SIZE, Unrest, Weather, air_samples, weather_on
-from jaxod._chain.smoother import left_out, run_filter
+from jaxod._dynamics.air import HEIGHTS, Air
+from jaxod._estimation import process
+from jaxod._estimation.explanation import explain_roughly
+from jaxod._estimation.model import Chains, Solved, Suppositions, Surroundings, adapted, solve
+from jaxod._estimation.process import DRAG, SIZE, Unrest, Weather, air_samples, weather_on
+from jaxod._estimation.smoother import left_out, run_filter
 from jaxod._numerics.ragged import Floats, Indices, rank_within
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._orbits.air import HEIGHTS, Air
 
 _FEW_OBJECTS = 30  # among more, those that manoeuvre stand out by their misfit; among fewer, each is explained
 _POOR_CHI2 = 25.0

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.orbit import Dynamics
+from jaxod._arcs.track_set import TrackSet, compress
+from jaxod._association.growth import HORIZON
 from jaxod._calibration.radars import cautious, pass_variances
 from jaxod._catalogue.catalogue import Catalogue, Names
-from jaxod._chain.model import Surroundings
-from jaxod._estimation.force_model import ForceModel
-from jaxod._estimation.orbit import Dynamics
-from jaxod._estimation.track_set import TrackSet, compress
-from jaxod._linkage.objects import Fitter
+from jaxod._dynamics.air import Air
+from jaxod._dynamics.constants import DAY
+from jaxod._estimation.model import Surroundings
+from jaxod._linking.objects import Fitter
+from jaxod._measurements.passes import Passes, observe, whole_tracks
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
-from jaxod._orbits.air import Air
-from jaxod._orbits.constants import DAY
-from jaxod._radar.passes import Passes, observe, whole_tracks
-from jaxod._search.growth import HORIZON
 
 _MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
 _FEWEST_RECALLED = 6  # tracks of a rarely seen object, if they are within `HORIZON` of each other

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxod._arcs.force_model import ForceModel
+from jaxod._association.association import associate
+from jaxod._association.groups import Groups
 from jaxod._calibration.biases import CLOCK, HARMLESS, Network, estimates
 from jaxod._calibration.radars import BIAS_UNITS, BIASES, REFRACTION
 from jaxod._calibration.scatter import measure_noise
@@ -12,13 +15,10 @@ from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.measuring import outside_clusters, sightings
 from jaxod._catalogue.update import weeks
-from jaxod._chain.model import Chains
-from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.objects import Drafts, Fitter
+from jaxod._estimation.model import Chains
+from jaxod._linking.objects import Drafts, Fitter
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Workers
-from jaxod._search.association import associate
-from jaxod._search.groups import Groups
 
 # Tracks are first linked as if each had unknown biases of this size in range, angle and time.
 _DOUBT = np.array([0.5, np.radians(0.05), 0.5])

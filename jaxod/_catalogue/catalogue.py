@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jaxod._arcs.columns import no_orbits
+from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._calibration.air import air_of, air_table
 from jaxod._calibration.radars import as_stated
-from jaxod._estimation.columns import no_orbits
+from jaxod._dynamics.air import Air
+from jaxod._measurements import time
+from jaxod._measurements.passes import mean_instants, track_runs
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
-from jaxod._orbits.air import Air
-from jaxod._radar import time
-from jaxod._radar.passes import mean_instants, track_runs
-from jaxod._search.resolution import FEWEST_PASSES
 from jaxod._tables import (
     EJECTION_COLUMNS,
     MEAN_ELEMENT_COLUMNS,

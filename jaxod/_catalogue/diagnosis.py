@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import orbits_of
+from jaxod._arcs.orbit import ZONAL, Orbit
+from jaxod._arcs.track_set import compress
+from jaxod._association.finder import Finder
+from jaxod._association.groups import affinity
+from jaxod._association.growth import MEMBER_LIMIT
 from jaxod._calibration.biases import Network
 from jaxod._calibration.radars import cautious, differences
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._estimation.columns import orbits_of
-from jaxod._estimation.orbit import ZONAL, Orbit
-from jaxod._estimation.track_set import compress
+from jaxod._dynamics.constants import DAY
+from jaxod._measurements import time
 from jaxod._numerics.ragged import Indices, take
 from jaxod._numerics.status import Status
 from jaxod._numerics.workers import Workers
-from jaxod._orbits.constants import DAY
-from jaxod._radar import time
-from jaxod._search.finder import Finder
-from jaxod._search.groups import affinity
-from jaxod._search.growth import MEMBER_LIMIT
 
 _FEWEST_TRACKS, _TRIED_TRACKS = 4, 100
 _FEWEST_MATCHES, _MATCHING_SHARE = 3, 0.1

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from sgp4.api import WGS72, Satrec
 
-from jaxod._estimation.columns import average_all
-from jaxod._estimation.fit import drag_priors
-from jaxod._estimation.orbit import ZONAL, Orbit, move_all
+from jaxod._arcs.columns import average_all
+from jaxod._arcs.fit import drag_priors
+from jaxod._arcs.orbit import ZONAL, Orbit, move_all
+from jaxod._dynamics.constants import EARTH_RADIUS
+from jaxod._measurements import frames, time
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._orbits.constants import EARTH_RADIUS
-from jaxod._radar import frames, time
 
 _SGP4_ORIGIN = np.datetime64("1949-12-31", "ns")
 # km at the set's own epoch, in size, shape (twice), plane (twice) and along the orbit.

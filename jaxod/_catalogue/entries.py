@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import fit_columns
+from jaxod._arcs.final import refit_at, report, states_at_tracks
+from jaxod._arcs.force_model import ForceModel
+from jaxod._association.groups import Groups
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import BLANK_OBJECT, Names
 from jaxod._catalogue.manoeuvres import enter_manoeuvres
-from jaxod._chain.forecast import reentries
-from jaxod._chain.legs import osculating
-from jaxod._chain.model import Surroundings
-from jaxod._chain.tables import force_columns, node_columns, orbit_columns
-from jaxod._estimation.columns import fit_columns
-from jaxod._estimation.final import refit_at, report, states_at_tracks
-from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.objects import Objects
+from jaxod._estimation.forecast import reentries
+from jaxod._estimation.legs import osculating
+from jaxod._estimation.model import Surroundings
+from jaxod._estimation.tables import force_columns, node_columns, orbit_columns
+from jaxod._linking.objects import Objects
+from jaxod._measurements.passes import observe
+from jaxod._measurements.time import texts
 from jaxod._numerics.ragged import Flags, Floats, rank_within, slices, take
-from jaxod._radar.passes import observe
-from jaxod._radar.time import texts
-from jaxod._search.groups import Groups
 from jaxod._tables import EJECTION_COLUMNS
 from jaxod._tracks.arcs import residuals_from
 from jaxod._tracks.track import Track, ranks

@@ -4,14 +4,14 @@ import erfa
 import numpy as np
 import pandas as pd
 
+from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
-from jaxod._chain.legs import osculating, size_and_speed
-from jaxod._linkage.breakups import Breakup
-from jaxod._linkage.crowds import Crowd
-from jaxod._orbits.classical import classical_elements
-from jaxod._radar import frames, time
-from jaxod._radar.time import seconds_of, texts
-from jaxod._search.growth import HORIZON
+from jaxod._dynamics.classical import classical_elements
+from jaxod._estimation.legs import osculating, size_and_speed
+from jaxod._linking.breakups import Breakup
+from jaxod._linking.crowds import Crowd
+from jaxod._measurements import frames, time
+from jaxod._measurements.time import seconds_of, texts
 from jaxod._tables import EJECTION_COLUMNS, STATE_COLUMNS, no_breakups, no_clusters
 
 _SAME_BREAKUP = 600.0  # s

@@ -8,8 +8,8 @@ import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._errors import InputWarning
-from jaxod._radar import time
-from jaxod._radar.repeats import find_repeats
+from jaxod._measurements import time
+from jaxod._measurements.repeats import find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue, Names
-from jaxod._linkage.objects import Objects
+from jaxod._dynamics.constants import DAY
+from jaxod._linking.objects import Objects
+from jaxod._measurements.time import seconds_of, texts
 from jaxod._numerics.ragged import Floats
-from jaxod._orbits.constants import DAY
-from jaxod._radar.time import seconds_of, texts
 from jaxod._tables import DIRECTIONS, no_manoeuvres
 
 _SIZES = [f"{direction}_m_s" for direction in DIRECTIONS]

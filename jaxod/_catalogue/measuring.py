@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.force_model import ForceModel
+from jaxod._association.groups import Groups
 from jaxod._calibration.air import air_prior, continued
 from jaxod._calibration.biases import HARMLESS, Network, put_right
 from jaxod._calibration.radars import BIAS_ERRORS, BIAS_UNITS, bias_variances
 from jaxod._calibration.shared import Learnt, learn, sinking_of, witnesses
 from jaxod._catalogue.batch import Batch
-from jaxod._chain.model import Chains
-from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.crowds import find_crowds, tracks_in
-from jaxod._linkage.objects import Fitter
+from jaxod._estimation.model import Chains
+from jaxod._linking.crowds import find_crowds, tracks_in
+from jaxod._linking.objects import Fitter
 from jaxod._numerics.ragged import Flags, Indices
-from jaxod._search.groups import Groups
 
 
 class Options(NamedTuple):

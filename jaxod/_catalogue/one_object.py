@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.pairs import choose, fit_pairs
+from jaxod._association.association import associate
+from jaxod._association.groups import Groups, affinity, regroup
+from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.entries import enter_arcs, enter_chains
-from jaxod._chain.model import Surroundings
-from jaxod._estimation.force_model import ForceModel
-from jaxod._estimation.pairs import choose, fit_pairs
-from jaxod._linkage.establishment import establish
-from jaxod._linkage.objects import Drafts, Objects
+from jaxod._estimation.model import Surroundings
+from jaxod._linking.establishment import establish
+from jaxod._linking.objects import Drafts, Objects
 from jaxod._numerics.ragged import Runs, take
 from jaxod._numerics.workers import Workers
-from jaxod._search.association import associate
-from jaxod._search.groups import Groups, affinity, regroup
-from jaxod._search.resolution import FEWEST_PASSES
 
 # With the user's word for them, tracks need only not be wild.
 _TOLERATED_CHI2 = 300.0

@@ -5,22 +5,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import orbits_of
+from jaxod._arcs.fit import Fit, fit_orbits, freedom
+from jaxod._arcs.orbit import Dynamics, Orbit, move_all
+from jaxod._arcs.track_set import TrackSet
+from jaxod._association.finder import Finder
+from jaxod._association.groups import Groups, affinity, regroup
+from jaxod._association.growth import HORIZON, MEMBER_LIMIT
+from jaxod._association.resolution import clear_winners
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Names, among
 from jaxod._catalogue.element_sets import element_set_orbits, nearest_sets
 from jaxod._catalogue.manoeuvres import burn_rows
-from jaxod._estimation.columns import orbits_of
-from jaxod._estimation.fit import Fit, fit_orbits, freedom
-from jaxod._estimation.orbit import Dynamics, Orbit, move_all
-from jaxod._estimation.track_set import TrackSet
-from jaxod._linkage.objects import Objects
-from jaxod._linkage.reunion import burns_between
+from jaxod._linking.objects import Objects
+from jaxod._linking.reunion import burns_between
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, slices, take
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._search.finder import Finder
-from jaxod._search.groups import Groups, affinity, regroup
-from jaxod._search.growth import HORIZON, MEMBER_LIMIT
-from jaxod._search.resolution import clear_winners
 
 _CHUNK = 2048
 _CONVINCING_ODDS = 5.0  # for a name that rests on one or two tracks

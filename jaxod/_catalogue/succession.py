@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import orbits_of
+from jaxod._arcs.force_model import ForceModel
+from jaxod._association.groups import Groups, join, regroup
+from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import OWN_NAME, Names, among
-from jaxod._chain.tables import reference_of
-from jaxod._estimation.columns import orbits_of
-from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.objects import Drafts, Fitter, Objects
+from jaxod._estimation.tables import reference_of
+from jaxod._linking.objects import Drafts, Fitter, Objects
+from jaxod._measurements.time import seconds_of
 from jaxod._numerics.ragged import Flags, take
-from jaxod._radar.time import seconds_of
-from jaxod._search.groups import Groups, join, regroup
-from jaxod._search.resolution import FEWEST_PASSES
 
 
 def recall(batch: Batch) -> tuple[Groups, Drafts]:

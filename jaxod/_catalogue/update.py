@@ -5,6 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.fit import freedom
+from jaxod._arcs.force_model import ForceModel
+from jaxod._association.association import associate
+from jaxod._association.groups import Groups
 from jaxod._calibration.scatter import measure_noise
 from jaxod._catalogue import events
 from jaxod._catalogue.batch import Batch
@@ -14,16 +18,12 @@ from jaxod._catalogue.measuring import Options, measure
 from jaxod._catalogue.recognition import Acquaintances
 from jaxod._catalogue.succession import inherit_names, recall, spare_heirless, spare_heirless_chains
 from jaxod._catalogue.watch import mark_missing
-from jaxod._estimation.fit import freedom
-from jaxod._estimation.force_model import ForceModel
-from jaxod._linkage.establishment import establish
-from jaxod._linkage.objects import Drafts, Objects
+from jaxod._dynamics.constants import DAY
+from jaxod._linking.establishment import establish
+from jaxod._linking.objects import Drafts, Objects
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
-from jaxod._orbits.constants import DAY
-from jaxod._search.association import associate
-from jaxod._search.groups import Groups
 
 _LONGEST_BATCH = 7.5 * DAY
 _MOST_SEARCHES = 4

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import orbits_of
+from jaxod._arcs.orbit import Orbit
+from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import among
 from jaxod._catalogue.recognition import resemblances
-from jaxod._estimation.columns import orbits_of
-from jaxod._estimation.orbit import Orbit
+from jaxod._dynamics.constants import DAY, MU, REENTRY_RADIUS
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._orbits.constants import DAY, MU, REENTRY_RADIUS
-from jaxod._search.growth import HORIZON
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
 _BURN = 3e-3 / 7.5  # a few m/s, as a share of the orbital speed

@@ -1,1 +1,1 @@
-"""One arc through a group of tracks under the analytic theory, as the search and the pairs fit it."""
+"""One object as a chain of states, one at each track: its final fit, its manoeuvres and its forecast."""

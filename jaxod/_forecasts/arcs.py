@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxod._estimation.columns import curving
-from jaxod._estimation.orbit import Dynamics, Orbit, moved, state_of, straying
+from jaxod._arcs.columns import curving
+from jaxod._arcs.orbit import Dynamics, Orbit, moved, state_of, straying
+from jaxod._measurements.sighting import Earth, Radar, spin, station_frame
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import invert
 from jaxod._numerics.vector import Scalar, State, cross, dot, norm, unit
-from jaxod._radar.sighting import Earth, Radar, spin, station_frame
 
 _NEARLY_ALL = 0.999
 

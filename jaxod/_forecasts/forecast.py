@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import cartesian_all, orbits_of, states_of
+from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics, states_at
+from jaxod._arcs.propagation import propagate
 from jaxod._calibration.air import air_of
-from jaxod._chain.forecast import Start, covariances_from, states_from
-from jaxod._chain.legs import mean_elements, size_and_speed
-from jaxod._chain.tables import moved_to_nodes, starts_of
-from jaxod._estimation.columns import cartesian_all, orbits_of, states_of
-from jaxod._estimation.force_model import ForceModel
-from jaxod._estimation.orbit import KEPLER, ZONAL, Dynamics, states_at
-from jaxod._estimation.propagation import propagate
+from jaxod._dynamics.air import Air
+from jaxod._dynamics.forces import Craft
+from jaxod._estimation.forecast import Start, covariances_from, states_from
+from jaxod._estimation.legs import mean_elements, size_and_speed
+from jaxod._estimation.tables import moved_to_nodes, starts_of
 from jaxod._forecasts.arcs import carried_all
+from jaxod._measurements import frames, time
+from jaxod._measurements.time import seconds_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, take
-from jaxod._orbits.air import Air
-from jaxod._orbits.forces import Craft
-from jaxod._radar import frames, time
-from jaxod._radar.time import seconds_of
 from jaxod._tables import DIRECTIONS, Linkage, no_forces, no_manoeuvres, no_nodes
 
 

@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 
 from jaxod._forecasts.forecast import Forecast
+from jaxod._measurements.visibility import Motion, Paths
 from jaxod._numerics.ragged import Floats, Indices
-from jaxod._radar.visibility import Motion, Paths
 
 
 def motion_of(orbits: pd.DataFrame, forecast: Forecast | None = None) -> Motion:

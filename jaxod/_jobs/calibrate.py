@@ -11,8 +11,8 @@ from jaxod._calibration.radars import BIAS_ERRORS, BIAS_UNITS, BIASES, REFRACTIO
 from jaxod._calibration.shared import Learnt
 from jaxod._catalogue.calibration import calibrate_radars
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._chain.information import ERRORS
 from jaxod._errors import InputError, InputWarning
+from jaxod._estimation.information import ERRORS
 from jaxod._formats.reading.dialect import Source
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, hire

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known
 from jaxod._calibration.radars import as_stated
 from jaxod._catalogue.catalogue import Catalogue
@@ -13,15 +14,14 @@ from jaxod._catalogue.diagnosis import diagnose
 from jaxod._catalogue.history import carry_on
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.update import update
+from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.force_model import ForceModel
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
+from jaxod._measurements import time
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Progress, hire
-from jaxod._orbits.constants import DAY
-from jaxod._radar import time
 from jaxod._tables import Linkage
 
 

@@ -1,9 +1,9 @@
 """The orbit of tracks that are said to be of one object."""
 
+from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.one_object import fit_one_object
-from jaxod._estimation.force_model import ForceModel
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._numerics.workers import Progress, hire

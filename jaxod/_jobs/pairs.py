@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import no_orbits, state_columns
+from jaxod._arcs.final import report
+from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.pairs import choose, fit_pairs
+from jaxod._arcs.preliminary import METHODS, preliminary_orbits
+from jaxod._arcs.track_set import TrackSet, compress
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import no_orbits, state_columns
-from jaxod._estimation.final import report
-from jaxod._estimation.force_model import ForceModel
-from jaxod._estimation.pairs import choose, fit_pairs
-from jaxod._estimation.preliminary import METHODS, preliminary_orbits
-from jaxod._estimation.track_set import TrackSet, compress
 from jaxod._formats.reading import read_pairs
 from jaxod._formats.reading.dialect import Source
+from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire
-from jaxod._radar.passes import observe, track_runs
 from jaxod._tables import ORBIT_COLUMNS, Observations
 
 _CHUNK = 4096

@@ -6,23 +6,23 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import states_of
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.limits import coverage_of, require_within
+from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import states_of
 from jaxod._forecasts.arcs import all_beam_errors
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
+from jaxod._measurements import frames, time
+from jaxod._measurements.passes import radars
+from jaxod._measurements.reporting import reports, with_noise
+from jaxod._measurements.sighting import Earth
+from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
 from jaxod._numerics.ragged import concatenate, take
-from jaxod._orbits.constants import DAY
-from jaxod._radar import frames, time
-from jaxod._radar.passes import radars
-from jaxod._radar.reporting import reports, with_noise
-from jaxod._radar.sighting import Earth
-from jaxod._radar.visibility import Coverage, object_chunks, one_radar
 from jaxod._tables import Linkage
 
 _NAMES = ["object", "track_1", "track_2"]

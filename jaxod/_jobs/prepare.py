@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import average_all, states_of
+from jaxod._arcs.differentiable import Problem
+from jaxod._arcs.fit import fit_orbits, freedom
+from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.orbit import Dynamics, Orbit
+from jaxod._arcs.polish import polish
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._errors import InputError
-from jaxod._estimation.columns import average_all, states_of
-from jaxod._estimation.differentiable import Problem
-from jaxod._estimation.fit import fit_orbits, freedom
-from jaxod._estimation.force_model import ForceModel
-from jaxod._estimation.orbit import Dynamics, Orbit
-from jaxod._estimation.polish import polish
 from jaxod._formats.reading import Source, read_own_table
+from jaxod._measurements import frames, time
+from jaxod._measurements.passes import echoes, observe, radars, track_runs
+from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._radar import frames, time
-from jaxod._radar.passes import echoes, observe, radars, track_runs
-from jaxod._radar.sighting import Echo, Radar
 from jaxod._tables import STATE_COLUMNS
 from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import all_plain, fit_tracks

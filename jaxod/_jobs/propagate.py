@@ -5,16 +5,16 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import cartesian_all, state_columns, states_of
 from jaxod._arguments.inputs import load_result
+from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
 from jaxod._errors import InputError
-from jaxod._estimation.columns import cartesian_all, state_columns, states_of
 from jaxod._forecasts.forecast import Forecast
 from jaxod._formats.reading import parse_time
+from jaxod._measurements import frames, time
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import slices
 from jaxod._numerics.workers import Progress, hire
-from jaxod._orbits.constants import DAY, REENTRY_RADIUS
-from jaxod._radar import frames, time
 from jaxod._tables import Linkage
 
 _FURTHEST_DAYS = 366

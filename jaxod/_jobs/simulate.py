@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import state_columns, states_of
+from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.limits import (
     checked_sky,
     coverage_of,
@@ -14,18 +16,16 @@ from jaxod._arguments.limits import (
     require_within,
     transmitter_row,
 )
+from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError
-from jaxod._estimation.columns import state_columns, states_of
-from jaxod._estimation.force_model import ForceModel
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
+from jaxod._measurements import frames, time
+from jaxod._measurements.visibility import object_chunks
 from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
-from jaxod._orbits.constants import DAY
-from jaxod._radar import frames, time
-from jaxod._radar.visibility import object_chunks
 from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import orbits_of, states_of
+from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.limits import (
     checked_sky,
     coverage_of,
@@ -17,9 +19,8 @@ from jaxod._arguments.limits import (
     require_within,
     transmitter_row,
 )
+from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import orbits_of, states_of
-from jaxod._estimation.force_model import ForceModel
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import motion_of, paths_of
 from jaxod._formats.reading import read_stations
@@ -29,10 +30,9 @@ from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._jobs.pairs import orbit_pairs
 from jaxod._jobs.simulate import read_orbits
+from jaxod._measurements.visibility import Coverage, object_chunks
 from jaxod._numerics.ragged import Floats, concatenate, slices, take
 from jaxod._numerics.workers import Progress, Workers, hire
-from jaxod._orbits.constants import DAY
-from jaxod._radar.visibility import Coverage, object_chunks
 from jaxod._studies.error_statistics import least_variances, summarise
 from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._dynamics.constants import MU
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, Vector
-from jaxod._orbits.constants import MU
 from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.lambert import branch_signs
 from jaxod._preliminary.reduced import Case

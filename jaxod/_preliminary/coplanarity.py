@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._measurements.sighting import Sighting
 from jaxod._numerics.vector import Vector, cross, dot, unit
-from jaxod._radar.sighting import Sighting
 
 _SQUARINGS = 6
 

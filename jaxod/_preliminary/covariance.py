@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._dynamics.equinoctial import sense_of
+from jaxod._measurements.attributable import Attributable, Uncertainty
 from jaxod._numerics.implicit import implicit_root
 from jaxod._numerics.vector import Scalar, State
-from jaxod._orbits.equinoctial import sense_of
 from jaxod._preliminary import regular
 from jaxod._preliminary.solvers import integrals_state
 from jaxod._preliminary.view import corrected
-from jaxod._radar.attributable import Attributable, Uncertainty
 
 Measured = tuple[Attributable, Uncertainty]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from jaxod._dynamics.constants import MU
 from jaxod._numerics.vector import Scalar, State, Vector, norm
-from jaxod._orbits.constants import MU
 
 
 def gibbs(times: Sequence[Scalar], positions: Sequence[Vector]) -> State:

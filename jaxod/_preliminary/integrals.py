@@ -1,7 +1,7 @@
 """The first integrals of Kepler's problem (Gronchi et al., section 3)."""
 
+from jaxod._dynamics.constants import MU
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
-from jaxod._orbits.constants import MU
 
 
 def angular_momentum(state: State) -> Vector:

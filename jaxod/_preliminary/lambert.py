@@ -7,9 +7,9 @@ from math import pi
 
 import jax.numpy as jnp
 
+from jaxod._dynamics.constants import MU
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, State, Vector, dot, norm
-from jaxod._orbits.constants import MU
 from jaxod._preliminary.integrals import energy as energy_of
 
 BRANCHES = (1, 2, 3, 4)

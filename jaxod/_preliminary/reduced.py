@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, cross, dot, norm
 from jaxod._preliminary.forms import Crossing, crossing
@@ -15,7 +16,6 @@ from jaxod._preliminary.lambert import lambert
 from jaxod._preliminary.newton import Iterate, newton, with_jacobian
 from jaxod._preliminary.root import Root, kepler_flight, orbit_status
 from jaxod._preliminary.view import View, corrected_pair, projected_motion
-from jaxod._radar.attributable import Attributable
 
 _ARRIVAL = 0.01  # km; a true root arrives to within rounding
 

@@ -14,18 +14,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxod._dynamics.constants import EARTH_RADIUS, J2, MU
+from jaxod._dynamics.equinoctial import Elements, Polar, from_state, mirror, sense_of
+from jaxod._dynamics.zonal import add_periodic_terms, drift, osculating_state, secular_rates
+from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
-from jaxod._orbits.constants import EARTH_RADIUS, J2, MU
-from jaxod._orbits.equinoctial import Elements, Polar, from_state, mirror, sense_of
-from jaxod._orbits.zonal import add_periodic_terms, drift, osculating_state, secular_rates
 from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 from jaxod._preliminary.lambert import classify_arc, mean_motion
 from jaxod._preliminary.newton import Iterate, newton, newton_step, with_jacobian
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import View, corrected, corrected_pair, crossing_speed_squared
-from jaxod._radar.attributable import Attributable
 
 OBLATENESS = {"kepler": 0.0, "j2": 1.0}
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._dynamics.constants import EARTH_RADIUS, MU
+from jaxod._dynamics.equinoctial import from_state, mirror, sense_of, to_polar
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, dot, norm
-from jaxod._orbits.constants import EARTH_RADIUS, MU
-from jaxod._orbits.equinoctial import from_state, mirror, sense_of, to_polar
 from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, concatenate, put, slices, take
 from jaxod._numerics.status import Status
 from jaxod._preliminary import reduced, regular
 from jaxod._preliminary.lambert import BRANCHES
 from jaxod._preliminary.newton import MAX_ITERATIONS, Iterate
-from jaxod._radar.attributable import Attributable
 
 _PAIRS_AT_ONCE = 16_384
 _ROUNDS = (2, *[1] * (MAX_ITERATIONS - 2))  # iterations between chances to drop finished lanes

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import implicit_root, shield
 from jaxod._numerics.lanewise import lanewise
@@ -16,7 +17,6 @@ from jaxod._preliminary.forms import quadratic_form
 from jaxod._preliminary.newton import repeat
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import corrected_pair, projected_motion
-from jaxod._radar.attributable import Attributable
 
 
 def infinitesimal_angles(first: Attributable, second: Attributable, *, dynamics: str = "kepler") -> Root:

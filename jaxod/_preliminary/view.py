@@ -9,10 +9,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxod._dynamics.constants import MU
+from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm, unit
-from jaxod._orbits.constants import MU
-from jaxod._radar.attributable import Attributable
 
 
 class View(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._report.vocabulary import counted
 from jaxod._tables import Linkage, optional_text
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxod._orbits.constants import EARTH_RADIUS, MU
-from jaxod._radar import time
+from jaxod._dynamics.constants import EARTH_RADIUS, MU
+from jaxod._measurements import time
 from jaxod._report.events import largest_first
 from jaxod._report.summary import RESIDUAL_COLUMNS, used_residuals
 from jaxod._report.vocabulary import CHANGES, STATUSES, Term, tally

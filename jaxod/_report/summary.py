@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._report.events import clock, happenings, largest_first
 from jaxod._report.radars import radar_table
 from jaxod._report.vocabulary import CHANGES, STATUSES, forces_of, tally

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.classical import classical_elements
+from jaxod._measurements import frames
 from jaxod._numerics.ragged import Floats
-from jaxod._orbits.classical import classical_elements
-from jaxod._radar import frames
 from jaxod._tables import ELEMENT_COLUMNS
 
 # The columns of `errors` that make up each quantity.

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxod._estimation.orbit import Dynamics, Orbit, state_at
+from jaxod._arcs.orbit import Dynamics, Orbit, state_at
+from jaxod._measurements import frames, time
+from jaxod._measurements.passes import observe, radars
+from jaxod._measurements.reporting import reports
+from jaxod._measurements.route import Route, point_residuals
+from jaxod._measurements.sighting import Echo, Sighting
+from jaxod._measurements.visibility import Coverage, Motion, Paths, one_radar
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.vector import Scalar, State
-from jaxod._radar import frames, time
-from jaxod._radar.passes import observe, radars
-from jaxod._radar.reporting import reports
-from jaxod._radar.route import Route, point_residuals
-from jaxod._radar.sighting import Echo, Sighting
-from jaxod._radar.visibility import Coverage, Motion, Paths, one_radar
 from jaxod._studies.survey import measurement_columns, receivers, sender
 from jaxod._tables import POINT_COLUMNS
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._orbits.constants import EARTH_RADIUS
+from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._tables import ELEMENT_COLUMNS
 
 # Share of the objects; inclination and its spread, deg; height of perigee and its spread, km.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._estimation.columns import covariances_of
+from jaxod._arcs.columns import covariances_of
 from jaxod._numerics.ragged import Floats
 from jaxod._tables import STATE_COLUMNS, Linkage
 

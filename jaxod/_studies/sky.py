@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._estimation.columns import state_columns
+from jaxod._arcs.columns import state_columns
+from jaxod._dynamics.air import HEIGHTS, KNOT_SPACING, Air
+from jaxod._dynamics.constants import DAY, EARTH_RADIUS
+from jaxod._measurements import time
 from jaxod._numerics.ragged import Floats, Indices
-from jaxod._orbits.air import HEIGHTS, KNOT_SPACING, Air
-from jaxod._orbits.constants import DAY, EARTH_RADIUS
-from jaxod._radar import time
 
 _WEATHER_PERIODS = np.array([1.1, 2.7, 7.0]) * DAY
 _STORM_RISE, _STORM_FALL = 0.15 * DAY, 0.5 * DAY

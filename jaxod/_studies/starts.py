@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxod._arcs.columns import state_columns
 from jaxod._catalogue.element_sets import nearest_sets, satellites_of
+from jaxod._dynamics import egm96
+from jaxod._dynamics.constants import MU
+from jaxod._dynamics.equinoctial import Elements, mirror, to_polar
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.columns import state_columns
+from jaxod._measurements import frames, time
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
-from jaxod._orbits import egm96
-from jaxod._orbits.constants import MU
-from jaxod._orbits.equinoctial import Elements, mirror, to_polar
-from jaxod._radar import frames, time
 from jaxod._tables import ELEMENT_COLUMNS
 
 _DRAG_PER_BSTAR = 2 / 0.15696615  # m²/kg for one inverse Earth radius, by SGP4's reference density

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._measurements.passes import radars
+from jaxod._measurements.reporting import reports, with_noise
+from jaxod._measurements.sighting import Echo, Radar
+from jaxod._measurements.visibility import Coverage, Motion, Paths, Windows, one_radar
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, take
-from jaxod._radar.passes import radars
-from jaxod._radar.reporting import reports, with_noise
-from jaxod._radar.sighting import Echo, Radar
-from jaxod._radar.visibility import Coverage, Motion, Paths, Windows, one_radar
-from jaxod._tracks.wild_points import FEWEST_POINTS
+from jaxod._tracks.outliers import FEWEST_POINTS
 
 _WILDNESS = 30.0  # times the noise
 

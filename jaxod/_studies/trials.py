@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._estimation.preliminary import METHODS as PRELIMINARY_METHODS
+from jaxod._arcs.preliminary import METHODS as PRELIMINARY_METHODS
+from jaxod._measurements.reporting import with_noise
+from jaxod._measurements.sighting import Echo
 from jaxod._numerics.ragged import Floats, Runs, take
-from jaxod._radar.reporting import with_noise
-from jaxod._radar.sighting import Echo
 from jaxod._studies.error_statistics import errors
 from jaxod._studies.geometry import Pairs, as_points
 from jaxod._studies.survey import random_errors

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxod._dynamics.short_arc import LONGEST_STEP, coast
+from jaxod._measurements.passes import Passes
+from jaxod._measurements.route import Route, point_residuals
+from jaxod._measurements.sighting import Sighting
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Solution, minimise, with_jacobian
 from jaxod._numerics.ragged import Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, State, Tensor
-from jaxod._orbits.short_arc import LONGEST_STEP, coast
-from jaxod._radar.passes import Passes
-from jaxod._radar.route import Route, point_residuals
-from jaxod._radar.sighting import Sighting
 from jaxod._tracks.coordinates import View, to_state
 
 _MOST_STEPS = 500

@@ -5,6 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.constants import EARTH_SPIN
+from jaxod._measurements import time
+from jaxod._measurements.passes import Passes, track_runs
+from jaxod._measurements.sighting import spin
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Solution
@@ -12,15 +16,11 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, turn_about_z
-from jaxod._orbits.constants import EARTH_SPIN
-from jaxod._radar import time
-from jaxod._radar.passes import Passes, track_runs
-from jaxod._radar.sighting import spin
 from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel, point_weights
 from jaxod._tracks.coordinates import View, to_coordinates
 from jaxod._tracks.guess import rough_states
+from jaxod._tracks.outliers import FEWEST_POINTS, worst_points
 from jaxod._tracks.track import ANGULAR, PLAIN, RANGING, Track, read
-from jaxod._tracks.wild_points import FEWEST_POINTS, worst_points
 
 # Part of a radar's error is common to a pass, so in a search no pass counts for more independent points than this.
 INDEPENDENT_POINTS = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jaxod._dynamics.constants import EARTH_RADIUS, MU
+from jaxod._measurements.passes import Passes
 from jaxod._numerics.ragged import Flags, Floats, Runs
-from jaxod._orbits.constants import EARTH_RADIUS, MU
-from jaxod._radar.passes import Passes
-from jaxod._tracks.wild_points import far_from_arc
+from jaxod._tracks.outliers import far_from_arc
 
 _USUAL_HEIGHT = 800.0  # km
 _HEIGHT_ROUNDS = 6

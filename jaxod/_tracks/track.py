@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxod._dynamics.short_arc import gravity
+from jaxod._measurements.route import transmitter_of
+from jaxod._measurements.sighting import spin
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm
-from jaxod._orbits.short_arc import gravity
-from jaxod._radar.route import transmitter_of
-from jaxod._radar.sighting import spin
 from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 
 # The log of the objects per km³ (km/s)³ in a crowded part of low orbit: what a chance fit has to beat.

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._arcs.columns import state_columns
 from jaxod._catalogue import batch
-from jaxod._estimation.columns import state_columns
 from jaxod._forecasts.forecast import Forecast
 from jaxod._jobs.simulate import read_orbits
 from jaxod._studies.scoring import score

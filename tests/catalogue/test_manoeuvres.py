@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from jaxod._catalogue.manoeuvres import revised
-from jaxod._orbits.constants import DAY
-from jaxod._radar.time import seconds_of, texts
+from jaxod._dynamics.constants import DAY
+from jaxod._measurements.time import seconds_of, texts
 from jaxod._tables import no_manoeuvres
 
 START, RUNNING = 7.6e8, np.inf

@@ -18,8 +18,8 @@ import pytest
 from distributed import Client
 
 import jaxod
+from jaxod._association import association
 from jaxod._numerics.workers import hire
-from jaxod._search import association
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 START_SECONDS = 120

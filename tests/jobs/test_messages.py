@@ -7,7 +7,7 @@ import numpy as np
 from sgp4.api import Satrec
 
 import jaxod
-from jaxod._radar import frames, time
+from jaxod._measurements import frames, time
 from jaxod._tables import COVARIANCE_COLUMNS
 from tests.support.surveys import linked_survey
 

@@ -10,8 +10,8 @@ from sgp4.exporter import export_tle
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats.reading import read_tracks
 from jaxod._jobs.simulate import simulate, simulate_survey
-from jaxod._radar import frames, time, visibility
-from jaxod._radar.passes import observe
+from jaxod._measurements import frames, time, visibility
+from jaxod._measurements.passes import observe
 from jaxod._studies.population import paper_orbit, paper_radar
 from jaxod._tables import STATE_COLUMNS
 

@@ -5,9 +5,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
+from jaxod._measurements.passes import Noise, Passes, direct_routes
+from jaxod._measurements.sighting import Sighting
 from jaxod._numerics.ragged import Runs
-from jaxod._radar.passes import Noise, Passes, direct_routes
-from jaxod._radar.sighting import Sighting
 from jaxod.paper import Attributable, State, Vector
 
 MU, RADIUS, J2 = 398_600.4418, 6378.1363, 1.08262668e-3

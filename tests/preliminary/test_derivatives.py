@@ -7,7 +7,7 @@ import pytest
 from jax import lax
 
 from jaxod import paper
-from jaxod._estimation.preliminary import preliminary_orbits
+from jaxod._arcs.preliminary import preliminary_orbits
 from jaxod._numerics import lanewise
 from jaxod._numerics.implicit import implicit_root, shield
 from jaxod.paper import Status

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxod._estimation.preliminary import infang_roots
+from jaxod._arcs.preliminary import infang_roots
 from jaxod._numerics.ragged import take
 from jaxod._numerics.status import Status
 from jaxod._preliminary.search import reduced_roots

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxod._estimation.preliminary import attributables, preliminary_orbits
+from jaxod._arcs.preliminary import attributables, preliminary_orbits
 from jaxod._formats.reading import read_stations, read_tracks
+from jaxod._measurements import frames, time
+from jaxod._measurements.passes import observe
 from jaxod._numerics.ragged import take
 from jaxod._numerics.status import Status
 from jaxod._preliminary.search import converged_roots
-from jaxod._radar import frames, time
-from jaxod._radar.passes import observe
 from tests.preliminary.sky import MU, unit
 
 # α and δ in degrees, ρ in km, ρ̇ in km/d and ρ̈ in km/d², at the two epochs for each of the three noise levels.

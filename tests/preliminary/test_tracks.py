@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jaxod._estimation.preliminary import attributables, preliminary_orbits
-from jaxod._estimation.preliminary_tracks import made_coplanar
+from jaxod._arcs.preliminary import attributables, preliminary_orbits
+from jaxod._arcs.preliminary_tracks import made_coplanar
 from jaxod._numerics.status import Status
 from jaxod._preliminary.coplanarity import turn_into_plane
 from jaxod.paper import Vector

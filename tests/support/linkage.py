@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from jaxod._radar import time
+from jaxod._measurements import time
 from jaxod._tables import (
     COVARIANCE_COLUMNS,
     DIRECTIONS,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import jaxod
-from jaxod._estimation.columns import covariances_of
+from jaxod._arcs.columns import covariances_of
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
 
 START = "2024-03-01T00:00:00"

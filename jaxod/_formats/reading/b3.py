@@ -13,7 +13,7 @@ from jaxod._formats.reading.values.dates import day_of_year_number, full_year
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.strings import integers, matches
 from jaxod._formats.reading.values.times import clock_instants
-from jaxod._radar.time import Instants
+from jaxod._measurements.time import Instants
 
 # Classification, object, sensor and time.
 _START = r"[A-Z][0-9A-Z ][\d ]{3}\d{18}"

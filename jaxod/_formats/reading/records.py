@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxod._formats.reading.findings import Faults, Flags, Floats, Integers
 from jaxod._formats.reading.values.names import Names
-from jaxod._radar import time
-from jaxod._radar.time import Instants
+from jaxod._measurements import time
+from jaxod._measurements.time import Instants
 
 # Longer than a dropout within a pass, and far shorter than a revolution.
 PASS_GAP_S = 600.0

@@ -9,8 +9,8 @@ import pandas as pd
 
 from jaxod._formats.reading.findings import Floats, Integers
 from jaxod._formats.reading.values.names import Names
-from jaxod._radar import frames
-from jaxod._radar.time import Instants
+from jaxod._measurements import frames
+from jaxod._measurements.time import Instants
 
 
 class Sightlines(NamedTuple):

@@ -13,7 +13,7 @@ from jaxod._formats.reading.table.columns import Sheet, content_of
 from jaxod._formats.reading.table.splitting import Grid
 from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
 from jaxod._formats.reading.values.units import PLAIN
-from jaxod._radar import time
+from jaxod._measurements import time
 
 _INTERVALS = [f"ap{number}" for number in range(1, 9)]
 _VOCABULARY = Vocabulary(

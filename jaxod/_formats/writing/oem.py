@@ -8,7 +8,7 @@ import pandas as pd
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.ccsds import kvn
 from jaxod._formats.writing.sampling import Arc, Covariances, Ephemeris, Floats, sample_arcs
-from jaxod._radar import time
+from jaxod._measurements import time
 from jaxod._tables import optional_text
 
 _INTERPOLATION_DEGREE = 7

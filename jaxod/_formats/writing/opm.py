@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.ccsds import kvn
-from jaxod._radar import time
+from jaxod._measurements import time
 from jaxod._tables import COVARIANCE_COLUMNS, DIRECTIONS, STATE_COLUMNS, optional_text
 
 Row = dict[str, Any]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxod._orbits.constants import REENTRY_RADIUS
-from jaxod._radar import time
+from jaxod._dynamics.constants import REENTRY_RADIUS
+from jaxod._measurements import time
 
 Floats = NDArray[np.float64]
 # From n rows of the objects table and m offsets from each row's epoch (s, none negative), GCRF states (n, m, 6).

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import leastsq
 from sgp4.api import WGS72, Satrec
 
+from jaxod._dynamics.atmosphere import density
+from jaxod._dynamics.constants import DAY, EARTH_RADIUS, MU
 from jaxod._formats.writing.sampling import Floats
-from jaxod._orbits.atmosphere import density
-from jaxod._orbits.constants import DAY, EARTH_RADIUS, MU
 
 FEWEST_SAMPLES = 8  # for seven parameters
 

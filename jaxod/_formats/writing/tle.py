@@ -13,7 +13,7 @@ from sgp4.exporter import export_tle
 from jaxod._formats.writing import sgp4_fit
 from jaxod._formats.writing.names import message_text, numbers_of
 from jaxod._formats.writing.sampling import Arc, Ephemeris, Floats, instants_after, sample_arcs
-from jaxod._radar import frames, time
+from jaxod._measurements import frames, time
 from jaxod._tables import optional_text
 
 _SAMPLES = 97

@@ -7,7 +7,7 @@ from jaxod._formats.writing.names import file_stems
 from jaxod._formats.writing.omm import write_omms
 from jaxod._formats.writing.sgp4_fit import implied_bstar
 from jaxod._formats.writing.tle import fit_tles, write_tles
-from jaxod._radar import frames, time
+from jaxod._measurements import frames, time
 from tests.support.j2_ephemeris import j2_ephemeris
 from tests.support.linkage import HOSTILE_NAMES, orbits
 

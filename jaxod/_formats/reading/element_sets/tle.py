@@ -7,7 +7,7 @@ import pandas as pd
 from jaxod._formats.reading.findings import quoted
 from jaxod._formats.reading.values.dates import day_of_year_number, full_year
 from jaxod._formats.reading.values.names import tidy_name
-from jaxod._radar import time
+from jaxod._measurements import time
 from jaxod._tables import ELEMENT_SET_COLUMNS
 
 _NUMBER = r"[ 0-9A-HJ-NP-Z][ \d]{3}\d"

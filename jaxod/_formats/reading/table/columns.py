@@ -23,7 +23,7 @@ from jaxod._formats.reading.text import read_text
 from jaxod._formats.reading.values.names import Names, tidy_names
 from jaxod._formats.reading.values.numbers import Mark, Numerals, prevailing_mark, quick_numbers
 from jaxod._formats.reading.values.strings import flags
-from jaxod._radar.time import Instants
+from jaxod._measurements.time import Instants
 
 # A wrong unit in a distance or a direction shows in the values; in a sigma, a bias or a height it would not.
 _UNIT_IS_EVIDENT = re.compile(r"\w+_km|(?!sigma_)\w+(?<!_bias)_deg")

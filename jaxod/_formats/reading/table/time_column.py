@@ -15,7 +15,7 @@ from jaxod._formats.reading.table.vocabulary import COUNT_NAMES, SCALES
 from jaxod._formats.reading.values import times
 from jaxod._formats.reading.values.clocks import NO_TIME, Clock, out_of_zone
 from jaxod._formats.reading.values.strings import flags, matches, plain_text
-from jaxod._radar.time import Instants
+from jaxod._measurements.time import Instants
 
 _OTHER_CLOCK = re.compile(r"\b(TAI|TT|GPS|UT1|TDB|CES?T|(?:UTC|GMT) ?[+-] ?0?[1-9][\d:]*|[Ll]ocal time)\b")
 # What follows a time of day that names its own clock.

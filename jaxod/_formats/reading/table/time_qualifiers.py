@@ -10,8 +10,8 @@ from jaxod._formats.reading.table.spare_columns import Spare
 from jaxod._formats.reading.values.clocks import NO_TIME, Clock, clock_named
 from jaxod._formats.reading.values.numbers import Numerals
 from jaxod._formats.reading.values.units import PLAIN, squash
-from jaxod._radar import time
-from jaxod._radar.time import Instants
+from jaxod._measurements import time
+from jaxod._measurements.time import Instants
 
 _TIME = r"(?:obs|station|site|local)?(?:time|timetag|timestamp|epoch|date|clock|t)"
 _SCALE = re.compile(rf"{_TIME}(?:system|sys|scale|standard)(?:id|name|used)?")

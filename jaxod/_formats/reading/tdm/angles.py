@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Floats
-from jaxod._radar import frames, time
-from jaxod._radar.time import Instants
+from jaxod._measurements import frames, time
+from jaxod._measurements.time import Instants
 
 ANGLE_TYPES = ("AZEL", "RADEC", "XEYN", "XSYE")
 # EME2000 is 0.02″ from GCRF, and the terrestrial frames far less from one another: below what a radar resolves.

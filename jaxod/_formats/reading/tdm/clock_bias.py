@@ -6,8 +6,8 @@ import pandas as pd
 from jaxod._formats.reading.findings import Findings, Floats, quoted
 from jaxod._formats.reading.tdm.metadata import Metadata
 from jaxod._formats.reading.values.clocks import scale_named
-from jaxod._radar import time
-from jaxod._radar.time import Instants
+from jaxod._measurements import time
+from jaxod._measurements.time import Instants
 
 _LARGEST_BIAS_S = 86_400
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._formats.reading.findings import Findings, Floats
 from jaxod._formats.reading.tdm.metadata import Metadata
-from jaxod._orbits.constants import LIGHT_SPEED
-from jaxod._radar import time
+from jaxod._measurements import time
 
 # Over the first, a mean range rate in low orbit is within 0.1 m/s of that at the middle. Up to the second, its
 # neighbours give the difference.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxod._formats.reading.findings import Flags, Integers
 from jaxod._formats.reading.values.names import is_placeholder, loosely
-from jaxod._radar import time
+from jaxod._measurements import time
 
 _RANGE, _ANGLES, _DOPPLER = 0b0001, 0b0110, 0b1000
 # Quantities that are measured in turn begin and end a little apart.

@@ -10,7 +10,7 @@ from jaxod._formats.reading.tdm.doppler import at_their_middles, rates_of_freque
 from jaxod._formats.reading.tdm.metadata import Metadata
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.times import read_stamps
-from jaxod._radar import time
+from jaxod._measurements import time
 
 QUANTITIES = ["range", "angle_1", "angle_2", "doppler"]
 _QUANTITY_OF = {"RANGE": 0, "ANGLE_1": 1, "ANGLE_2": 2, "DOPPLER_INSTANTANEOUS": 3, "DOPPLER_INTEGRATED": 3}

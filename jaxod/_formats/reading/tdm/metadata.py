@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._formats.reading.tdm.angles import ANGLE_TYPES, frame_named
 from jaxod._formats.reading.tdm.segments import NUMBER
 from jaxod._formats.reading.values.clocks import SCALES, scale_named
 from jaxod._formats.reading.values.names import listed_name, tidy_name
-from jaxod._orbits.constants import LIGHT_SPEED
 
 _KM_PER_UNIT = {"KM": 1.0, "S": LIGHT_SPEED}
 # The round trips to a geostationary orbit, and to a low one at the horizon.

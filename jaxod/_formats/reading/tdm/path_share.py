@@ -6,10 +6,10 @@ The wrong reading doubles or halves the object's speed. Doubled, it escapes; hal
 import erfa
 import numpy as np
 
+from jaxod._dynamics.constants import EARTH_RADIUS, EARTH_SPIN, MU
 from jaxod._formats.reading.dialect import TdmRange
 from jaxod._formats.reading.findings import Flags, Floats, Integers
 from jaxod._formats.reading.sightlines import Sightlines, interpolated
-from jaxod._orbits.constants import EARTH_RADIUS, EARTH_SPIN, MU
 
 SHARE_OF_PATH: dict[TdmRange, float] = {"one-way": 1.0, "round-trip": 0.5}
 

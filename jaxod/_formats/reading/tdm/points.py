@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._errors import InputError
 from jaxod._formats.reading.dialect import TdmRange
 from jaxod._formats.reading.findings import Faults, Findings, Floats, listed, quoted
@@ -15,9 +16,8 @@ from jaxod._formats.reading.tdm.metadata import Metadata
 from jaxod._formats.reading.tdm.path_share import SHARE_OF_PATH, reading_of_ranges, reading_of_rates
 from jaxod._formats.reading.tdm.segments import Message, parse_message
 from jaxod._formats.reading.values.names import Names, loosely
-from jaxod._orbits.constants import LIGHT_SPEED
-from jaxod._radar import time
-from jaxod._radar.time import Instants
+from jaxod._measurements import time
+from jaxod._measurements.time import Instants
 
 _READINGS = {"one-way": "one way", "round-trip": "the round trip, and halved"}
 _SAME_INSTANT_NS = 2000  # 15 mm of orbit

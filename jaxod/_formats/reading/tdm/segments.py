@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._errors import InputError
 from jaxod._formats.reading.ccsds import Statements, read_statements
 from jaxod._formats.reading.findings import Flags, Floats, Integers, quoted
 from jaxod._formats.reading.values.strings import extract, flags, floats, matches
 from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, PLAIN, SECONDS, Units, squash
-from jaxod._orbits.constants import LIGHT_SPEED
 
 _METADATA_KEYWORD = re.compile(
     r"TRACK_ID|DATA_TYPES|TIME_SYSTEM|(START|STOP)_TIME|PARTICIPANT_\d|MODE|PATH(_[12])?|EPHEMERIS_NAME(_\d)?"

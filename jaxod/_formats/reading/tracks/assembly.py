@@ -29,8 +29,8 @@ from jaxod._formats.reading.tracks.unique_names import name_tracks
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
-from jaxod._radar import frames, time
-from jaxod._radar.time import Instants
+from jaxod._measurements import frames, time
+from jaxod._measurements.time import Instants
 from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, Observations
 
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])

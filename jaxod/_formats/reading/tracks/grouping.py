@@ -10,7 +10,7 @@ from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.values.clocks import NO_TIME
-from jaxod._radar import time
+from jaxod._measurements import time
 
 
 @dataclass(frozen=True)

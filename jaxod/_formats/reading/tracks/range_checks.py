@@ -7,7 +7,7 @@ from jaxod._formats.reading.findings import Findings, Floats, counted, quoted
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.sightlines import interpolated
 from jaxod._formats.reading.tracks.grouping import Grouping
-from jaxod._radar import time
+from jaxod._measurements import time
 
 _LONGEST_STEP_S = 60
 # Below this, noise in the ranges hides their slope.

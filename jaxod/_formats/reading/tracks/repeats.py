@@ -6,7 +6,7 @@ import pandas as pd
 from jaxod._formats.reading.findings import Integers
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.tracks.grouping import Grouping
-from jaxod._radar import repeats
+from jaxod._measurements import repeats
 
 
 def merge_repeats(pool: Pool, points: Grouping) -> tuple[Grouping, Integers, Integers]:

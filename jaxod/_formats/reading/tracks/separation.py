@@ -8,13 +8,13 @@ import erfa
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.constants import EARTH_SPIN, MU
 from jaxod._formats.reading.findings import Findings, Flags, Floats, Integers, counted
 from jaxod._formats.reading.records import Pool, column, usual_gap
 from jaxod._formats.reading.sightlines import Sightlines
 from jaxod._formats.reading.tracks.grouping import Grouping
 from jaxod._formats.reading.values.clocks import NO_TIME
-from jaxod._orbits.constants import EARTH_SPIN, MU
-from jaxod._radar import time
+from jaxod._measurements import time
 
 _ANGLES = ("azimuth_deg", "elevation_deg", "ra_deg", "dec_deg")
 # How far a point may be from its object: this much, and its range times four sigmas or the least angle.

@@ -9,7 +9,7 @@ from jaxod._formats.reading.findings import Findings, Flags, Integers, listed
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
-from jaxod._radar import time
+from jaxod._measurements import time
 
 _TIE_BREAKERS = ("range_rate_km_s", "ra_deg", "azimuth_deg", "range_km")
 

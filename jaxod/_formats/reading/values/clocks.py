@@ -9,9 +9,9 @@ import erfa
 import numpy as np
 import pandas as pd
 
-from jaxod._orbits.constants import EARTH_SPIN
-from jaxod._radar import frames, time
-from jaxod._radar.time import SECOND, Instants
+from jaxod._dynamics.constants import EARTH_SPIN
+from jaxod._measurements import frames, time
+from jaxod._measurements.time import SECOND, Instants
 
 # Stands for a time that cannot be read, and sorts after all others.
 NO_TIME = np.iinfo(np.int64).max

@@ -13,8 +13,8 @@ from jaxod._formats.reading.findings import Faults, Findings, Flags, Floats, Int
 from jaxod._formats.reading.values import dates
 from jaxod._formats.reading.values.clocks import NO_TIME, on_scale
 from jaxod._formats.reading.values.strings import extract, flags, floats, integers, matches, plain_text
-from jaxod._radar import time
-from jaxod._radar.time import DAY, SECOND, Instants
+from jaxod._measurements import time
+from jaxod._measurements.time import DAY, SECOND, Instants
 
 Count = Literal["mjd", "jd", "unix"]
 

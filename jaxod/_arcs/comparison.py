@@ -1,0 +1,94 @@
+"""One track held against one orbit. Every fit, prediction and test of membership is made of this."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, state_of, straying, weather_variance
+from jaxod._dynamics.equinoctial import Elements, mean_longitude, radius_towards
+from jaxod._numerics.angles import wrap
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.linear import whiten
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.vector import Scalar, Tensor, Vector, dot
+from jaxod._tracks.track import ROUGH_RANGE, Track, as_measured, seen_as
+
+_STRAIGHT = 3e-3  # rad; over less of an orbit than this, its curve does not matter
+
+
+class Comparison(NamedTuple):
+    """What a track says about an orbit."""
+
+    normal: Tensor  # [J r]ᵀ[J r], whitened; its last entry is χ²
+    log_odds: Tensor  # that a perfect match would not be chance
+    weather: Tensor  # the change of the elements that is best put down to drag not being constant
+    strayed: Tensor  # and to all that the dynamics leave out
+
+
+def linearise(
+    orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The track's residual, its covariance, ∂coordinates/∂elements at the track, and ∂elements/∂parameters."""
+    seconds = track.epoch - orbit.epoch
+    elements, transition = with_jacobian(lambda x: elements_after(x, seconds, dynamics), orbit.parameters)
+    elements += correction
+    slide = _slide(elements, orbit.sense, track)
+    computed, design = with_jacobian(
+        lambda elements: seen_as(state_of(elements, orbit.sense, dynamics), track),
+        jnp.concatenate([elements[:5], elements[5:] + slide]),
+    )
+    values, covariance, measured, _ = as_measured(track)
+    residual = values - computed + design[:, 5] * slide
+    if track.reading is not None:  # what is not measured always fits, with a density of 1
+        residual, design = jnp.where(measured > 0, residual, 0.0), jnp.where(measured[:, None] > 0, design, 0.0)
+        covariance = covariance * measured * measured[:, None] + jnp.eye(6) * (1 - measured) / (2 * np.pi)
+    strays = straying(orbit.parameters, seconds, dynamics)
+    doubt = transition @ orbit.covariance @ transition.T + jnp.eye(6) * strays**2
+    return residual, covariance + design @ doubt @ design.T, design, transition
+
+
+def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) -> Comparison:
+    """Compare them, with `correction` added to the mean elements.
+
+    The residual is weighted by the errors of the track, of the dynamics and of the orbit. So the orbit's covariance
+    is zero in a fit, and itself in a prediction; negated, it leaves out a track that the orbit was fitted to.
+    """
+    residual, covariance, design, transition = linearise(orbit, track, correction, dynamics)
+    columns = jnp.concatenate([design, residual[:, None]], axis=1)
+    whitened, log_determinant = whiten(covariance, columns)
+    equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
+    log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - as_measured(track)[3]
+    pull, seconds = whitened[:, 6] @ whitened[:, :6], track.epoch - orbit.epoch
+    weather, strays = weather_variance(orbit.parameters, seconds), straying(orbit.parameters, seconds, dynamics)
+    return Comparison(equations.T @ equations, log_odds, weather * pull, strays**2 * pull)
+
+
+def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
+    """How far along the orbit the track is. Linearised there, an error of thousands of km still adds linearly."""
+    site, direction = (Vector(v.x, v.y * sense, v.z) for v in (track.view.site.position, track.view.direction))
+    distance = track.coordinates[0]
+    if track.reading is not None:  # without a good range, it is where its line of sight meets the orbit's height
+        rise = dot(site, direction)
+        for _ in range(2):
+            radius = radius_towards(site + direction * distance, Elements(*elements))
+            reach = jnp.sqrt(jnp.maximum(rise**2 + radius**2 - dot(site, site), 0.0)) - rise
+            distance = jnp.where(track.reading.covariance[0, 0] < ROUGH_RANGE**2, distance, reach)
+    lead = wrap(mean_longitude(site + direction * distance, *elements[1:5]) - elements[5])
+    if track.reading is not None:  # without angles, it can only be near the predicted place
+        lead *= track.reading.measured[2]
+    return lead**3 / (lead**2 + _STRAIGHT**2)
+
+
+_compare = Batched(compare)
+
+
+def compare_all(orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None) -> Comparison:
+    """`compare`, row by row."""
+    return _compare(orbits, tracks, np.zeros((len(orbits.epoch), 6)) if corrections is None else corrections, dynamics)
+
+
+def exact(orbits: Orbit) -> Orbit:
+    """Without their own uncertainty, as a fit sees them."""
+    return orbits._replace(covariance=np.zeros(orbits.covariance.shape))

@@ -1,0 +1,105 @@
+"""The maximum-likelihood orbit through a group of tracks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._arcs.comparison import compare_all
+from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior
+from jaxod._dynamics.constants import MU, REENTRY_RADIUS
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.linear import invert
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
+from jaxod._numerics.statistics import chi2_limit
+from jaxod._tracks.track import LOG_CROWDING, Track
+
+_LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
+
+drag_priors, _invert = Batched(drag_prior), Batched(invert)
+
+
+class Fit(NamedTuple):
+    """An orbit for each group."""
+
+    orbit: Orbit
+    chi2: Floats
+    log_odds: Floats  # that the tracks are of one object, against as many objects as tracks
+    converged: Flags
+
+    @property
+    def physical(self) -> Flags:
+        return is_physical(self.orbit.parameters)
+
+
+def is_physical(elements: Floats) -> Flags:
+    """Whether each row of mean elements is a bound orbit above the air."""
+    motion, ex, ey = elements[:, :3].T
+    with np.errstate(all="ignore"):
+        e = np.hypot(ex, ey)
+        return (np.cbrt(MU / motion**2) * (1 - e) > REENTRY_RADIUS) & (e < _LARGEST_ECCENTRICITY)
+
+
+def freedom(sizes: Indices) -> Indices:
+    """Degrees of freedom of fits to so many tracks. The drag parameter has its prior to pay for it."""
+    return 6 * (sizes - 1)
+
+
+def fit_orbits(
+    start: Orbit,
+    runs: Runs,
+    tracks: Track,
+    dynamics: Dynamics,
+    corrections: Floats | None = None,
+    *,
+    persevere: bool = False,
+    informed: bool = False,
+) -> Fit:
+    """Fit an orbit, at the epoch of its start, to each run of `tracks`.
+
+    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object. An `informed`
+    fit counts the start and its covariance as a measurement, in place of the priors on the elements and on drag.
+    """
+    log_odds = np.zeros(len(runs))
+    information, log_spread = _invert(start.covariance) if informed else (None, 0.0)
+
+    def normal_equations(groups: Indices, parameters: Floats) -> Floats:
+        chosen, rows = runs.select(groups)
+        owner = groups[chosen.owner]
+        exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
+        some = tracks if len(groups) == len(runs) else take(tracks, rows)
+        normal, odds, *_ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
+        normal = chosen.sum(normal)
+        log_odds[groups] = chosen.sum(odds)
+        if information is None:
+            log_odds[groups] += _add_drag_prior(normal, parameters, dynamics)
+        else:
+            pull = np.dstack([np.broadcast_to(np.eye(7), (len(groups), 7, 7)), start.parameters[groups] - parameters])
+            normal += pull.mT @ information[groups] @ pull
+        return normal
+
+    hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
+    with np.errstate(all="ignore"):
+        solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
+        log_odds += -(log_spread + 7 * np.log(2 * np.pi)) / 2 if informed else log_crowding(solution.parameters)
+        log_odds += (7 * np.log(2 * np.pi) - solution.log_information) / 2
+        log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
+    orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
+    return Fit(orbit, solution.chi2, log_odds, solution.converged & np.isfinite(log_odds))
+
+
+def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> Floats:
+    """Add Student's t by reweighting, and return the logarithm of its peak."""
+    centre, scale, _ = drag_priors(parameters, dynamics)
+    pull = (centre - parameters[:, 6]) / scale
+    weight, penalty = drag_loss(pull)
+    normal[:, 6, 6] += weight / scale**2
+    normal[:, 6, 7] += weight * pull / scale
+    normal[:, 7, 7] += penalty
+    return -np.log(scale * np.sqrt(2 * np.pi))
+
+
+def log_crowding(parameters: Floats) -> Floats:
+    """The crowding of objects per unit cell of the elements."""
+    motion, _, _, ix, iy = parameters[:, :5].T
+    return LOG_CROWDING + np.log(4 * MU**2 / (3 * motion**2 * (1 + ix**2 + iy**2) ** 2))

@@ -1,0 +1,108 @@
+"""An estimated orbit, and what is known of the forces that its model leaves out."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxod._dynamics import zonal
+from jaxod._dynamics.atmosphere import unit_speed_up
+from jaxod._dynamics.constants import DAY, EARTH_RADIUS
+from jaxod._dynamics.equinoctial import Elements, mirror, semimajor_axis
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.vector import Scalar, State, Tensor
+
+# Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
+TYPICAL_DRAG, DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
+WEATHER = 0.15  # the share of drag that changes from day to day
+
+
+class Orbit(NamedTuple):
+    """Mean elements and the speed-up by drag, as seven parameters, at an epoch."""
+
+    epoch: Tensor
+    sense: Tensor  # -1 where the elements are those of the mirrored orbit
+    parameters: Tensor
+    covariance: Tensor
+
+
+class Dynamics(NamedTuple):
+    """A model of motion, and how far a real object strays from it at any one track, in km."""
+
+    oblateness: float
+    air: float
+    size: float
+    shape: float
+    plane: float
+    along: float
+    daily: float  # added for each day from the orbit's epoch
+    climb: float = 0.0  # km a day; the usual change of height under thrust, if there may be any
+
+
+KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.0)
+# What is left is mostly the Earth's tesseral harmonics.
+ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
+DRIVEN = ZONAL._replace(climb=3.0)
+# With numerical corrections: harmonics of high degree, sunlight, tides, and the radar's own calibration.
+CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.005, shape=0.015, plane=0.012, along=0.03, daily=0.012)
+
+
+def elements_after(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
+    """The mean elements, `seconds` after the epoch of `parameters`."""
+    *mean, speed_up = parameters
+    return jnp.stack(zonal.drift(Elements(*mean), seconds, dynamics.oblateness, speed_up))
+
+
+def state_of(elements: Tensor, sense: Scalar, dynamics: Dynamics) -> State:
+    """The osculating state of six mean elements."""
+    return mirror(zonal.osculating_state(Elements(*elements), dynamics.oblateness), sense)
+
+
+def moved(orbit: Orbit, epoch: Scalar, dynamics: Dynamics) -> Orbit:
+    """The same orbit at another epoch."""
+
+    def move(parameters: Tensor) -> Tensor:
+        return jnp.concatenate([elements_after(parameters, epoch - orbit.epoch, dynamics), parameters[6:]])
+
+    parameters, transition = with_jacobian(move, orbit.parameters)
+    return Orbit(epoch, orbit.sense, parameters, transition @ orbit.covariance @ transition.T)
+
+
+def state_at(parameters: Tensor, sense: Scalar, seconds: Scalar, correction: Tensor, dynamics: Dynamics) -> Tensor:
+    """The state `seconds` after the epoch, with `correction` added to the mean elements."""
+    return jnp.stack(state_of(elements_after(parameters, seconds, dynamics) + correction, sense, dynamics).components)
+
+
+move_all, states_at = Batched(moved), Batched(state_at)
+
+
+def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
+    """The standard deviations of the real mean elements about the modelled ones, `seconds` from the epoch."""
+    motion, _, _, ix, iy, *_ = parameters
+    a = semimajor_axis(motion)
+    slow = (dynamics.daily * seconds / DAY * (a / EARTH_RADIUS) ** 2) ** 2  # the Sun and Moon pull high orbits more
+    size, shape = (1.5 * motion * dynamics.size) ** 2, dynamics.shape**2 + slow
+    plane = (dynamics.plane**2 + slow) * ((1 + ix**2 + iy**2) / 2) ** 2
+    steady = jnp.stack([size, shape, shape, plane, plane, dynamics.along**2 + 4 * slow]) / a**2
+    return jnp.sqrt(steady + weather_variance(parameters, seconds))
+
+
+def weather_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
+    """The part of `straying`, squared, that comes from drag not being constant."""
+    motion, ex, ey, *_, speed_up = parameters
+    gain = speed_up * seconds
+    size, shape = (WEATHER * gain * motion) ** 2, gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds it
+    return jnp.stack([size, shape, shape, 0 * size, 0 * size, size * (seconds / 2) ** 2])
+
+
+def drag_prior(parameters: Tensor, dynamics: Dynamics) -> tuple[Scalar, Scalar, Scalar]:
+    """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
+    unit = unit_speed_up(Elements(*parameters[:6]))
+    thrust = 1.5 * dynamics.climb / DAY / semimajor_axis(parameters[0])
+    return dynamics.air * TYPICAL_DRAG * unit, dynamics.air * DRAG_SPREAD * unit + thrust, unit
+
+
+def drag_loss(pull: Scalar) -> tuple[Scalar, Scalar]:
+    """The drag prior's weight in least squares, and its share of χ², at so many scales from its centre."""
+    log1p = pull.__array_namespace__().log1p  # NumPy's on the host, and JAX's in a kernel
+    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2), (DRAG_FREEDOM + 1) * log1p(pull**2 / DRAG_FREEDOM)

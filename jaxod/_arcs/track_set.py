@@ -1,0 +1,84 @@
+"""Tracks in every form that the solvers take, made once from their points."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxod._arcs.orbit import Dynamics, Orbit
+from jaxod._arcs.preliminary import attributables
+from jaxod._arcs.screen import Match, circular_tracks, lone_orbits, match_all
+from jaxod._measurements.attributable import Attributable
+from jaxod._measurements.passes import observe, whole_tracks
+from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, copy, put, take
+from jaxod._numerics.workers import Workers
+from jaxod._tracks.compression import all_plain, fit_tracks
+from jaxod._tracks.track import PLAIN, ROUGH_RANGE, Track, ranks
+
+_ROUGH_HEADING = 0.15  # rad
+
+
+class TrackSet(NamedTuple):
+    """A row for each track."""
+
+    tracks: Track
+    lone: Orbit  # from that track alone; NaN for a weak one
+    attributables: Attributable
+    station: Indices
+    status: Indices
+
+    @property
+    def epoch(self) -> Floats:
+        return self.tracks.epoch
+
+    @property
+    def weak(self) -> Flags:
+        """Those that lack some of a state. They are found by prediction."""
+        return ranks(self.tracks) < 6
+
+    @property
+    def vague(self) -> Flags:
+        """Those whose own orbits are too poor to find them by: weak ones, and those with a rough range or heading."""
+        variance = np.diagonal(self.tracks.covariance, axis1=1, axis2=2)
+        rough = (variance[:, 0] > ROUGH_RANGE**2) | (variance[:, 5] > _ROUGH_HEADING**2)
+        return self.weak | (rough & (self.tracks.reading is not None and self.tracks.reading.kind != PLAIN))
+
+    def with_circular_guesses(self, rows: Indices, dynamics: Dynamics) -> tuple["TrackSet", Indices]:
+        """With orbits of their own for those of some vague tracks that have a place and a range rate; and which."""
+        if self.tracks.reading is None:
+            return self, rows[:0]
+        rows = rows[self.vague[rows] & self.tracks.reading.measured[rows, :3].all(axis=1)]
+        rows = rows[self.tracks.covariance[rows, 0, 0] < ROUGH_RANGE**2]
+        guessed = circular_tracks(take(self.tracks._replace(reading=None), rows))
+        rows, guessed = take((rows, guessed), guessed.covariance[:, 5, 5] < (_ROUGH_HEADING / 2) ** 2)
+        put(lone := copy(self.lone), rows, lone_orbits(guessed, 0.0, dynamics))
+        return self._replace(lone=lone), rows
+
+    def match(self, orbits: Orbit, rows: Indices, dynamics: Dynamics) -> Match:
+        """Compare each orbit with the track in its row."""
+        lone = take(self.lone, rows)
+        if len(other := np.flatnonzero(lone.sense != orbits.sense)):
+            tracks = take(self.tracks._replace(reading=None), rows[other])
+            put(lone, other, lone_orbits(tracks, orbits.sense[other], dynamics))
+        return match_all(orbits, lone, dynamics)
+
+
+def compress(
+    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, workers: Workers, doubt: Floats | None = None
+) -> tuple[TrackSet, Floats]:
+    """The tracks of a table of points, in its order, and the weights of the points' measurements.
+
+    `doubt` is as for `fit_tracks`.
+    """
+    shared = stations, dynamics, not all_plain(points), doubt
+    return concatenate(workers.map("Fitting tracks", _compress, whole_tracks(points), *shared))
+
+
+def _compress(
+    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, readings: bool, doubt: Floats | None
+) -> tuple[TrackSet, Floats]:
+    passes = observe(points, stations)
+    tracks, status, weights, *_ = fit_tracks(passes, dynamics.oblateness, readings=readings, doubt=doubt)
+    lone = lone_orbits(tracks._replace(reading=None), 0.0, dynamics)
+    lone.parameters[ranks(tracks) < 6] = np.nan
+    return TrackSet(tracks, lone, attributables(passes), passes.station, status), weights

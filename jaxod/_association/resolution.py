@@ -1,0 +1,68 @@
+"""Settle which of many overlapping groups are objects, and who gets a track that several of them want."""
+
+import numpy as np
+
+from jaxod._arcs.orbit import Dynamics
+from jaxod._arcs.track_set import TrackSet
+from jaxod._association.groups import Groups, join, own_affinity, regroup
+from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
+
+FEWEST_PASSES = 3
+SURE_PASSES = 5  # so many do not fit one passive orbit by chance
+CLEAR_LEAD = 2.5  # log odds over the next claimant
+
+
+def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
+    """Disjoint groups, and the tracks that are too close to call.
+
+    `former` is each track's known object, or -1. A track leaves that only for a clearly better one.
+    """
+    groups = groups.select(_leaders(groups))
+    owner, members = groups.runs.owner, groups.members
+    contested = np.bincount(members, minlength=len(tracks.epoch))[members] > 1
+    rivals = np.unique(owner[contested])
+    log_odds = np.zeros(len(members))
+    log_odds[np.isin(owner, rivals)] = own_affinity(groups.select(rivals), tracks, dynamics)[1]
+
+    _, kin, count = np.unique(owner * (len(former) + 1) + former[members], return_inverse=True, return_counts=True)
+    at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
+    keeps = clear_winners(members, log_odds + 2 * CLEAR_LEAD * at_home)
+    losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
+    remains = keeps & losers[owner]
+    _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
+    refitted = refitted.select(refitted.fit.converged & (refitted.passes(tracks) >= FEWEST_PASSES))
+    return join([groups.select(~losers), refitted]), np.setdiff1d(members, members[keeps])
+
+
+def _leaders(groups: Groups) -> Indices:
+    """From the likeliest group down, those that are mostly not claimed yet. Copies and fragments fall away."""
+    claimed: set[int] = set()
+    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
+    leaders = []
+    for group in np.argsort(-groups.fit.log_odds, kind="stable").tolist():
+        fresh = set(members[starts[group] : starts[group] + sizes[group]]) - claimed
+        if len(fresh) >= FEWEST_PASSES and 2 * len(fresh) > sizes[group]:
+            leaders.append(group)
+            claimed |= fresh
+    return np.array(leaders, np.int64)
+
+
+def clear_winners(prize: Indices, log_odds: Floats) -> Flags:
+    """Whether each claim is the only one for its prize, or clearly the likeliest."""
+    rank = rank_within(prize, -log_odds)
+    to_beat = np.full(prize.max(initial=0) + 1, -np.inf)
+    to_beat[prize[rank == 1]] = log_odds[rank == 1] + CLEAR_LEAD
+    return (rank == 0) & (log_odds >= to_beat[prize])
+
+
+def is_unrivalled(groups: Groups) -> Flags:
+    """Whether each group is clearly likelier than every other explanation of any of its tracks."""
+    return groups.runs.reduce(np.logical_and, clear_winners(groups.members, groups.fit.log_odds[groups.runs.owner]))
+
+
+def distinct(groups: Groups) -> Groups:
+    """Each set of tracks once, with its likeliest orbit."""
+    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
+    order = np.argsort(groups.fit.log_odds, kind="stable").tolist()
+    best = {tuple(members[starts[group] : starts[group] + sizes[group]]): group for group in order}
+    return groups.select(np.array([best[key] for key in sorted(best)], np.int64))

@@ -1,0 +1,180 @@
+"""Breakups: new objects whose paths, followed back, meet at one place and time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._arcs.columns import cartesian_all
+from jaxod._arcs.orbit import ZONAL, Orbit, states_at
+from jaxod._dynamics.constants import DAY
+from jaxod._estimation.forecast import covariances_from, states_from
+from jaxod._estimation.legs import mean_elements
+from jaxod._estimation.model import Surroundings
+from jaxod._linking.objects import Objects
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
+from jaxod._numerics.statistics import chi2_limit
+
+_FEWEST_PIECES = 4  # fewer paths can meet by chance
+_STEP, _CELL = 300.0, 50.0  # s and km; within half a step of the event, most pieces are still in one cell
+_LOOK_BACK, _BEFORE_TRACKS = 1.5 * DAY, 0.25 * DAY
+_MOST_SUSPECTS = 40
+_NEAR = 300.0  # km by the analytic theory; what is nearer is followed back under the fuller forces
+_SLOWEST, _FASTEST = 5e-4, 1.5  # km/s of ejection; slower pieces are only flying together
+_PARENT_SIZE = 0.1  # km, with the time that it takes to come apart
+_MEETS = float(chi2_limit(3, 1e-6))
+_VAGUEST_PIECE = 100.0  # km; a path less certain than this meets anything
+_VAGUEST_TIME = 120.0  # s
+
+
+class Breakup(NamedTuple):
+    time: float
+    sigma_time: float
+    state: Floats  # of the parent, or else the pieces' median; in the intermediate frame
+    pieces: Indices  # a track of each
+    ejection: Floats  # km/s, as `DIRECTIONS`
+    parent: int  # one of its tracks, or -1
+
+
+class _Paths(NamedTuple):
+    """Objects at one time."""
+
+    states: Floats
+    covariance: Floats  # of the positions
+
+
+def find_breakups(objects: Objects, eligible: Flags, known: list[Breakup], around: Surroundings) -> list[Breakup]:
+    """Those among the `eligible` objects. One that is `known` needs only one more piece."""
+    if not len(objects.runs):
+        return []
+    orbits, free, found = objects.orbits(objects.runs.starts), eligible.copy(), []
+    for earlier in known:
+        if breakup := _meeting(objects, orbits, free, earlier.time, earlier.state, around, earlier):
+            found.append(breakup)
+            free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
+    tried = ~free
+    for instant, crowd in _gatherings(orbits, free):
+        if 2 * np.count_nonzero(tried[crowd]) < len(crowd) and len(found) < _MOST_SUSPECTS:
+            tried[crowd] = True
+            instant, state = _closest_approach(take(orbits, crowd), instant)
+            if breakup := _meeting(objects, orbits, free, instant, state, around, None):
+                found.append(breakup)
+                free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
+                tried |= ~free
+    return found
+
+
+def _states(orbits: Orbit, times: Floats | float) -> Floats:
+    nothing = np.zeros((len(orbits.epoch), 6))
+    return np.asarray(states_at(orbits.parameters, orbits.sense, times - orbits.epoch, nothing, ZONAL))
+
+
+def _gatherings(orbits: Orbit, eligible: Flags) -> list[tuple[float, Indices]]:
+    """Times at which several objects were in one cell, shortly before each was first seen. The largest come first."""
+    which, opening = np.flatnonzero(eligible), orbits.epoch.min() - _BEFORE_TRACKS
+    steps, found = np.arange(opening // _STEP, orbits.epoch.max() // _STEP + 1), []
+    for part in slices(len(steps), max(400_000 // max(len(which), 1), 1)):
+        ahead = orbits.epoch[which] - _STEP * steps[part, None]
+        step, row = np.nonzero((ahead > 0) & (ahead < _LOOK_BACK))
+        states = np.nan_to_num(_states(take(orbits, which[row]), _STEP * steps[part][step]))
+        cell = np.floor(states[:, :3] / _CELL).astype(np.int64) % 1024 @ 1024 ** np.arange(3) + step * 1024**3
+        order = np.argsort(cell, kind="stable")
+        runs = Runs(np.unique(cell, return_counts=True)[1])
+        for number in np.flatnonzero(runs.sizes >= _FEWEST_PIECES):
+            rows = order[runs.starts[number] : runs.lasts[number] + 1]
+            speeds = np.linalg.norm(states[rows, 3:] - np.median(states[rows, 3:], axis=0), axis=1)
+            if np.count_nonzero(speeds < _FASTEST) >= _FEWEST_PIECES and np.median(speeds) > _SLOWEST:
+                found.append((float(_STEP * steps[part][step[rows[0]]]), which[row[rows[speeds < _FASTEST]]]))
+    return sorted(found, key=lambda gathering: -len(gathering[1]))[: 50 * _MOST_SUSPECTS]
+
+
+def _closest_approach(orbits: Orbit, instant: float) -> tuple[float, Floats]:
+    for _ in range(5):
+        states = _states(orbits, instant)
+        apart = states - np.median(states, axis=0)
+        lead = np.sum(apart[:, :3] * apart[:, 3:], axis=1) / np.maximum(np.sum(apart[:, 3:] ** 2, axis=1), 1e-12)
+        instant -= float(np.clip(np.median(lead), -2 * _STEP, 2 * _STEP))
+    return instant, np.median(_states(orbits, instant), axis=0)
+
+
+def _paths(objects: Objects, nodes: Indices, instant: float, around: Surroundings) -> _Paths:
+    start, every, times = objects.starts(nodes, around.unrest), np.arange(len(nodes)), np.full(len(nodes), instant)
+    states, spread = states_from(start, around.air, every, times), covariances_from(start, around.air, every, times)
+    covariance = cartesian_all(mean_elements(states, start.sense), start.sense, spread, ZONAL)[1]
+    return _Paths(states, covariance[:, :3, :3] + _PARENT_SIZE**2 * np.eye(3))
+
+
+def _meeting(
+    objects: Objects,
+    orbits: Orbit,
+    eligible: Flags,
+    instant: float,
+    state: Floats,
+    around: Surroundings,
+    known: Breakup | None,
+) -> Breakup | None:
+    """The breakup near this time and state, if there is one."""
+    later = np.flatnonzero(eligible & (orbits.epoch > instant))
+    apart = np.linalg.norm((_states(take(orbits, later), instant) - state).reshape(-1, 2, 3), axis=2)
+    near = later[(apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)]
+    if len(near) < (1 if known else _FEWEST_PIECES) or not (
+        known or np.sort(apart[:, 0])[_FEWEST_PIECES - 1] < _CELL / 5
+    ):
+        return None
+    paths = _paths(objects, objects.runs.starts[near], instant, around)
+    usable = np.trace(paths.covariance, axis1=1, axis2=2) < _VAGUEST_PIECE**2
+    near, paths = near[usable], take(paths, usable)
+    if len(near) >= _FEWEST_PIECES:
+        shift, sigma, place, meets = _crossing(paths, state)
+    if len(near) < _FEWEST_PIECES or (known and not sigma < known.sigma_time):
+        if known is None:
+            return None
+        shift, sigma, place = 0.0, known.sigma_time, state[:3]
+        meets = _chi2(paths.states[:, :3] - place, paths.covariance) < _MEETS
+    if np.count_nonzero(meets) < (1 if known else max(_FEWEST_PIECES, len(near) / 3)) or not sigma < _VAGUEST_TIME:
+        return None
+    instant += shift
+    states = _paths(objects, objects.runs.starts[near[meets]], instant, around).states if shift else paths.states[meets]
+    centre = np.r_[place, np.median(states[:, 3:], axis=0)] if known is None or shift else state
+    parent, centre = _parent(objects, instant, sigma, centre, around)
+    along, pole = centre[3:], np.cross(centre[:3], centre[3:])
+    axes = np.array([along, pole, np.cross(along, pole)])
+    ejection = (states[:, 3:] - centre[3:]) @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
+    return Breakup(instant, sigma, centre, objects.members[objects.runs.starts[near[meets]]], ejection, parent)
+
+
+def _chi2(offset: Floats, covariance: Floats) -> Floats:
+    return np.einsum("ni,ni->n", offset, np.linalg.solve(covariance, offset[:, :, None])[:, :, 0])
+
+
+def _crossing(paths: _Paths, centre: Floats) -> tuple[float, float, Floats, Flags]:
+    """How much later the paths meet, the uncertainty of that, where, and which of them do."""
+    apart, root = paths.states - centre, np.linalg.inv(np.linalg.cholesky(paths.covariance))
+    design = root @ np.dstack([np.broadcast_to(np.eye(3), root.shape), -apart[:, 3:]])
+    seen, solution = np.einsum("nij,nj->ni", root, apart[:, :3]), np.zeros(4)
+    for _ in range(12):
+        weight = 1 / (1 + np.sum((seen - design @ solution) ** 2, axis=1) / 8)
+        inverse = np.linalg.inv(np.einsum("n,nij,nik->jk", weight, design, design) + 1e-9 * np.eye(4))
+        solution = inverse @ np.einsum("n,nij,ni->j", weight, design, seen)
+    shift, position = float(solution[3]), centre[:3]
+    pull = -position * np.sum(centre[3:] ** 2) / np.sum(position**2)  # near enough, for a few seconds
+    place = position + solution[:3] + centre[3:] * shift + pull * shift**2 / 2
+    return shift, float(np.sqrt(inverse[3, 3])), place, np.sum((seen - design @ solution) ** 2, axis=1) < _MEETS
+
+
+def _parent(objects: Objects, instant: float, sigma: float, centre: Floats, around: Surroundings) -> tuple[int, Floats]:
+    """The object that was there before, if there is one, and the breakup's state with that object's velocity."""
+    before = objects.runs.sum(1 * (objects.nodes.reference.epoch < instant))
+    nodes = (objects.runs.starts + before - 1)[before > 0]
+    apart = np.linalg.norm((_states(objects.orbits(nodes), instant) - centre).reshape(-1, 2, 3), axis=2)
+    if not len(nodes := nodes[(apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)]):
+        return -1, centre
+    paths = _paths(objects, nodes, instant, around)
+    room = paths.covariance + ((sigma * np.linalg.norm(paths.states[:, 3:] - centre[3:], axis=1)) ** 2)[
+        :, None, None
+    ] * np.eye(3)
+    chi2 = np.nan_to_num(
+        _chi2(paths.states[:, :3] - centre[:3], np.nan_to_num(room, nan=1.0) + 0.25 * np.eye(3)), nan=np.inf
+    )
+    if chi2.min() > _MEETS:
+        return -1, centre
+    return int(objects.members[nodes[chi2.argmin()]]), np.r_[centre[:3], paths.states[chi2.argmin(), 3:]]
