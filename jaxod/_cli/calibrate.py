@@ -40,7 +40,7 @@ def calibrate(
     from jaxod._jobs.save import save_tables
 
     inputs = [*files, stations]
-    check_destination(out, ["stations.csv"], inputs)
+    check_destination(out, ["stations.csv", "skipped.csv"], inputs)
     tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
         table = jaxod.calibrate(

@@ -60,7 +60,7 @@ def orbit(
     elif writing.oem or writing.oem_covariance or writing.tle or writing.omm:
         raise jaxod.InputError("--oem, --tle and --omm are written for objects, not with --pairs")
     else:
-        check_destination(out, ["orbits.csv"], inputs)
+        check_destination(out, ["orbits.csv", "skipped.csv"], inputs)
 
     tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:

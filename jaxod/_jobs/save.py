@@ -36,6 +36,14 @@ _ON_REQUEST = {
 _SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
 SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
+# The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
+_NUMBERED = "[0-9A-Z][0-9][0-9][0-9][0-9]*"
+_WITHIN = {
+    "opm": (f"{_NUMBERED}.opm",),
+    "oem": (f"{_NUMBERED}.oem",),
+    "omm": (f"{_NUMBERED}.xml",),
+    store.FOLDER: ("manifest.json", "*.parquet"),
+}
 _LIMITS = {"span_hours": (0.1, 720), "step_seconds": (1, 3600)}
 _EPHEMERIS_HOURS = 24.0
 # Over a shorter span, B* follows the twice-daily pull of the Earth's uneven gravity instead of drag.
@@ -69,7 +77,8 @@ def save(
         step_seconds: the time between the states of an ephemeris.
 
     Raises:
-        InputError: if an input would be overwritten, or the folder cannot be written.
+        InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
+            written.
     """
     oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
@@ -115,6 +124,7 @@ def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> N
             quantity, unit = option.split("_")
             raise InputError(f"the {quantity} must be from {least} to {most} {unit}, not {value:g}")
     names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
+    names += [_SKIPPED, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 

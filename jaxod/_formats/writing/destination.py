@@ -3,45 +3,65 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from jaxod._errors import InputError
-
-# Lists the files that jaxod wrote in a folder, to tell them from the user's.
-LEDGER = ".jaxod-files"
+from jaxod._formats.writing import ledger
+from jaxod._formats.writing.ledger import Ledger
 
 
 def check_destination(
     out: Path, names: Iterable[str], inputs: Sequence[Path] = (), *, supersedes: Iterable[str] = ()
 ) -> None:
-    """Raise `InputError` if `publish` would refuse the files and folders `names`. Nothing is written."""
+    """Raise `InputError` if writing would replace an input, or anything that jaxod did not write. Nothing is written.
+
+    Args:
+        out: the destination.
+        names: the files and folders that may be written. Where the names of a folder's files are not known yet, a
+            pattern such as `opm/J*.opm` stands for them.
+        inputs: files and folders that must not change.
+        supersedes: names that will be removed where they are jaxod's.
+    """
     out = Path(out)
     with explaining_failure(out):
         _check_writable(out)
-        ours = read_ledger(out)
-        targets = [out / name for name in sorted({*names, *ours.intersection(supersedes)}) if (out / name).exists()]
-        for source in map(Path, inputs):
-            if source.is_dir() and _lies_in(out, source):
-                raise InputError("this folder is an input and is never modified; write the output outside it", source)
-            if any(_lies_in(source, target) for target in targets):
-                raise InputError("the output would overwrite this input; choose another output folder", source)
-        for target in targets:
-            if target.is_dir() and target.name not in ours and any(target.iterdir()):
-                raise InputError(
-                    "the output would replace this folder, which jaxod did not write; "
-                    "move it, or choose another output folder",
-                    target,
-                )
+        check_names(Ledger(out), names, inputs, supersedes)
 
 
-def read_ledger(out: Path) -> set[str]:
-    """The paths, relative to `out`, of the files and top-level folders that jaxod published there."""
-    ledger = out / LEDGER
-    return set(ledger.read_text("utf-8", "replace").splitlines()) if ledger.is_file() else set()
+def check_names(record: Ledger, names: Iterable[str], inputs: Sequence[Path], supersedes: Iterable[str]) -> set[str]:
+    """As `check_destination`. Returns the top-level names that are replaced or removed."""
+    out, names = record.out, set(names)
+    written = {name.partition("/")[0] for name in names}
+    outgoing = written | {name for name in set(supersedes) - written if record.owns(name) or record.owns_folder(name)}
+    for source in map(Path, inputs):
+        if source.is_dir() and _lies_in(out, source):
+            raise InputError("this folder is an input and is never modified; write the output outside it", source)
+        if any(_lies_in(source, out / name) for name in outgoing):
+            raise InputError("the output would overwrite this input; choose another output folder", source)
+    if os.path.lexists(out / ledger.NAME) and ((out / ledger.NAME).is_symlink() or not (out / ledger.NAME).is_file()):
+        raise refusal(record, ledger.NAME)
+    for name in sorted(written):
+        for path in record.foreign(name):
+            # The user may keep files in a folder of jaxod's, under names that jaxod does not need.
+            needed = record.lists(path) or any(fnmatchcase(path, pattern) for pattern in names)
+            if needed or not record.owns_folder(name):
+                raise refusal(record, path)
+    return outgoing
 
 
-def write_ledger(files: Iterable[str], folder: Path) -> None:
-    (folder / LEDGER).write_text("".join(f"{file}\n" for file in sorted(files)), "utf-8")
+def refusal(record: Ledger, path: str) -> InputError:
+    """The error for something of the user's that is in the way."""
+    name = path.partition("/")[0]
+    if name != path and not record.owns_folder(name):
+        cause, path = f"this folder, which jaxod did not write and which holds {path.partition('/')[2]}", name
+    elif (record.out / path).is_symlink():
+        cause = "this link, which jaxod did not write"
+    elif record.lists(path):
+        cause = "this file, which jaxod did not write as it is now: it has been changed or replaced"
+    else:
+        cause = "this file, which jaxod did not write"
+    return InputError(f"the output would replace {cause}; move it, or choose another output folder", record.out / path)
 
 
 @contextmanager
