@@ -20,12 +20,12 @@ def main(scene: Path) -> None:
     jax.config.update("jax_enable_x64", True)
     calls = []
 
-    def counted(program: Program, packs: list[Any], lanes: int, leaves: list[Any], items: slice) -> None:
+    def counted(program: Program, packs: list[Any], lanes: int, leaves: list[Any], items: slice, carry: Any) -> Any:
         source, count = program.source, items.stop - items.start
         numbers = sum(source.inputs.heights.values()) + sum(source.results.packing.heights.values())
         calls.append({"calls": 1, "items": count, "lanes": lanes, "GB": 8e-9 * numbers * lanes})
         calls[-1]["device"] = "processor" if source.signature.on_cpu else "accelerator"
-        run(program, packs, lanes, leaves, items)
+        return run(program, packs, lanes, leaves, items, carry)
 
     run = Program.run
     with patch.object(Program, "run", counted), patch.object(blocks, "on_cpu", lambda: False):

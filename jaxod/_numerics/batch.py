@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from jaxod._errors import InputError
 from jaxod._numerics import blocks
+from jaxod._numerics.lanes import CHUNK
 from jaxod._numerics.program import Program, Signature, Source
+from jaxod._numerics.ragged import Indices, Runs, take
 
 Result = TypeVar("Result")
 
@@ -21,7 +23,35 @@ def require_float64() -> None:
         raise RuntimeError('jaxod needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first')
 
 
-class Batched(Generic[Result]):
+class _Kernel:
+    """A pure JAX function with its compiled programs. On a CPU, `chunk` items run at once."""
+
+    def __init__(self, function: Callable[..., Any], chunk: int = CHUNK) -> None:
+        self.function, self.chunk = function, chunk
+        self._programs: dict[Signature, Program] = {}
+
+    def _run(
+        self, leaves: list[Any], structure: Any, static: dict[str, Any], cuts: list[blocks.Block], carried: int = 0
+    ) -> Any:
+        """The first `carried` leaves give only the form of a scan's carry, and have no axis of items."""
+        require_float64()
+        rows = leaves[carried:]
+        kinds = (*((leaf.shape, leaf.dtype) for leaf in leaves[:carried]), *((r.shape[1:], r.dtype) for r in rows))
+        programs = [
+            self._program(Signature(kinds, structure, repr(static), carried, *block[2:]), static) for block in cuts
+        ]
+        form, carry, count = programs[0].source.results, programs[0].source.empty_carry(), _count(rows)
+        results = form.packing.empty(count)
+        for program, (items, lanes, width, *_) in zip(programs, cuts, strict=True) if count else ():
+            carry = program.run(program.source.inputs.pack(rows, items, lanes, width), lanes, results, items, carry)
+        return jax.tree.unflatten(form.structure, results)
+
+    def _program(self, signature: Signature, static: dict[str, Any]) -> Program:
+        known = self._programs.get(signature)
+        return known or self._programs.setdefault(signature, Program(Source(self.function, signature, static)))
+
+
+class Batched(_Kernel, Generic[Result]):
     """A pure JAX function of one item, compiled once and run over NumPy arrays of any number of items.
 
     Positional arguments are pytrees whose leaves have the items on their first axis, and so is the result; a Python
@@ -29,29 +59,49 @@ class Batched(Generic[Result]):
     An item's result does not depend on its neighbours or on its place in the batch.
     """
 
-    def __init__(self, function: Callable[..., Result]) -> None:
-        self.function = function
-        self._programs: dict[Signature, Program] = {}
+    def __init__(self, function: Callable[..., Result], chunk: int = CHUNK) -> None:
+        super().__init__(function, chunk)
 
     def __call__(self, *arguments: Any, **static: Any) -> Result:
-        require_float64()
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [np.asarray(leaf) for leaf in leaves]
-        count, kinds = _count(leaves), tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves)
-        cuts = list(blocks.cut(max(count, 1)))
-        programs = [
-            self._program(Signature(kinds, structure, repr(static), block.width, block.on_cpu), static)
-            for block in cuts
-        ]
-        form = programs[0].source.results
-        results = form.packing.empty(count)
-        for program, (items, lanes, width, _) in zip(programs, cuts, strict=True) if count else ():
-            program.run(program.source.inputs.pack(leaves, items, lanes, width), lanes, results, items)
-        return jax.tree.unflatten(form.structure, results)
+        return self._run(leaves, structure, static, list(blocks.cut(max(_count(leaves), 1), self.chunk)))
 
-    def _program(self, signature: Signature, static: dict[str, Any]) -> Program:
-        known = self._programs.get(signature)
-        return known or self._programs.setdefault(signature, Program(Source(self.function, signature, static)))
+
+class Scanned(_Kernel, Generic[Result]):
+    """`lax.scan(step, zeros, rows)` over each of many runs of rows, compiled once for runs of any length.
+
+    The runs are dealt out to lanes and laid end to end, so that lanes are as busy with unequal runs as with equal ones.
+    """
+
+    def __init__(self, step: Callable[[Any, Any], tuple[Any, Result]]) -> None:
+        super().__init__(step, blocks.NARROW)
+
+    def __call__(self, runs: Runs, zeros: Any, rows: Any, *, reverse: bool = False) -> Result:
+        """What the step gives for each row. `zeros` is the carry of one run before its first row."""
+        cpu = blocks.on_cpu() or 2 * len(runs) < blocks.ACCELERATOR_SCAN
+        lanes = self.chunk if cpu else blocks.ACCELERATOR_SCAN
+        slots, count = _slots(runs, lanes, reverse)
+        source, is_first = np.zeros(count, np.int64), np.ones(count, bool)
+        source[slots], is_first[slots] = np.arange(len(slots)), False
+        is_first[slots[runs.lasts if reverse else runs.starts]] = True
+        leaves, structure = jax.tree.flatten((zeros, take(rows, source)))
+        cuts = list(blocks.cut_in_chunks(0, max(count, 1), lanes, cpu))
+        return take(self._run([*leaves, is_first], structure, {}, cuts, len(jax.tree.leaves(zeros))), slots)
+
+
+def _slots(runs: Runs, lanes: int, reverse: bool) -> tuple[Indices, int]:
+    """The place of each row in an array of shape (steps, lanes), flattened; and that array's size."""
+    order = np.argsort(-runs.sizes, kind="stable")
+    sizes = np.pad(runs.sizes[order], (0, -len(runs) % lanes)).reshape(-1, lanes)
+    dealt = np.arange(sizes.size).reshape(sizes.shape)
+    dealt[1::2] = dealt[1::2, ::-1]  # back and forth, which evens out the lanes
+    sizes = sizes.ravel()[dealt]
+    first = np.empty(sizes.size, np.int64)
+    first[dealt] = (np.cumsum(sizes, axis=0) - sizes) * lanes + np.arange(lanes)
+    rows = np.arange(len(runs.owner))
+    step = runs.lasts[runs.owner] - rows if reverse else rows - runs.starts[runs.owner]
+    return first[np.argsort(order)][runs.owner] + step * lanes, int(sizes.sum(axis=0).max(initial=0)) * lanes
 
 
 def batched(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -13,9 +13,11 @@ from jaxod._numerics.packing import Packing
 
 # A block of chunks spreads the cost of a call, and only the chunks that hold items are run.
 BLOCK = 16 * CHUNK
+NARROW = 32  # lanes, for a kernel that works on matrices or loops: its working set then stays in a core's cache
 # An accelerator runs every lane of a block. Each size is compiled when a call first needs it. Items that would not
 # half fill the smallest stay on the CPU, which is done with them sooner than they could be sent and fetched.
 ACCELERATOR_BLOCKS = (4096, 8192, 16_384)
+ACCELERATOR_SCAN = 1024  # lanes, each of which goes through its own runs of rows
 _SKEW = 8  # columns; rows that are a power of two apart would compete for the same lines of the processor's cache
 
 
@@ -23,6 +25,7 @@ class Block(NamedTuple):
     items: slice
     lanes: int  # those that are run
     width: int  # of the packed arrays, which has one program
+    chunk: int  # the lanes that run at once
     on_cpu: bool
 
 
@@ -37,36 +40,43 @@ def device(cpu: bool) -> Any:
     return jax.local_devices()[0]
 
 
-def cut(count: int) -> Iterator[Block]:
-    """Blocks that cover `count` items."""
+def cut(count: int, chunk: int) -> Iterator[Block]:
+    """Blocks that cover `count` independent items."""
     start = 0
-    while left := count - start:
-        if cpu := on_cpu() or 2 * left < ACCELERATOR_BLOCKS[0]:
-            filled = min(left, BLOCK)
-            lanes, width = filled + -filled % CHUNK, BLOCK + _SKEW
-        else:
-            filled = min(left, ACCELERATOR_BLOCKS[-1])
-            lanes = width = min(size for size in ACCELERATOR_BLOCKS if size >= filled)
-        yield Block(slice(start, start + filled), lanes, width, cpu)
+    while (left := count - start) and not on_cpu() and 2 * left >= ACCELERATOR_BLOCKS[0]:
+        filled = min(left, ACCELERATOR_BLOCKS[-1])
+        width = min(size for size in ACCELERATOR_BLOCKS if size >= filled)
+        yield Block(slice(start, start + filled), width, width, width, False)
         start += filled
+    yield from cut_in_chunks(start, count, chunk, True)
+
+
+def cut_in_chunks(start: int, stop: int, chunk: int, cpu: bool) -> Iterator[Block]:
+    """Blocks of equal width, whose chunks are run one after the other."""
+    size = max(BLOCK * chunk // CHUNK, BLOCK // 4)
+    for first in range(start, stop, size):
+        filled = min(stop - first, size)
+        yield Block(slice(first, first + filled), filled + -filled % chunk, size + _SKEW, chunk, cpu)
 
 
 def over_block(
-    function: Callable[..., Any], inputs: Packing, outputs: Packing, cpu: bool
-) -> Callable[..., list[Array]]:
-    """`function` of one item's leaves, as one of a packed block, its number of lanes, and arrays to write into."""
+    function: Callable[..., Any], inputs: Packing, outputs: Packing, chunk: int, cpu: bool
+) -> Callable[..., tuple[list[Array], list[Array]]]:
+    """`function` of one item's leaves, as one of a packed block, its lanes, arrays to write into, and a carry.
 
-    def all_at_once(packs: list[Array], _lanes: Array, _spare: list[Array]) -> list[Array]:
-        return outputs.join(jax.vmap(function, -1, -1)(*inputs.split(packs)))
+    The carry's leaves come first among the function's arguments and results, and pass from each chunk to the next.
+    """
+    mapped = vmap_last(function) if cpu else jax.vmap(function, -1, -1)
 
-    def chunk_by_chunk(packs: list[Array], lanes: Array, spare: list[Array]) -> list[Array]:
-        def fill(number: Array, block: list[Array]) -> list[Array]:
-            at = np.int32(0), number * CHUNK
-            chunk = [lax.dynamic_slice(pack, at, (len(pack), CHUNK), allow_negative_indices=False) for pack in packs]
-            results = outputs.join(vmap_last(function)(*inputs.split(lax.optimization_barrier(chunk))))
-            pairs = zip(block, results, strict=True)
-            return [lax.dynamic_update_slice(*pair, at, allow_negative_indices=False) for pair in pairs]
+    def chunk_by_chunk(packs: list[Array], lanes: Array, spare: list[Array], carry: list[Array]) -> Any:
+        def fill(number: Array, before: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
+            at, (block, carried) = (np.int32(0), number * chunk), before
+            items = [lax.dynamic_slice(pack, at, (len(pack), chunk), allow_negative_indices=False) for pack in packs]
+            results = mapped(*carried, *inputs.split(lax.optimization_barrier(items)))
+            pairs = zip(block, outputs.join(results[len(carry) :]), strict=True)
+            block = [lax.dynamic_update_slice(*pair, at, allow_negative_indices=False) for pair in pairs]
+            return block, results[: len(carry)]
 
-        return lax.fori_loop(np.int32(0), lax.div(lanes, np.int32(CHUNK)), fill, spare)
+        return lax.fori_loop(np.int32(0), lax.div(lanes, np.int32(chunk)), fill, (spare, carry))
 
-    return chunk_by_chunk if cpu else all_at_once
+    return chunk_by_chunk

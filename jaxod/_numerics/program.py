@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.stages import Compiled, Lowered
@@ -30,7 +31,9 @@ class Signature(NamedTuple):
     leaves: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]  # of one item
     structure: Any
     static: str
+    carried: int  # how many of the leaves are a scan's carry; the last one then marks the first row of each run
     width: int
+    chunk: int
     on_cpu: bool
 
 
@@ -44,8 +47,14 @@ class Source:
 
     def __init__(self, function: Callable[..., Any], signature: Signature, static: dict[str, Any]) -> None:
         self.function, self.signature, self.static = function, signature, static
-        self.inputs, self.device = Packing(signature.leaves), blocks.device(signature.on_cpu)
-        self._of_leaves = jax.jit(lambda *leaves: function(*jax.tree.unflatten(signature.structure, leaves), **static))
+        self.inputs, self.device = Packing(signature.leaves[signature.carried :]), blocks.device(signature.on_cpu)
+
+        def of_leaves(*leaves: Array) -> Any:
+            if carried := signature.carried:
+                leaves = *(jnp.where(leaves[-1], 0.0, leaf) for leaf in leaves[:carried]), *leaves[carried:-1]
+            return function(*jax.tree.unflatten(signature.structure, leaves), **static)
+
+        self._of_leaves = jax.jit(of_leaves)
 
     @cached_property
     def alias(self) -> str | None:
@@ -63,7 +72,8 @@ class Source:
         if key and (stored := cache.load_notes(key)):
             return stored
         shapes = (jax.ShapeDtypeStruct(*leaf) for leaf in self.signature.leaves)
-        made, structure = jax.tree.flatten(jax.eval_shape(self._of_leaves, *shapes))
+        returned = jax.eval_shape(self._of_leaves, *shapes)
+        made, structure = jax.tree.flatten(returned[1] if self.signature.carried else returned)
         results = Results(structure, Packing((leaf.shape, leaf.dtype) for leaf in made))
         if key:
             cache.store_notes(results, key)
@@ -71,13 +81,17 @@ class Source:
 
     def over_block(self, name: str = "kernel") -> tuple[Any, tuple[Any, ...]]:
         """The jitted function of one block, and the shapes of its arguments."""
-        width, outputs = self.signature.width, self.results.packing
+        (*_, width, chunk, on_cpu), outputs = self.signature, self.results.packing
         block = blocks.over_block(
-            lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, self.signature.on_cpu
+            lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, chunk, on_cpu
         )
         block.__name__ = name
-        shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width)
+        shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width), self.empty_carry()
         return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
+
+    def empty_carry(self) -> list[Any]:
+        signature = self.signature
+        return [np.zeros((*shape, signature.chunk), dtype) for shape, dtype in signature.leaves[: signature.carried]]
 
     def lower(self, name: str = "kernel") -> Lowered:
         block, shapes = self.over_block(name)
@@ -94,29 +108,30 @@ class Program:
         self._code: _Code | None = None
         self._compiling = threading.Lock()
 
-    def run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
-        """Put a block's results into those `items` of `leaves`."""
+    def run(self, packs: list[Any], lanes: int, leaves: list[NDArray[Any]], items: slice, carry: list[Any]) -> Any:
+        """Put a block's results into those `items` of `leaves`, and return the carry for the next block."""
         with self._compiling:
             code = self._code = self._code or _load_or_compile(self.source, trusting=True)
         try:
-            self._run(code.compiled, packs, lanes, leaves, items)
+            return self._run(code.compiled, packs, lanes, leaves, items, carry)
         except jax.errors.JaxRuntimeError:
             # Stored code is linked only when it first runs, so that is when a fault in it shows.
             if not code.from_disk:
                 raise
             code = self._code = _load_or_compile(self.source, trusting=False)
-            self._run(code.compiled, packs, lanes, leaves, items)
+            return self._run(code.compiled, packs, lanes, leaves, items, carry)
 
-    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice) -> None:
+    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice, carry: Any) -> Any:
         packing = self.source.results.packing
         try:
             spare = self._spares.pop()
         except IndexError:
             shapes = packing.shapes(self.source.signature.width)
             spare = jax.device_put([np.zeros(each.shape, each.dtype) for each in shapes], self.source.device)
-        outputs = code(packs, np.int32(lanes), spare)
+        outputs, carry = code(packs, np.int32(lanes), spare, carry)
         packing.unpack(outputs, leaves, items)
         self._spares.append(outputs)
+        return carry
 
 
 class _Code(NamedTuple):

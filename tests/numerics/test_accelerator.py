@@ -9,7 +9,7 @@ import pytest
 
 import jaxod
 from jaxod._numerics import blocks
-from jaxod._numerics.batch import Batched
+from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.least_squares import minimise
 from jaxod._numerics.program import Program, Source
 from tests.support.surveys import consecutive_pairs, radars
@@ -20,10 +20,10 @@ def sent(monkeypatch):
     """The items, lanes and bytes of each block that goes to an accelerator."""
     counts, run = [], Program.run
 
-    def counted(program, packs, lanes, leaves, items):
+    def counted(program, packs, lanes, leaves, items, carry):
         if not program.source.signature.on_cpu:
             counts.append((items.stop - items.start, lanes, sum(pack.nbytes for pack in packs)))
-        run(program, packs, lanes, leaves, items)
+        return run(program, packs, lanes, leaves, items, carry)
 
     monkeypatch.setattr(Program, "run", counted)
     return counts
@@ -81,7 +81,7 @@ def test_the_kernels_lower_for_cuda():
     modules = [module for name, module in sys.modules.items() if name.startswith("jaxod._")]
     held = [value for module in modules for value in vars(module).values()]
     held += [value for table in held if type(table) is dict for value in table.values()]
-    kernels = {kernel.function: kernel for kernel in held if type(kernel) is Batched}
+    kernels = {kernel.function: kernel for kernel in held if type(kernel) in (Batched, Scanned)}
     sources = [next(iter(kernel._programs.values())).source for kernel in kernels.values() if kernel._programs]
     assert len(sources) > 0.8 * len(kernels) > 20
     if idle := [function.__name__ for function, kernel in kernels.items() if not kernel._programs]:
@@ -89,7 +89,7 @@ def test_the_kernels_lower_for_cuda():
 
     for source in sources:
         block, shapes = Source(
-            source.function, source.signature._replace(width=64, on_cpu=False), source.static
+            source.function, source.signature._replace(width=64, chunk=64, on_cpu=False), source.static
         ).over_block()
         text = jax.export.export(block, platforms=["cuda"])(*shapes).mlir_module()
         assert "custom_call" not in text, f"{source.function.__name__} calls a library, such as LAPACK"

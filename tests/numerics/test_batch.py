@@ -8,9 +8,9 @@ import pytest
 from jax import lax
 
 import jaxod
-from jaxod._numerics import lanes
+from jaxod._numerics import blocks, lanes
 from jaxod._numerics.angles import sincos
-from jaxod._numerics.batch import Batched
+from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import BLOCK
 from jaxod._numerics.least_squares import minimise
 from jaxod._numerics.linear import invert, solve
@@ -125,3 +125,19 @@ for name in jaxod.__all__:
 assert (dict(jax.config.values), dict(os.environ)) == before
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize("sizes", [[], [3], [1, 700, 2], np.random.default_rng(0).integers(1, 30, 600)])
+@pytest.mark.parametrize("on_cpu", [True, False])
+def test_a_scan_starts_afresh_in_each_run(sizes, reverse, on_cpu, monkeypatch):
+    monkeypatch.setattr(blocks, "on_cpu", lambda: on_cpu)
+    runs = Runs(np.array(sizes, np.int64))
+    rows = np.random.default_rng(1).normal(size=(len(runs.owner), 2))
+    rows[:1] = np.nan  # it must not reach the next run in its lane
+    way = slice(None, None, -1 if reverse else 1)
+    expected = [np.cumsum(part[way], axis=0)[way] for part in np.split(rows, runs.starts[1:])]
+    np.testing.assert_array_equal(_running_sums(runs, np.zeros(2), rows, reverse=reverse), np.concatenate(expected))
+
+
+_running_sums = Scanned(lambda total, row: (total + row, total + row))
