@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks import compilation, daily, iteration, linking, pairs
 from benchmarks.processes import ROOT
 from benchmarks.scenes import simulated
+from jaxod._version import VERSION
 
 PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "daily"]
 _SURVEY_OBJECTS, _FEW_OBJECTS = 2000, 4
@@ -51,7 +52,7 @@ def _options() -> argparse.Namespace:
 
 def _machine() -> str:
     model = re.search(r"model name\s*: (.*)", info.read_text()) if (info := Path("/proc/cpuinfo")).exists() else None
-    software = ", ".join(f"{name} {version(name)}" for name in ("jaxod", "jaxlib", "orekit-jpype"))
+    software = f"jaxod {VERSION}, " + ", ".join(f"{name} {version(name)}" for name in ("jaxlib", "orekit-jpype"))
     return (
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the"
         f" start; Python {platform.python_version()}, {software}. Nothing here is measured on a GPU.\n"

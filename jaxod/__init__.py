@@ -6,6 +6,8 @@ The solvers need 64-bit floats: call `jax.config.update("jax_enable_x64", True)`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxod._version import VERSION
+
 if TYPE_CHECKING:
     from jaxod._errors import InputError, InputWarning
     from jaxod._formats.reading import read_stations, read_tracks
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from jaxod._jobs.study import study
     from jaxod._numerics.batch import batched
     from jaxod._tables import Linkage, Observations
+
+__version__ = VERSION
 
 # Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
 _HOMES = {

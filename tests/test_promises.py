@@ -1,52 +1,67 @@
-"""What release 0.1 offered is still there, and what it stored still serves."""
+"""What each release offered is still there. `jobs/test_stored.py` tests that what it stored still serves."""
 
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 import jaxod
 from jaxod._cli.main import app
 from jaxod.paper import Status
-from tests.support.surveys import linked_survey
+from tests.support.surveys import linked_survey, survey
 
-RELEASED = json.loads((Path(__file__).parent / "released-0.1.json").read_text())
-STORED = Path(__file__).parent / "jobs" / "stored-version-1"
+HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("module", RELEASED["names"])
-def test_public_names_keep_their_arguments(module):
-    for name, released in RELEASED["names"][module].items():
+@pytest.fixture(params=sorted(HERE.glob("released-*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+@pytest.mark.parametrize("module", ["jaxod", "jaxod.paper", "jaxod.refined"])
+def test_public_names_keep_their_arguments(released, module):
+    for name, arguments in released["names"][module].items():
         member = getattr(import_module(module), name)
-        if not released:
+        if not arguments:
             continue
         now = inspect.signature(member).parameters
         by_place = [name for name, given in now.items() if given.kind == given.POSITIONAL_OR_KEYWORD]
-        assert all(old == new for old, new in zip(released.split(), by_place, strict=False)), name
+        # Where it is recorded, a star stands before the arguments that could be given only by name.
+        first, star, _ = arguments.partition("*")
+        assert all(old == new for old, new in zip(first.split(), by_place, strict=False)), name
+        assert not star or len(by_place) >= len(first.split()), name
         forwarded = inspect.signature(jaxod.simulate).parameters if name == "simulate_survey" else {}
-        assert set(released.split()) <= {*now, *forwarded}, name
+        assert set(arguments.split()) - {"*"} <= {*now, *forwarded}, name
 
 
-def test_commands_keep_their_flags_and_statuses_their_numbers():
-    for name, released in RELEASED["flags"].items():
-        assert set(released.split()) <= {
-            flag for option in get_command(app).commands[name].params for flag in option.opts
-        }
-    assert [Status[name] for name in RELEASED["statuses"].split()] == list(range(len(RELEASED["statuses"].split())))
+def test_commands_keep_their_flags_and_statuses_their_numbers(released):
+    commands = get_command(app).commands
+    for name, flags in released["flags"].items():
+        assert set(flags.split()) <= {flag for option in commands[name].params for flag in option.opts}
+    assert [Status[name] for name in released["statuses"].split()] == list(range(len(released["statuses"].split())))
 
 
-def test_tables_keep_their_columns():
-    for table, released in RELEASED["columns"].items():
-        assert set(released.split()) <= set(getattr(linked_survey(), table)), table
+def test_tables_keep_their_columns(released):
+    for table, columns in released["columns"].items():
+        holder, _, name = table.rpartition(".")
+        assert set(columns.split()) <= set(getattr(survey() if holder == "survey" else linked_survey(), name)), table
 
 
 def test_a_released_store_is_carried_on_and_propagated():
-    earlier = jaxod.load(STORED / "result")
+    stored = HERE / "jobs" / "stored-version-1"
+    earlier = jaxod.load(stored / "result")
     assert set(jaxod.propagate(earlier, earlier.objects["epoch"].max())["status"]) == {"ok"}
-    linkage = jaxod.link(STORED / "next-day.csv", earlier.stations, known=STORED / "result")
+    linkage = jaxod.link(stored / "next-day.csv", earlier.stations, known=stored / "result")
     assert set(earlier.objects["object"]) <= set(linkage.objects["object"])
     updated = linkage.objects.query("change == 'updated'")
     assert len(updated) and (updated["gravity_degree"] == 20).all()
+
+
+def test_the_version_is_the_same_everywhere():
+    assert CliRunner().invoke(app, ["--version"]).output == f"jaxod {jaxod.__version__}\n"
+    assert re.findall(r'^version: "(.*)"', (HERE.parent / "CITATION.cff").read_text(), re.M) == [jaxod.__version__]

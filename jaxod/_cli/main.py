@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from contextlib import suppress
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +14,7 @@ import typer
 from jaxod._cli.calibrate import calibrate
 from jaxod._cli.console import complain
 from jaxod._cli.demo import demo
+from jaxod._cli.interrupt import end_on_interrupt
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
 from jaxod._cli.predict import predict
@@ -22,6 +22,7 @@ from jaxod._cli.propagate import propagate
 from jaxod._cli.simulate import simulate
 from jaxod._cli.study import study
 from jaxod._errors import InputError, InputWarning
+from jaxod._version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -41,7 +42,7 @@ app.command()(calibrate)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"jaxod {version('jaxod')}")
+        print(f"jaxod {VERSION}")
         raise typer.Exit
 
 
@@ -57,6 +58,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _prepare_process() -> None:
+    end_on_interrupt()
     os.environ["JAX_ENABLE_X64"] = "1"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     for stream in sys.stdout, sys.stderr:
@@ -73,7 +75,7 @@ def _prepare_process() -> None:
 
 
 def main() -> None:
-    """Exit with 0 when the job ran, whatever it found, and with 2 for bad input or usage."""
+    """Exit with 0 when the job ran, whatever it found, with 2 for bad input or usage, and with 130 on Ctrl-C."""
     _prepare_process()
     try:
         app(prog_name="jaxod")
