@@ -7,13 +7,15 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
 import jax
 
 from jaxod._errors import InputError
+from jaxod._numerics import source
+from jaxod._version import VERSION
 
 Result = TypeVar("Result")
 # Told the name of a stage, and how many of how many chunks are done.
@@ -105,7 +107,7 @@ class _Cluster:
 
     def __init__(self, client: Any, address: str, patience: float) -> None:
         self.client, self.address, self.patience = client, address, patience
-        self.call = _caller(version("jaxod"))
+        self.call = _caller(VERSION, source.DIGEST)
         self.held: dict[int, tuple[Any, Any]] = {}  # by identity: an argument and its future, the latest used last
 
     def run(self, function: Callable[..., Result], chunks: Sequence[Any], shared: tuple[Any, ...]) -> Iterator[Result]:
@@ -123,7 +125,7 @@ class _Cluster:
 
     def _submit(self, name: str, task: Callable[..., Any], *futures: Any) -> Any:
         # Pickled here, so that Dask neither looks for tasks inside tuples nor imports JAX on the scheduler.
-        return self.client.submit(self.call, pickle.dumps(task), *futures, key=f"{name}-{uuid4().hex}")
+        return self.client.submit(self.call, _dumps(task), *futures, key=f"{name}-{uuid4().hex}")
 
     def _result(self, future: Any) -> bytes:
         deserted = False
@@ -141,19 +143,32 @@ class _Cluster:
                 raise InputError(f"the Dask scheduler at {self.address} has no workers")
 
 
-def _caller(wanted: str) -> Callable[..., Any]:
+def _caller(version: str, digest: str | None) -> Callable[..., Any]:
     """A closure travels as code, so this one runs whatever the worker has installed, and whenever it joined."""
 
     def call(task: bytes, *arguments: Any) -> Any:
         try:
-            found = version("jaxod")
-        except PackageNotFoundError:
-            raise ImportError(f"it needs jaxod {wanted}, and has none") from None
-        if found != wanted:
-            raise ImportError(f"it needs jaxod {wanted}, and has {found}")
+            from jaxod._version import VERSION as found
+        except ImportError:
+            found = "0.1.0" if find_spec("jaxod") else "none"  # the one version without that module
+        if found != version:
+            raise ImportError(f"it needs jaxod {version}, and has {found}")
+        from jaxod._numerics.source import DIGEST, PACKAGE
+
+        if digest != DIGEST:
+            raise ImportError(
+                f"it has jaxod {version} too, in {PACKAGE}, but the source differs; "
+                "install the same code there, and start the worker again"
+            )
         return pickle.loads(task)(*arguments)
 
     return call
+
+
+def _dumps(value: Any) -> bytes:
+    from jaxod._numerics.shipping import dumps  # it needs cloudpickle, which comes with Dask
+
+    return dumps(value)
 
 
 def _unchanged(argument: Result) -> Result:
@@ -161,4 +176,4 @@ def _unchanged(argument: Result) -> Result:
 
 
 def _run_chunk(function: Callable[..., Any], chunk: Any, *shared: Any) -> bytes:
-    return pickle.dumps(_in_float64(function, shared, chunk))
+    return _dumps(_in_float64(function, shared, chunk))

@@ -3,12 +3,14 @@
 import json
 import operator
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 import warnings
 from contextlib import ExitStack
+from pathlib import Path
 
 import dask
 import jax.numpy as jnp
@@ -108,6 +110,20 @@ def test_a_large_argument_is_sent_once_quietly_and_outlives_its_worker(cluster):
         assert workers.map("Precision", jnp.result_type, [float]) == [np.float64]
         with pytest.raises(ZeroDivisionError):
             workers.map("Failing", operator.truediv, [1], 0)
+        closures_travel_and_stay_themselves(workers)
+
+
+def closures_travel_and_stay_themselves(workers):
+    factor = 3
+
+    def triple(value):
+        return factor * value
+
+    assert workers.map("Shared", lambda chunk, forces: forces[0](chunk), [1, 2], [triple]) == [3, 6]
+    assert workers.map("Returned", lambda chunk: lambda: chunk, [5])[0]() == 5
+    assert workers.map("There and back", lambda chunk, forces: forces[0], [0], [triple])[0] is triple
+    # A copy for each stage would have the kernels that use it traced for each.
+    assert workers.map("Twice", lambda chunk, forces: chunk[0] is forces[0], [[triple]], [triple]) == [True]
 
 
 def test_a_cluster_without_workers_or_with_another_jaxod_is_refused(cluster, tmp_path):
@@ -118,10 +134,19 @@ def test_a_cluster_without_workers_or_with_another_jaxod_is_refused(cluster, tmp
     ):
         workers.map("Waiting", abs, [1])
 
-    (installed := tmp_path / "site" / "jaxod-0.0.1.dist-info").mkdir(parents=True)
-    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: jaxod\nVersion: 0.0.1\n")
-    cluster.add_workers("old", PYTHONPATH=str(installed.parent))
+    def other_jaxod(name, file, edit):
+        folder = shutil.copytree(Path(jaxod.__file__).parent, tmp_path / name / "jaxod")
+        (folder / file).write_text(edit((folder / file).read_text()))
+        cluster.add_workers(name, PYTHONPATH=str(folder.parent), PYTHONSAFEPATH="1")
+
+    other_jaxod("old", "_version.py", lambda text: text.replace(jaxod.__version__, "0.0.1"))
     with hire(scheduler=cluster.address) as workers, pytest.raises(jaxod.InputError, match=r"and has 0\.0\.1"):
+        workers.map("Refused", pow, [2], 3)
+
+    cluster.client.retire_workers(list(cluster.names()), close_workers=True)
+    cluster.workers.pop("old").kill()
+    other_jaxod("edited", "_dynamics/atmosphere.py", lambda text: text.replace("e-12", "e-11"))
+    with hire(scheduler=cluster.address) as workers, pytest.raises(jaxod.InputError, match=r"edited.*source differs"):
         workers.map("Refused", pow, [2], 3)
 
 
