@@ -1,6 +1,7 @@
 """The one way in which a function of one item is run over many."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -9,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxod._errors import InputError
-from jaxod._numerics import blocks
+from jaxod._numerics import blocks, jax_settings
 from jaxod._numerics.lanes import CHUNK
 from jaxod._numerics.program import Program, Signature, Source
 from jaxod._numerics.ragged import Indices, Runs, take
 
 Result = TypeVar("Result")
+
+_making = threading.Lock()
 
 
 def require_float64() -> None:
@@ -37,25 +40,52 @@ class _Kernel:
         require_float64()
         rows = leaves[carried:]
         kinds = (*((leaf.shape, leaf.dtype) for leaf in leaves[:carried]), *((r.shape[1:], r.dtype) for r in rows))
-        programs = [
-            self._program(Signature(kinds, structure, repr(static), carried, *block[2:]), static) for block in cuts
-        ]
-        form, carry, count = programs[0].source.results, programs[0].source.empty_carry(), _count(rows)
-        results = form.packing.empty(count)
-        for program, (items, lanes, width, *_) in zip(programs, cuts, strict=True) if count else ():
-            carry = program.run(program.source.inputs.pack(rows, items, lanes, width), lanes, results, items, carry)
-        return jax.tree.unflatten(form.structure, results)
+        key = _key_of(static)
+        with jax_settings.for_kernels():
+            sizes = {block[2:] for block in cuts}
+            programs = {size: self._program(Signature(kinds, structure, key, carried, *size), static) for size in sizes}
+            source, count = programs[cuts[0][2:]].source, _count(rows)
+            results, carry = source.results.packing.empty(count), source.empty_carry()
+            for block in cuts if count else ():
+                packs = source.inputs.pack(rows, block.items, block.lanes, block.width)
+                carry = programs[block[2:]].run(packs, block.lanes, results, block.items, carry)
+        return jax.tree.unflatten(source.results.structure, results)
 
     def _program(self, signature: Signature, static: dict[str, Any]) -> Program:
         known = self._programs.get(signature)
-        return known or self._programs.setdefault(signature, Program(Source(self.function, signature, static)))
+        if known and known.source.dependencies.are_unchanged():
+            return known
+        with _making:  # so that two threads do not both compile it
+            if self._programs.get(signature) is known:
+                self._programs[signature] = Program(Source(self.function, signature, static))
+            return self._programs[signature]
+
+
+def _key_of(static: dict[str, Any]) -> Hashable:
+    """Equal for keywords that have the same types and equal values, as in `jax.jit`."""
+    for name, value in static.items():
+        try:
+            hash(value)
+        except TypeError as error:
+            raise InputError(
+                f"the keyword {name} is static, so it must be hashable ({error}); "
+                "give a tuple, or pass an array by position with the items on its first axis"
+            ) from None
+    return tuple((name, _typed(static[name])) for name in sorted(static))
+
+
+def _typed(value: Any) -> tuple[Any, ...]:
+    """1, 1.0 and True are equal, and so are the two zeros, but they are traced differently."""
+    if isinstance(value, tuple):
+        return type(value), *map(_typed, value)
+    return type(value), value.hex() if isinstance(value, float) else value
 
 
 class Batched(_Kernel, Generic[Result]):
     """A pure JAX function of one item, compiled once and run over NumPy arrays of any number of items.
 
     Positional arguments are pytrees whose leaves have the items on their first axis, and so is the result; a Python
-    number stands for the same value in every item. Keyword arguments are static, and must have a telling `repr`.
+    number stands for the same value in every item. Keyword arguments are static, and must be hashable.
     An item's result does not depend on its neighbours or on its place in the batch.
     """
 
@@ -108,8 +138,9 @@ def batched(function: Callable[..., Result]) -> Callable[..., Result]:
     """Run a pure JAX function of one item over many, as jaxod runs its own: `jit(vmap(function))`, tuned for a CPU.
 
     The returned function takes arrays, or pytrees of them, with the items on their first axis, and gives NumPy arrays.
-    A number stands for the same value in every item, and keyword arguments are static. It compiles once for any number
-    of items, and keeps the code on disk. Inside `jit`, `grad` or `vmap` it is plain `vmap`.
+    A number stands for the same value in every item, and keyword arguments are static and must be hashable. It
+    compiles once for any number of items, and keeps the code on disk. Inside `jit`, `grad` or `vmap` it is plain
+    `vmap`.
     """
     if not callable(function):
         raise InputError(f"batched takes a function of one item, not a {type(function).__name__}")

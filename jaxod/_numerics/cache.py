@@ -22,11 +22,11 @@ import numpy as np
 import platformdirs
 from jax.stages import Compiled
 
+from jaxod._numerics import jax_settings, source
 from jaxod._numerics.blocks import device
 
 _UNUSED_SECONDS = 30 * 86_400
 _SEAL_BYTES = 32
-_PACKAGE = Path(__file__).parents[1]
 _IMPORTED = time.time()
 
 _expected: dict[str, Future[Compiled | None]] = {}
@@ -98,17 +98,14 @@ def copy(key: str, alias: str) -> None:
 @cache
 def source_fingerprint() -> str | None:
     """Changes whenever any of jaxod's code does. None if the files may not be the code that is running."""
-    digest = hashlib.sha256()
     with suppress(OSError):
-        for path in sorted(_PACKAGE.rglob("*.py")):
-            digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
         if _source_is_as_imported():
-            return digest.hexdigest()
+            return source.DIGEST
     return None
 
 
 def _source_is_as_imported() -> bool:
-    return max((path.stat().st_mtime for path in _PACKAGE.rglob("*.py")), default=_IMPORTED) < _IMPORTED
+    return max((path.stat().st_mtime for path in source.PACKAGE.rglob("*.py")), default=_IMPORTED) < _IMPORTED
 
 
 def _seal(path: Path, content: bytes) -> bytes:
@@ -157,7 +154,8 @@ def _path(key: str) -> Path | None:
     status = folder.stat()
     if hasattr(os, "getuid") and (status.st_uid not in (0, os.getuid()) or status.st_mode & 0o022):
         return None
-    return folder / f"{hashlib.sha256((_machine() + key).encode()).hexdigest()}.kernel"
+    name = hashlib.sha256((_machine() + jax_settings.of_compiling() + key).encode()).hexdigest()
+    return folder / f"{name}.kernel"
 
 
 @cache

@@ -1,8 +1,8 @@
 """A kernel compiled for one kind of item and one size of block."""
 
-import sys
+import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache as remembered
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ from jax import Array
 from jax.stages import Compiled, Lowered
 from numpy.typing import NDArray
 
-from jaxod._numerics import blocks, cache
+from jaxod._numerics import blocks, cache, jax_settings
+from jaxod._numerics.dependencies import Dependencies
 from jaxod._numerics.packing import Packing
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -30,7 +31,7 @@ class Signature(NamedTuple):
 
     leaves: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]  # of one item
     structure: Any
-    static: str
+    static: Hashable
     carried: int  # how many of the leaves are a scan's carry; the last one then marks the first row of each run
     width: int
     chunk: int
@@ -55,15 +56,16 @@ class Source:
             return function(*jax.tree.unflatten(signature.structure, leaves), **static)
 
         self._of_leaves = jax.jit(of_leaves)
+        keywords, nodes = tuple(sorted(static.items())), _nodes_of(signature.structure)
+        self.dependencies = Dependencies(function, keywords, nodes, blocks.over_block, Packing)
 
     @cached_property
     def alias(self) -> str | None:
-        """A key that needs no tracing. Only jaxod's own functions are known by their source."""
-        module, name = (getattr(self.function, part, None) or "" for part in ("__module__", "__qualname__"))
-        # A closure may hold anything, and a wrapper such as `jax.grad` takes the name of what it wraps.
-        own = module.startswith("jaxod.") and getattr(sys.modules.get(module), name, None) is self.function
-        fingerprint = cache.source_fingerprint()
-        return repr((module, name, self.signature, fingerprint)) if own and fingerprint else None
+        """A key that needs no tracing. There is none if the user's own code is among the kernel's dependencies."""
+        digest, fingerprint = self.dependencies.digest, cache.source_fingerprint()
+        form = self.signature._replace(structure=None, static=None)  # those two are in the digest
+        settings = hashlib.sha256(jax_settings.of_tracing().encode()).hexdigest()
+        return repr((digest, form, settings, fingerprint)) if digest and fingerprint else None
 
     @cached_property
     def results(self) -> Results:
@@ -72,7 +74,8 @@ class Source:
         if key and (stored := cache.load_notes(key)):
             return stored
         shapes = (jax.ShapeDtypeStruct(*leaf) for leaf in self.signature.leaves)
-        returned = jax.eval_shape(self._of_leaves, *shapes)
+        with jax_settings.tracing(self.dependencies.version):
+            returned = jax.eval_shape(self._of_leaves, *shapes)
         made, structure = jax.tree.flatten(returned[1] if self.signature.carried else returned)
         results = Results(structure, Packing((leaf.shape, leaf.dtype) for leaf in made))
         if key:
@@ -95,8 +98,14 @@ class Source:
 
     def lower(self, name: str = "kernel") -> Lowered:
         block, shapes = self.over_block(name)
-        with jax.default_device(self.device):
+        with jax_settings.tracing(self.dependencies.version), jax.default_device(self.device):
             return block.lower(*shapes)
+
+
+def _nodes_of(structure: Any) -> tuple[Any, ...]:
+    """A pytree's structure as nested tuples, with its classes and static data themselves in place of their names."""
+    kind, data = structure.node_data() or (None, None)
+    return kind, tuple(data) if isinstance(data, list) else data, *map(_nodes_of, structure.children())
 
 
 class Program:

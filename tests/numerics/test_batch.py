@@ -57,6 +57,46 @@ def test_arrays_of_unequal_length_are_refused():
         Batched(jnp.add)(np.ones(2), np.ones(3))
 
 
+def test_static_keywords_are_told_apart_by_value_and_type():
+    class Table(tuple):
+        def __repr__(self):
+            return "a long table"
+
+    scaled = jaxod.batched(lambda x, *, table: x * table[0])
+    assert [scaled(np.ones(1), table=Table([entry]))[0] for entry in (1.0, 2.0, 3.0)] == [1, 2, 3]
+    assert [scaled(np.ones(1, int), table=(one,)).dtype for one in (1, 1.0)] == [np.int64, np.float64]
+    assert [np.signbit(scaled(np.ones(1), table=(zero,))[0]) for zero in (0.0, -0.0)] == [False, True]
+
+
+@pytest.mark.parametrize("table", [np.ones(2000), jnp.ones(3), [1.0], (np.ones(2),)])
+def test_an_unhashable_keyword_is_refused(table):
+    with pytest.raises(jaxod.InputError, match="table is static, so it must be hashable"):
+        jaxod.batched(lambda x, *, table: x * table[0])(np.ones(1), table=table)
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        (jax.numpy_rank_promotion, "raise"),
+        (jax.numpy_dtype_promotion, "strict"),
+        (jax.default_matmul_precision, "BF16_BF16_F32"),
+        (jax.debug_nans, True),
+        (jax.debug_infs, True),
+        (jax.disable_jit, True),
+        (jax.transfer_guard, "disallow"),
+    ],
+)
+def test_a_setting_of_jaxs_does_not_break_a_kernel(setting, value):
+    def careless(matrix, vector, count):
+        return (matrix * vector) @ vector / count
+
+    with setting(value):
+        before = jax.config.values
+        found = Batched(careless)(np.ones((3, 2, 2)), np.array([[1, 1 + 1e-9], [1, 1], [0, 0]]), np.array([2, 0, 0]))
+        assert jax.config.values == before
+    np.testing.assert_allclose(found[:, 0], [1 + 1e-9, np.inf, np.nan], rtol=1e-14)
+
+
 def test_a_result_outlives_later_calls():
     double = Batched(lambda x, empty: (2 * x, empty))
     results = [double(np.full(3, value), np.ones((3, 0)))[0] for value in (1.0, 2.0, 3.0)]

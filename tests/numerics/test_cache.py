@@ -115,6 +115,22 @@ def test_source_edited_since_the_import_is_not_trusted(monkeypatch):
     assert cache.source_fingerprint.__wrapped__() is None
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("jax_disable_most_optimizations", True), ("jax_exec_time_optimization_effort", -1.0)]
+)
+def test_code_compiled_under_another_setting_does_not_outlast_it(tmp_path, monkeypatch, name, value):
+    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path / "empty"))
+    usual, compiled, compile_ = jax.config.values[name], [], Lowered.compile
+    jax.config.update(name, value)
+    try:
+        wraps_right()
+    finally:
+        jax.config.update(name, usual)
+    monkeypatch.setattr(Lowered, "compile", lambda *arguments: compiled.append(1) or compile_(*arguments))
+    wraps_right()
+    assert compiled == [1]
+
+
 def test_jaxs_own_cache_does_not_poison_it(tmp_path):
     script = """
 import os, sys, jax, numpy as np
