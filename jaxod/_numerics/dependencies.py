@@ -41,44 +41,39 @@ _OF_FIELDS = {"_tuplegetter", "member_descriptor", "_HAS_DEFAULT_FACTORY_CLASS"}
 
 
 class _Watch:
-    """Items, attributes, containers and arrays, with what they held."""
+    """Items, attributes, the sizes of containers and the contents of arrays, each with what it was."""
 
     def __init__(self) -> None:
-        self.lookups: list[Callable[[], Any]] = []
-        self.values: list[Any] = []
-        self.containers: list[Any] = []
-        self.sizes: list[int] = []
-        self.arrays: list[tuple[Any, bytes]] = []
+        # By the identity of the owner and the key, so that what many functions use is looked at once.
+        self.lookups: dict[tuple[int, Any], Callable[[], Any]] = {}
+        self.values: dict[tuple[int, Any], Any] = {}
+        self.measures: dict[int, tuple[Callable[[], Any], Any]] = {}
 
     def item(self, space: Any, key: Any) -> Any:
-        return self._value(partial(operator.getitem, space, key))
+        return self._look((id(space), key), partial(operator.getitem, space, key))
 
     def attribute(self, owner: Any, name: str) -> Any:
-        return self._value(partial(getattr, owner, name, None))
+        return self._look((id(owner), name), partial(getattr, owner, name))
 
-    def _value(self, lookup: Callable[[], Any]) -> Any:
-        self.values.append(value := lookup())
-        self.lookups.append(lookup)
-        return value
+    def _look(self, place: tuple[int, Any], lookup: Callable[[], Any]) -> Any:
+        self.lookups[place], self.values[place] = lookup, lookup()
+        return self.values[place]
 
-    def size(self, container: Any) -> None:
-        self.containers.append(container)
-        self.sizes.append(len(container))
+    def measure(self, owner: Any, method: Callable[[], Any]) -> None:
+        self.measures[id(owner)] = method, method()
 
     def extend(self, other: "_Watch") -> None:
-        for name, entries in vars(other).items():
-            getattr(self, name).extend(entries)
+        self.lookups |= other.lookups
+        self.values |= other.values
+        self.measures |= other.measures
 
     def holds(self) -> bool:
         """Written for speed, since every call of a kernel asks."""
         try:
-            return (
-                all(map(operator.is_, map(operator.call, self.lookups), self.values))
-                and list(map(len, self.containers)) == self.sizes
-                and all(array.tobytes() == content for array, content in self.arrays)
-            )
-        except LookupError:
+            same = all(map(operator.is_, map(operator.call, self.lookups.values()), self.values.values()))
+        except (LookupError, AttributeError):
             return False
+        return same and all(method() == before for method, before in self.measures.values())
 
 
 class _Node:
@@ -169,12 +164,12 @@ class _Node:
             return self._unknown()
         content = np.asarray(array).tobytes()
         if isinstance(array, np.ndarray):
-            self.watch.arrays.append((array, content))
+            self.watch.measure(array, array.tobytes)
         return f"{type(array).__name__} {array.dtype} {array.shape} {hashlib.sha256(content).hexdigest()}"
 
     def _container(self, container: Any) -> str:
         if not isinstance(container, tuple | frozenset):
-            self.watch.size(container)
+            self.watch.measure(container, container.__len__)
         if isinstance(container, Mapping):
             items = [part for key in container for part in (key, self.watch.item(container, key))]
         elif isinstance(container, list):
@@ -245,7 +240,7 @@ def _node(value: Any) -> _Node:
     if node := _nodes.get(id(value)):
         return node
     node = _Node(value)
-    if any(vars(node.watch).values()):  # the others are quick to describe, and may hold much of the user's memory
+    if node.watch.values or node.watch.measures:  # the rest is quick to describe, and may hold the user's memory
         _nodes[id(value)] = node
         _everything.extend(node.watch)
     return node

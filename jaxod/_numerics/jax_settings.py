@@ -16,9 +16,9 @@ _NEEDED: dict[str, tuple[Any, Any]] = {
     "jax_disable_jit": (jax.disable_jit, False),
     "jax_no_tracing": (jax.no_tracing, False),
     "jax_check_tracer_leaks": (jax.check_tracer_leaks, False),
-    "jax_transfer_guard_host_to_device": (jax.transfer_guard_host_to_device, None),
-    "jax_transfer_guard_device_to_device": (jax.transfer_guard_device_to_device, None),
-    "jax_transfer_guard_device_to_host": (jax.transfer_guard_device_to_host, None),
+    "jax_transfer_guard_host_to_device": (jax.transfer_guard_host_to_device, "allow"),
+    "jax_transfer_guard_device_to_device": (jax.transfer_guard_device_to_device, "allow"),
+    "jax_transfer_guard_device_to_host": (jax.transfer_guard_device_to_host, "allow"),
 }
 # Parts of names: of the settings that steer XLA, and of those that change no kernel.
 _COMPILING = ("optimization", "memory_fitting", "compiler_", "xla_profile", "pgle", "shardy")
@@ -34,7 +34,7 @@ def for_kernels() -> Iterator[None]:
     """On this thread, the settings that kernels are written for."""
     with ExitStack() as stack:
         for name, (setting, value) in _NEEDED.items():
-            if getattr(jax.config, name) != value:
+            if getattr(jax.config, name) not in (value, None):
                 stack.enter_context(setting(value))
         yield
 

@@ -14,7 +14,7 @@ from uuid import uuid4
 import jax
 
 from jaxod._errors import InputError
-from jaxod._numerics import source
+from jaxod._numerics import jax_settings, source
 from jaxod._version import VERSION
 
 Result = TypeVar("Result")
@@ -55,12 +55,13 @@ def hire(
     if threads is not None and threads < 1:
         raise InputError(f"the number of workers must be at least 1, not {threads}")
     if scheduler is not None:
-        with _connect(scheduler) as cluster:
+        with jax_settings.for_kernels(), _connect(scheduler) as cluster:
             yield Workers(cluster.run, progress)
         return
     pool = ThreadPoolExecutor(threads or core_count())
     try:
-        yield Workers(partial(_on_threads, pool), progress)
+        with jax_settings.for_kernels():  # a job may also call an equation outside any kernel
+            yield Workers(partial(_on_threads, pool), progress)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -70,7 +71,7 @@ def core_count() -> int:
 
 
 def _in_float64(function: Callable[..., Result], shared: tuple[Any, ...], chunk: Any) -> Result:
-    with jax.enable_x64():  # a setting of the thread, which a worker does not inherit
+    with jax.enable_x64(), jax_settings.for_kernels():  # settings of the thread, which a worker does not inherit
         return function(chunk, *shared)
 
 

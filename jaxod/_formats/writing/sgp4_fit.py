@@ -10,6 +10,7 @@ from sgp4.api import WGS72, Satrec
 from jaxod._dynamics.atmosphere import density
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS, MU
 from jaxod._formats.writing.sampling import Floats
+from jaxod._numerics import jax_settings
 
 FEWEST_SAMPLES = 8  # for seven parameters
 
@@ -80,6 +81,7 @@ class _Problem:
         return parameters
 
 
+@jax_settings.for_kernels()
 def implied_bstar(drag_m2_kg: Floats, perigee_km: Floats) -> Floats:
     """The B* with which SGP4's air brakes an object as the mean atmosphere does, at this distance from the centre."""
     radius = np.maximum(perigee_km, EARTH_RADIUS + _AIR_BASE)
