@@ -14,7 +14,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from functools import cached_property, partial
-from types import BuiltinMethodType, CodeType, FunctionType, GenericAlias, MethodType, ModuleType, UnionType
+from types import (
+    BuiltinMethodType,
+    CodeType,
+    FunctionType,
+    GenericAlias,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+    UnionType,
+)
 from typing import Any
 
 import jax
@@ -82,7 +91,10 @@ class _Node:
     def __init__(self, value: Any) -> None:
         self.value, self.watch, self.known = value, _Watch(), True
         self.children: list[Any] = []
-        self.text = self._describe(value)
+        try:
+            self.text = self._describe(value)
+        except Exception:  # a user's object may do anything when it is looked at; its kernel is then traced
+            self.text = self._unknown()
 
     def _describe(self, value: Any) -> str:
         kind = type(value)
@@ -97,12 +109,14 @@ class _Node:
             return self._function(value)
         if isinstance(value, type):
             return self._class(value)
+        if isinstance(value, partial) and not _Node(value.func).known:
+            return self._unknown()  # what the user's function is given is the user's too, and may be large
         for wrapper, parts in _WRAPPERS:
             if isinstance(value, wrapper):
                 return self._refer([kind, *(getattr(value, part, None) for part in parts)])
         if isinstance(value, np.ndarray | np.generic | jax.Array) and not isinstance(value, jax.core.Tracer):
             return self._array(value)
-        if isinstance(value, tuple | list | Mapping | set | frozenset):
+        if isinstance(value, tuple) or kind in (list, dict, MappingProxyType, set, frozenset):
             return self._container(value)
         return self._instance(value)
 

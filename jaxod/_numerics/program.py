@@ -2,7 +2,8 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache as remembered
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,7 +75,7 @@ class Source:
         if key and (stored := cache.load_notes(key)):
             return stored
         shapes = (jax.ShapeDtypeStruct(*leaf) for leaf in self.signature.leaves)
-        with jax_settings.tracing(self.dependencies.version):
+        with self._tracing():
             returned = jax.eval_shape(self._of_leaves, *shapes)
         made, structure = jax.tree.flatten(returned[1] if self.signature.carried else returned)
         results = Results(structure, Packing((leaf.shape, leaf.dtype) for leaf in made))
@@ -98,8 +99,14 @@ class Source:
 
     def lower(self, name: str = "kernel") -> Lowered:
         block, shapes = self.over_block(name)
-        with jax_settings.tracing(self.dependencies.version), jax.default_device(self.device):
+        with self._tracing():
             return block.lower(*shapes)
+
+    @contextmanager
+    def _tracing(self) -> Iterator[None]:
+        """The same for the results' form as for the code, so that JAX traces the function only once."""
+        with jax_settings.tracing(self.dependencies.version), jax.default_device(self.device):
+            yield
 
 
 def _nodes_of(structure: Any) -> tuple[Any, ...]:

@@ -101,6 +101,13 @@ def test_all_of_jaxods_kernels_are_known_without_tracing():
     assert [name for name, kernel in kernels.items() if Dependencies(kernel.function).digest is None] == []
 
 
+def test_what_the_user_binds_to_their_own_function_is_not_watched():
+    calls = []
+    kernel = Batched(partial(lambda x, log: log.append(1) or -x, log=calls))
+    assert [kernel(np.ones(1))[0] for _ in range(3)] == [-1] * 3
+    assert calls == [1]
+
+
 def test_static_values_are_known_unless_they_hold_the_users_code():
     def digest(*held):
         # A frozen dataclass of jaxod's, which holds whatever it is given.
