@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxod._version import VERSION
 
 if TYPE_CHECKING:
+    from jaxod._dynamics.forces import Environment, Force
     from jaxod._errors import InputError, InputWarning
     from jaxod._formats.reading import read_stations, read_tracks
     from jaxod._jobs.calibrate import calibrate
@@ -20,17 +21,23 @@ if TYPE_CHECKING:
     from jaxod._jobs.save import load, save
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
     from jaxod._jobs.study import study
+    from jaxod._measurements.errors import RadarError
     from jaxod._numerics.batch import batched
+    from jaxod._settings import Settings
     from jaxod._tables import Linkage, Observations
 
 __version__ = VERSION
 
 # Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
 _HOMES = {
+    "Environment": "_dynamics.forces",
+    "Force": "_dynamics.forces",
     "InputError": "_errors",
     "InputWarning": "_errors",
     "Linkage": "_tables",
     "Observations": "_tables",
+    "RadarError": "_measurements.errors",
+    "Settings": "_settings",
     "Survey": "_jobs.simulate",
     "batched": "_numerics.batch",
     "calibrate": "_jobs.calibrate",
@@ -48,10 +55,14 @@ _HOMES = {
     "study": "_jobs.study",
 }
 __all__ = [
+    "Environment",
+    "Force",
     "InputError",
     "InputWarning",
     "Linkage",
     "Observations",
+    "RadarError",
+    "Settings",
     "Survey",
     "batched",
     "calibrate",

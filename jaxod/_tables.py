@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from jaxod._settings import Settings
 
 STATE_COLUMNS = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 ELEMENT_COLUMNS = ["a_km", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg"]
@@ -63,7 +66,7 @@ STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0)
 DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
 _BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
 EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
-MEAN_ELEMENT_COLUMNS = ["motion", "ex", "ey", "ix", "iy", "longitude"]
+WEIGHT_COLUMNS = ["range", "azimuth", "elevation", "range_rate"]  # 1/σ, in km, s and rad
 
 
 def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
@@ -98,7 +101,7 @@ def no_forces() -> pd.DataFrame:
 
 
 def no_nodes() -> pd.DataFrame:
-    return _empty("track", numbers=["height_km", "sense", *MEAN_ELEMENT_COLUMNS])
+    return _empty("track", numbers=["height_km"])
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,14 @@ class Observations:
     notes: tuple[str, ...] = ()
 
 
+class Declared(NamedTuple):
+    """The names of the user's own forces and radar errors, and of all that a state holds after its elements."""
+
+    forces: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
+    states: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Linkage:
     """Which tracks are one object, and the orbit of each.
@@ -139,11 +150,15 @@ class Linkage:
             its `source`: `measured` or `forecast`.
         manoeuvres: each `burn` or spell of `thrust`, with its window, likeliest `time` and size.
         breakups: each breakup, with its `time`, place and `parent`.
-        clusters: each crowd of neighbours, with about how many `objects` it has and how many are `resolved`.
-        nodes: the mean `height_km` of the orbit at each linked `track`. Its other columns are private.
-        forces: private; what a forecast needs of each object besides its row in `objects`.
+        clusters: each cluster of close neighbours, with about how many `objects` it has and how many are `resolved`.
+        nodes: the mean `height_km` of the orbit at each linked `track`.
+        forces: private; what a store of version 2 has in place of `fits`.
         warnings: what the run found wrong with its input, in sentences.
         reserved_numbers: private; analyst numbers that known or former objects have, which no new object may take.
+        settings: those of the run; None if an earlier release made it.
+        version: of the jaxod that made it; empty likewise.
+        declared: the names of the user's own `forces` and radar `errors`, which later calls must be given again.
+        fits, fit_nodes, weights: private; the trajectories that the other tables are views of, and their points' weights.
     """
 
     tracks: pd.DataFrame
@@ -161,3 +176,9 @@ class Linkage:
     forces: pd.DataFrame = field(default_factory=no_forces)
     warnings: tuple[str, ...] = ()
     reserved_numbers: tuple[int, ...] = ()
+    settings: Settings | None = None
+    version: str = ""
+    declared: Declared = field(default_factory=Declared)
+    fits: pd.DataFrame = field(default_factory=lambda: _empty(numbers=["nodes"]))
+    fit_nodes: pd.DataFrame = field(default_factory=lambda: _empty("track"))
+    weights: pd.DataFrame = field(default_factory=lambda: _empty(numbers=WEIGHT_COLUMNS))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, state_of, straying, weather_variance
+from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, state_of, straying
 from jaxod._dynamics.equinoctial import Elements, mean_longitude, radius_towards
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
@@ -23,8 +23,7 @@ class Comparison(NamedTuple):
 
     normal: Tensor  # [J r]ᵀ[J r], whitened; its last entry is χ²
     log_odds: Tensor  # that a perfect match would not be chance
-    weather: Tensor  # the change of the elements that is best put down to drag not being constant
-    strayed: Tensor  # and to all that the dynamics leave out
+    strayed: Tensor  # the change of the elements that is best put down to what the dynamics leave out
 
 
 def linearise(
@@ -60,9 +59,14 @@ def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) 
     whitened, log_determinant = whiten(covariance, columns)
     equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
     log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - as_measured(track)[3]
-    pull, seconds = whitened[:, 6] @ whitened[:, :6], track.epoch - orbit.epoch
-    weather, strays = weather_variance(orbit.parameters, seconds), straying(orbit.parameters, seconds, dynamics)
-    return Comparison(equations.T @ equations, log_odds, weather * pull, strays**2 * pull)
+    strays = straying(orbit.parameters, track.epoch - orbit.epoch, dynamics)
+    return Comparison(equations.T @ equations, log_odds, strays**2 * (whitened[:, 6] @ whitened[:, :6]))
+
+
+def updated(orbit: Orbit, normal: Tensor) -> Orbit:
+    """The Kalman update of an orbit by a track, from the normal equations of their `Comparison`."""
+    covariance = orbit.covariance - orbit.covariance @ normal[:7, :7] @ orbit.covariance
+    return orbit._replace(parameters=orbit.parameters + orbit.covariance @ normal[:7, 7], covariance=covariance)
 
 
 def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
@@ -81,7 +85,7 @@ def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
     return lead**3 / (lead**2 + _STRAIGHT**2)
 
 
-_compare = Batched(compare)
+_compare, update_all = Batched(compare), Batched(updated)
 
 
 def compare_all(orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None) -> Comparison:

@@ -1,7 +1,7 @@
-"""The refined fit of one object in pure JAX, from its echoes to its orbit, with derivatives.
+"""The arc fit of one object in pure JAX, from its echoes to its orbit, with derivatives.
 
-Its equations are those of the batched fit. What that fit decides on the host (which points are wild, how much each
-track counts, what the fuller forces add) comes ready in a `Problem`, and is held fixed.
+Its equations are those of the batched fit. What that fit decides on the host (which points are outliers, and how much
+each track counts) comes ready in an `ArcProblem`, and is held fixed.
 """
 
 from functools import partial
@@ -15,13 +15,12 @@ from jax import Array, lax
 from jaxod._arcs.columns import osculate
 from jaxod._arcs.comparison import compare
 from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior, state_of
-from jaxod._dynamics.short_arc import coast
+from jaxod._dynamics.constants import EARTH_SPIN
+from jaxod._dynamics.short_arc import reversibly_coasted
 from jaxod._measurements.route import Route, point_residuals
 from jaxod._measurements.sighting import Earth, Echo, Radar, sight
-from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
 from jaxod._numerics.lanewise import lanewise
-from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.minimum import Terms, minimum
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.status import Status
@@ -33,7 +32,7 @@ from jaxod._tracks.track import Track
 _SAME_INSTANT = 1e-3  # s
 
 
-class Problem(NamedTuple):
+class ArcProblem(NamedTuple):
     """All that a fit needs besides the echoes and the radars. Its fields are not part of the public interface."""
 
     start: Orbit
@@ -43,7 +42,7 @@ class Problem(NamedTuple):
     tracks: Track  # a row for each; their coordinates are only first guesses
     present: Floats  # of each track: 1, or 0 for one that only fills the array
     station: Indices  # of each track
-    corrections: Floats  # of each track
+    tags: Floats  # of each point: the time tag that its `earth` belongs to
     earth: Earth  # of each point
     routes: Route  # of each point
     steps: Indices  # of each point: for `coast`
@@ -61,31 +60,20 @@ class Solution(NamedTuple):
     status: Scalar
 
 
-def solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
-    """The maximum-likelihood orbit of one object. `jit`, `vmap`, `grad` and `jacfwd` all work through it.
-
-    Args:
-        echoes: the measurements, each field of shape (tracks, points).
-        radars: the stations, each field with one value for each.
-        problem: the starting orbit and the weights, as `prepare` gives them for one object.
-    """
-    require_float64()
-    return _solve(echoes, radars, problem)
-
-
 @jax.jit
-def _solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
+def solve_arc(echoes: Echo, radars: Radar, problem: ArcProblem) -> Solution:
+    """Compress each track, and fit one arc to those. Both minima are differentiated by the implicit function theorem."""
     problem = lax.stop_gradient(problem)
     start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
     readings = _readings(echoes, radars, problem)
     priors, oblateness = problem.priors / np.sqrt(readings.shape[1]), jnp.full_like(tracks.epoch, dynamics.oblateness)
     points = (
         (tracks.view, oblateness, tracks.coordinates, priors),
-        (problem.earth, problem.routes, problem.steps, problem.weights),
+        (problem.tags - tracks.epoch[:, None], problem.earth, problem.routes, problem.steps, problem.weights),
     )
     arcs = jax.vmap(partial(minimum, _POINTS))(tracks.coordinates, readings, points)
 
-    members = (start, dynamics, problem.present.sum()), (tracks, problem.corrections, problem.present)
+    members = (start, dynamics, problem.present.sum()), (tracks, problem.present)
     fit = minimum(_TRACKS, start.parameters, arcs.unknowns, members)
 
     found = lax.stop_gradient(fit)
@@ -106,7 +94,7 @@ def _solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
     return Solution(state, covariance, drag, chi2, status)
 
 
-def _readings(echoes: Echo, radars: Radar, problem: Problem) -> Array:
+def _readings(echoes: Echo, radars: Radar, problem: ArcProblem) -> Array:
     """For each point, the fields of its echo and then those of its radar."""
     # Seconds since 2000 would round away a small change of the clock.
     echoes = echoes._replace(time=echoes.time - problem.tracks.epoch[:, None])
@@ -118,37 +106,25 @@ def _point_residuals(
     coordinates: Array,
     reading: Array,
     track: tuple[View, Scalar, Array, Array],
-    point: tuple[Earth, Route, Scalar, Array],
+    point: tuple[Scalar, Earth, Route, Scalar, Array],
 ) -> Array:
     """With the point's share of the track's prior."""
-    (view, oblateness, centre, prior), (earth, route, steps, weights), split = track, point, len(Echo._fields)
+    (view, oblateness, centre, prior), (tag, earth, route, steps, weights), split = track, point, len(Echo._fields)
+    earth = earth._replace(rotation=earth.rotation + EARTH_SPIN * (reading[0] - tag))
     sighting = sight(Echo(*reading[:split]), Radar(*reading[split:]), earth)
-    state = _coasted(jnp.stack([*to_state(coordinates, view).components, sighting.time]), steps, oblateness)
+    state = reversibly_coasted(jnp.stack([*to_state(coordinates, view).components, sighting.time]), steps, oblateness)
     return jnp.concatenate(
         [point_residuals(State.of(state), sighting, route) * weights, (centre - coordinates) * prior]
     )
 
 
-@jax.custom_jvp
-def _coasted(state_and_seconds: Array, steps: Scalar, oblateness: Scalar) -> Array:
-    *state, seconds = state_and_seconds
-    return jnp.stack(coast(State.of(state), seconds, steps, oblateness).components)
-
-
-@_coasted.defjvp
-def _coasted_jvp(primals: tuple[Array, Scalar, Scalar], tangents: tuple[Array, Scalar, Scalar]) -> tuple[Array, Array]:
-    """Through the whole Jacobian, since reverse mode cannot follow a loop whose length varies."""
-    state, jacobian = with_jacobian(lambda start: _coasted.fun(start, *primals[1:]), primals[0])
-    return state, jacobian @ tangents[0]
-
-
 def _track_normal(
-    parameters: Array, coordinates: Array, group: tuple[Orbit, Dynamics, Scalar], member: tuple[Track, Array, Scalar]
+    parameters: Array, coordinates: Array, group: tuple[Orbit, Dynamics, Scalar], member: tuple[Track, Scalar]
 ) -> Array:
     """With the track's share of the drag prior."""
-    (start, dynamics, size), (track, correction, present) = group, member
+    (start, dynamics, size), (track, present) = group, member
     orbit = start._replace(parameters=parameters, covariance=jnp.zeros((7, 7)))
-    normal = compare(orbit, track._replace(coordinates=coordinates), correction, dynamics).normal
+    normal = compare(orbit, track._replace(coordinates=coordinates), jnp.zeros(6), dynamics).normal
     centre, scale, _ = drag_prior(parameters, dynamics)
     weight, penalty = drag_loss(pull := (centre - parameters[6]) / scale)
     prior = jnp.array([[weight / scale**2, weight * pull / scale], [weight * pull / scale, penalty]])

@@ -8,15 +8,15 @@ from jaxod._arcs.comparison import compare_all
 from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior
 from jaxod._dynamics.constants import MU, REENTRY_RADIUS
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.least_squares import minimise
-from jaxod._numerics.linear import invert
+from jaxod._numerics.least_squares import Limits, minimise
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._tracks.track import LOG_CROWDING, Track
+from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._tracks.track import Track
 
 _LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
 
-drag_priors, _invert = Batched(drag_prior), Batched(invert)
+drag_priors = Batched(drag_prior)
 
 
 class Fit(NamedTuple):
@@ -50,38 +50,30 @@ def fit_orbits(
     runs: Runs,
     tracks: Track,
     dynamics: Dynamics,
-    corrections: Floats | None = None,
     *,
     persevere: bool = False,
-    informed: bool = False,
 ) -> Fit:
     """Fit an orbit, at the epoch of its start, to each run of `tracks`.
 
-    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object. An `informed`
-    fit counts the start and its covariance as a measurement, in place of the priors on the elements and on drag.
+    Unless told to `persevere`, it gives up on a group as soon as that is clearly not one object.
     """
     log_odds = np.zeros(len(runs))
-    information, log_spread = _invert(start.covariance) if informed else (None, 0.0)
 
     def normal_equations(groups: Indices, parameters: Floats) -> Floats:
         chosen, rows = runs.select(groups)
         owner = groups[chosen.owner]
         exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
         some = tracks if len(groups) == len(runs) else take(tracks, rows)
-        normal, odds, *_ = compare_all(exact, some, dynamics, None if corrections is None else corrections[rows])
+        normal, odds, *_ = compare_all(exact, some, dynamics)
         normal = chosen.sum(normal)
-        log_odds[groups] = chosen.sum(odds)
-        if information is None:
-            log_odds[groups] += _add_drag_prior(normal, parameters, dynamics)
-        else:
-            pull = np.dstack([np.broadcast_to(np.eye(7), (len(groups), 7, 7)), start.parameters[groups] - parameters])
-            normal += pull.mT @ information[groups] @ pull
+        log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
         return normal
 
     hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
     with np.errstate(all="ignore"):
-        solution = minimise(normal_equations, start.parameters, hopeless=hopeless, iterations=25 if persevere else 12)
-        log_odds += -(log_spread + 7 * np.log(2 * np.pi)) / 2 if informed else log_crowding(solution.parameters)
+        limits = Limits(hopeless=hopeless, iterations=25 if persevere else 12)
+        solution = minimise(normal_equations, start.parameters, limits)[0]
+        log_odds += tracks.log_clutter[runs.starts] + log_volume_of_elements(solution.parameters.T)
         log_odds += (7 * np.log(2 * np.pi) - solution.log_information) / 2
         log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
     orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
@@ -99,7 +91,7 @@ def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> F
     return -np.log(scale * np.sqrt(2 * np.pi))
 
 
-def log_crowding(parameters: Floats) -> Floats:
-    """The crowding of objects per unit cell of the elements."""
-    motion, _, _, ix, iy = parameters[:, :5].T
-    return LOG_CROWDING + np.log(4 * MU**2 / (3 * motion**2 * (1 + ix**2 + iy**2) ** 2))
+def log_volume_of_elements(elements: Tensor) -> Scalar:
+    """The logarithm of the km³ (km/s)³ in a unit cell of the elements, which are on the first axis."""
+    motion, _, _, ix, iy = elements[:5]
+    return elements.__array_namespace__().log(4 * MU**2 / (3 * motion**2 * (1 + ix**2 + iy**2) ** 2))

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from jaxod._arcs.orbit import CORRECTED, KEPLER, ZONAL, Dynamics
+from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics
 from jaxod._errors import InputError
 
 
@@ -24,10 +24,5 @@ class ForceModel(StrEnum):
 
     @property
     def search(self) -> Dynamics:
-        """The theory that leads up to the final fit."""
+        """The theory of the search, and of any orbit that is fitted as one arc."""
         return KEPLER if self is ForceModel.KEPLER else ZONAL
-
-    @property
-    def arc(self) -> Dynamics:
-        """The theory of an orbit that is fitted as one arc."""
-        return CORRECTED if self is ForceModel.FULL else self.search

@@ -8,13 +8,14 @@ from jaxod._dynamics import zonal
 from jaxod._dynamics.atmosphere import unit_speed_up
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS
 from jaxod._dynamics.equinoctial import Elements, mirror, semimajor_axis
+from jaxod._dynamics.forces import DRAG
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Tensor
 
-# Cd·A/m of debris, m²/kg: Student's t, whose tails hold foils and an atmosphere ten times denser than the mean.
-TYPICAL_DRAG, DRAG_SPREAD, DRAG_FREEDOM = 0.03, 0.15, 3
-WEATHER = 0.15  # the share of drag that changes from day to day
+# The prior of the ballistic coefficient Cd·A/m, m²/kg: Student's t.
+TYPICAL_DRAG, DRAG_SPREAD, DRAG_FREEDOM = DRAG.mean, DRAG.sigma, 3
+DRAG_VARIATION = 0.15  # the share of drag that changes from day to day
 
 
 class Orbit(NamedTuple):
@@ -43,8 +44,6 @@ KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, a
 # What is left is mostly the Earth's tesseral harmonics.
 ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
 DRIVEN = ZONAL._replace(climb=3.0)
-# With numerical corrections: harmonics of high degree, sunlight, tides, and the radar's own calibration.
-CORRECTED = Dynamics(oblateness=1.0, air=1.0, size=0.005, shape=0.015, plane=0.012, along=0.03, daily=0.012)
 
 
 def elements_after(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
@@ -84,14 +83,17 @@ def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
     size, shape = (1.5 * motion * dynamics.size) ** 2, dynamics.shape**2 + slow
     plane = (dynamics.plane**2 + slow) * ((1 + ix**2 + iy**2) / 2) ** 2
     steady = jnp.stack([size, shape, shape, plane, plane, dynamics.along**2 + 4 * slow]) / a**2
-    return jnp.sqrt(steady + weather_variance(parameters, seconds))
+    return jnp.sqrt(steady + _drag_variance(parameters, seconds))
 
 
-def weather_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
+def _drag_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
     """The part of `straying`, squared, that comes from drag not being constant."""
     motion, ex, ey, *_, speed_up = parameters
     gain = speed_up * seconds
-    size, shape = (WEATHER * gain * motion) ** 2, gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3)  # drag rounds it
+    size, shape = (
+        (DRAG_VARIATION * gain * motion) ** 2,
+        gain**2 * jnp.minimum(1e4 * (ex**2 + ey**2), 0.3),
+    )  # drag rounds it
     return jnp.stack([size, shape, shape, 0 * size, 0 * size, size * (seconds / 2) ** 2])
 
 

@@ -18,7 +18,6 @@ from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._preliminary.search import infang_roots
 
-PAIR_LIMIT = float(chi2_limit(6, 1e-4))
 _LEAD_OVER_RIVAL = 1.0  # log odds over the next best number of revolutions
 _PLAUSIBLE_LEAD = 4.5  # standard deviations
 _MOST_TURNS = 15
@@ -30,10 +29,11 @@ class Pairings(NamedTuple):
 
     pair: Indices
     fit: Fit
+    fits: Flags  # it has passed the χ² test
 
     @property
     def acceptable(self) -> Flags:
-        return self.fit.converged & (self.fit.chi2 < PAIR_LIMIT) & self.fit.physical
+        return self.fit.converged & self.fits & self.fit.physical
 
 
 def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics, screen: float) -> Pairings:
@@ -56,7 +56,7 @@ def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynam
     fit = fit_from(start, np.arange(len(pair)))
     if len(astray := rooted[~fit.converged[rooted]]):
         put(fit, astray, fit_from(guess, astray))
-    return Pairings(pair, fit)
+    return Pairings(pair, fit, fit.chi2 < chi2_limit(6, tracks.settings.pair_rejection_probability))
 
 
 def _mean_elements(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
@@ -96,11 +96,11 @@ def _starts(match: Match, screen: float) -> tuple[Indices, Floats]:
 
 def choose(pairings: Pairings, count: int) -> tuple[Indices, Indices]:
     """For each of `count` pairs, its status and the row of its best orbit (-1 where it has no acceptable one)."""
-    pair, fit = pairings
+    pair, fit, fits = pairings
     status, best = np.full(count, Status.NO_MATCH), np.full(count, -1)
     status[pair] = Status.NOT_CONVERGED
-    status[pair[np.isfinite(fit.chi2) & (fit.chi2 >= PAIR_LIMIT)]] = Status.POOR_FIT
-    status[pair[fit.converged & (fit.chi2 < PAIR_LIMIT)]] = Status.UNPHYSICAL
+    status[pair[np.isfinite(fit.chi2) & ~fits]] = Status.POOR_FIT
+    status[pair[fit.converged & fits]] = Status.UNPHYSICAL
     good = np.flatnonzero(pairings.acceptable)
     winners = good[rank_within(pair[good], -fit.log_odds[good]) == 0]
     status[pair[winners]], best[pair[winners]] = Status.OK, winners

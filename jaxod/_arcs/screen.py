@@ -74,7 +74,8 @@ def as_if_circular(track: Track) -> Track:
     sine = jnp.sqrt(1 - cosine**2) * jnp.where(dot(state.velocity - site.velocity, level) < 0, -1.0, 1.0)
     view = View(site, direction, unit(rising) * cosine + level * sine)
     coordinates = track.coordinates * np.array([1.0, 1.0, 0.0, 0.0, 1.0, 0.0])
-    return _nearly_circular(Track(track.epoch, view, coordinates, track.covariance * np.eye(6)), _MOSTLY_CIRCULAR)
+    level_track = track._replace(view=view, coordinates=coordinates, covariance=track.covariance * np.eye(6))
+    return _nearly_circular(level_track, _MOSTLY_CIRCULAR)
 
 
 def _nearly_circular(track: Track, within: float) -> Track:

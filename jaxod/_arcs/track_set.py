@@ -1,7 +1,8 @@
 """Tracks in every form that the solvers take, made once from their points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -11,21 +12,32 @@ from jaxod._arcs.screen import Match, circular_tracks, lone_orbits, match_all
 from jaxod._measurements.attributable import Attributable
 from jaxod._measurements.passes import observe, whole_tracks
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, copy, put, take
+from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
+from jaxod._settings import DEFAULTS, Settings
 from jaxod._tracks.compression import all_plain, fit_tracks
 from jaxod._tracks.track import PLAIN, ROUGH_RANGE, Track, ranks
 
 _ROUGH_HEADING = 0.15  # rad
 
 
+jax.tree_util.register_static(Settings)  # so that they stay with any rows that are taken
+
+
 class TrackSet(NamedTuple):
-    """A row for each track."""
+    """A row for each track, and the settings under which they are linked."""
 
     tracks: Track
     lone: Orbit  # from that track alone; NaN for a weak one
     attributables: Attributable
     station: Indices
     status: Indices
+    settings: Settings
+
+    @property
+    def gate(self) -> float:
+        """The χ² of a track's six coordinates, beyond which it is not of the orbit that it is held against."""
+        return float(chi2_limit(6, self.settings.track_rejection_probability))
 
     @property
     def epoch(self) -> Floats:
@@ -64,21 +76,26 @@ class TrackSet(NamedTuple):
 
 
 def compress(
-    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, workers: Workers, doubt: Floats | None = None
+    points: pd.DataFrame,
+    stations: pd.DataFrame,
+    dynamics: Dynamics,
+    workers: Workers,
+    allowance: Floats | None = None,
+    settings: Settings = DEFAULTS,
 ) -> tuple[TrackSet, Floats]:
     """The tracks of a table of points, in its order, and the weights of the points' measurements.
 
-    `doubt` is as for `fit_tracks`.
+    `allowance` is as for `fit_tracks`.
     """
-    shared = stations, dynamics, not all_plain(points), doubt
-    return concatenate(workers.map("Fitting tracks", _compress, whole_tracks(points), *shared))
+    options = {"readings": not all_plain(points), "allowance": allowance, "settings": settings}
+    return concatenate(workers.map("Fitting tracks", _compress, whole_tracks(points), stations, dynamics, options))
 
 
 def _compress(
-    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, readings: bool, doubt: Floats | None
+    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, options: dict[str, Any]
 ) -> tuple[TrackSet, Floats]:
     passes = observe(points, stations)
-    tracks, status, weights, *_ = fit_tracks(passes, dynamics.oblateness, readings=readings, doubt=doubt)
+    tracks, status, weights, *_ = fit_tracks(passes, dynamics.oblateness, **options)
     lone = lone_orbits(tracks._replace(reading=None), 0.0, dynamics)
     lone.parameters[ranks(tracks) < 6] = np.nan
-    return TrackSet(tracks, lone, attributables(passes), passes.station, status), weights
+    return TrackSet(tracks, lone, attributables(passes), passes.station, status, options["settings"]), weights

@@ -126,7 +126,7 @@ class _Search:
         regrown = self.grow(self.still_free(self.pairs), self.finder_of_free())
         small = distinct(join([self.still_free(self.small), regrown]))
         small = small.select((small.passes(self.tracks) >= size) & (small.fit.log_odds > _LEAST_ODDS))
-        self.settle(join([self.objects, small.select(is_unrivalled(small))]))
+        self.settle(join([self.objects, small.select(is_unrivalled(small, self.tracks.settings))]))
 
 
 def _best_of_their_tracks(pairs: Groups, count: int) -> Flags:

@@ -12,7 +12,6 @@ from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 
 HORIZON = 10 * DAY  # how far from its tracks an orbit is trusted
-MEMBER_LIMIT = 32.0  # χ² of a track's six coordinates; chance exceeds it once in 60,000
 _LEAST_ODDS = -4.0
 _SAME_INSTANT = 1.0  # s
 _SEARCHES = 3
@@ -25,7 +24,7 @@ def grow(groups: Groups, tracks: TrackSet, finder: Finder, dynamics: Dynamics) -
     for _ in range(_SEARCHES):
         before = groups.select(active)
         after = _add_tracks(before, *_outsiders(before, tracks, finder), tracks, dynamics)
-        after = drop_misfits(after, 1.5 * MEMBER_LIMIT, tracks, dynamics)
+        after = drop_misfits(after, 1.5 * tracks.gate, tracks, dynamics)
         groups = _replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
             break
@@ -46,11 +45,11 @@ def _outsiders(groups: Groups, tracks: TrackSet, finder: Finder) -> tuple[Indice
 
 def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet, dynamics: Dynamics) -> Groups:
     """Take the surest tracks first, a few at a time, so that each is judged by the best orbit to be had."""
-    careful, crowded = np.zeros(len(groups.runs), bool), _in_crowds(groups, group, track, tracks)
+    careful, clustered = np.zeros(len(groups.runs), bool), _in_clusters(groups, group, track, tracks)
     for _ in range(_MOST_STEPS):
         chi2, log_odds = affinity(take(groups.fit.orbit, group), track, tracks, dynamics)
-        fitting = (chi2 < MEMBER_LIMIT) & (log_odds > _LEAST_ODDS)
-        if len(rows := np.flatnonzero(fitting & crowded[group])):
+        fitting = (chi2 < tracks.gate) & (log_odds > _LEAST_ODDS)
+        if len(rows := np.flatnonzero(fitting & clustered[group])):
             passes = moments(group[rows], track[rows], tracks) // SAME_PASS
             fitting[rows] = rank_within(passes.astype(np.int64), -log_odds[rows]) == 0
             fitting[rows] &= ~is_seen_with(groups.runs, groups.members, group[rows], track[rows], tracks)
@@ -61,7 +60,7 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
         growing = np.isin(groups.runs.owner, group[chosen])
         owner, members = np.r_[groups.runs.owner[growing], group[chosen]], np.r_[groups.members[growing], track[chosen]]
         grown, trial = regroup(groups.fit.orbit, owner, members, tracks, dynamics)
-        sound = _is_sound(trial, groups.select(grown))
+        sound = _is_sound(trial, groups.select(grown), tracks.gate)
         groups = _replaced(groups, grown[sound], trial.select(sound))
         # Tracks that failed together get another chance one by one.
         again = grown[~sound & (quota[grown] > 1)]
@@ -71,7 +70,7 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
     return groups
 
 
-def _in_crowds(groups: Groups, group: Indices, track: Indices, tracks: TrackSet) -> Flags:
+def _in_clusters(groups: Groups, group: Indices, track: Indices, tracks: TrackSet) -> Flags:
     """Where two tracks at one instant could both join, a pass's second track is a neighbour's, not a further piece."""
     group, track = np.r_[group, groups.runs.owner], np.r_[track, groups.members]
     group, track = take((group, track), ~tracks.weak[track])
@@ -79,9 +78,9 @@ def _in_crowds(groups: Groups, group: Indices, track: Indices, tracks: TrackSet)
     return np.isin(np.arange(len(groups.runs)), group[order][1:][np.diff(times[order]) < _SAME_INSTANT])
 
 
-def _is_sound(trial: Groups, before: Groups) -> Flags:
+def _is_sound(trial: Groups, before: Groups, gate: float) -> Flags:
     added = freedom(trial.sizes) - freedom(before.sizes)
-    limit = np.maximum(chi2_limit(added, 1e-5), MEMBER_LIMIT / 12 * added)
+    limit = np.maximum(chi2_limit(added, 1e-5), gate / 12 * added)
     return trial.fit.converged & trial.fit.physical & (trial.fit.chi2 - before.fit.chi2 < limit)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._arcs.orbit import WEATHER, Dynamics, Orbit
+from jaxod._arcs.orbit import DRAG_VARIATION, Dynamics, Orbit
 from jaxod._arcs.track_set import TrackSet
 from jaxod._dynamics import zonal
 from jaxod._dynamics.constants import DAY
@@ -65,7 +65,7 @@ class Planes(NamedTuple):
         size = self.size + _SIZE_SCALE * self.speed_up * seconds
         keys = np.column_stack([self.turned(self.pole, instant), size, _PLACE_SCALE * self.turned(place, instant)])
         variance = np.einsum("ni,nij,nj->n", powers, self.phase_covariance, powers)
-        return keys, np.sqrt(np.abs(variance) + (WEATHER * gained) ** 2)
+        return keys, np.sqrt(np.abs(variance) + (DRAG_VARIATION * gained) ** 2)
 
 
 def _plane(parameters: Scalar, sense: Scalar, oblateness: Scalar) -> tuple[Vector, Scalar, Vector, Scalar]:

@@ -6,10 +6,10 @@ from jaxod._arcs.orbit import Dynamics
 from jaxod._arcs.track_set import TrackSet
 from jaxod._association.groups import Groups, join, own_affinity, regroup
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
+from jaxod._settings import Settings, clear_lead
 
 FEWEST_PASSES = 3
 SURE_PASSES = 5  # so many do not fit one passive orbit by chance
-CLEAR_LEAD = 2.5  # log odds over the next claimant
 
 
 def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamics) -> tuple[Groups, Indices]:
@@ -26,7 +26,7 @@ def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamic
 
     _, kin, count = np.unique(owner * (len(former) + 1) + former[members], return_inverse=True, return_counts=True)
     at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
-    keeps = clear_winners(members, log_odds + 2 * CLEAR_LEAD * at_home)
+    keeps = clear_winners(members, log_odds + 2 * clear_lead(tracks.settings) * at_home, tracks.settings)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
     remains = keeps & losers[owner]
     _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
@@ -47,17 +47,18 @@ def _leaders(groups: Groups) -> Indices:
     return np.array(leaders, np.int64)
 
 
-def clear_winners(prize: Indices, log_odds: Floats) -> Flags:
+def clear_winners(prize: Indices, log_odds: Floats, settings: Settings) -> Flags:
     """Whether each claim is the only one for its prize, or clearly the likeliest."""
     rank = rank_within(prize, -log_odds)
     to_beat = np.full(prize.max(initial=0) + 1, -np.inf)
-    to_beat[prize[rank == 1]] = log_odds[rank == 1] + CLEAR_LEAD
+    to_beat[prize[rank == 1]] = log_odds[rank == 1] + clear_lead(settings)
     return (rank == 0) & (log_odds >= to_beat[prize])
 
 
-def is_unrivalled(groups: Groups) -> Flags:
+def is_unrivalled(groups: Groups, settings: Settings) -> Flags:
     """Whether each group is clearly likelier than every other explanation of any of its tracks."""
-    return groups.runs.reduce(np.logical_and, clear_winners(groups.members, groups.fit.log_odds[groups.runs.owner]))
+    wins = clear_winners(groups.members, groups.fit.log_odds[groups.runs.owner], settings)
+    return groups.runs.reduce(np.logical_and, wins)
 
 
 def distinct(groups: Groups) -> Groups:

@@ -23,7 +23,7 @@ def find_pairs(
         later = second > firsts[asker]
         first, second = firsts[asker[later]], second[later]
         pairings = fit_pairs(tracks, first, second, dynamics, _SCREEN)
-        pair, fit = take(pairings, pairings.acceptable)
+        pair, fit, _ = take(pairings, pairings.acceptable)
         found.append(Groups(Runs(np.full(len(pair), 2)), np.stack([first[pair], second[pair]], axis=1).ravel(), fit))
     pairs = join(found)
     return pairs.select(np.lexsort((pairs.members[1::2], pairs.members[::2])))

@@ -1,1 +1,1 @@
-"""What objects share, learnt from all of them together: the radars and the air."""
+"""What objects share, estimated from many of them together: the radars' errors, the density, and the noise."""

@@ -5,17 +5,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._calibration.radars import BIAS_ERRORS, BIAS_FLOOR, BIAS_UNITS, BIASES, PASS_COLUMNS, PASS_ERRORS, PASS_UNITS
-from jaxod._calibration.shared import Learnt
-from jaxod._estimation.information import ERRORS
+from jaxod._calibration.radars import (
+    BIAS_FLOOR,
+    BIAS_UNITS,
+    BIASES,
+    PASS_COLUMNS,
+    PASS_ERRORS,
+    PASS_UNITS,
+    declared_names,
+)
+from jaxod._calibration.shared import SharedEstimate
+from jaxod._measurements.errors import BUILT_IN, TIME, RadarErrors
 from jaxod._numerics.ragged import Flags, Floats, Indices
 
-FEWEST_TRACKS = 10  # among fewer, a wild one cannot be told
+FEWEST_TRACKS = 10  # among fewer, an outlier cannot be told
 _FEWEST_SHARED = 3  # tracks of the same objects, to tie two clocks together
-CLOCK = BIASES.index("time_bias_s")
-# The rest are in the units of `BIASES`. This prior only keeps finite what the tracks cannot determine.
-_SPREAD = np.array([10_000.0, 2.0, 2.0, 10.0, 50.0])
-# Biases this small move a track by less than motion under J2 errs, and so cannot spoil a search.
+# In the units of `BIASES`. Biases this small move a track by less than the search's theory errs.
 HARMLESS = np.array([200.0, 0.15, 0.15, 0.04, 1.0])
 _CLEAR = 4.0  # standard deviations
 
@@ -37,29 +42,28 @@ class Network(NamedTuple):
         ranking = np.lexsort((np.arange(count) != preferred, tracks < FEWEST_TRACKS))
         return cls(tracks, ranking[tied[:, ranking].argmax(axis=1)])
 
-    def spread(self, fewest: int = FEWEST_TRACKS) -> Floats:
-        """The prior of the biases, by station and `ERRORS`; zero for one that is held."""
-        spread = np.outer(self.tracks >= fewest, _SPREAD / BIAS_UNITS)
-        spread[:, CLOCK] *= self.reference != np.arange(len(spread))
-        by_error = np.zeros((len(spread), len(ERRORS)))
-        by_error[:, BIAS_ERRORS] = spread
-        return by_error
+    def prior_sigmas(self, errors: RadarErrors, fewest: float) -> Floats:
+        """By station and error; zero for one that is held. A built-in one needs the `fewest` tracks, any other one."""
+        needed = np.where(np.arange(len(errors)) < len(BUILT_IN), fewest, 1)
+        sigmas = (self.tracks[:, None] >= needed) * np.array([float(error.sigma) for error in errors])
+        sigmas[:, TIME] *= self.reference != np.arange(len(sigmas))
+        return sigmas
 
 
-def estimates(learnt: Learnt) -> tuple[Floats, Floats]:
+def bias_changes(estimate: SharedEstimate) -> tuple[Floats, Floats]:
     """The change of each station's `BIASES` and its uncertainty, which is NaN where the tracks say nothing."""
-    bias = learnt.surroundings.bias
-    sigma = np.sqrt(np.diag(learnt.bias_covariance)).reshape(bias.shape)[:, BIAS_ERRORS] * BIAS_UNITS
-    shown = (sigma > 0) & (sigma < _SPREAD / 2)
-    return bias[:, BIAS_ERRORS] * BIAS_UNITS * shown, np.where(shown, np.hypot(sigma, BIAS_FLOOR), np.nan)
+    change, sigma = estimate.change[:, : len(BIASES)], estimate.sigma[:, : len(BIASES)]
+    shown = (sigma > 0) & (sigma < [error.sigma / 2 for error in BUILT_IN[: len(BIASES)]])
+    return change * BIAS_UNITS * shown, np.where(shown, np.hypot(sigma * BIAS_UNITS, BIAS_FLOOR), np.nan)
 
 
-def put_right(radars: pd.DataFrame, learnt: Learnt) -> tuple[pd.DataFrame, Floats]:
-    """The radars with what the tracks clearly show, and the change of their biases by `ERRORS`.
+def corrected(radars: pd.DataFrame, estimate: SharedEstimate) -> tuple[pd.DataFrame, Floats]:
+    """The radars with what the tracks clearly show, and the change of their `BIASES`.
 
-    A bias that may well be the stated one stays so: with few tracks, a correction would do more harm than good.
+    A bias that may well be the stated one stays so: with few tracks, a correction would do more harm than good. The
+    user's own errors have honest priors, so their estimates are always applied.
     """
-    radars, (change, sigma) = radars.copy(), estimates(learnt)
+    radars, (change, sigma) = radars.copy(), bias_changes(estimate)
     used = radars[BIASES].to_numpy(float)
     offset = used + change - radars[[f"stated_{name}" for name in BIASES]].to_numpy(float)
     clear: Flags = (np.abs(offset) > _CLEAR * sigma) | (np.abs(change) > _CLEAR * sigma)
@@ -68,8 +72,9 @@ def put_right(radars: pd.DataFrame, learnt: Learnt) -> tuple[pd.DataFrame, Float
     radars[BIASES] = used + change * clear
     names = [f"sigma_{name}" for name in BIASES]
     radars[names] = np.where(np.isnan(sigma), radars[names], sigma)
-    common = np.sqrt(learnt.surroundings.pass_variance[:, [kinds[0] for kinds in PASS_ERRORS]]) * PASS_UNITS
-    radars[PASS_COLUMNS] = np.where(learnt.pass_measured, common, radars[PASS_COLUMNS])
-    by_error = np.zeros(learnt.surroundings.bias.shape)
-    by_error[:, BIAS_ERRORS] = change * clear / BIAS_UNITS
-    return radars, by_error
+    common = np.sqrt(estimate.model.pass_variance[:, [kinds[0] for kinds in PASS_ERRORS]]) * PASS_UNITS
+    radars[PASS_COLUMNS] = np.where(estimate.pass_measured, common, radars[PASS_COLUMNS])
+    for k, name in enumerate(declared_names(estimate.model.errors), len(BUILT_IN)):
+        radars[name] += estimate.change[:, k]
+        radars[f"sigma_{name}"] = np.where(estimate.sigma[:, k] > 0, estimate.sigma[:, k], radars[f"sigma_{name}"])
+    return radars, change * clear

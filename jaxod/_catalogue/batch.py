@@ -1,21 +1,20 @@
 """The tracks that one step of an update works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.force_model import ForceModel
 from jaxod._arcs.orbit import Dynamics
 from jaxod._arcs.track_set import TrackSet, compress
 from jaxod._association.growth import HORIZON
-from jaxod._calibration.radars import cautious, pass_variances
+from jaxod._calibration.radars import cautious, with_radars
 from jaxod._catalogue.catalogue import Catalogue, Names
-from jaxod._dynamics.air import Air
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.model import Surroundings
-from jaxod._linking.objects import Fitter
-from jaxod._measurements.passes import Passes, observe, whole_tracks
+from jaxod._estimation.measurements import Points
+from jaxod._estimation.problem import Evidence
+from jaxod._estimation.trajectory import KnownOrbits
+from jaxod._linking.fitter import Fitter
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
@@ -33,27 +32,16 @@ class Batch:
     numbers: Indices  # in the catalogue
     new: Flags
     weights: Floats  # of the measurements of those tracks' points
-    model: ForceModel
     workers: Workers
 
     @classmethod
-    def load(
-        cls,
-        catalogue: Catalogue,
-        new: Indices,
-        model: ForceModel,
-        workers: Workers,
-        doubt: Floats | None = None,
-        *,
-        recalling: bool = True,
-    ) -> "Batch":
-        """Compress the tracks, and give the new ones their first status. `doubt` is as for `fit_tracks`."""
-        earlier = _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max())
-        numbers = np.union1d(new, earlier) if recalling else new
-        (points, rows), radars = catalogue.points_of(numbers), catalogue.radars
-        tracks, weights = compress(points, cautious(radars), model.search, workers, doubt)
-        if model is ForceModel.FULL and not cautious(radars).equals(radars):
-            weights = compress(points, radars, model.search, workers)[1]
+    def load(cls, catalogue: Catalogue, new: Indices, workers: Workers, allowance: Floats | None = None) -> "Batch":
+        """Compress the tracks, and give the new ones their first status. `allowance` is as for `fit_tracks`."""
+        numbers = np.union1d(new, _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max()))
+        (points, rows), radars, model = catalogue.points_of(numbers), catalogue.radars, catalogue.model
+        tracks, weights = compress(points, cautious(radars), model.dynamics.search, workers, allowance, model.settings)
+        if not cautious(radars).equals(radars):
+            weights = compress(points, radars, model.dynamics.search, workers)[1]
         catalogue.used[rows] = weights.any(axis=1)
         catalogue.tracks.loc[numbers, "reason"] = ""
         is_new, usable = np.isin(numbers, new), tracks.status == Status.OK
@@ -64,24 +52,18 @@ class Batch:
         order = np.lexsort((tracks.tracks.coordinates[:, 0], tracks.epoch))
         order = order[usable[order]]
         weights = weights[catalogue.runs.select(numbers)[0].select(order)[1]]
-        return cls(catalogue, take(tracks, order), numbers[order], is_new[order], weights, model, workers)
+        return cls(catalogue, take(tracks, order), numbers[order], is_new[order], weights, workers)
 
     def fitter(self) -> Fitter:
-        """With the radars and the air as the catalogue now has them."""
-        radars, station = self.catalogue.radars, self.tracks.station
-        chunks = whole_tracks(self.catalogue.points_of(self.numbers)[0], 65_536)
-        passes = Passes.join(self.workers.map("Fitting tracks", observe, chunks, radars))
-        points = np.bincount(station, passes.runs.sizes, len(radars)) / np.maximum(
-            np.bincount(station, minlength=len(radars)), 1
-        )
-        around = Surroundings.plain(len(radars))._replace(
-            air=self.catalogue.air or Air.mean(), pass_variance=pass_variances(radars, points)
-        )
-        return Fitter(self.tracks, passes, self.weights, around, self.workers)
+        """With the radars and the density as the catalogue now has them."""
+        model, radars = self.catalogue.model, self.catalogue.radars
+        points = Points.of(self.catalogue.points_of(self.numbers)[0], radars, self.weights)
+        model = with_radars(replace(model, density=self.catalogue.density or model.density), radars, points)
+        return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces)), model, self.workers)
 
     @property
     def dynamics(self) -> Dynamics:
-        return self.model.search
+        return self.catalogue.model.dynamics.search
 
     @property
     def owners(self) -> Names:

@@ -6,28 +6,34 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from jaxod._arcs.columns import no_orbits
 from jaxod._association.resolution import FEWEST_PASSES
-from jaxod._calibration.air import air_of, air_table
-from jaxod._calibration.radars import as_stated
-from jaxod._dynamics.air import Air
+from jaxod._calibration.radars import as_stated, declared_names
+from jaxod._catalogue.splicing import Names, spliced
+from jaxod._dynamics.constants import EARTH_RADIUS
+from jaxod._dynamics.density import DensityCorrection
+from jaxod._estimation.model import Model, state_names
+from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements import time
 from jaxod._measurements.passes import mean_instants, track_runs
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
+from jaxod._propagation.elements import size_and_speed
+from jaxod._results.record import recorded
+from jaxod._results.restoring import trajectories_of
+from jaxod._results.views import declared, density_of, density_table
 from jaxod._tables import (
     EJECTION_COLUMNS,
-    MEAN_ELEMENT_COLUMNS,
+    WEIGHT_COLUMNS,
+    Declared,
     Linkage,
     Observations,
     no_air,
     no_breakups,
     no_clusters,
-    no_forces,
     no_manoeuvres,
-    no_nodes,
 )
+from jaxod._version import VERSION
 
 _RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 _RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
@@ -43,8 +49,6 @@ _REASONS = {
     "poor_fit": "its own points fit no orbit",
 }
 
-Names = NDArray[np.object_]  # of objects; an empty one stands for none
-
 
 def among(names: Names, others: Names) -> Flags:
     """`numpy.isin`, which for text would compare all with all."""
@@ -55,26 +59,28 @@ def among(names: Names, others: Names) -> Flags:
 class Catalogue:
     """Tracks are numbered in the order of the observations' points."""
 
+    model: Model  # as it was declared
     observations: Observations
     stations: pd.DataFrame
     runs: Runs
     tracks: pd.DataFrame  # as `Linkage.tracks`; the status of a track that has not been looked at is empty
     epoch: Floats
-    objects: pd.DataFrame  # by name: an orbit, `change` and `merged_from`
+    trajectories: Trajectories  # their members are tracks' numbers, or -1
+    names: Names  # of those
+    objects: pd.DataFrame  # by name: the view of its trajectory, `change` and `merged_from`
     candidates: pd.DataFrame
     residuals: Floats  # of each point, in km, s and rad
     used: Flags
+    weights: Floats  # of each point, in its object's current fit
     radars: pd.DataFrame
-    air: Air | None = None
+    density: DensityCorrection | None = None
     manoeuvres: pd.DataFrame = field(default_factory=no_manoeuvres)
     breakups: pd.DataFrame = field(default_factory=no_breakups)
     clusters: pd.DataFrame = field(default_factory=no_clusters)
-    nodes: pd.DataFrame = field(default_factory=no_nodes)
-    forces: pd.DataFrame = field(default_factory=no_forces)
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def start(cls, observations: Observations, stations: pd.DataFrame) -> "Catalogue":
+    def start(cls, observations: Observations, stations: pd.DataFrame, model: Model) -> "Catalogue":
         """With no track looked at yet."""
         points = observations.points
         runs = track_runs(points)
@@ -82,15 +88,16 @@ class Catalogue:
         heads = points.iloc[runs.starts].reset_index(drop=True)
         tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
         tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="")
-        objects = no_orbits().assign(**BLANK_OBJECT).set_axis(pd.Index([], dtype="str", name="object"))
+        own = {column: np.nan for _, name in declared(model.forces) for column in (name, f"sigma_{name}")}
+        objects = no_orbits().assign(**BLANK_OBJECT, **own).set_axis(pd.Index([], dtype="str", name="object"))
         candidates = pd.concat(
             [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1
         )
-        residuals, used = np.full((len(points), 4), np.nan), np.ones(len(points), bool)
-        epoch = time.to_seconds(instants)
-        return cls(
-            observations, stations, runs, tracks, epoch, objects, candidates, residuals, used, as_stated(stations)
-        )
+        epoch, radars = time.to_seconds(instants), as_stated(stations, model.errors)
+        fitted = Trajectories.none(model.forces, model.errors), np.zeros(0, object), objects, candidates
+        residuals, weights = np.full((2, len(points), 4), np.nan)
+        used = np.ones(len(points), bool)
+        return cls(model, observations, stations, runs, tracks, epoch, *fitted, residuals, used, weights, radars)
 
     def recall(self, earlier: Linkage, reopened: Collection[str]) -> None:
         """Take over what an earlier run found. Its `reopened` tracks keep their objects, but are looked at again."""
@@ -99,22 +106,27 @@ class Catalogue:
         self.tracks["object"] = before["object"].fillna("")
         self.tracks["status"] = before["status"].mask(names.isin(reopened)).fillna("")
         self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].astype("str").fillna("")
-        absent = {name: blank for name, blank in BLANK_OBJECT.items() if name not in earlier.objects}
+        absent = {name: BLANK_OBJECT.get(name, np.nan) for name in self.objects if name not in earlier.objects}
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
-        self.radars, self.air = as_stated(self.stations, earlier.radars), air_of(earlier.air)
+        self.radars, self.density = as_stated(self.stations, self.model.errors, earlier.radars), density_of(earlier.air)
         self.manoeuvres, self.breakups, self.clusters = earlier.manoeuvres, earlier.breakups, earlier.clusters
-        self.nodes, self.forces = earlier.nodes.copy(), earlier.forces
-        # A track that has gained points has a new mean time, and its node moves along with that.
-        grown = before[names.isin(reopened)]
-        later = pd.Series(self.epoch[grown.index] - time.seconds_of(grown["epoch"]), grown["track"])
-        motion, *_, longitude = MEAN_ELEMENT_COLUMNS
-        self.nodes[longitude] += self.nodes[motion] * later.reindex(self.nodes["track"], fill_value=0.0).to_numpy()
+        stored = trajectories_of(
+            earlier.objects, replace(self.model, density=self.density or self.model.density), earlier
+        )
+        numbers = np.append(pd.Index(names).get_indexer(earlier.tracks["track"]), -1)
+        self._splice(stored._replace(members=numbers[stored.members]), earlier.objects["object"].to_numpy(object))
         self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
         self.candidates = earlier.candidates
         residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
         rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
         self.residuals[rows] = residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
         self.used[rows] = residuals["used"].to_numpy(bool)
+        if len(earlier.weights) == len(earlier.residuals):
+            self.weights[rows] = earlier.weights.to_numpy(float)[~earlier.residuals["track"].isin(reopened)]
+
+    def _splice(self, every: Trajectories, names: Names) -> None:
+        """Of several fits under one name, that of the latest epoch is kept."""
+        self.trajectories, self.names = spliced(every, names, every.fits.estimate.epoch, self.owners)
 
     @property
     def owners(self) -> Names:
@@ -142,16 +154,17 @@ class Catalogue:
 
     def merge(self, absorbed: list[str], survivors: list[str]) -> None:
         """Hand the tracks of each absorbed object to its survivor."""
-        objects, forces = self.objects.copy(), self.forces.copy()
+        if not absorbed:
+            return
+        objects = self.objects.copy()
         for name, survivor in zip(absorbed, survivors, strict=True):
             both = objects.loc[[survivor, name]]
             if both["epoch"][name] > both["epoch"][survivor]:
                 objects.loc[survivor] = both.loc[name]
-                forces = forces[forces["object"] != survivor].replace({"object": {name: survivor}})
             origin = ["breakup", *EJECTION_COLUMNS]
             objects.loc[survivor, origin] = both.loc[survivor if both["breakup"][survivor] else name, origin]
             objects.loc[survivor, "merged_from"] = " ".join(f" {name} ".join(both["merged_from"]).split())
-        self.objects, self.forces = objects.drop(absorbed), forces
+        self.objects = objects.drop(absorbed)
         heirs = dict(zip(absorbed, survivors, strict=True))
 
         def inherited(names: pd.Series) -> pd.Series:
@@ -160,6 +173,7 @@ class Catalogue:
         self.tracks["object"] = inherited(self.tracks["object"])
         self.manoeuvres = self.manoeuvres.assign(object=inherited(self.manoeuvres["object"]))
         self.breakups = self.breakups.assign(parent=inherited(self.breakups["parent"]))
+        self._splice(self.trajectories, inherited(pd.Series(self.names, dtype="str")).to_numpy(object))
 
     def finish(self) -> Linkage:
         """The tables that users get."""
@@ -188,7 +202,7 @@ class Catalogue:
         tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
         candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
         linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
-        return self._with_findings(linkage)
+        return self._with_record(self._with_findings(linkage), rows)
 
     def _with_findings(self, linkage: Linkage) -> Linkage:
         linked, names = linkage.tracks[linkage.tracks["object"] != ""], linkage.objects["object"]
@@ -198,13 +212,29 @@ class Catalogue:
         return replace(
             linkage,
             radars=self.radars.assign(linked_tracks=seen.to_numpy()),
-            air=no_air() if self.air is None else air_table(self.air),
+            air=no_air() if self.density is None else density_table(self.density),
             manoeuvres=manoeuvres.sort_values(["object", "earliest"], ignore_index=True),
             breakups=self.breakups.assign(pieces=pieces.to_numpy()).sort_values("breakup", ignore_index=True),
             clusters=self.clusters,
-            nodes=self.nodes[self.nodes["track"].isin(linked["track"])].sort_values("track", ignore_index=True),
-            forces=self.forces[self.forces["object"].isin(names)].sort_values("object", ignore_index=True),
             warnings=tuple(self.warnings),
+        )
+
+    def _with_record(self, linkage: Linkage, points: Indices) -> Linkage:
+        """With all that a later run needs besides the tables. `points` are those of its residuals."""
+        self._splice(self.trajectories, self.names)
+        model, (_, members, nodes, _) = self.model, self.trajectories
+        fits, fit_nodes = recorded(self.trajectories, self.objects.loc[self.names], self.tracks["track"])
+        heights = fit_nodes[["track"]].assign(height_km=size_and_speed(nodes.smoothed.elements)[0] - EARTH_RADIUS)
+        own = [name for _, name in declared(model.forces)], declared_names(model.errors), state_names(model.forces)
+        return replace(
+            linkage,
+            nodes=heights[members >= 0].sort_values("track", ignore_index=True),
+            settings=model.settings,
+            version=VERSION,
+            declared=Declared(*map(tuple, own)),
+            fits=fits,
+            fit_nodes=fit_nodes,
+            weights=pd.DataFrame(self.weights[points], columns=WEIGHT_COLUMNS),
         )
 
 

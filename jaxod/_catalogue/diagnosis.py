@@ -10,7 +10,6 @@ from jaxod._arcs.orbit import ZONAL, Orbit
 from jaxod._arcs.track_set import compress
 from jaxod._association.finder import Finder
 from jaxod._association.groups import affinity
-from jaxod._association.growth import MEMBER_LIMIT
 from jaxod._calibration.biases import Network
 from jaxod._calibration.radars import cautious, differences
 from jaxod._catalogue.catalogue import Catalogue
@@ -44,15 +43,15 @@ def diagnose(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> list
             found.append(
                 f"{poor} of the {len(statuses)} tracks of station {station} fit no orbit by themselves: {cause}"
             )
-    strangers = list(_strangers(catalogue, looked_at, workers))
+    isolated = list(_isolated_radars(catalogue, looked_at, workers))
     linked, days = int((tracks["object"] != "").sum()), np.ptp(catalogue.epoch[looked_at]) / DAY if len(tracks) else 0
-    if not found + strangers and len(tracks) >= 4 * _FEWEST_TRACKS and linked < _LITTLE * len(tracks) and days > 2:
+    if not found + isolated and len(tracks) >= 4 * _FEWEST_TRACKS and linked < _LITTLE * len(tracks) and days > 2:
         causes = "a station's place, a clock that wanders, or objects that are seen in fewer than three passes"
         found.append(f"only {linked} of the {len(tracks)} tracks link. The likely causes are {causes}")
-    return found + strangers
+    return found + isolated
 
 
-def _strangers(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> Iterator[str]:
+def _isolated_radars(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> Iterator[str]:
     """For each radar that shares no object with the busiest one, the mistake that would explain it."""
     tracks, names = catalogue.tracks.iloc[looked_at], catalogue.stations["station"]
     counts = tracks["station"].value_counts().reindex(names, fill_value=0).to_numpy()
@@ -113,10 +112,10 @@ def _mistake(catalogue: Catalogue, row: int, numbers: Indices, orbits: Orbit, wo
 
 
 def _matches(trial: tuple[pd.DataFrame, pd.DataFrame, float], orbits: Orbit) -> int:
-    """How many of the tracks fit one of the orbits, with these stations and this doubt of the clock."""
+    """How many of the tracks fit one of the orbits, with these stations and this allowance for the clock."""
     radars, points, clock = trial
     tracks = compress(points, radars, ZONAL, Workers(), np.tile([0.0, 0.0, clock], (len(radars), 1)))[0]
     finder = Finder(tracks, np.flatnonzero(tracks.status == Status.OK), ZONAL)
     orbit, track = finder.shortlist(orbits, orbits.epoch - 3 * DAY, orbits.epoch + 3 * DAY, tracks)
     chi2, log_odds = affinity(take(orbits, orbit), track, tracks, ZONAL)
-    return len(np.unique(track[(chi2 < MEMBER_LIMIT) & (log_odds > _CONVINCING_ODDS)]))
+    return len(np.unique(track[(chi2 < tracks.gate) & (log_odds > _CONVINCING_ODDS)]))

@@ -6,10 +6,10 @@ from sgp4.api import WGS72, Satrec
 
 from jaxod._arcs.columns import average_all
 from jaxod._arcs.fit import drag_priors
-from jaxod._arcs.orbit import ZONAL, Orbit, move_all
-from jaxod._dynamics.constants import EARTH_RADIUS
+from jaxod._arcs.orbit import ZONAL, Orbit
 from jaxod._measurements import frames, time
-from jaxod._numerics.ragged import Flags, Floats
+from jaxod._numerics.ragged import Flags
+from jaxod._propagation.elements import size_and_speed
 
 _SGP4_ORIGIN = np.datetime64("1949-12-31", "ns")
 # km at the set's own epoch, in size, shape (twice), plane (twice) and along the orbit.
@@ -36,30 +36,23 @@ def satellites_of(sets: pd.DataFrame) -> list[Satrec]:
     return satellites
 
 
-def element_set_orbits(sets: pd.DataFrame, epoch: float) -> tuple[Flags, Orbit, Floats]:
-    """Which sets SGP4 can carry to `epoch` (TAI seconds), their orbits there, and their own epochs."""
-    instant = time.from_seconds(np.array([epoch]))
-    now = (time.utc_clock(instant)[0][0] - time.ORIGIN) / np.timedelta64(1, "D") + time.ORIGIN_JD
-    rows = np.array([_carry(satellite, now) for satellite in satellites_of(sets)])
+def element_set_orbits(sets: pd.DataFrame) -> tuple[Flags, Orbit]:
+    """Which sets SGP4 can evaluate, and their orbits at their own epochs."""
+    rows = np.array([_at_epoch(satellite) for satellite in satellites_of(sets)])
     sound = np.isfinite(rows).all(axis=1)
-    (age, speed_up), teme = rows[sound, :2].T, rows[sound, 2:]
-    states = frames.rotate_states(frames.gcrf_to_cirs(instant) @ frames.gcrf_to_teme(instant).mT, teme)
-    count = len(states)
+    instants, speed_up, count = sets["tai_ns"].to_numpy()[sound], rows[sound, 0], np.count_nonzero(sound)
+    states = frames.rotate_states(frames.gcrf_to_cirs(instants) @ frames.gcrf_to_teme(instants).mT, rows[sound, 1:])
     sense, parameters, _ = average_all(states, np.zeros((count, 6, 6)), np.zeros((count, 2)), ZONAL)
     parameters[:, 6] = speed_up
     drag_error = _DRAG_ERROR * np.abs(speed_up) + _LEAST_DRAG_ERROR * drag_priors(parameters, ZONAL)[2]
-    sigma = np.column_stack([np.tile(_ERRORS / EARTH_RADIUS, (count, 1)), drag_error])
-    sigma[:, 0] *= parameters[:, 0]
-    # Only the errors are carried here, from the set's own epoch; SGP4 has carried the elements.
-    aged = move_all(Orbit(epoch - age, sense, parameters, sigma[:, None] ** 2 * np.eye(7)), epoch, ZONAL)
-    # Its theory is not ours, so the errors are less strictly correlated than that carrying makes them.
-    return sound, Orbit(np.full(count, epoch), sense, parameters, aged.covariance * (1 + np.eye(7) / 2)), epoch - age
+    sigma = np.column_stack([_ERRORS / size_and_speed(parameters)[0][:, None], drag_error])
+    sigma[:, 0] *= 1.5 * parameters[:, 0]  # Kepler's third law
+    return sound, Orbit(time.to_seconds(instants), sense, parameters, sigma[:, None] ** 2 * np.eye(7))
 
 
-def _carry(satellite: Satrec, julian_date: float) -> list[float]:
-    """The set's age, its speed-up by drag, and its TEME state."""
-    minutes = (julian_date - satellite.jdsatepoch - satellite.jdsatepochF) * 1440
-    satellite.sgp4_tsince(minutes - 60)
+def _at_epoch(satellite: Satrec) -> list[float]:
+    """The set's speed-up by drag, and its TEME state."""
+    satellite.sgp4_tsince(-60.0)
     earlier = satellite.nm
-    error, position, velocity = satellite.sgp4_tsince(minutes)
-    return [np.nan] * 8 if error else [60 * minutes, (satellite.nm / earlier - 1) / 3600, *position, *velocity]
+    error, position, velocity = satellite.sgp4_tsince(0.0)
+    return [np.nan] * 7 if error else [(satellite.nm / earlier - 1) / 3600, *position, *velocity]

@@ -7,11 +7,11 @@ import pandas as pd
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._dynamics.classical import classical_elements
-from jaxod._estimation.legs import osculating, size_and_speed
 from jaxod._linking.breakups import Breakup
-from jaxod._linking.crowds import Crowd
+from jaxod._linking.clusters import Cluster
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import seconds_of, texts
+from jaxod._propagation.elements import osculating, size_and_speed
 from jaxod._tables import EJECTION_COLUMNS, STATE_COLUMNS, no_breakups, no_clusters
 
 _SAME_BREAKUP = 600.0  # s
@@ -67,19 +67,19 @@ def enter_breakups(batch: Batch, breakups: list[Breakup]) -> None:
         )
 
 
-def enter_clusters(batch: Batch, crowds: list[Crowd]) -> None:
+def enter_clusters(batch: Batch, clusters: list[Cluster]) -> None:
     """The table holds the clusters of the latest batch."""
     rows, catalogue, owners = [], batch.catalogue, batch.owners
-    for number, crowd in enumerate(sorted(crowds, key=lambda crowd: crowd.members.min()), 1):
-        free, resolved = owners[crowd.members] == "", len(set(owners[crowd.members]) - {""})
+    for number, cluster in enumerate(sorted(clusters, key=lambda cluster: cluster.members.min()), 1):
+        free, resolved = owners[cluster.members] == "", len(set(owners[cluster.members]) - {""})
         # A radar seldom catches every member in one pass, nor in the last few all that have strayed from the rest.
-        fullest = int(crowd.passes.sizes.max())
-        unresolved = round(np.quantile(crowd.passes.sum(1 * free)[len(crowd.passes) // 2 :], 0.75))
+        fullest = int(cluster.passes.sizes.max())
+        unresolved = round(np.quantile(cluster.passes.sum(1 * free)[len(cluster.passes) // 2 :], 0.75))
         size = max(fullest, resolved + unresolved) if unresolved else resolved
-        elements = classical_elements(osculating(crowd.orbit.parameters[:, :6], crowd.orbit.sense))[0]
-        row = {"cluster": f"C{number:03}", "epoch": texts(batch.tracks.epoch[crowd.members].max(keepdims=True))[0]}
+        elements = classical_elements(osculating(cluster.orbit.parameters[:, :6], cluster.orbit.sense))[0]
+        row = {"cluster": f"C{number:03}", "epoch": texts(batch.tracks.epoch[cluster.members].max(keepdims=True))[0]}
         row |= {"objects": size, "resolved": resolved, "tracks": len(free), "ambiguous_tracks": int(free.sum())}
-        rows.append(row | {"a_km": size_and_speed(crowd.orbit.parameters)[0][0], "i_deg": elements[2]})
+        rows.append(row | {"a_km": size_and_speed(cluster.orbit.parameters)[0][0], "i_deg": elements[2]})
         reason = f"it is in cluster {row['cluster']}, and fits no one member clearly"
-        catalogue.tracks.loc[batch.numbers[crowd.members[free]], "reason"] = reason
+        catalogue.tracks.loc[batch.numbers[cluster.members[free]], "reason"] = reason
     catalogue.clusters = pd.DataFrame(rows, columns=no_clusters().columns).astype(no_clusters().dtypes)

@@ -8,12 +8,13 @@ import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._errors import InputWarning
+from jaxod._estimation.model import Model
 from jaxod._measurements import time
 from jaxod._measurements.repeats import find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations
 
 
-def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame) -> Catalogue:
+def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame, model: Model) -> Catalogue:
     """A catalogue with each track of both once. One that comes again keeps its first name."""
     old, revised = earlier.observations, _revised_stations(earlier.stations, stations)
     identity, is_known = _find_repeats(old.points, today.points)
@@ -34,7 +35,7 @@ def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame) -> C
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
     stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
-    catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations)
+    catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
 

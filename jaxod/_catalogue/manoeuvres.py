@@ -5,9 +5,10 @@ import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._dynamics.constants import DAY
-from jaxod._linking.objects import Objects
+from jaxod._estimation.model import THRUST
+from jaxod._estimation.trajectory import Nodes, Trajectories
 from jaxod._measurements.time import seconds_of, texts
-from jaxod._numerics.ragged import Floats
+from jaxod._numerics.ragged import Flags, Floats
 from jaxod._tables import DIRECTIONS, no_manoeuvres
 
 _SIZES = [f"{direction}_m_s" for direction in DIRECTIONS]
@@ -18,7 +19,13 @@ _SETTLED_TRACKS = 3  # a manoeuvre with fewer of a batch's tracks before it was 
 _SAME_END = DAY / 2  # two fits can differ by this much on when a thrust stopped
 
 
-def burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd.DataFrame:
+def are_reported(nodes: Nodes) -> tuple[Flags, Flags]:
+    """Whether each node comes after a burn that is large enough to report, and whether it is clearly under thrust."""
+    thrust, sigma = nodes.smoothed.coefficients[:, 0], nodes.sigma[:, THRUST]
+    return np.linalg.norm(nodes.events.burn, axis=1) > _LEAST_BURN, (np.abs(thrust) > _CLEAR * sigma) & (sigma > 0)
+
+
+def _burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd.DataFrame:
     """From the earliest, likeliest and latest times, and km/s."""
     table = pd.DataFrame({"object": pd.array(names, dtype="str"), "kind": "burn"})
     table = table.assign(earliest=texts(times[:, 0]), latest=texts(times[:, 2]), time=texts(times[:, 1]))
@@ -26,33 +33,34 @@ def burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd.
     return table
 
 
-def _thrust_rows(objects: Objects, names: Names) -> pd.DataFrame:
+def _thrust_rows(objects: Trajectories, names: Names) -> pd.DataFrame:
     """A spell lasts for as long as the thrust keeps its sign."""
-    switch, (thrust, sigma), runs = objects.nodes.events.switch_time, objects.nodes.thrust.T, objects.runs
+    switch, runs = objects.nodes.events.switch_time, objects.runs
+    thrust, sigma = objects.nodes.smoothed.coefficients[:, 0], objects.nodes.sigma[:, THRUST]
     rows, spells = np.flatnonzero(np.isfinite(switch)), list[list]()
     for row, following in zip(rows.tolist(), np.roll(rows, -1).tolist(), strict=True):
         owner, last = runs.owner[row], runs.lasts[runs.owner[row]]
         ends = row < following <= last
         own = slice(row, following if ends else last + 1)
-        level, doubt, end = thrust[own].mean(), sigma[own].min(), switch[following] if ends else np.nan
-        if abs(level) > _CLEAR * doubt and doubt > 0:
-            lasted = (end if ends else objects.nodes.reference.epoch[last]) - switch[row]
+        level, spread, end = thrust[own].mean(), sigma[own].min(), switch[following] if ends else np.nan
+        if abs(level) > _CLEAR * spread and spread > 0:
+            lasted = (end if ends else objects.nodes.smoothed.epoch[last]) - switch[row]
             if spells and spells[-1][0] == owner and spells[-1][2] == switch[row] and spells[-1][3] * level > 0:
-                spells[-1][2:] = end, spells[-1][3] + level * lasted, np.hypot(spells[-1][4], doubt * lasted)
+                spells[-1][2:] = end, spells[-1][3] + level * lasted, np.hypot(spells[-1][4], spread * lasted)
             else:
-                spells.append([owner, switch[row], end, level * lasted, doubt * lasted])
-    owner, earliest, latest, along, doubt = np.array(spells).reshape(-1, 5).T
+                spells.append([owner, switch[row], end, level * lasted, spread * lasted])
+    owner, earliest, latest, along, spread = np.array(spells).reshape(-1, 5).T
     table = pd.DataFrame({"object": pd.array(names[owner.astype(np.int64)], dtype="str"), "kind": "thrust", "time": ""})
     return table.assign(
-        earliest=texts(earliest), latest=texts(latest), along_m_s=along * 1e3, sigma_along_m_s=doubt * 1e3
+        earliest=texts(earliest), latest=texts(latest), along_m_s=along * 1e3, sigma_along_m_s=spread * 1e3
     )
 
 
-def enter_manoeuvres(catalogue: Catalogue, objects: Objects, names: Names) -> None:
+def enter_manoeuvres(catalogue: Catalogue, objects: Trajectories, names: Names) -> None:
     """Replace what was said of these objects within the span of their tracks, and keep what lies outside it."""
-    events, runs, epoch = objects.nodes.events, objects.runs, objects.nodes.reference.epoch
-    rows = np.flatnonzero(np.linalg.norm(events.burn, axis=1) > _LEAST_BURN)
-    burns = burn_rows(names[runs.owner[rows]], events.burn_times[rows], events.burn[rows], events.burn_sigma[rows])
+    events, runs, epoch = objects.nodes.events, objects.runs, objects.nodes.smoothed.epoch
+    rows = np.flatnonzero(are_reported(objects.nodes)[0] & (epoch <= objects.fits.estimate.epoch[runs.owner]))
+    burns = _burn_rows(names[runs.owner[rows]], events.burn_times[rows], events.burn[rows], events.burn_sigma[rows])
     new = pd.concat([no_manoeuvres(), burns, _thrust_rows(objects, names)], ignore_index=True)
     spans, whole = pd.DataFrame({"first": epoch[runs.starts], "last": epoch[runs.lasts]}, names), catalogue.spans()
     settled = epoch[np.minimum(runs.starts + _SETTLED_TRACKS - 1, runs.lasts)]

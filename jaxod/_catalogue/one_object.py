@@ -2,50 +2,46 @@
 
 import numpy as np
 
-from jaxod._arcs.force_model import ForceModel
 from jaxod._arcs.pairs import choose, fit_pairs
 from jaxod._association.association import associate
 from jaxod._association.groups import Groups, affinity, regroup
-from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._catalogue.entries import enter_arcs, enter_chains
-from jaxod._estimation.model import Surroundings
+from jaxod._catalogue.entries import enter_objects
+from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.establishment import establish
-from jaxod._linking.objects import Drafts, Objects
+from jaxod._linking.fitter import hypotheses_of
+from jaxod._linking.selection import Proposals, accept
 from jaxod._numerics.ragged import Runs, take
 from jaxod._numerics.workers import Workers
 
-# With the user's word for them, tracks need only not be wild.
+# With the user's word for them, tracks need only not be outliers.
 _TOLERATED_CHI2 = 300.0
 
 
-def fit_one_object(catalogue: Catalogue, model: ForceModel, workers: Workers) -> None:
+def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     """Enter one object with as many of the tracks as fit it, and reject the rest."""
-    batch = Batch.load(catalogue, np.arange(len(catalogue.epoch)), model, workers)
+    batch = Batch.load(catalogue, np.arange(len(catalogue.epoch)), workers)
     catalogue.tracks.loc[batch.numbers, "status"] = "rejected"
-    groups = associate(batch.tracks, Groups.none(), batch.dynamics, workers).objects
+    groups, fitter = associate(batch.tracks, Groups.none(), batch.dynamics, workers).objects, batch.fitter()
     group = _grown(
         groups.select(np.argsort(groups.sizes, kind="stable")[-1:]) if len(groups.runs) else _core(batch), batch
     )
+    selection = accept(
+        fitter.none(), Proposals(hypotheses_of(group, batch.tracks.tracks, fitter.model), fewest_passes=0), fitter
+    )
+    found, tried = selection.objects, selection.tried
+    if len(found.members) < len(batch.numbers):  # one arc cannot follow a manoeuvre, but linking can
+        hypotheses = hypotheses_of(groups, batch.tracks.tracks, fitter.model)
+        found = Trajectories.join([establish(groups, hypotheses, None, fitter, [], ~batch.new).objects, found])
+    if not len(found.runs):  # the user's word stands in for the test, and the covariance owns up to the misfit
+        found = fitter.fit(tried.hypotheses.keeping(tried.nodes.used))
+        found = found.select(np.isfinite(found.fits.estimate.joint.covariance).all(axis=(1, 2)))
     labels = set(catalogue.tracks["label"])
     names = np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object)
-    if model is ForceModel.FULL and len(batch.numbers) >= FEWEST_PASSES:
-        chain, around = _longest_chain(batch, groups, group)
-        if len(chain.runs):
-            return enter_chains(batch, chain, names, around)
-    # A chain needs three passes, and has to pass its test. What is left is fitted as one arc.
-    return enter_arcs(batch, group, names[: len(group.runs)])
-
-
-def _longest_chain(batch: Batch, groups: Groups, whole: Groups) -> tuple[Objects, Surroundings]:
-    """That of the `whole` group if it has every track; or else the best of that and of what linking makes of them."""
-    fitter = batch.fitter()
-    found = fitter.tested(fitter.fit(Drafts.from_groups(whole.select(whole.sizes >= FEWEST_PASSES), batch.tracks)))
-    if len(found.members) < len(batch.numbers):
-        linked = establish(groups, Drafts.from_groups(groups, batch.tracks), None, fitter, [], ~batch.new).objects
-        found = Objects.join([linked, found])
-    return found.select(np.argsort(found.runs.sizes, kind="stable")[-1:]), fitter.around
+    enter_objects(
+        batch, found.select(np.argsort(found.runs.sizes, kind="stable")[-1:]), names[: len(found.runs)], fitter
+    )
 
 
 def _grown(group: Groups, batch: Batch) -> Groups:
@@ -67,7 +63,7 @@ def _core(batch: Batch) -> Groups:
     tracks, dynamics, whole = batch.tracks, batch.dynamics, np.flatnonzero(~batch.tracks.weak)
     pairings = fit_pairs(tracks, whole[:-1], whole[1:], dynamics, _TOLERATED_CHI2)
     if len(best := (rows := choose(pairings, len(whole[1:]))[1])[rows >= 0]):
-        pair, fit = take(pairings, best[[np.argmax(pairings.fit.log_odds[best])]])
+        pair, fit, _ = take(pairings, best[[np.argmax(pairings.fit.log_odds[best])]])
         return Groups(Runs(np.array([2])), whole[np.r_[pair, pair + 1]], fit)
     _, alone = regroup(tracks.lone, whole, whole, tracks, dynamics, persevere=True)
     return alone.select(np.flatnonzero(alone.fit.converged & alone.fit.physical)[-1:])

@@ -3,23 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import orbits_of
 from jaxod._arcs.orbit import Orbit
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import among
-from jaxod._catalogue.recognition import resemblances
 from jaxod._dynamics.constants import DAY, MU, REENTRY_RADIUS
-from jaxod._numerics.ragged import Flags, Floats
+from jaxod._linking.correlation import Sought, resemblances
+from jaxod._linking.widening import widened
+from jaxod._numerics.ragged import Flags, Floats, take
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
-_BURN = 3e-3 / 7.5  # a few m/s, as a share of the orbital speed
+_BURN, _BURN_WITHIN = 3e-3, DAY / 2  # km/s in any direction; s after the last track
 _SCALE_HEIGHT = 50.0  # km; an orbit that loses this much at a steady rate, or has no more left, has in truth come down
 
 
 def mark_missing(batch: Batch) -> None:
     """Mark objects `lost` after a long absence, and `flagged` when a burn or a re-entry explains one."""
-    objects, spans, owners = batch.catalogue.objects, batch.catalogue.spans(), batch.owners
+    catalogue, owners = batch.catalogue, batch.owners
+    objects, spans = catalogue.objects, catalogue.spans()
     first, last, count = spans.reindex(objects.index).to_numpy(float).T
     known, change = (objects["change"] != "new").to_numpy(), objects["change"].to_numpy(object).copy()
     now = np.fmax.reduce(last, initial=-np.inf)  # of linked tracks only: a stray one may have any date
@@ -29,20 +30,15 @@ def mark_missing(batch: Batch) -> None:
     # The later tracks of an object that has moved are unlinked, or have made an object of their own.
     strange = (owners == "") | among(owners, objects.index[~known])
     born = np.where(owners == "", batch.tracks.epoch, spans["first"].reindex(owners).to_numpy())
-    watched = np.flatnonzero(known & (last > now - HORIZON))
-    orbits = orbits_of(objects.iloc[watched], batch.dynamics)
-    found = resemblances(_after_burn(orbits), np.flatnonzero(strange), batch)
+    watched = np.flatnonzero(known & (last > now - HORIZON) & objects.index.isin(catalogue.names))
+    rows = pd.Index(catalogue.names).get_indexer(objects.index[watched])
+    orbits = take(catalogue.trajectories.fits.estimate, rows).orbits(catalogue.model.forces)
+    sought = Sought(widened(orbits, _BURN, 0.0, -_BURN_WITHIN), orbits.epoch, orbits.epoch + HORIZON)
+    found = resemblances(sought, np.flatnonzero(strange), batch.tracks, batch.dynamics, batch.workers)
     later = born[found.track] > orbits.epoch[found.orbit]
     change[watched[np.bincount(found.orbit[later], minlength=len(watched)) >= 2]] = "flagged"
     change[watched[_has_decayed(orbits, now)]] = "flagged"
-    batch.catalogue.objects = objects.assign(change=pd.array(change, dtype="str"))
-
-
-def _after_burn(orbits: Orbit) -> Orbit:
-    """With the uncertainty of an impulse in any direction, within hours of the epoch."""
-    sigma = np.tile(_BURN * np.array([3, 2, 2, 1, 1, 60, 0]), (len(orbits.epoch), 1))
-    sigma[:, 0] *= orbits.parameters[:, 0]
-    return orbits._replace(covariance=orbits.covariance + sigma[:, None] ** 2 * np.eye(7))
+    catalogue.objects = objects.assign(change=pd.array(change, dtype="str"))
 
 
 def _has_decayed(orbits: Orbit, now: float) -> Flags:

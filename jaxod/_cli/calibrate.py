@@ -32,6 +32,7 @@ def calibrate(
     out: options.Out,
     reading: options.Reading,
     reference: Reference = None,
+    settings: options.Settings = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -39,12 +40,18 @@ def calibrate(
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import save_tables
 
-    inputs = [*files, stations]
+    inputs = [*files, stations, *filter(None, [settings])]
     check_destination(out, ["stations.csv", "skipped.csv"], inputs)
     tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
         table = jaxod.calibrate(
-            tracks, radars, reference=reference, workers=workers, scheduler=scheduler, progress=progress
+            tracks,
+            radars,
+            reference=reference,
+            settings=settings,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
     save_tables({"stations.csv": table, "skipped.csv": tracks.skipped}, out, inputs=inputs)
     for _, station in table.iterrows():

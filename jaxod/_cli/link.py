@@ -34,6 +34,7 @@ def link(
     dynamics: Dynamics = "full",
     trust_stations: TrustStations = False,
     space_weather: SpaceWeather = None,
+    settings: options.Settings = None,
     *,
     writing: options.Writing,
     workers: options.WorkerCount = None,
@@ -42,7 +43,7 @@ def link(
     """Find which tracks are one object, and the orbit of each."""
     from jaxod._jobs.save import check_save
 
-    inputs = [*files, stations, *(known or []), *([space_weather] if space_weather else [])]
+    inputs = [*files, stations, *(known or []), *filter(None, [space_weather, settings])]
     check_save(out, inputs=inputs, **writing._asdict())
     tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
@@ -53,6 +54,7 @@ def link(
             dynamics=dynamics,
             trust_stations=trust_stations,
             space_weather=space_weather,
+            settings=settings,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

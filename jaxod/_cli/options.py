@@ -24,6 +24,9 @@ def _option(flag: str, metavar: str | None, text: str, panel: str) -> typer.mode
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
 
 
+Settings = Annotated[
+    Path | None, typer.Option(metavar="TOML", help="The probabilities that decide a link, where not the defaults.")
+]
 WorkerCount = Annotated[int | None, _option("--workers", "N", "Threads; by default, one for each core.", _RUNNING)]
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)]
 

@@ -43,6 +43,7 @@ def orbit(
     interpolation: Interpolation = "unbiased",
     coplanar: Coplanar = False,
     all_roots: AllRoots = False,
+    settings: options.Settings = None,
     *,
     writing: options.Writing,
     workers: options.WorkerCount = None,
@@ -51,7 +52,7 @@ def orbit(
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import check_save, save_tables
 
-    inputs = [*files, stations, *([pairs] if pairs else [])]
+    inputs = [*files, stations, *filter(None, [pairs, settings])]
     solving: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "all_roots": all_roots}
     if pairs is None:
         if method != "refined" or interpolation != "unbiased" or coplanar or all_roots:
@@ -64,7 +65,7 @@ def orbit(
 
     tracks, radars = options.read(files, stations, reading)
     with progress_bars() as progress:
-        running: dict[str, Any] = {"workers": workers, "progress": progress}
+        running: dict[str, Any] = {"workers": workers, "progress": progress, "settings": settings}
         if pairs is None:
             linkage = jaxod.orbit(tracks, radars, dynamics=dynamics or "full", **running)
             jaxod.save(linkage, out, inputs=inputs, **writing._asdict())

@@ -1,34 +1,40 @@
-"""One step of motion under the fuller forces, on a state of six numbers."""
+"""Numerical motion under gravity in full and the declared forces, on a state of six numbers."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxod._dynamics.forces import Craft, Sky, acceleration, acceleration_to_degree_12
+from jaxod._dynamics import egm96
+from jaxod._dynamics.constants import EARTH_RADIUS, REENTRY_RADIUS
+from jaxod._dynamics.density import HEIGHTS
+from jaxod._dynamics.forces import Forces, accelerations
+from jaxod._dynamics.gravity import Sky, gravitation
 from jaxod._dynamics.short_arc import gravity
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector
 
-# The longest steps, in rad at perigee. Each integrator then errs by metres a day at most.
-TURN_PER_STEP, TURN_PER_STEP_TO_DEGREE_12 = 0.7, 0.27
+STEPS_AT_ONCE = 32
+DENSITY_TIMES = np.linspace(0.0, 1.0, 5)  # shares of a span of steps
 _NODES = 8  # enough for the fifteen radians through which a harmonic of degree 20 turns in a step
 _ROUGH_PASSES, _FINE_PASSES = 4, 4  # each gains a factor of about a hundred
 
-
-def _collocation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gauss's nodes in a unit step, and what accelerations there add to velocity and position at each and at 1."""
-    nodes = (np.polynomial.legendre.leggauss(_NODES)[0] + 1) / 2
-    basis = [np.polynomial.Polynomial(column) for column in np.linalg.inv(np.vander(nodes, increasing=True)).T]
-    once, twice = (np.array([each.integ(times)(np.r_[nodes, 1.0]) for each in basis]).T for times in (1, 2))
-    return nodes, once, twice
+# The acceleration of a state, so many seconds into a step.
+Acceleration = Callable[[State, Scalar], Vector]
 
 
-def advance(state: Tensor, seconds: Scalar, craft: Craft, sky: Sky) -> Tensor:
+def collocation_step(state: Tensor, seconds: Scalar, acceleration: Acceleration) -> Tensor:
     """Collocation at Gauss's nodes, of order 16.
 
     Gravity to J2 fixes the path to metres, and all else is so small that it needs no better one. So the costly forces
     are found only once at each node, and the iterations repeat only the cheap one.
     """
-    nodes, once, twice = _collocation()
+    nodes = (np.polynomial.legendre.leggauss(_NODES)[0] + 1) / 2
+    basis = [np.polynomial.Polynomial(column) for column in np.linalg.inv(np.vander(nodes, increasing=True)).T]
+    # What the accelerations at the nodes add to the velocity and the position, at each node and at the end.
+    once, twice = (np.array([each.integ(times)(np.r_[nodes, 1.0]) for each in basis]).T for times in (1, 2))
     position, velocity = state[:3], state[3:]
     coasted = position + nodes[:, None] * seconds * velocity
 
@@ -41,23 +47,23 @@ def advance(state: Tensor, seconds: Scalar, craft: Craft, sky: Sky) -> Tensor:
     def iterated(pulls: Tensor, rest: Tensor, passes: int) -> Tensor:
         return lax.fori_loop(0, passes, lambda _, pulls: oblate(places(pulls)) + rest, pulls)
 
-    def at_node(node: tuple[Tensor, Tensor, Scalar]) -> Tensor:
-        return jnp.stack(list(acceleration(State(Vector(*node[0]), Vector(*node[1])), node[2] * seconds, craft, sky)))
+    def at_node(place: Tensor, motion: Tensor, node: Scalar) -> Tensor:
+        return jnp.stack(list(acceleration(State(Vector(*place), Vector(*motion)), node * seconds)))
 
     pull = jnp.stack(list(gravity(Vector(*position))))
     pulls = iterated(
         oblate(coasted + (nodes[:, None] * seconds) ** 2 / 2 * pull), jnp.zeros((_NODES, 3)), _ROUGH_PASSES - 1
     )
     path = places(pulls)
-    pulls = lax.map(at_node, (path, velocity + seconds * (once[:-1] @ pulls), nodes))
+    pulls = jax.vmap(at_node)(path, velocity + seconds * (once[:-1] @ pulls), nodes)
     pulls = iterated(pulls, pulls - oblate(path), _FINE_PASSES)
     return jnp.concatenate(
         [position + seconds * velocity + seconds**2 * (twice[-1] @ pulls), velocity + seconds * (once[-1] @ pulls)]
     )
 
 
-def advance_to_degree_12(state: Tensor, seconds: Scalar, craft: Craft, sky: Sky) -> Tensor:
-    """Dormand and Prince's eighth-order method, with which the orbits that have these forces were fitted."""
+def dormand_prince_step(state: Tensor, seconds: Scalar, acceleration: Acceleration) -> Tensor:
+    """Dormand and Prince's eighth-order Runge-Kutta method."""
     from scipy.integrate import DOP853  # slow to import, and needed only to compile
 
     # The queue holds the state of each stage to come, then the result. A stage adds its share to all of them.
@@ -67,7 +73,69 @@ def advance_to_degree_12(state: Tensor, seconds: Scalar, craft: Craft, sky: Sky)
     def stage(queue: Tensor, constants: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
         fraction, share = constants
         now = State.of(queue[0])
-        change = jnp.stack([*now.velocity, *acceleration_to_degree_12(now, fraction * seconds, craft, sky)]) * seconds
+        change = jnp.stack([*now.velocity, *acceleration(now, fraction * seconds)]) * seconds
         return jnp.concatenate([queue[1:], queue[:1]]) + share[:, None] * change, None
 
     return lax.scan(stage, jnp.broadcast_to(state, (shares.shape[1], 6)), (DOP853.C, shares))[0][0]
+
+
+class Integrator(NamedTuple):
+    """A method and the physics that it integrates."""
+
+    step: Callable[[Tensor, Scalar, Acceleration], Tensor]
+    turn: float  # its longest step, in rad at perigee; it then errs by metres a day at most
+    degree: int  # of the geopotential
+    bulge: bool  # of the atmosphere
+
+
+INTEGRATOR = Integrator(collocation_step, 0.7, egm96.DEGREE, True)
+# Orbits in a store of version 1 were fitted with this one, and only it carries them on as they were meant.
+INTEGRATOR_OF_VERSION_1 = Integrator(dormand_prince_step, 0.27, 12, False)
+
+
+class Coefficients(NamedTuple):
+    constant: Tensor  # of each force
+    varying: Tensor  # its Gauss-Markov part at the epoch, which fades from there
+    epoch: Scalar
+
+
+def integrate(
+    state: Tensor,
+    steps: Scalar,
+    coefficients: Coefficients,
+    sky: Sky,
+    log_density: Tensor,
+    *,
+    forces: Forces,
+    integrator: Integrator,
+) -> Tensor:
+    """The states after the first `steps` of `STEPS_AT_ONCE` equal steps over the span of `sky`, the last one first.
+
+    `log_density` is the density correction at `DENSITY_TIMES` and `HEIGHTS`. A state is NaN once it has re-entered.
+    """
+    seconds = sky.span / STEPS_AT_ONCE
+
+    def step(number: Scalar, states: Tensor) -> Tensor:
+        start, middle = number * seconds, (number + 0.5) * seconds
+        height = jnp.linalg.norm(states[0, :3]) - EARTH_RADIUS
+        density = jnp.exp(_interpolated(HEIGHTS, _interpolated(DENSITY_TIMES, log_density, sky.share(middle)), height))
+
+        def acceleration(state: State, since: Scalar) -> Vector:
+            total = gravitation(state.position, start + since, sky, integrator.degree)
+            pushes = accelerations(forces, state, start + since, sky, bulge=integrator.bulge)
+            for k, (force, push) in enumerate(zip(forces, pushes, strict=True)):
+                fading = jnp.exp(-jnp.abs(sky.start + middle - coefficients.epoch) / (force.correlation_time or np.inf))
+                coefficient = coefficients.constant[k] + coefficients.varying[k] * fading
+                total += push * (coefficient * density if force.atmospheric else coefficient)
+            return total
+
+        state = integrator.step(states[0], seconds, acceleration)
+        state = jnp.where(jnp.linalg.norm(state[:3]) > REENTRY_RADIUS, state, jnp.nan)
+        return jnp.concatenate([state[None], states[:-1]])
+
+    return lax.fori_loop(0, steps, step, jnp.broadcast_to(state, (STEPS_AT_ONCE, 6)))
+
+
+def _interpolated(knots: np.ndarray, values: Tensor, place: Scalar) -> Tensor:
+    """Linear between the knots and level beyond them, with no look-up by index."""
+    return values[0] + jnp.clip((place - knots[:-1]) / np.diff(knots), 0.0, 1.0) @ (values[1:] - values[:-1])

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxod._dynamics.constants import EARTH_RADIUS, J2, MU
-from jaxod._numerics.vector import Scalar, State, Vector, dot
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot
 
 LONGEST_STEP = 60.0  # s; Runge-Kutta then errs by centimetres
 
@@ -34,3 +35,22 @@ def coast(state: State, seconds: Scalar, steps: Scalar, oblateness: Scalar = 1.0
         )
 
     return lax.fori_loop(0, steps, step, jax.tree.map(jnp.asarray, state))
+
+
+def coasted_state(state: Tensor, seconds: Scalar, steps: Scalar, oblateness: Scalar) -> Tensor:
+    """`coast`, on a state of six numbers."""
+    return jnp.stack(coast(State.of(state), seconds, steps, oblateness).components)
+
+
+@jax.custom_jvp
+def reversibly_coasted(state_and_seconds: Tensor, steps: Scalar, oblateness: Scalar) -> Tensor:
+    """The same, for `jax.grad` too. That cannot follow a loop whose length varies, so it gets the whole Jacobian."""
+    return coasted_state(state_and_seconds[:6], state_and_seconds[6], steps, oblateness)
+
+
+@reversibly_coasted.defjvp
+def _reversibly_coasted_jvp(
+    primals: tuple[Tensor, Scalar, Scalar], tangents: tuple[Tensor, ...]
+) -> tuple[Tensor, Tensor]:
+    state, jacobian = with_jacobian(lambda start: reversibly_coasted.fun(start, *primals[1:]), primals[0])
+    return state, jacobian @ tangents[0]

@@ -1,1 +1,1 @@
-"""One object as a chain of states, one at each track: its final fit, its manoeuvres and its forecast."""
+"""One object's trajectory: a Kalman smoother over its tracks, its manoeuvres, and its forecast."""

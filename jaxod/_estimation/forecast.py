@@ -1,92 +1,248 @@
-"""Where an object will be, or was, and how well that is known."""
+"""Where objects will be, or were, and how well that is known."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.propagation import propagate
-from jaxod._dynamics.air import GUST_SPAN, Air
+from jaxod._dynamics.burns import burn_covariance
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
-from jaxod._dynamics.forces import Craft
-from jaxod._estimation import process
-from jaxod._estimation.legs import Legs, Reference, analytic_legs, size_and_speed
-from jaxod._estimation.process import DRAG, GUST, SIZE, SUNLIGHT, THRUST, Loads, Unrest, Weather
-from jaxod._numerics.ragged import Floats, Indices, put, slices, take
+from jaxod._dynamics.density import DensityCorrection
+from jaxod._dynamics.forces import Forces
+from jaxod._dynamics.integration import INTEGRATOR, INTEGRATOR_OF_VERSION_1, Coefficients
+from jaxod._dynamics.segment import Path, Segment
+from jaxod._estimation.fit import osculating_part
+from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, KEPLER, THRUST, selectors
+from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, process, speed_ups_of, transition
+from jaxod._estimation.smoother import Gaussian, predicted
+from jaxod._estimation.trajectory import Estimates, Trajectories
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.blocks import NARROW
+from jaxod._numerics.linear import diagonal
+from jaxod._numerics.ragged import Floats, Indices, Runs, slices, take
+from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._propagation.elements import mean_elements, osculating, size_and_speed
+from jaxod._propagation.numerical import propagate
+from jaxod._propagation.segments import along, coasting, segments_between
 
-_LEG = DAY / 2
-_AT_ONCE = 20_000
+_LONGEST_SEGMENT, _SINKING_STEP = DAY / 2, 4.0  # s; km
+_LAST_STEP = 600.0  # s; an orbit that sinks a whole step in less has come down
+_SHORT_PERIOD_SPAN = 1500.0  # s; the correlation time of the short-period errors
 _LOOKOUT = 14 * DAY  # for re-entries
-_SINKING_STEP = 4.0  # km
+_AT_ONCE = 10_000
 
 
-class Start(NamedTuple):
-    """Objects at some epoch."""
-
-    epoch: Floats
-    sense: Floats
-    state: Floats  # osculating, in the intermediate frame
-    whole: Floats  # the chain's state, with the mean elements themselves
-    covariance: Floats  # of that
-    loads: Loads
-    unrest: Unrest
+def mean_after(state: Tensor, segment: Segment, end: Tensor, conditions: Conditions, *, forces: Forces) -> Tensor:
+    """The state after a segment that runs from its own elements to those of `end`."""
+    return (
+        jnp.pad(end + segment.defect, (0, len(state) - 6)) + transition(segment, conditions, forces)[:, 6:] @ state[6:]
+    )
 
 
-def states_from(start: Start, air: Air, which: Indices, times: Floats) -> Floats:
-    """The state of object `which[k]` at `times[k]`; NaN once it has re-entered."""
-
-    def weather(drag: Floats, number: Indices, now: Floats, height: Floats) -> Floats:
-        gust = start.whole[number, GUST] * np.exp(-np.abs(now - start.epoch[number]) / GUST_SPAN)
-        return (drag + gust) * air.at(now, height)[0]
-
-    craft = Craft(*start.whole[:, [DRAG, SUNLIGHT, THRUST]].T)
-    return propagate(start.epoch, start.state, craft, which, times, weather=weather)
-
-
-def covariances_from(start: Start, air: Air, which: Indices, times: Floats) -> Floats:
-    """The same for the covariance of the mean elements."""
-    seconds = times - start.epoch[which]
-    lanes, lane = np.unique(2 * which + (seconds < 0), return_inverse=True)
-    now, step, whole_legs = take(start, lanes // 2), np.where(lanes % 2, -_LEG, _LEG), np.abs(seconds) // _LEG
-    covariances = np.empty((len(times), 6, 6))
-    with np.errstate(all="ignore"):
-        for number in range(int(whole_legs.max(initial=-1)) + 1):
-            due = np.flatnonzero(whole_legs == number)
-            for rows in (due[part] for part in slices(len(due), _AT_ONCE) if len(due)):
-                there, legs, weather = _carried(take(now, lane[rows]), times[rows] - now.epoch[lane[rows]], air)
-                wobble = process.wobble(legs, there.whole, weather, there.loads, there.unrest)
-                covariances[rows] = there.covariance[:, :6, :6] + np.eye(6) * wobble[:, None]
-            if len(going := np.unique(lane[whole_legs > number])):
-                put(now, going, _carried(take(now, going), step[going], air)[0])
-    return covariances
+def covariance_after(
+    covariance: Tensor, segment: Segment, end: Tensor, conditions: Conditions, load: Tensor, *, forces: Forces
+) -> Tensor:
+    """The same for the joint covariance of the short-period errors and the state."""
+    matrix, noise, short_period = process(segment, end, conditions, load, Manoeuvres(0.0, 0.0, 0.0, 0.0), forces)
+    kept, spare = jnp.exp(-jnp.abs(segment.seconds) / _SHORT_PERIOD_SPAN), len(matrix)
+    matrix = jnp.pad(matrix, (6, 0)) + np.pad(np.eye(6), (0, spare)) * kept
+    noise = jnp.pad(noise, (6, 0)) + jnp.pad(np.eye(6) * short_period * (1 - kept**2), (0, spare))
+    return predicted(Gaussian(jnp.zeros(6 + spare), covariance), matrix, 0.0, noise).covariance
 
 
-def _carried(start: Start, seconds: Floats, air: Air) -> tuple[Start, Legs, Weather]:
-    """One analytic leg on. The osculating state stays behind."""
-    elements, arrival = start.whole[:, :6], start.epoch + seconds
-    legs, end = analytic_legs(Reference(start.epoch, start.sense, elements, np.zeros(len(seconds))), seconds)
-    weather = process.weather_on(legs, arrival, air)
-    transition = process.transitions(legs, elements, weather)
-    whole = np.pad(end, ((0, 0), (0, SIZE - 6))) + np.einsum("nij,nj->ni", transition[:, :, 6:], start.whole[:, 6:])
-    covariance = transition @ start.covariance @ transition.mT
-    covariance += process.process_noise(legs, elements, weather, start.loads, start.unrest)
-    return start._replace(epoch=arrival, whole=whole, covariance=covariance), legs, weather
+def window_covariance(elements: Tensor, seconds: Scalar, size: Scalar) -> Tensor:
+    """Of a burn of this size that may have fallen at any moment of the last `seconds`, or not at all."""
+    return burn_covariance(elements, np.eye(6)[5] * seconds, size, size)
 
 
-def reentries(start: Start, air: Air) -> Floats:
-    """When each object comes down, or NaN if that is more than two weeks after its epoch."""
-    times, active, now = np.full(len(start.epoch), np.nan), np.arange(len(start.epoch)), start
-    step = np.full(len(active), 60.0)
-    with np.errstate(all="ignore"):
-        for _ in range(200):
-            if not len(active):
-                break
-            before, now = size_and_speed(now.whole)[0], _carried(now, step, air)[0]
-            a = size_and_speed(now.whole)[0]
-            sinking, left = np.maximum((before - a) / step, 1e-12), start.epoch[active] + _LOOKOUT - now.epoch
-            room = a * (1 - np.hypot(now.whole[:, 1], now.whole[:, 2])) - REENTRY_RADIUS
-            down = (room < 0) | (sinking * 600 > _SINKING_STEP)
-            times[active[down]] = now.epoch[down]
+_mean_after, _covariance_after = Batched(mean_after), Batched(covariance_after, NARROW)
+_window_covariance = Batched(window_covariance)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Its methods take the object `which[k]` at `times[k]`, in TAI seconds; states are in the intermediate frame."""
+
+    objects: Trajectories
+    forces: Forces
+    density: DensityCorrection
+
+    def states(self, which: Indices, times: Floats) -> Floats:
+        """Rows of six; NaN once the object has re-entered."""
+        return self.states_from(*self._starts(which, times), times)
+
+    def hop(self, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
+        """`states`, given those a little earlier or later. A numerical orbit goes on from there."""
+        starts, lane = self._starts(which, since)
+        ends, flown = np.empty(states.shape), starts.gravity[lane] == FULL
+        ends[~flown] = self.states_from(starts, lane[~flown], times[~flown])
+        ends[flown] = self._integrated(starts, lane[flown], times[flown], (since[flown], states[flown]))
+        return ends
+
+    def uncertainty(self, which: Indices, times: Floats, states: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Given those states: their mean elements, their sense, the elements' covariance, and the oblateness."""
+        starts, lane = self._starts(which, times)
+        elements, sense, covariance, oblateness = self.uncertainty_from(starts, lane, times, states)
+        return elements, sense, covariance + self._within_burns(which, times, elements), oblateness
+
+    def reentries(self) -> Floats:
+        """When each object comes down, or NaN if that is more than two weeks after its epoch."""
+        estimates = self.objects.fits.estimate
+        times, active, now = np.full(len(estimates.epoch), np.nan), np.arange(len(estimates.epoch)), estimates
+        while True:
+            with np.errstate(all="ignore"):
+                sinking, room, down = self._descent(now)
+            times[active[down]], left = now.epoch[down], estimates.epoch[active] + _LOOKOUT - now.epoch
             # At its present rate it would have to lose about a scale height, or else what room it has.
-            going = ~down & (left > 0) & (sinking * left > np.minimum(room / 10, 20.0))
-            active, now, step = active[going], take(now, going), np.minimum(_SINKING_STEP / sinking, _LEG)[going]
-    return times
+            if not (going := ~down & (left > 0) & (sinking * left > np.minimum(room / 10, 20.0))).any():
+                return times
+            active, now = active[going], self._stepped(take(now, going), _step(sinking[going]), covariance=False)
+
+    def states_from(self, starts: Estimates, which: Indices, times: Floats) -> Floats:
+        """`states`, of other estimates than the objects' own."""
+        states, analytic = np.full((len(which), 6), np.nan), starts.gravity[which] < FULL
+        states[~analytic] = self._integrated(starts, which[~analytic], times[~analytic])
+        rows = np.flatnonzero(analytic)
+        for due, now, later in self._march(starts, which[rows], times[rows], covariance=False):
+            own, path = which[rows[due]], _path_between(now, later)
+            fading = np.exp(-np.abs(times[rows[due]] - starts.epoch[own]) / _SHORT_PERIOD_SPAN)
+            elements = along(path, times[rows[due]] - now.epoch)[0] + starts.joint.mean[own, :6] * fading[:, None]
+            states[rows[due]] = osculating(elements, now.sense, path.oblateness)
+        return states
+
+    def uncertainty_from(
+        self, starts: Estimates, which: Indices, times: Floats, states: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """`uncertainty`, likewise."""
+        covariance, sense = np.full((len(which), 6, 6), np.nan), starts.sense[which]
+        for due, now, _ in self._march(starts, which, times, covariance=True):
+            covariance[due] = osculating_part(self._stepped(now, times[due] - now.epoch, covariance=True).joint)[1]
+        oblateness = 1.0 * (starts.gravity[which] > KEPLER)
+        return mean_elements(states, sense, oblateness), sense, covariance, oblateness
+
+    def at_nodes(self, rows: Indices) -> Estimates:
+        """The objects at some of their nodes. Away from the estimate's own, the errors are taken to be independent."""
+        nodes, estimates = (
+            take(self.objects.nodes, rows),
+            take(self.objects.fits.estimate, self.objects.runs.owner[rows]),
+        )
+        (epoch, sense, elements, coefficients), (mean, covariance) = nodes.smoothed, estimates.joint
+        other = np.flatnonzero(epoch != estimates.epoch)
+        mean[other, 6:] *= 1 - selectors(self.forces)[1].sum(axis=0)
+        mean[other, :13] = np.column_stack([np.zeros(elements.shape), elements, coefficients[:, 0]])[other]
+        variance = diagonal(covariance[other])
+        variance[:, 6 : 7 + THRUST] = nodes.sigma[other] ** 2
+        covariance[other], estimates.load[other, 0] = (
+            variance[:, None] * np.eye(mean.shape[1]),
+            np.abs(coefficients[other, 0]),
+        )
+        estimates.cartesian[other] = osculating(
+            elements[other], sense[other], 1.0 * (estimates.gravity[other] > KEPLER)
+        )
+        return estimates._replace(epoch=epoch, sense=sense)
+
+    def _starts(self, which: Indices, times: Floats) -> tuple[Estimates, Indices]:
+        """Where to set out from, and which of those starts serves each time.
+
+        Before its estimate's epoch, an object is followed from the nearest node on the same side of any manoeuvre.
+        """
+        (runs, _, nodes, fits), epoch = self.objects, self.objects.nodes.smoothed.epoch
+        event = np.fmax(nodes.events.burn_times[:, 1], nodes.events.switch_time)
+        since = np.where(event > np.roll(epoch, 1), np.minimum(event, epoch), (np.roll(epoch, 1) + epoch) / 2)
+        since[runs.starts] = -np.inf
+        asked = np.minimum(times, fits.estimate.epoch[which])
+        rows = np.searchsorted(runs.owner + 1j * since.clip(min=-1e18), which + 1j * asked, "right") - 1
+        rows, lane = np.unique(rows, return_inverse=True)
+        return self.at_nodes(rows), lane
+
+    def _integrated(
+        self, starts: Estimates, which: Indices, times: Floats, midway: tuple[Floats, Floats] | None = None
+    ) -> Floats:
+        """`midway` has a time and a state for each row, from which the flight goes on."""
+        ends, (constant, varying) = np.empty((len(which), 6)), selectors(self.forces)
+        epoch, states, gravity = starts.epoch, starts.cartesian, starts.gravity[which]
+        coefficients = Coefficients(starts.state.mean @ constant.T, starts.state.mean @ varying.T, epoch)
+        if midway is not None:
+            (epoch, states), coefficients, which = midway, take(coefficients, which), np.arange(len(which))
+        for kind, integrator in (FULL, INTEGRATOR), (FULL_OF_VERSION_1, INTEGRATOR_OF_VERSION_1):
+            rows, forces = gravity == kind, (self.forces, coefficients, self.density)
+            ends[rows] = propagate(epoch, states, which[rows], times[rows], *forces, integrator)
+        return ends
+
+    def _march(
+        self, starts: Estimates, which: Indices, times: Floats, *, covariance: bool
+    ) -> Iterator[tuple[Indices, Estimates, Estimates]]:
+        """Go on by the analytic theory. Yields some of the rows, each with its object at the stops on either side.
+
+        The stops do not depend on the times that are asked for. Rows after a re-entry never come.
+        """
+        lanes, lane = np.unique(2 * which + (times < starts.epoch[which]), return_inverse=True)
+        now, way, waiting = take(starts, lanes // 2), np.where(lanes % 2, -1.0, 1.0), np.arange(len(times))
+        while len(waiting):
+            with np.errstate(all="ignore"):
+                sinking, _, down = self._descent(now)
+                later = self._stepped(now, way * _step(sinking), covariance=covariance)
+            waiting = waiting[~down[lane[waiting]] | (times[waiting] == now.epoch[lane[waiting]])]
+            is_due = (later.epoch[lane[waiting]] - times[waiting]) * way[lane[waiting]] >= 0
+            due, waiting = waiting[is_due], waiting[~is_due]
+            for rows in (due[part] for part in slices(len(due), _AT_ONCE) if len(due)):
+                yield rows, *take((now, later) if covariance else (_bare(now), _bare(later)), lane[rows])
+            going, lane[waiting] = np.unique(lane[waiting], return_inverse=True)
+            now, way = take((later, way), going)
+
+    def _descent(self, now: Estimates) -> tuple[Floats, Floats, np.ndarray]:
+        """How fast each orbit sinks in km/s, the height that its perigee has left, and whether it has come down."""
+        mean = now.state.mean
+        a, speed_up = (
+            size_and_speed(mean)[0],
+            np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(self.forces)), mean),
+        )
+        sinking, room = 2 / 3 * a * speed_up, a * (1 - np.hypot(mean[:, 1], mean[:, 2])) - REENTRY_RADIUS
+        return sinking, room, ~((room > 0) & (sinking * _LAST_STEP < _SINKING_STEP))
+
+    def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool) -> Estimates:
+        """One segment on. The osculating state stays behind, and so may the covariance."""
+        (state, _), forces, arrival = now.state, self.forces, now.epoch + seconds
+        start, oblateness = state[:, :6], 1.0 * (now.gravity > KEPLER)
+        rate = np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(forces)), state) * start[:, 0]
+        end = coasting(start, rate, seconds, oblateness)[0]
+        segments = segments_between(start, end, now.epoch, seconds, now.sense, oblateness, forces)
+        conditions = conditions_on(segments, arrival, now.gravity, now.scales, self.density)
+        state, spread = _mean_after(state, segments, end, conditions, forces=forces), now.joint.covariance
+        if covariance:
+            spread = _covariance_after(spread, segments, end, conditions, now.load, forces=forces)
+        joint = Gaussian(np.pad(state, ((0, 0), (6, 0))), spread)
+        return now._replace(epoch=arrival, joint=joint, speed_ups=speed_ups_of(segments, conditions, forces))
+
+    def _within_burns(self, which: Indices, times: Floats, elements: Floats) -> Floats:
+        """The covariance of the burns that may or may not have happened yet. One before all nodes is not undone."""
+        (runs, _, nodes, fits), covariance = self.objects, np.zeros((len(which), 6, 6))
+        burns = np.flatnonzero(np.isfinite(nodes.events.burn_times[:, 0]))
+        counts = np.bincount(runs.owner[burns], minlength=len(runs))
+        asked = np.flatnonzero((counts[which] > 0) & (times < fits.estimate.epoch[which]))
+        pairs, place = Runs(counts).select(which[asked])
+        row, burn = asked[pairs.owner], burns[place]
+        earliest, _, latest = nodes.events.burn_times[burn].T
+        unseen = earliest <= nodes.smoothed.epoch[runs.starts][which[row]]
+        if len(open_ := np.flatnonzero((unseen | (earliest < times[row])) & (times[row] < latest))):
+            size = np.linalg.norm(np.nan_to_num(nodes.events.burn[burn]), axis=1)
+            each = elements[row], latest - np.minimum(earliest, times[row]), size
+            np.add.at(covariance, row[open_], _window_covariance(*take(each, open_)))
+        return covariance
+
+
+def _bare(estimates: Estimates) -> Estimates:
+    """Without the covariance, which is costly to copy."""
+    return estimates._replace(joint=Gaussian(estimates.joint.mean, estimates.joint.covariance[:, :0, :0]))
+
+
+def _path_between(now: Estimates, later: Estimates) -> Path:
+    start, end, seconds = now.state.mean[:, :6], later.state.mean[:, :6], later.epoch - now.epoch
+    rate, oblateness = (end[:, 0] - start[:, 0]) / seconds, 1.0 * (now.gravity > KEPLER)
+    return Path(start, rate, (end - coasting(start, rate, seconds, oblateness)[0]) / seconds[:, None], oblateness)
+
+
+def _step(sinking: Floats) -> Floats:
+    """The length of the next segment, in seconds."""
+    return np.fmax(_SINKING_STEP / np.fmax(np.abs(sinking), _SINKING_STEP / _LONGEST_SEGMENT), _LAST_STEP)

@@ -1,205 +1,197 @@
-"""How an object's state passes along a leg, and how far it may stray on the way.
+"""How the whole state moves over a segment, and the process noise that it gathers there.
 
-The state is the six mean elements, less the reference's; Cd·A/m; a gust, which adds to that for a while; Cr·A/m; and
-the thrust along the velocity. Lengths here are in km, and a random walk's size is that after one day.
+A state is six mean elements and the forces' coefficients. Noise is written as columns that multiply unit normals.
 """
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxod._dynamics.air import GUST_SPAN, KNOT_SPACING, Air
+from jaxod._arcs import orbit
+from jaxod._dynamics.burns import burn_covariance
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS
-from jaxod._estimation.legs import Legs, size_and_speed
+from jaxod._dynamics.density import KNOT_SPACING, DensityCorrection
+from jaxod._dynamics.equinoctial import semimajor_axis
+from jaxod._dynamics.forces import Forces
+from jaxod._dynamics.segment import Segment
+from jaxod._estimation.model import J2, KEPLER, THRUST, NoiseScales, selectors
 from jaxod._numerics.ragged import Floats, Runs
-from jaxod._numerics.vector import Scalar
+from jaxod._numerics.vector import Scalar, Tensor
 
-DRAG, GUST, SUNLIGHT, THRUST = range(6, 10)
-SIZE = 10
-_OF_DRAG, _OF_SUNLIGHT, _OF_THRUST = range(3)  # the columns of `Legs.rates`
+# Omitted gravity in km of size, shape, plane and along the orbit: short-period terms, and a random walk in a day.
+_OMITTED_BY_KEPLER = np.array([orbit.KEPLER[2:6], [0.0, 0.002, 0.002, 0.004]])  # the frame of date turns
+_OMITTED_BY_J2 = np.array([orbit.ZONAL[2:6], [0.002, 0.1, 0.1, 0.2]])  # mostly tesseral terms; the Sun and the Moon
+_OMITTED_AT_800_KM = np.array([[0.0006, 0.0015, 0.0015, 0.002], [0.0001, 0.003, 0.003, 0.005]])  # beyond degree 20
+_TIDES = 0.5  # and the Earth's own light; as a share of the last, at any height
+# The same two for a force's pattern error a: in units of a/n², and of a/n times a day.
+_PATTERN = np.array([[1.6, 2.0, 1.0, 4.0], [0.1, 1.0, 0.17, 0.5]])
+_THRUST_WALK = 0.01  # the share by which a thrust changes in a day
 
-# Gravity beyond degree 20, 800 km up, in size, shape, plane and along the orbit. It fades quickly with height.
-_GRAVITY_AT_TRACK = np.array([0.0006, 0.0015, 0.0015, 0.002])
-_GRAVITY_WALK = np.array([0.0001, 0.003, 0.003, 0.005])
-_SUNLIGHT_AT_TRACK = np.array([0.001, 0.004, 0.003, 0.01])  # for each m²/kg: what its averaged rates leave out
-_TIDES = 0.5  # and the Earth's own light; as a share of those two, at any height
-# As shares of what the force does: its pattern around the orbit is never quite the modelled one.
-_DRAG_PATTERN, _WINDS, _SUNLIGHT_PATTERN, _THRUST_WALK = 0.12, 0.02, 0.1, 0.01
-
-# Gauss's rule for integrals over the moment at which something happens in a leg.
+# Gauss's rule for integrals over the moment at which something happens, as the share of the segment still to come.
 _MOMENTS, _MOMENT_WEIGHTS = (np.polynomial.legendre.leggauss(4) + np.array([[1.0], [0.0]])) / 2
 
 
-class Weather(NamedTuple):
-    """The air on each leg."""
+class Conditions(NamedTuple):
+    """What the model says of a segment."""
 
-    factor: Floats  # its mean
-    early: Floats  # its mean when weighted by the share of the leg still to come: a half of that, if it is steady
-    doubt: Floats
-
-
-class Unrest(NamedTuple):
-    """How much the model leaves out. A catalogue measures both; a few objects have to take them as usual."""
-
-    gusts: Scalar = 0.08  # the share by which one object's drag varies in known air, as its attitude does
-    gravity: Scalar = 1.0  # a factor on the allowances for omitted gravity
+    gravity: Scalar  # `KEPLER`, `J2` or `FULL`
+    scales: NoiseScales
+    density: Scalar  # the mean of the density correction
+    early_density: Scalar  # that of its product with the share of the segment still to come
+    sigma_density: Scalar
 
 
-class Loads(NamedTuple):
-    """How large each force is on each leg, as far as that sets the noise."""
+class Manoeuvres(NamedTuple):
+    """About how large each kind of manoeuvre on a segment is, or 0."""
 
-    drag: Floats  # m²/kg
-    sunlight: Floats
-    thrust: Floats  # km/s²
+    burn_along: Scalar  # km/s
+    burn_sideways: Scalar
+    thrust_change: Scalar  # km/s². At the first node, it is of a thrust that was already on.
+    thrust_stop: Scalar  # km/s²: the thrust that stops
 
 
-def air_samples(legs: Legs, arrival: Floats) -> tuple[Runs, Floats, Floats]:
-    """Moments that cover each leg evenly: their runs, their times, and the share of the leg that follows each."""
-    runs = Runs(np.clip(np.ceil(np.abs(legs.seconds) * 2 / KNOT_SPACING), 1, 200).astype(np.int64))
+def density_samples(seconds: Floats, arrival: Floats) -> tuple[Runs, Floats, Floats]:
+    """Moments that cover each segment evenly: their runs, their times, and the share of the segment after each."""
+    runs = Runs(np.clip(np.ceil(np.abs(seconds) * 2 / KNOT_SPACING), 1, 200).astype(np.int64))
     to_come = (runs.lasts[runs.owner] - np.arange(len(runs.owner)) + 0.5) / runs.sizes[runs.owner]
-    return runs, arrival[runs.owner] - to_come * legs.seconds[runs.owner], to_come
+    return runs, arrival[runs.owner] - to_come * seconds[runs.owner], to_come
 
 
-def weather_on(legs: Legs, arrival: Floats, air: Air) -> Weather:
-    runs, times, to_come = air_samples(legs, arrival)
-    factor, doubt = air.at(times, legs.height[runs.owner])
-    factor, early, variance = (runs.sum(values) / runs.sizes for values in (factor, factor * to_come, doubt**2))
-    return Weather(factor, early, np.sqrt(variance))
+def conditions_on(
+    segments: Segment, arrival: Floats, gravity: Scalar, scales: NoiseScales, density: DensityCorrection
+) -> Conditions:
+    """Of rows of segments, which end at these times."""
+    runs, times, to_come = density_samples(segments.seconds, arrival)
+    factor, sigma = density.at(times, segments.height[runs.owner])
+    factor, early, variance = (runs.sum(values) / runs.sizes for values in (factor, factor * to_come, sigma**2))
+    gravity, *both = (value + np.zeros(len(arrival)) for value in (gravity, *scales))
+    return Conditions(gravity, NoiseScales(*both), factor, early, np.sqrt(variance))
 
 
-def transitions(legs: Legs, elements: Floats, weather: Weather) -> Floats:
-    seconds = legs.seconds
-    transition = np.zeros((len(seconds), SIZE, SIZE))
-    transition[:, :6, :6], transition[:, 6:, 6:] = legs.transition, np.eye(4)
-    transition[:, :6, DRAG] = legs.response(_OF_DRAG, weather.factor * seconds, weather.early * seconds)
-    transition[:, :, GUST] = _gust(legs, weather, np.ones(len(seconds)))
-    transition[:, :6, SUNLIGHT] = legs.response(_OF_SUNLIGHT, seconds, seconds / 2) + legs.swing
-    transition[:, :6, THRUST] = legs.response(_OF_THRUST, seconds, seconds / 2)
-    transition[:, 1:3, THRUST] += legs.turn * _forced_eccentricity(elements)[:, None]
-    return transition
+def speed_ups_of(segments: Segment, conditions: Conditions, forces: Forces) -> Floats:
+    """The share by which each force raises the mean motion each second, for a coefficient of one."""
+    density = np.where([force.atmospheric for force in forces], conditions.density[:, None], 1.0)
+    return segments.motion_rate * density / segments.path.start[:, :1]
 
 
-def _forced_eccentricity(elements: Floats) -> Floats:
-    return 2 / (size_and_speed(elements)[1] * elements[:, 0])
+def transition(segment: Segment, conditions: Conditions, forces: Forces) -> Tensor:
+    constant, varying = selectors(forces)
+    columns = [*jnp.pad(segment.transition, ((0, constant.shape[1] - 6), (0, 0))).T]
+    for k, force in enumerate(forces):
+        profile = (conditions.density, conditions.early_density) if force.atmospheric else ()
+        columns.append(_lifted(segment.response(k, *profile), constant[k]))
+        if force.correlation_time:
+            columns.append(_fading(segment, conditions, forces, k, varying[k], 1.0))
+    return jnp.stack(columns, axis=1)
 
 
-def _gust(legs: Legs, weather: Weather, to_come: Floats) -> Floats:
-    """What a unit gust has done at the end of a leg, if it began with this share of the leg to come."""
-    spans = np.maximum(np.abs(legs.seconds) * to_come / GUST_SPAN, 1e-6)
-    lasting, time = -np.expm1(-spans) / spans, weather.factor * legs.seconds * to_come
-    change = np.zeros((len(spans), SIZE))
-    change[:, :6] = legs.response(_OF_DRAG, time * lasting, time * to_come * (1 - lasting) / spans)
-    change[:, GUST] = np.exp(-spans)
-    return change
+def _lifted(elements: Tensor, rest: Tensor) -> Tensor:
+    """A whole state, from its elements and from one that has the rest."""
+    return jnp.concatenate([elements, rest[6:]])
 
 
-def gust_columns(legs: Legs, weather: Weather) -> Floats:
-    """The noise of gusts of 1 m²/kg, as columns that multiply unit normals."""
-    strength = np.sqrt(2 * np.abs(legs.seconds) / GUST_SPAN)[:, None]
-    columns = [_gust(legs, weather, np.full(len(strength), moment)) * strength for moment in _MOMENTS]
-    return np.stack(columns, axis=2) * np.sqrt(_MOMENT_WEIGHTS)
+def _fading(segment: Segment, conditions: Conditions, forces: Forces, k: int, place: Floats, to_come: Scalar) -> Tensor:
+    """What a unit change of a Gauss-Markov coefficient has done at the end, if it came with this share to come."""
+    spans = jnp.maximum(jnp.abs(segment.seconds) * to_come / forces[k].correlation_time, 1e-4)
+    left, mean = jnp.exp(-spans), to_come * (conditions.density if forces[k].atmospheric else 1.0)
+    lasting = (1 - left) / spans
+    return _lifted(segment.response(k, mean * lasting, mean * to_come * (1 - lasting) / spans), place * left)
 
 
-def thrust_columns(legs: Legs, elements: Floats) -> Floats:
-    """The same for a change of 1 km/s² in the thrust, at any moment of the leg."""
-    columns, forced = np.zeros((len(elements), SIZE, len(_MOMENTS) + 2)), _forced_eccentricity(elements)
-    for k, moment in enumerate(_MOMENTS):
-        columns[:, :6, k] = legs.response(_OF_THRUST, legs.seconds * moment, legs.seconds * moment**2 / 2)
-    columns[:, THRUST, :-2] = 1
-    columns[:, :, :-2] *= np.sqrt(_MOMENT_WEIGHTS)
-    columns[:, 1, -2] = columns[:, 2, -1] = forced
-    return columns
+def variation_sigmas(load: Tensor, conditions: Conditions, forces: Forces) -> Tensor:
+    """The standard deviation of each coefficient's Gauss-Markov part. `load` is about how large each coefficient is."""
+    sigmas = []
+    for force, size in zip(forces, load, strict=True):
+        own = 0.0 if not force.correlation_time else force.sigma if force.variation is None else force.variation * size
+        if force.correlation_time and force.atmospheric:
+            own = jnp.hypot(own * conditions.scales.variation, size * conditions.sigma_density)
+        sigmas.append(own)
+    return jnp.stack(sigmas)
 
 
-def stop_columns(legs: Legs, elements: Floats) -> tuple[Floats, Floats]:
-    """What a change of 1 km/s² does on average, and as noise about that."""
-    columns, weights = thrust_columns(legs, elements), np.r_[np.sqrt(_MOMENT_WEIGHTS), 0.0, 0.0]
-    mean = columns @ weights
-    return mean, 1.5 * (columns - mean[:, :, None] * weights)  # wider, since the moments lie on a curve
+def variation_noise(segment: Segment, conditions: Conditions, sigmas: Tensor, forces: Forces) -> Tensor:
+    """The covariance that Gauss-Markov coefficients with these standard deviations add over a segment."""
+    varying = selectors(forces)[1]
+    noise = jnp.zeros((varying.shape[1],) * 2)
+    for k, force in enumerate(forces):
+        if force.correlation_time:
+            rows = jax.vmap(lambda moment, k=k: _fading(segment, conditions, forces, k, varying[k], moment))(_MOMENTS)
+            spans = jnp.abs(segment.seconds) / force.correlation_time
+            noise += rows.T * _MOMENT_WEIGHTS @ rows * (2 * spans * sigmas[k] ** 2)
+    # Gauss's rule misses some of what a short correlation time leaves at the end.
+    spans = np.array([2 / (force.correlation_time or np.inf) for force in forces]) * jnp.abs(segment.seconds)
+    missing = (sigmas**2 * (1 - jnp.exp(-spans))) @ varying - jnp.sum(noise * np.eye(len(noise)), axis=0)
+    return noise + np.diag(varying.sum(axis=0)) * jnp.maximum(missing, 0.0)
 
 
-def burn_columns(legs: Legs, elements: Floats, along: Floats, sideways: Floats) -> Floats:
-    """The same for a burn of about so many km/s along the velocity, and in each other direction."""
-    return unit_burn_columns(legs, elements) * burn_sizes(along, sideways)[:, None]
+def thrust_columns(segment: Segment, elements: Tensor) -> Tensor:
+    """(7, 6): the noise of the elements and the thrust, from a change of 1 km/s² at any moment of the segment.
+
+    The last two columns are the eccentricity that a thrust forces, whose direction depends on that moment.
+    """
+    rows = jax.vmap(lambda moment: jnp.append(segment.response(0, moment, moment**2 / 2), 1.0))(_MOMENTS)
+    forced = 2 / (semimajor_axis(elements[0]) * elements[0] ** 2)
+    return jnp.concatenate([rows.T * np.sqrt(_MOMENT_WEIGHTS), np.eye(7)[:, 1:3] * forced], axis=1)
 
 
-def unit_burn_columns(legs: Legs, elements: Floats) -> Floats:
-    """In the mean motion with the phase, in the phase alone, and twice each in shape and plane; and the phase again."""
-    speed, tilt = size_and_speed(elements)[1], 1 + elements[:, 3] ** 2 + elements[:, 4] ** 2
-    gain = 3 * elements[:, :1]
-    drift = (legs.transition[:, :, 0] - np.eye(6)[0]) * gain
-    columns = np.zeros((len(elements), SIZE, 7))
-    columns[:, :6, 0], columns[:, :6, 1] = np.eye(6)[0] * gain + drift / 2, drift / 3
-    columns[:, 1, 2] = columns[:, 2, 3] = 1
-    columns[:, 3, 4] = columns[:, 4, 5] = tilt / np.sqrt(8)
-    columns[:, 5, 6] = 2
-    return columns / speed[:, None, None]
+def in_elements(lengths: Tensor, elements: Tensor) -> Tensor:
+    """Lengths in km of size, shape, plane and along the orbit, as changes of the six elements."""
+    size, shape, plane, along = lengths / semimajor_axis(elements[0])
+    plane *= (1 + elements[3] ** 2 + elements[4] ** 2) / 2
+    return jnp.stack([1.5 * elements[0] * size, shape, shape, plane, plane, along])
 
 
-def burn_sizes(along: Floats, sideways: Floats) -> Floats:
-    """The factors on those."""
-    shape = np.sqrt(2 * along**2 + sideways**2 / 2)
-    return np.stack([along, along, shape, shape, sideways, sideways, sideways], axis=-1)
+def omitted_gravity(elements: Tensor, conditions: Conditions) -> Tensor:
+    """(2, 4): as `_OMITTED_BY_J2`, for this orbit."""
+    a, e = semimajor_axis(elements[0]), jnp.sqrt(elements[1] ** 2 + elements[2] ** 2 + 1e-14)
+    nearness = ((EARTH_RADIUS + 800) / jnp.maximum(a * (1 - 0.7 * e), EARTH_RADIUS)) ** 21
+    full = _OMITTED_AT_800_KM * (conditions.scales.gravity * jnp.sqrt(nearness**2 + _TIDES**2))
+    zonal = _OMITTED_BY_J2 * jnp.stack([1.0, (a / EARTH_RADIUS) ** 2])[:, None]
+    return jnp.where(conditions.gravity == KEPLER, _OMITTED_BY_KEPLER, jnp.where(conditions.gravity == J2, zonal, full))
 
 
-def in_elements(lengths: Floats, elements: Floats) -> Floats:
-    """Rows of km in size, shape, plane and along the orbit, as changes of the six elements."""
-    size, shape, plane, along = lengths.T / size_and_speed(elements)[0]
-    plane = plane * (1 + elements[:, 3] ** 2 + elements[:, 4] ** 2) / 2
-    return np.column_stack([1.5 * elements[:, 0] * size, shape, shape, plane, plane, along])
+def unmodelled(segment: Segment, elements: Tensor, conditions: Conditions, load: Tensor, *, forces: Forces) -> Tensor:
+    """(2, 6): the standard deviations of the short-period errors at a node, and of a day's random walk."""
+    atmospheric, shares = np.array([(force.atmospheric, force.pattern_error) for force in forces], float).T
+    errors = shares * load * segment.strength * (1 + atmospheric * (conditions.density - 1))
+    pattern = _PATTERN * jnp.stack([1 / elements[0], DAY])[:, None] / elements[0]
+    lengths = jnp.sqrt(omitted_gravity(elements, conditions) ** 2 + pattern**2 * jnp.sum(errors**2))
+    return jax.vmap(in_elements, (0, None))(lengths, elements)
 
 
-def _roughness(elements: Floats, unrest: Unrest) -> Floats:
-    a, e = size_and_speed(elements)[0], np.hypot(elements[:, 1], elements[:, 2])
-    return (
-        unrest.gravity * np.hypot(((EARTH_RADIUS + 800) / np.maximum(a * (1 - 0.7 * e), EARTH_RADIUS)) ** 21, _TIDES)
-    )[:, None]
+def walk_noise(segment: Segment, daily: Tensor) -> Tensor:
+    """(6, 6): of a random walk of the elements. That of the mean motion drifts on along the orbit."""
+    walk = daily * jnp.sqrt(jnp.abs(segment.seconds) / DAY)
+    first, drift = np.eye(6)[0] * walk[0], drift_of(segment) * walk[0]
+    return np.eye(6) * walk**2 + (jnp.outer(first, drift) + jnp.outer(drift, first)) / 2 + jnp.outer(drift, drift) / 3
 
 
-def gravity_noise(elements: Floats, seconds: Floats, unrest: Unrest) -> tuple[Floats, Floats]:
-    """The standard deviations that omitted gravity gives the elements: at a track, and over a leg."""
-    at_track, walk = (
-        in_elements(lengths * _roughness(elements, unrest), elements) for lengths in (_GRAVITY_AT_TRACK, _GRAVITY_WALK)
+def drift_of(segment: Segment) -> Tensor:
+    """What a unit change of the mean motion adds to the elements over the segment."""
+    return segment.transition[:, 0] - np.eye(6)[0]
+
+
+def process(
+    segment: Segment, elements: Tensor, conditions: Conditions, load: Tensor, manoeuvres: Manoeuvres, forces: Forces
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The transition matrix, the process noise, and the variances of the short-period errors at the segment's end."""
+    matrix = transition(segment, conditions, forces)
+    spare, (short_period, daily) = len(matrix) - 7, unmodelled(segment, elements, conditions, load, forces=forces)
+    burns = burn_covariance(elements, drift_of(segment), manoeuvres.burn_along, manoeuvres.burn_sideways)
+
+    # A thrust that stops takes its mean effect with it, and leaves noise about that: wider, since it lies on a curve.
+    columns, stops = thrust_columns(segment, elements), manoeuvres.thrust_stop > 0
+    mean, stop = columns[:, :-2] @ np.sqrt(_MOMENT_WEIGHTS), (1.5 * manoeuvres.thrust_stop) ** 2
+    change = jnp.where(stops, stop, manoeuvres.thrust_change**2)
+    change += (_THRUST_WALK * load[0]) ** 2 * jnp.abs(segment.seconds) / DAY
+    noise = (
+        columns @ columns.T * change
+        - jnp.outer(mean, mean) * stop
+        + jnp.pad(walk_noise(segment, daily) + burns, (0, 1))
     )
-    return at_track, walk * np.sqrt(np.abs(seconds) / DAY)[:, None]
+    matrix -= jnp.outer(jnp.pad(jnp.where(stops, mean, 0.0), (0, spare)), np.eye(len(matrix))[THRUST])
 
-
-def _sinking(legs: Legs, elements: Floats, weather: Weather, loads: Loads) -> Floats:
-    """The height lost to drag each second."""
-    return (
-        size_and_speed(elements)[0] * legs.rates[:, 0, _OF_DRAG] / (1.5 * elements[:, 0]) * loads.drag * weather.factor
-    )
-
-
-def wobble(legs: Legs, elements: Floats, weather: Weather, loads: Loads, unrest: Unrest) -> Floats:
-    """The variances of what comes and goes within a revolution, and so is new at each track."""
-    each_turn = _sinking(legs, elements, weather, loads) * 2 * np.pi / elements[:, 0]
-    lengths = np.hypot(_GRAVITY_AT_TRACK * _roughness(elements, unrest), np.outer(each_turn, [0.03, 0.03, 0.0, 0.06]))
-    return in_elements(np.hypot(lengths, np.outer(loads.sunlight, _SUNLIGHT_AT_TRACK)), elements) ** 2
-
-
-def process_noise(legs: Legs, elements: Floats, weather: Weather, loads: Loads, unrest: Unrest) -> Floats:
-    """The covariance that a leg adds."""
-    days, sinking = np.abs(legs.seconds) / DAY, DAY * _sinking(legs, elements, weather, loads)
-    lengths = np.hypot(
-        _GRAVITY_WALK * _roughness(elements, unrest), np.outer(sinking, [0.0, _DRAG_PATTERN, _WINDS, 0.0])
-    )
-    sunlit = np.abs(legs.rates[:, :, _OF_SUNLIGHT]) * (_SUNLIGHT_PATTERN * DAY * loads.sunlight)[:, None]
-    sunlit[:, 1:3] = np.hypot(sunlit[:, 1], sunlit[:, 2])[:, None]
-    walk = np.hypot(in_elements(lengths, elements), sunlit) * np.sqrt(days)[:, None]
-    columns = np.zeros((len(days), SIZE, 7))
-    columns[:, :6, :6] = walk[:, None, :] * np.eye(6)
-    drift = (legs.transition[:, :, 0] - np.eye(6)[0]) * walk[:, :1]
-    columns[:, :6, 0] += drift / 2
-    columns[:, :6, 6] = drift / np.sqrt(12)
-    gusts = gust_columns(legs, weather) * (loads.drag * np.hypot(unrest.gusts, weather.doubt))[:, None, None]
-    columns = np.concatenate([columns, gusts], axis=2)
-    if loads.thrust.any():
-        unsteady = _THRUST_WALK * loads.thrust * np.sqrt(days)
-        columns = np.concatenate([columns, thrust_columns(legs, elements) * unsteady[:, None, None]], axis=2)
-    return squared(columns)
-
-
-def squared(columns: Floats) -> Floats:
-    """The covariance of noise that is given as columns."""
-    return columns @ np.ascontiguousarray(columns.mT)
+    variation = variation_noise(segment, conditions, variation_sigmas(load, conditions, forces), forces)
+    return matrix, jnp.pad(noise, (0, spare)) + variation, short_period**2

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._dynamics.constants import EARTH_RADIUS
-from jaxod._estimation.legs import Reference, size_and_speed
 from jaxod._numerics.ragged import Flags, Floats, Indices
+from jaxod._propagation.elements import size_and_speed
 
 _INCLINATIONS, _HEIGHTS, _THICKNESS = 181, 20, 100.0  # each of a degree; each of so many km
-_TRUST_IN_CALM = 10  # objects; one that manoeuvres says little of a few neighbours
+_PRIOR_PASSIVE = 10  # objects; one that manoeuvres says little of a few neighbours
 
 
 class Shells(NamedTuple):
     """A value for each shell."""
 
     objects: Floats
-    restless: Floats  # those that do not fit a passive chain
+    manoeuvring: Floats  # those that do not fit as passive objects
     tracks: Floats
 
     @classmethod
@@ -24,19 +24,19 @@ class Shells(NamedTuple):
         return cls(*np.zeros((3, _INCLINATIONS * _HEIGHTS)))
 
     @classmethod
-    def of(cls, places: Reference, restless: Flags, tracks: Indices) -> "Shells":
+    def of(cls, shell: Indices, manoeuvring: Flags, tracks: Indices) -> "Shells":
         """From a row for each object."""
-        shell = shell_of(places)
-        counts = [np.bincount(shell, each, _INCLINATIONS * _HEIGHTS) for each in (tracks > 0, restless, tracks)]
+        counts = [np.bincount(shell, each, _INCLINATIONS * _HEIGHTS) for each in (tracks > 0, manoeuvring, tracks)]
         return cls(*np.array(counts, float))
 
-    def restless_share(self, places: Reference) -> Floats:
-        return (self.restless / (self.objects + _TRUST_IN_CALM))[shell_of(places)]
+    @property
+    def manoeuvring_share(self) -> Floats:
+        return self.manoeuvring / (self.objects + _PRIOR_PASSIVE)
 
 
-def shell_of(places: Reference) -> Indices:
+def shell_of(elements: Floats, sense: Floats) -> Indices:
     with np.errstate(all="ignore"):
-        tilt = np.degrees(2 * np.arctan(np.hypot(places.elements[:, 3], places.elements[:, 4])))
-        height = (size_and_speed(places.elements)[0] - EARTH_RADIUS) // _THICKNESS
-    inclination = np.nan_to_num(np.round(90 + (tilt - 90) * places.sense))
+        tilt = np.degrees(2 * np.arctan(np.hypot(elements[:, 3], elements[:, 4])))
+        height = (size_and_speed(elements)[0] - EARTH_RADIUS) // _THICKNESS
+    inclination = np.nan_to_num(np.round(90 + (tilt - 90) * sense))
     return (inclination * _HEIGHTS + np.nan_to_num(height).clip(0, _HEIGHTS - 1)).astype(np.int64)

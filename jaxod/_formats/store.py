@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxod._errors import InputError
-from jaxod._tables import ORBIT_COLUMNS, POINT_COLUMNS, STATION_COLUMNS, Linkage, Observations
+from jaxod._settings import Settings
+from jaxod._tables import ORBIT_COLUMNS, POINT_COLUMNS, STATION_COLUMNS, WEIGHT_COLUMNS, Declared, Linkage, Observations
 
 FOLDER = "store"
 FORMAT = "jaxod-store"
-VERSION = 2
+VERSION = 3
 
 _MANIFEST = "manifest.json"
 # The columns that each table must have. Any others are kept too.
@@ -35,6 +37,12 @@ _SINCE_VERSION_2 = {
     "nodes": ["track"],
     "forces": ["object"],
 }
+_SINCE_VERSION_3 = {"fits": ["nodes"], "fit_nodes": ["track"], "weights": WEIGHT_COLUMNS}
+_TABLES_BY_VERSION = {
+    1: _LINKAGE_TABLES,
+    2: _LINKAGE_TABLES | _SINCE_VERSION_2,
+    3: _LINKAGE_TABLES | _SINCE_VERSION_2 | _SINCE_VERSION_3,
+}
 _OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
 # The columns that version 1 lacks, and what its results took them to be.
 _NOT_IN_VERSION_1: dict[str, dict[str, Any]] = {
@@ -47,7 +55,7 @@ def write(linkage: Linkage, folder: Path) -> None:
     """Write everything in `linkage`, exactly, to the subfolder `store` of an existing folder."""
     store = Path(folder) / FOLDER
     store.mkdir(exist_ok=True)
-    tables = {name: getattr(linkage, name) for name in _LINKAGE_TABLES | _SINCE_VERSION_2}
+    tables = {name: getattr(linkage, name) for name in _TABLES_BY_VERSION[VERSION]}
     tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES}
     manifest = {
         "format": FORMAT,
@@ -56,6 +64,9 @@ def write(linkage: Linkage, folder: Path) -> None:
         "notes": list(linkage.observations.notes),
         "warnings": list(linkage.warnings),
         "reserved_numbers": list(map(int, linkage.reserved_numbers)),
+        "jaxod": linkage.version,
+        "settings": linkage.settings and asdict(linkage.settings),
+        "declared": linkage.declared._asdict(),
     }
     (store / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
 
@@ -65,8 +76,7 @@ def read(folder: Path) -> Linkage:
     store = _find_store(Path(folder))
     manifest = _read_manifest(store / _MANIFEST)
 
-    first_version = manifest["version"] == 1
-    later = _NOT_IN_VERSION_1 if first_version else {}
+    later = _NOT_IN_VERSION_1 if manifest["version"] == 1 else {}
 
     def tables(required: dict[str, list[str]]) -> dict[str, Any]:
         return {
@@ -75,9 +85,21 @@ def read(folder: Path) -> Linkage:
         }
 
     observations = Observations(**tables(_OBSERVATION_TABLES), notes=tuple(manifest["notes"]))
-    results = tables(_LINKAGE_TABLES if first_version else _LINKAGE_TABLES | _SINCE_VERSION_2)
+    results = tables(_TABLES_BY_VERSION[manifest["version"]])
     results |= {name: tuple(manifest.get(name, ())) for name in ("warnings", "reserved_numbers")}
+    if manifest["version"] >= 3:
+        results |= _provenance(manifest, store / _MANIFEST)
     return Linkage(**results, observations=observations)
+
+
+def _provenance(manifest: dict[str, Any], path: Path) -> dict[str, Any]:
+    """The version, the settings and the declared names that a result was made with."""
+    try:
+        settings = manifest["settings"] and Settings(**manifest["settings"])
+        declared = Declared(*(tuple(map(str, manifest["declared"][name])) for name in Declared._fields))
+        return {"version": str(manifest["jaxod"]), "settings": settings, "declared": declared}
+    except (KeyError, TypeError, InputError) as error:
+        raise _damaged("its settings or its declared names are missing or wrong", path) from error
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> str:
@@ -118,7 +140,9 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             )
         case {"format": name, "version": 1, "sha256": dict(), "notes": list()} if name == FORMAT:
             return manifest
-        case {"format": name, "version": 2, "sha256": dict(), "notes": list(), "warnings": list()} if name == FORMAT:
+        case {"format": name, "version": 2 | 3, "sha256": dict(), "notes": list(), "warnings": list()} if (
+            name == FORMAT
+        ):
             return manifest
         case {"format": name} if name == FORMAT:
             raise _damaged("its version, checksums or notes are missing", path)

@@ -1,9 +1,12 @@
 """The orbit of tracks that are said to be of one object."""
 
-from jaxod._arcs.force_model import ForceModel
+from collections.abc import Sequence
+
 from jaxod._arguments.inputs import Tracks, load_inputs
+from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.one_object import fit_one_object
+from jaxod._dynamics.forces import Force
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._numerics.workers import Progress, hire
@@ -15,6 +18,8 @@ def orbit(
     stations: Source,
     *,
     dynamics: str = "full",
+    forces: Sequence[Force] = (),
+    settings: SettingsSource = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Linkage:
@@ -22,8 +27,9 @@ def orbit(
 
     The arguments are those of `link`.
     """
-    model = ForceModel.named(dynamics)
-    catalogue = Catalogue.start(*load_inputs(tracks, stations))
+    model = model_of(dynamics, forces, (), settings)
+    catalogue = Catalogue.start(*load_inputs(tracks, stations), model)
+    check_functions(model, catalogue.epoch)
     with hire(workers, None, progress) as hired:
-        fit_one_object(catalogue, model, hired)
+        fit_one_object(catalogue, hired)
     return with_identifiers(catalogue.finish())

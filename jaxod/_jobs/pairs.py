@@ -6,20 +6,29 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import no_orbits, state_columns
-from jaxod._arcs.final import report
+from jaxod._arcs.columns import fit_columns, no_orbits, state_columns
 from jaxod._arcs.force_model import ForceModel
 from jaxod._arcs.pairs import choose, fit_pairs
 from jaxod._arcs.preliminary import METHODS, preliminary_orbits
 from jaxod._arcs.track_set import TrackSet, compress
 from jaxod._arguments.inputs import Tracks, load_inputs
+from jaxod._arguments.model import SettingsSource, settings_of
+from jaxod._association.groups import Groups
+from jaxod._calibration.radars import as_stated, with_radars
 from jaxod._errors import InputError, InputWarning
+from jaxod._estimation.measurements import Points
+from jaxod._estimation.model import Model
+from jaxod._estimation.problem import Evidence
+from jaxod._estimation.trajectory import KnownOrbits
 from jaxod._formats.reading import read_pairs
 from jaxod._formats.reading.dialect import Source
+from jaxod._linking.given import smooth_groups
 from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire
+from jaxod._results.views import orbit_columns
+from jaxod._settings import Settings
 from jaxod._tables import ORBIT_COLUMNS, Observations
 
 _CHUNK = 4096
@@ -36,6 +45,7 @@ def orbit_pairs(
     interpolation: str = "unbiased",
     coplanar: bool = False,
     all_roots: bool = False,
+    settings: SettingsSource = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -50,14 +60,17 @@ def orbit_pairs(
         interpolation: how the paper's methods compress a track: "unbiased", or as in the "paper".
         coplanar: for the paper's methods, first turn each track's points into one plane.
         all_roots: for the paper's methods, give a row for every valid root, each pair's chosen one first.
+        settings: as for `link`. The refined method takes its χ² test from them.
         workers: the number of threads; by default, one for each core.
         progress: as for `link`.
 
     Returns:
         A row for each pair, in order: `track_1`, `track_2`, `status` and an orbit.
     """
-    settings = _Settings(method, _force_model(method, dynamics), interpolation, coplanar, all_roots)
-    settings.check()
+    options = _Options(
+        method, _force_model(method, dynamics), interpolation, coplanar, all_roots, settings_of(settings)
+    )
+    options.check()
     observations, stations = load_inputs(tracks, stations)
     asked = read_pairs(pairs)
     ends, status = _look_up(asked, observations, None if isinstance(pairs, pd.DataFrame) else pairs)
@@ -69,7 +82,7 @@ def orbit_pairs(
     with hire(workers, None, progress) as hired:
         for solve, rows in (_refined, posed[~by_paper]), (_preliminary, posed[by_paper]):
             if len(rows):
-                verdicts, orbits = solve(observations.points, stations, ends[rows], settings, hired)
+                verdicts, orbits = solve(observations.points, stations, ends[rows], options, hired)
                 status[rows] = words(verdicts)
                 parts.append(orbits.set_axis(rows[orbits.index]))
     table = asked[["track_1", "track_2"]].assign(status=pd.array(status, dtype="str"))
@@ -78,12 +91,13 @@ def orbit_pairs(
     return table.join(orbits.astype(counts)).reset_index(drop=True)
 
 
-class _Settings(NamedTuple):
+class _Options(NamedTuple):
     method: str
     model: ForceModel
     interpolation: str
     coplanar: bool
     all_roots: bool
+    settings: Settings
 
     def check(self) -> None:
         if self.interpolation not in ("unbiased", "paper"):
@@ -138,36 +152,45 @@ def _in_time_order(ends: Indices, epoch: np.ndarray) -> Indices:
 
 
 def _refined(
-    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
+    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, asked: _Options, workers: Workers
 ) -> tuple[Indices, pd.DataFrame]:
     """Each pair's status, and the orbits by the number of their pair."""
-    tracks, _ = compress(points, stations, settings.model.search, workers)
-    ends = _in_time_order(ends, tracks.epoch)
-    chunks = slices(len(ends), _CHUNK)
-    status, tables = zip(*workers.map("Solving pairs", _refine, chunks, ends, tracks, settings.model), strict=True)
+    tracks, weights = compress(points, stations, asked.model.search, workers, None, asked.settings)
+    model, evidence = Model(asked.model, settings=asked.settings), None
+    if model.dynamics is ForceModel.FULL:
+        evidence = Evidence(Points.of(points, stations, weights), KnownOrbits.blank(0, model.forces))
+        model = with_radars(model, as_stated(stations, model.errors), evidence.points)
+    shared = _in_time_order(ends, tracks.epoch), tracks, evidence, model
+    status, tables = zip(*workers.map("Solving pairs", _refine, slices(len(ends), _CHUNK), *shared), strict=True)
     return np.concatenate(status), pd.concat(tables)
 
 
-def _refine(part: slice, ends: Indices, tracks: TrackSet, model: ForceModel) -> tuple[Indices, pd.DataFrame]:
+def _refine(
+    part: slice, ends: Indices, tracks: TrackSet, evidence: Evidence | None, model: Model
+) -> tuple[Indices, pd.DataFrame]:
+    """With `evidence`, the smoother goes on from each arc. A pair for which that fails keeps its arc."""
     ends = ends[part]
     status = tracks.status[ends].max(axis=1, initial=0)
     # A fit starts from the earlier track's own orbit, and is screened by the later one's.
     status[(status == Status.OK) & tracks.weak[ends].any(axis=1)] = Status.TOO_FEW_POINTS
     usable = np.flatnonzero(status == Status.OK)
-    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.search, _SCREEN)
+    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.dynamics.search, _SCREEN)
     status[usable], best = choose(pairings, len(usable))
     solved = usable[best >= 0]
-    runs = Runs(np.full(len(solved), 2))
-    final = report(
-        take(pairings.fit, best[best >= 0]), runs, take(tracks.tracks, ends[solved].ravel()), runs.starts, model
-    )
-    return status, final.table.set_axis(solved + part.start)
+    pairs = Groups(Runs(np.full(len(solved), 2)), ends[solved].ravel(), take(pairings.fit, best[best >= 0]))
+    first = take(tracks.tracks, ends[solved, 0])
+    table = fit_columns(pairs.fit, pairs.sizes, first, model.dynamics.search, model.dynamics.analytic)
+    if evidence is not None and len(solved):
+        smoothed = orbit_columns(smooth_groups(pairs, tracks.tracks, evidence, model).fits, model.forces)
+        smoothed = smoothed[[*ORBIT_COLUMNS, "gravity_degree"]].dropna()
+        table = pd.concat([table.drop(smoothed.index), smoothed]).sort_index()
+    return status, table.set_axis(solved + part.start)
 
 
 def _preliminary(
-    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, settings: _Settings, workers: Workers
+    points: pd.DataFrame, stations: pd.DataFrame, ends: Indices, asked: _Options, workers: Workers
 ) -> tuple[Indices, pd.DataFrame]:
-    method, model, interpolation, coplanar, all_roots = settings
+    method, model, interpolation, coplanar, all_roots, _ = asked
     method, model = "infang" if method == "refined" else method, model.analytic
     passes = observe(points, stations)
     first, second = _in_time_order(ends, passes.epoch).T

@@ -1,6 +1,8 @@
 """The coming passes of linked objects and candidates, with their uncertainty."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -9,20 +11,24 @@ import pandas as pd
 from jaxod._arcs.columns import states_of
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.limits import coverage_of, require_within
+from jaxod._arguments.model import model_of_result
+from jaxod._calibration.radars import declared_names
 from jaxod._dynamics.constants import DAY
+from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
-from jaxod._forecasts.arcs import all_beam_errors
-from jaxod._forecasts.forecast import Forecast
-from jaxod._forecasts.paths import paths_of
+from jaxod._estimation.forecast import Forecast
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
 from jaxod._measurements import frames, time
+from jaxod._measurements.errors import BUILT_IN, RadarError, RadarErrors
 from jaxod._measurements.passes import radars
-from jaxod._measurements.reporting import reports, with_noise
+from jaxod._measurements.reporting import reports, with_errors, with_noise
 from jaxod._measurements.sighting import Earth
 from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
-from jaxod._numerics.ragged import concatenate, take
+from jaxod._numerics.ragged import Floats, concatenate, take
+from jaxod._results.beam import all_beam_errors
+from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._tables import Linkage
 
 _NAMES = ["object", "track_1", "track_2"]
@@ -38,6 +44,8 @@ def predict(
     hours: float = 24.0,
     min_elevation_deg: float = 15.0,
     max_range_km: float | None = None,
+    forces: Sequence[Force] = (),
+    errors: Sequence[RadarError] = (),
 ) -> pd.DataFrame:
     """List the passes of a result's objects and candidates, in order of rising.
 
@@ -49,6 +57,8 @@ def predict(
         hours: how far past the start to look.
         min_elevation_deg: the elevation at which a pass begins and ends.
         max_range_km: the range at which it does.
+        forces: those that the result was made with, if any.
+        errors: likewise.
 
     Returns:
         One row for each pass: the `object`, or a candidate's `track_1` and `track_2`; the `station`; time, azimuth,
@@ -61,6 +71,7 @@ def predict(
     require_within("the span", hours, 0.1, 720, "hours")
     coverage = coverage_of(min_elevation_deg, max_range_km)
     linkage = load_result(result)
+    model = model_of_result(linkage, forces, errors, needs_errors=stations is None)
     measured = linkage.radars if len(linkage.radars) else linkage.stations
     sites = _chosen(measured if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
@@ -71,9 +82,14 @@ def predict(
         first = 0.0  # no pass is found, whenever the search starts
     span = first, first + 3600 * hours
     frames.warn_if_untabulated(time.from_seconds(span))
-    forecast = Forecast.of(linkage)
+    whole = Ephemerides(model, linkage).forecast(orbits)
+    own = (
+        sites.reindex(columns=declared_names(model.errors), fill_value=0.0).to_numpy(float),
+        model.errors[len(BUILT_IN) :],
+    )
     parts = [
-        _passes(orbits[rows], sites, coverage, forecast, *span) for rows in object_chunks(len(orbits), 3600 * hours)
+        _passes(orbits[rows], replace(whole, objects=whole.objects.select(rows)), sites, own, coverage, span)
+        for rows in object_chunks(len(orbits), 3600 * hours)
     ]
     return pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)
 
@@ -89,13 +105,8 @@ def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:
 
 
 def _orbits(linkage: Linkage) -> pd.DataFrame:
-    """Objects and candidates in one table, with the `middle` of their tracks in TAI seconds."""
-    tracks = linkage.tracks[linkage.tracks["epoch"].fillna("") != ""]
-    epoch = pd.Series(time.to_seconds(time.from_iso(tracks["epoch"].tolist())), tracks["track"].to_numpy())
-    span = epoch.groupby(tracks["object"].to_numpy()).agg(["min", "max"])
-    objects = linkage.objects.assign(middle=span.mean(axis=1).reindex(linkage.objects["object"]).to_numpy())
-    ends = [epoch.reindex(linkage.candidates[name]).to_numpy() for name in ("track_1", "track_2")]
-    orbits = pd.concat([objects, linkage.candidates.assign(middle=(ends[0] + ends[1]) / 2)], ignore_index=True)
+    """Objects and candidates in one table."""
+    orbits = pd.concat([linkage.objects, linkage.candidates], ignore_index=True)
     orbits[_NAMES] = orbits[_NAMES].astype("str").fillna("")
     return orbits[orbits["x_km"].notna()]
 
@@ -111,9 +122,15 @@ def _recent(orbits: pd.DataFrame, start: float) -> pd.DataFrame:
 
 
 def _passes(
-    orbits: pd.DataFrame, stations: pd.DataFrame, coverage: Coverage, forecast: Forecast, start: float, end: float
+    orbits: pd.DataFrame,
+    forecast: Forecast,
+    stations: pd.DataFrame,
+    errors: tuple[Floats, RadarErrors],
+    coverage: Coverage,
+    span: tuple[float, float],
 ) -> pd.DataFrame:
-    paths, motion = paths_of(orbits, start, end, forecast)
+    """`errors` are the user's own, after their coefficients by station."""
+    paths, motion = paths_of(forecast, *span)
     sites, found = radars(stations), []
     for row in range(len(stations)):
         windows = paths.windows(one_radar(sites, row), coverage)
@@ -126,15 +143,16 @@ def _passes(
     radar = take(sites, station)
     table = orbits[_NAMES].iloc[which].reset_index(drop=True).assign(station=stations["station"].array[station])
     for k, event in enumerate(("rise", "culmination", "set")):
-        echo = with_noise(reports(states[:, k], times[:, k] + radar.time_bias, radar), np.zeros((len(which), 4)))
+        echo = reports(states[:, k], times[:, k] + radar.time_bias, radar)
+        echo = with_noise(with_errors(echo, radar, errors[0][station], errors[1]), np.zeros((len(which), 4)))
         table[f"{event}_time"] = pd.array(time.to_iso(time.from_seconds(echo.time)), dtype="str")
         table[f"{event}_azimuth_deg"] = np.degrees(echo.azimuth)
         table[f"{event}_elevation_deg"] = np.degrees(echo.elevation)
         table[f"{event}_range_km"] = echo.range
 
     earth = Earth(*frames.earth_orientation(time.from_seconds(times[:, 1])))
-    spread = forecast.spread(orbits, which, times[:, 1], states[:, 1])
-    errors = np.asarray(all_beam_errors(*spread, states[:, 1], radar, earth))
-    errors[:, 1:3] = np.degrees(errors[:, 1:3])
-    table[["sigma_time_s", "sigma_along_deg", "sigma_across_deg", "sigma_range_km"]] = errors
+    spread = forecast.uncertainty(which, times[:, 1], states[:, 1])
+    sigmas = np.asarray(all_beam_errors(*spread, states[:, 1], radar, earth))
+    sigmas[:, 1:3] = np.degrees(sigmas[:, 1:3])
+    table[["sigma_time_s", "sigma_along_deg", "sigma_across_deg", "sigma_range_km"]] = sigmas
     return table[table["culmination_range_km"].notna()]

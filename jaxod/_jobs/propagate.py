@@ -1,20 +1,26 @@
 """Every object's state and covariance at one time."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import cartesian_all, state_columns, states_of
+from jaxod._arcs.columns import state_columns, states_of
 from jaxod._arguments.inputs import load_result
+from jaxod._arguments.model import model_of_result
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
+from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError
-from jaxod._forecasts.forecast import Forecast
+from jaxod._estimation.forecast import Forecast
 from jaxod._formats.reading import parse_time
 from jaxod._measurements import frames, time
-from jaxod._numerics.batch import require_float64
+from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import slices
 from jaxod._numerics.workers import Progress, hire
+from jaxod._results.ephemerides import Ephemerides
+from jaxod._results.views import cartesian_rows
 from jaxod._tables import Linkage
 
 _FURTHEST_DAYS = 366
@@ -23,13 +29,21 @@ _KEPT = ["drag_m2_kg", "sigma_drag_m2_kg", "dynamics"]
 
 
 def propagate(
-    result: Linkage | str | PathLike[str], to: str, *, workers: int | None = None, progress: Progress | None = None
+    result: Linkage | str | PathLike[str],
+    to: str,
+    *,
+    forces: Sequence[Force] = (),
+    errors: Sequence[RadarError] = (),
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Carry every object of a result to one time, before or after its tracks.
 
     Args:
         result: what `link` returned, or the folder that it was saved in.
         to: the time, in UTC unless it has an offset.
+        forces: those that the result was made with, if any.
+        errors: likewise.
         workers: the number of threads; by default, one for each core.
         progress: as for `link`.
 
@@ -40,24 +54,27 @@ def propagate(
     Raises:
         InputError: for a time or a folder that cannot be used.
     """
-    require_float64()
     instant = parse_time(to)
     linkage = load_result(result)
+    model = model_of_result(linkage, forces, errors)
     objects, seconds = linkage.objects, float(time.to_seconds(instant))
     if (away := np.abs(states_of(objects)[0] - seconds).max(initial=0) / DAY) > _FURTHEST_DAYS:
         raise InputError(f"{to} is {away:,.0f} days from the epoch of an orbit; the most is {_FURTHEST_DAYS}")
     frames.warn_if_untabulated(np.array([instant]))
     with hire(workers, None, progress) as hired:
-        chunks = [objects[part] for part in slices(len(objects), _CHUNK)]
-        return pd.concat(hired.map("Propagating", _carry, chunks, Forecast.of(linkage), seconds), ignore_index=True)
+        forecast = Ephemerides(model, linkage).forecast(objects)
+        chunks = [replace(forecast, objects=forecast.objects.select(part)) for part in slices(len(objects), _CHUNK)]
+        table = pd.concat(hired.map("Propagating", _carry, chunks, seconds), ignore_index=True)
+    table.insert(0, "object", objects["object"].array)
+    own = [column for name in linkage.declared.forces for column in (name, f"sigma_{name}")]
+    return table.assign(**{name: objects[name].array for name in [*_KEPT, *own]})
 
 
-def _carry(objects: pd.DataFrame, forecast: Forecast, seconds: float) -> pd.DataFrame:
-    every, times = np.arange(len(objects)), np.full(len(objects), seconds)
-    states = forecast.states(objects, every, times)
-    table = state_columns(times, states, cartesian_all(*forecast.spread(objects, every, times, states))[1])
+def _carry(forecast: Forecast, seconds: float) -> pd.DataFrame:
+    every, times = np.arange(len(forecast.objects.runs)), np.full(len(forecast.objects.runs), seconds)
+    states = forecast.states(every, times)
+    table = state_columns(times, states, cartesian_rows(*forecast.uncertainty(every, times, states))[1])
     aloft = table["a_km"] * (1 - table["e"]) > REENTRY_RADIUS
     table.loc[~aloft, table.columns[1:]] = np.nan
-    table.insert(0, "object", objects["object"].array)
-    table.insert(1, "status", pd.array(np.where(aloft, "ok", "reentry"), dtype="str"))
-    return table.assign(**{name: objects[name].array for name in _KEPT})
+    table.insert(0, "status", pd.array(np.where(aloft, "ok", "reentry"), dtype="str"))
+    return table

@@ -21,7 +21,9 @@ from jaxod._report.page import write_report
 from jaxod._tables import Linkage
 
 if TYPE_CHECKING:
-    from jaxod._forecasts.forecast import Forecast
+    from jaxod._dynamics.forces import Force
+    from jaxod._measurements.errors import RadarError
+    from jaxod._results.ephemerides import Ephemerides
 
 Place = str | PathLike[str]
 
@@ -61,6 +63,8 @@ def save(
     omm: bool = False,
     span_hours: float | None = None,
     step_seconds: float = 60.0,
+    forces: Sequence["Force"] = (),
+    errors: Sequence["RadarError"] = (),
 ) -> None:
     """Write a linkage to the folder `out`, whole or not at all, in place of any earlier one.
 
@@ -75,6 +79,8 @@ def save(
         span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted; by
             default a day for the one, and a week for the other.
         step_seconds: the time between the states of an ephemeris.
+        forces: those that the result was made with, which an ephemeris or an element set needs.
+        errors: likewise, though no file needs them.
 
     Raises:
         InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
@@ -83,6 +89,7 @@ def save(
     oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     linkage = load_result(linkage, "linkage")
+    forecast = _ephemerides(linkage, forces, errors) if oem or tle or omm or forces or errors else None
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
@@ -91,12 +98,12 @@ def save(
         store.write(linkage, folder)
         write_report(linkage, folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
-        if oem:
-            forecast, span_s = _forecast(linkage), 3600 * (span_hours or _EPHEMERIS_HOURS)
+        if forecast and oem:
+            span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
             covariances = forecast.covariances if oem_covariance else None
             write_oems(linkage.objects, folder / "oem", forecast.ephemeris, span_s, step_seconds, covariances)
-        if tle or omm:
-            _write_element_sets(linkage, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
+        if forecast and (tle or omm):
+            _write_element_sets(linkage, forecast, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
 
 
 def load(folder: Place) -> Linkage:
@@ -134,12 +141,14 @@ def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
             write_csv(table, folder / name)
 
 
-def _write_element_sets(linkage: Linkage, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
+def _write_element_sets(
+    linkage: Linkage, forecast: "Ephemerides", folder: Path, span_s: float, *, tle: bool, omm: bool
+) -> None:
     # Imported on demand, like the propagator: SciPy's optimisers take longer to load than a small result to write.
     from jaxod._formats.writing.omm import write_omms
     from jaxod._formats.writing.tle import fit_tles, write_tles
 
-    fits = fit_tles(linkage.objects, _forecast(linkage).ephemeris, span_s)
+    fits = fit_tles(linkage.objects, forecast.ephemeris, span_s)
     write_csv(fits, folder / "sgp4_fits.csv")
     if tle:
         write_tles(fits, folder / "objects.tle")
@@ -162,7 +171,8 @@ def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
         )
 
 
-def _forecast(linkage: Linkage) -> "Forecast":
-    from jaxod._forecasts.forecast import Forecast
+def _ephemerides(linkage: Linkage, forces: Sequence["Force"], errors: Sequence["RadarError"]) -> "Ephemerides":
+    from jaxod._arguments.model import model_of_result
+    from jaxod._results.ephemerides import Ephemerides
 
-    return Forecast.of(linkage)
+    return Ephemerides(model_of_result(linkage, forces, errors), linkage)

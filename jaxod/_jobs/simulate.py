@@ -18,14 +18,14 @@ from jaxod._arguments.limits import (
 )
 from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError
-from jaxod._forecasts.forecast import Forecast
-from jaxod._forecasts.paths import paths_of
+from jaxod._estimation.model import Model
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._measurements import frames, time
 from jaxod._measurements.visibility import object_chunks
 from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
+from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
@@ -125,12 +125,12 @@ def simulate(
     frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]))
 
     span, chance = (first, first + days * DAY), np.random.default_rng([seed, 2])
-    forecast = Forecast(weather(sky, span, chance))
-    table, events = with_events(table, sky, span, forecast.states, chance)
+    ephemerides = Ephemerides(Model(density=weather(sky, span, chance)))
+    table, events = with_events(table, sky, span, ephemerides.states, chance)
     random, chunks = np.random.default_rng(seed), object_chunks(len(table), days * DAY)
     lots = list(zip(chunks, [random, *random.spawn(len(chunks) - 1)], strict=True))
     with hire(progress=progress) as workers:
-        parts = workers.map("Simulating", _record, lots, table, radars, tracking, span, forecast)
+        parts = workers.map("Simulating", _record, lots, table, radars, tracking, span, ephemerides)
     tracks, truth = _tables(concatenate(parts), table["object"], radars, tracking, random)
     return Survey(tracks, radars, truth, events)
 
@@ -175,10 +175,10 @@ def _record(
     stations: pd.DataFrame,
     tracking: Tracking,
     span: tuple[float, float],
-    forecast: Forecast,
+    ephemerides: Ephemerides,
 ) -> Recording:
     rows, random = lot
-    plan, epoch, state, echo = record(*paths_of(orbits[rows], *span, forecast), stations, tracking, random)
+    plan, epoch, state, echo = record(*paths_of(ephemerides.forecast(orbits[rows]), *span), stations, tracking, random)
     plan = plan._replace(which=plan.which + rows.start)
     since, until = orbits[["since", "until"]].to_numpy()[plan.which].T
     lives = (plan.first > since) & (plan.first + tracking.spacing * plan.size < until)

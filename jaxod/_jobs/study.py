@@ -21,8 +21,7 @@ from jaxod._arguments.limits import (
 )
 from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError, InputWarning
-from jaxod._forecasts.forecast import Forecast
-from jaxod._forecasts.paths import motion_of, paths_of
+from jaxod._estimation.model import Model
 from jaxod._formats.reading import read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.csv import write_csv
@@ -33,6 +32,7 @@ from jaxod._jobs.simulate import read_orbits
 from jaxod._measurements.visibility import Coverage, object_chunks
 from jaxod._numerics.ragged import Floats, concatenate, slices, take
 from jaxod._numerics.workers import Progress, Workers, hire
+from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._studies.error_statistics import least_variances, summarise
 from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
@@ -111,15 +111,17 @@ def study(
     sky, sender = checked_sky(Sky(air_change, sunlight=sunlight), dynamics), transmitter_row(radars, transmitter)
     known, first = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)
     known["sunlight_m2_kg"] = sunlight * known["drag_m2_kg"]
-    forecast = Forecast(
-        weather(sky, (first, first + _WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2]))
+    ephemerides = Ephemerides(
+        Model(
+            density=weather(sky, (first, first + _WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2]))
+        )
     )
     offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
     model = ForceModel.named(dynamics).search
     mean_orbits, tables = orbits_of(known, model), []
 
     with hire(progress=progress) as workers:
-        for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed, sender, forecast):
+        for gap, pairs in _pairs_by_gap(known, radars, coverage, gap_hours, offsets, seed, sender, ephemerides):
             pairs = take(pairs, slice(realisations))
             found = {"gap_hours": gap, "median_gap_hours": np.median(np.diff(pairs.epoch)) / 3600}
             for angle, distance in dict.fromkeys(map(tuple, noise)):
@@ -164,17 +166,17 @@ def _pairs_by_gap(
     offsets: Floats,
     seed: int,
     sender: int | None,
-    forecast: Forecast,
+    ephemerides: Ephemerides,
 ) -> Iterator[tuple[float, Pairs]]:
     start = float(states_of(known)[0].max())
     span, found = (start + offsets[0] - 1, start + _WAIT + 1.5 * 3600 * max(hours)), []
     for rows in object_chunks(len(known), span[1] - span[0]):
-        some = openings(paths_of(known[rows], *span, forecast)[0], stations, coverage, np.ptp(offsets))
+        some = openings(paths_of(ephemerides.forecast(known[rows]), *span)[0], stations, coverage, np.ptp(offsets))
         found.append(some._replace(which=some.which + rows.start))
     chances, missing = concatenate(found), []
     for gap in (gaps := sorted(set(map(float, hours)))):
         pairs = pair_up(
-            motion_of(known, forecast),
+            ephemerides.forecast(known).states,
             chances,
             stations,
             start,

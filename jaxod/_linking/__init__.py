@@ -1,1 +1,1 @@
-"""From the search's groups to tested objects: final fits, mending, clusters and breakups."""
+"""From the search's groups to tested objects: several proposers of hypotheses, and one selection among them."""

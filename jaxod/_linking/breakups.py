@@ -7,10 +7,9 @@ import numpy as np
 from jaxod._arcs.columns import cartesian_all
 from jaxod._arcs.orbit import ZONAL, Orbit, states_at
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.forecast import covariances_from, states_from
-from jaxod._estimation.legs import mean_elements
-from jaxod._estimation.model import Surroundings
-from jaxod._linking.objects import Objects
+from jaxod._estimation.forecast import Forecast
+from jaxod._estimation.model import Model
+from jaxod._estimation.trajectory import Trajectories
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
 from jaxod._numerics.statistics import chi2_limit
 
@@ -42,21 +41,21 @@ class _Paths(NamedTuple):
     covariance: Floats  # of the positions
 
 
-def find_breakups(objects: Objects, eligible: Flags, known: list[Breakup], around: Surroundings) -> list[Breakup]:
+def find_breakups(objects: Trajectories, eligible: Flags, known: list[Breakup], model: Model) -> list[Breakup]:
     """Those among the `eligible` objects. One that is `known` needs only one more piece."""
     if not len(objects.runs):
         return []
-    orbits, free, found = objects.orbits(objects.runs.starts), eligible.copy(), []
+    orbits, free, found = objects.nodes.orbits(objects.runs.starts), eligible.copy(), []
     for earlier in known:
-        if breakup := _meeting(objects, orbits, free, earlier.time, earlier.state, around, earlier):
+        if breakup := _meeting(objects, orbits, free, earlier.time, earlier.state, model, earlier):
             found.append(breakup)
             free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
     tried = ~free
-    for instant, crowd in _gatherings(orbits, free):
-        if 2 * np.count_nonzero(tried[crowd]) < len(crowd) and len(found) < _MOST_SUSPECTS:
-            tried[crowd] = True
-            instant, state = _closest_approach(take(orbits, crowd), instant)
-            if breakup := _meeting(objects, orbits, free, instant, state, around, None):
+    for instant, gathered in _gatherings(orbits, free):
+        if 2 * np.count_nonzero(tried[gathered]) < len(gathered) and len(found) < _MOST_SUSPECTS:
+            tried[gathered] = True
+            instant, state = _closest_approach(take(orbits, gathered), instant)
+            if breakup := _meeting(objects, orbits, free, instant, state, model, None):
                 found.append(breakup)
                 free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
                 tried |= ~free
@@ -96,20 +95,21 @@ def _closest_approach(orbits: Orbit, instant: float) -> tuple[float, Floats]:
     return instant, np.median(_states(orbits, instant), axis=0)
 
 
-def _paths(objects: Objects, nodes: Indices, instant: float, around: Surroundings) -> _Paths:
-    start, every, times = objects.starts(nodes, around.unrest), np.arange(len(nodes)), np.full(len(nodes), instant)
-    states, spread = states_from(start, around.air, every, times), covariances_from(start, around.air, every, times)
-    covariance = cartesian_all(mean_elements(states, start.sense), start.sense, spread, ZONAL)[1]
+def _paths(objects: Trajectories, nodes: Indices, instant: float, model: Model) -> _Paths:
+    forecast = Forecast(objects, model.forces, model.density)
+    asked = forecast.at_nodes(nodes), np.arange(len(nodes)), np.full(len(nodes), instant)
+    states = forecast.states_from(*asked)
+    covariance = cartesian_all(*forecast.uncertainty_from(*asked, states)[:3], ZONAL)[1]
     return _Paths(states, covariance[:, :3, :3] + _PARENT_SIZE**2 * np.eye(3))
 
 
 def _meeting(
-    objects: Objects,
+    objects: Trajectories,
     orbits: Orbit,
     eligible: Flags,
     instant: float,
     state: Floats,
-    around: Surroundings,
+    model: Model,
     known: Breakup | None,
 ) -> Breakup | None:
     """The breakup near this time and state, if there is one."""
@@ -120,7 +120,7 @@ def _meeting(
         known or np.sort(apart[:, 0])[_FEWEST_PIECES - 1] < _CELL / 5
     ):
         return None
-    paths = _paths(objects, objects.runs.starts[near], instant, around)
+    paths = _paths(objects, objects.runs.starts[near], instant, model)
     usable = np.trace(paths.covariance, axis1=1, axis2=2) < _VAGUEST_PIECE**2
     near, paths = near[usable], take(paths, usable)
     if len(near) >= _FEWEST_PIECES:
@@ -133,9 +133,9 @@ def _meeting(
     if np.count_nonzero(meets) < (1 if known else max(_FEWEST_PIECES, len(near) / 3)) or not sigma < _VAGUEST_TIME:
         return None
     instant += shift
-    states = _paths(objects, objects.runs.starts[near[meets]], instant, around).states if shift else paths.states[meets]
+    states = _paths(objects, objects.runs.starts[near[meets]], instant, model).states if shift else paths.states[meets]
     centre = np.r_[place, np.median(states[:, 3:], axis=0)] if known is None or shift else state
-    parent, centre = _parent(objects, instant, sigma, centre, around)
+    parent, centre = _parent(objects, instant, sigma, centre, model)
     along, pole = centre[3:], np.cross(centre[:3], centre[3:])
     axes = np.array([along, pole, np.cross(along, pole)])
     ejection = (states[:, 3:] - centre[3:]) @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
@@ -161,14 +161,14 @@ def _crossing(paths: _Paths, centre: Floats) -> tuple[float, float, Floats, Flag
     return shift, float(np.sqrt(inverse[3, 3])), place, np.sum((seen - design @ solution) ** 2, axis=1) < _MEETS
 
 
-def _parent(objects: Objects, instant: float, sigma: float, centre: Floats, around: Surroundings) -> tuple[int, Floats]:
+def _parent(objects: Trajectories, instant: float, sigma: float, centre: Floats, model: Model) -> tuple[int, Floats]:
     """The object that was there before, if there is one, and the breakup's state with that object's velocity."""
-    before = objects.runs.sum(1 * (objects.nodes.reference.epoch < instant))
+    before = objects.runs.sum(1 * (objects.nodes.smoothed.epoch < instant))
     nodes = (objects.runs.starts + before - 1)[before > 0]
-    apart = np.linalg.norm((_states(objects.orbits(nodes), instant) - centre).reshape(-1, 2, 3), axis=2)
+    apart = np.linalg.norm((_states(objects.nodes.orbits(nodes), instant) - centre).reshape(-1, 2, 3), axis=2)
     if not len(nodes := nodes[(apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)]):
         return -1, centre
-    paths = _paths(objects, nodes, instant, around)
+    paths = _paths(objects, nodes, instant, model)
     room = paths.covariance + ((sigma * np.linalg.norm(paths.states[:, 3:] - centre[3:], axis=1)) ** 2)[
         :, None, None
     ] * np.eye(3)

@@ -117,7 +117,7 @@ def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
 def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
     """Correct and convert the points that the readers return."""
     runs = track_runs(points)
-    station = pd.Index(stations["station"]).get_indexer(points["station"].take(runs.starts))
+    station = stations_of(points, stations, runs)
     of_point = station[runs.owner]
     radar = take(radars(stations), of_point)
     echo, earth = echoes(points, radar)
@@ -148,6 +148,11 @@ def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
 def direct_routes(count: int) -> Route:
     """Those of one antenna that measures angles."""
     return Route(Vector(*np.zeros((3, count))), *np.zeros((3, count)))
+
+
+def stations_of(points: pd.DataFrame, stations: pd.DataFrame, runs: Runs) -> Indices:
+    """The row of the station that received each track."""
+    return pd.Index(stations["station"]).get_indexer(points["station"].take(runs.starts))
 
 
 def transmitters(points: pd.DataFrame, stations: pd.DataFrame, runs: Runs, receivers: Indices) -> Indices:

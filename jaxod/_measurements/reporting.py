@@ -7,6 +7,7 @@ from jax import Array
 from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._dynamics.short_arc import gravity
 from jaxod._measurements import frames, time, troposphere
+from jaxod._measurements.errors import RadarErrors, effects
 from jaxod._measurements.route import air_mass_towards, range_and_rate
 from jaxod._measurements.sighting import Earth, Echo, Radar, spin, station_frame
 from jaxod._numerics.batch import Batched
@@ -40,13 +41,21 @@ def report(state: Array, tag: Scalar, radar: Radar, sender: Radar, earth: Earth)
     return Echo(tag, distance + radar.range_bias, *angles, rate + radar.range_rate_bias)
 
 
-_report = Batched(report)
+_report, _effects = Batched(report), Batched(effects)
 
 
 def reports(states: Floats, tags: Floats, radar: Radar, sender: Radar | None = None) -> Echo:
     """`report` for rows of states in the intermediate frame. By default the radar sends its own pulses."""
     earth = Earth(*frames.earth_orientation(time.from_seconds(tags)))
     return _report(states, tags, radar, radar if sender is None else sender, earth)
+
+
+def with_errors(echo: Echo, radar: Radar, coefficients: Floats, errors: RadarErrors) -> Echo:
+    """Rows of echoes, with what some further errors of their radars add."""
+    if not errors:
+        return echo
+    added = np.einsum("ne,nek->kn", coefficients, _effects(echo, radar, errors=errors))
+    return Echo(echo.time + added[4], *(echo[1:] + added[:4]))
 
 
 def with_noise(echo: Echo, errors: Floats) -> Echo:

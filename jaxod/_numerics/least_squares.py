@@ -1,26 +1,37 @@
-"""Gauss-Newton over a batch of problems, each of which leaves the batch as soon as it has finished."""
+"""The Gauss-Newton method, for a batch of problems on the host and for one problem inside a JAX function."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxod._numerics.batch import Batched
+from jaxod._numerics.lanewise import lanewise
 from jaxod._numerics.linear import invert
-from jaxod._numerics.ragged import Flags, Floats, Indices, put
+from jaxod._numerics.ragged import put, take
 from jaxod._numerics.vector import Scalar, Tensor
 
 
 class Solution(NamedTuple):
-    """The minimum of each problem."""
+    """The minimum of a problem, or of each of a batch."""
 
-    parameters: Floats
-    covariance: Floats
-    chi2: Floats
-    log_information: Floats  # the logarithm of the normal matrix's determinant
-    converged: Flags
+    parameters: Tensor
+    covariance: Tensor
+    chi2: Scalar
+    log_information: Scalar  # the logarithm of the normal matrix's determinant
+    converged: Scalar
+
+
+class Limits(NamedTuple):
+    """When to stop."""
+
+    settled: Scalar = 0.5  # a problem has converged once a step lowers its χ² by less than this,
+    settled_share: Scalar = 1e-3  # plus this share of that χ²
+    hopeless: Scalar = np.inf  # it is given up when, after its first step, its χ² promises to stay above this
+    iterations: Scalar = 12
 
 
 def with_jacobian(function: Callable[[Tensor], Tensor], parameters: Tensor) -> tuple[Tensor, Tensor]:
@@ -29,48 +40,63 @@ def with_jacobian(function: Callable[[Tensor], Tensor], parameters: Tensor) -> t
     return value, jacobian
 
 
-def gauss_newton_step(normal: Tensor) -> tuple[Tensor, Tensor, Scalar, Scalar]:
-    """The step, the covariance, the fall in χ² and log det JᵀJ, from [J r]ᵀ[J r] with whitened J and r."""
+def gauss_newton_step(parameters: Tensor, normal: Tensor, done: Scalar, limits: Limits) -> tuple[Solution, Scalar]:
+    """The solution after one more step than are `done`, from the whitened [J r]ᵀ[J r]; and whether to go on."""
     covariance, log_information = invert(normal[:-1, :-1])
     step = covariance @ normal[:-1, -1]
-    return step, covariance, jnp.sum(step * normal[:-1, -1]), log_information
+    fall = jnp.sum(step * normal[:-1, -1])
+    chi2 = jnp.maximum(normal[-1, -1] - fall, 0.0)
+    sound = jnp.isfinite(chi2)
+    converged = sound & (fall < limits.settled + limits.settled_share * chi2)
+    going = sound & ~converged & ((chi2 < limits.hopeless) | (done == 0)) & (done + 1 < limits.iterations)
+    return Solution(parameters + step, covariance, jnp.where(sound, chi2, jnp.inf), log_information, converged), going
 
 
-_step = Batched(gauss_newton_step)
+_step_of_each, _step_of_one = Batched(gauss_newton_step), lanewise(gauss_newton_step)
+
+
+class _Iterate(NamedTuple):
+    solution: Solution
+    going: Scalar
+    done: Scalar
+    terms: Tensor
 
 
 def minimise(
-    normal_equations: Callable[[Indices, Floats], Floats],
-    start: Floats,
-    *,
-    settled: float = 0.5,
-    hopeless: Floats | float = np.inf,
-    iterations: int = 12,
-) -> Solution:
-    """Iterate from `start`, which has a row of parameters for each problem.
+    normal_equations: Callable[[Any, Tensor], Tensor], start: Tensor, limits: Limits, terms: int = 0
+) -> tuple[Solution, Tensor]:
+    """Iterate from `start`. A problem costs nothing once it has finished.
 
-    Args:
-        normal_equations: [J r]ᵀ[J r] of some of the problems, given their numbers and their parameters.
-        start: the first guesses.
-        settled: a problem has converged once a step lowers its χ² by less than this.
-        hopeless: a problem is given up when, after its first step, its χ² promises to stay above this.
-        iterations: the most steps to take.
+    On the host, `start` has a row of parameters for each problem, and `normal_equations` gives [J r]ᵀ[J r] of some of
+    them from their numbers and their parameters.
+
+    With `terms`, it is one problem in pure JAX. `normal_equations` is then told whether it is still needed, and gives
+    that matrix in so many terms; the last of those are returned too.
     """
-    count, size = start.shape
-    unknown = np.full(count, np.inf)
-    solution = Solution(start.copy(), np.zeros((count, size, size)), unknown, unknown.copy(), np.zeros(count, bool))
-    active, limit = np.arange(count), np.broadcast_to(hopeless, count)
-    for iteration in range(iterations):
-        if not len(active):
-            break
-        parameters = solution.parameters[active]
-        normal = normal_equations(active, parameters)
-        step, covariance, fall, log_information = _step(normal)
-        with np.errstate(invalid="ignore"):
-            chi2 = np.maximum(normal[:, -1, -1] - fall, 0)
-        sound = np.isfinite(chi2)
-        converged = sound & (fall < settled + 1e-3 * chi2)
-        chi2 = np.where(sound, chi2, np.inf)
-        put(solution, active, Solution(parameters + step, covariance, chi2, log_information, converged))
-        active = active[sound & ~converged & ((chi2 < limit[active]) | (iteration == 0))]
-    return solution
+    *batch, size = start.shape
+    unknown, never = np.full(batch, np.inf), np.zeros(batch, bool)
+    first = Solution(start + 0.0, np.zeros((*batch, size, size)), unknown, unknown.copy(), never)
+
+    def improve_batch(now: _Iterate) -> _Iterate:
+        active = np.flatnonzero(now.going)
+        parameters, own = (
+            now.solution.parameters[active],
+            take(Limits(*np.broadcast_arrays(*limits, never)[:4]), active),
+        )
+        put(now[:2], active, _step_of_each(parameters, normal_equations(active, parameters), now.done, own))
+        return now._replace(done=now.done + 1)
+
+    def improve_one(now: _Iterate) -> _Iterate:
+        normals = normal_equations(now.going, now.solution.parameters)
+        solution, going = _step_of_one(now.going, now.solution.parameters, normals.sum(axis=0), now.done, limits)
+        return _Iterate(solution, going, now.done + 1, normals)
+
+    loop, improve = (lax.while_loop, improve_one) if terms else (_while_loop, improve_batch)
+    last = loop(lambda now: now.going.any(), improve, _Iterate(first, ~never, 0, np.zeros((terms, size + 1, size + 1))))
+    return last.solution, last.terms
+
+
+def _while_loop(going: Callable[[_Iterate], Any], improve: Callable[[_Iterate], _Iterate], now: _Iterate) -> _Iterate:
+    while going(now):
+        now = improve(now)
+    return now

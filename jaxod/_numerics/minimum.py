@@ -10,18 +10,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxod._numerics.lanewise import lanewise
-from jaxod._numerics.least_squares import gauss_newton_step, with_jacobian
+from jaxod._numerics.least_squares import Limits, minimise, with_jacobian
 from jaxod._numerics.vector import Scalar
 
 Term = Callable[[Array, Array, Any, Any], Array]
 
-_MOST_ITERATIONS = 40
-_SETTLED = 1e-12  # the last fall in χ²; a derivative is only as good as the minimum at which it is taken
-
-_step = lanewise(gauss_newton_step)
+# A derivative is only as good as the minimum at which it is taken.
+_LIMITS = Limits(settled=1e-12, settled_share=0.0, iterations=40)
 
 
 class Terms(NamedTuple):
@@ -60,30 +59,18 @@ class Minimum(NamedTuple):
     chi2: Scalar
     covariance: Array
     normals: Array  # of each term
-    fall: Scalar
-
-    @property
-    def converged(self) -> Scalar:
-        return self.fall < _SETTLED
+    converged: Scalar
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def minimum(terms: Terms, start: Array, data: Array, constants: tuple[Any, Any]) -> Minimum:
     """Gauss-Newton from `start`."""
-    count, size = len(data), len(start)
 
-    def searching(carry: tuple[Minimum, Scalar]) -> Scalar:
-        return (carry[0].fall >= _SETTLED) & (carry[1] < _MOST_ITERATIONS)  # false for NaN
+    def normals(needed: Scalar, unknowns: Array) -> Array:
+        return _each(terms.normal, needed, unknowns, data, constants)
 
-    def improved(carry: tuple[Minimum, Scalar]) -> tuple[Minimum, Scalar]:
-        (last, iteration), needed = carry, searching(carry)
-        normals = _each(terms.normal, needed, last.unknowns, data, constants)
-        step, covariance, fall, _ = _step(needed, normal := normals.sum(axis=0))
-        return Minimum(last.unknowns + step, normal[-1, -1], covariance, normals, fall), iteration + 1
-
-    unknown = jnp.full((), jnp.inf, start.dtype)
-    first = Minimum(start, unknown, jnp.zeros((size, size)), jnp.zeros((count, size + 1, size + 1)), unknown)
-    return lax.while_loop(searching, improved, (first, 0))[0]
+    found, last = minimise(normals, start, _LIMITS, len(data))
+    return Minimum(found.parameters, found.chi2, found.covariance, last, found.converged)
 
 
 @minimum.defjvp
@@ -96,7 +83,8 @@ def _minimum_jvp(terms: Terms, primals: tuple[Any, ...], tangents: tuple[Any, ..
     slopes = moves, by_data[:, -1] + by_unknowns[-1] @ moves
     sound = found.converged & jnp.isfinite(moves).all()
     unknowns, chi2 = (jnp.einsum("t...d,td->...", jnp.where(sound, slope, 0.0), tangents[1]) for slope in slopes)
-    return found, jax.tree.map(jnp.zeros_like, found)._replace(unknowns=unknowns, chi2=chi2)
+    constant = jnp.zeros_like(found.covariance), jnp.zeros_like(found.normals), np.zeros((), jax.dtypes.float0)
+    return found, Minimum(unknowns, chi2, *constant)
 
 
 def _each(term: Callable[..., Any], needed: Scalar, unknowns: Array, data: Array, constants: tuple[Any, Any]) -> Any:

@@ -77,12 +77,22 @@ class Runs:
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         return self.reduce(np.add, values)
 
-    def gram(self, blocks: Floats) -> Floats:
-        """AᵀA of each run, where A is its rows' blocks, stacked."""
-        if len(self) and (self.sizes == self.sizes[0]).all():
-            stacked = blocks.reshape(len(self), -1, blocks.shape[-1])
-            return stacked.mT @ stacked
-        return self.sum(blocks.mT @ blocks)
+    def gram(self, blocks: Floats, rows: int | None = None) -> Floats:
+        """AᵀA of each run, or its first `rows`, where A is its rows' blocks, stacked. Axes before a block's two stay."""
+        *inner, _, width = blocks.shape[1:]
+        products = np.empty((len(self), *inner, rows or width, width))
+        for size in np.unique(self.sizes):
+            own = np.flatnonzero(self.sizes == size)
+            stacked = blocks if len(own) == len(self) else blocks[self.select(own)[1]]
+            stacked = np.moveaxis(stacked.reshape(len(own), size, *blocks.shape[1:]), 1, -3)
+            stacked = stacked.reshape(len(own), *inner, -1, width)
+            products[own] = stacked[..., :rows].mT @ stacked
+        return products
+
+    def padded(self) -> tuple[Indices, Flags]:
+        """The rows of each run, with its last repeated up to the longest run's length; and which are not repeats."""
+        place = np.arange(self.sizes.max())
+        return np.minimum(self.starts[:, None] + place, self.lasts[:, None]), place < self.sizes[:, None]
 
     def select(self, runs: Indices | Flags | slice) -> tuple["Runs", Indices]:
         """Some of the runs, in the given order, and the rows that they hold."""

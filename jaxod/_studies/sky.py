@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import state_columns
-from jaxod._dynamics.air import HEIGHTS, KNOT_SPACING, Air
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS
+from jaxod._dynamics.density import HEIGHTS, KNOT_SPACING, DensityCorrection
 from jaxod._measurements import time
 from jaxod._numerics.ragged import Floats, Indices
 
@@ -37,7 +37,7 @@ class Sky(NamedTuple):
     launch: int = 0
 
 
-def weather(sky: Sky, span: tuple[float, float], random: np.random.Generator) -> Air:
+def weather(sky: Sky, span: tuple[float, float], random: np.random.Generator) -> DensityCorrection:
     """A storm peaks half way through the span."""
     times = np.arange(span[0] - DAY, span[1] + 2 * DAY, KNOT_SPACING / 3)
     phases = 2 * np.pi * ((times[:, None] - span[0]) / _WEATHER_PERIODS + random.random(len(_WEATHER_PERIODS)))
@@ -45,7 +45,7 @@ def weather(sky: Sky, span: tuple[float, float], random: np.random.Generator) ->
     storm = np.where(since < 0, np.exp(-((since / _STORM_RISE) ** 2)), np.exp(-np.abs(since) / _STORM_FALL))
     log_factor = sky.air_change * np.sqrt(2 / 3) * np.sin(phases).sum(axis=1) + np.log(sky.storm) * storm
     table = np.outer(log_factor, np.ones(len(HEIGHTS)))
-    return Air(times, table, 0 * table, np.ones(len(times), bool))
+    return DensityCorrection(times, table, 0 * table, np.ones(len(times), bool))
 
 
 def with_events(

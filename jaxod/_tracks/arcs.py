@@ -10,9 +10,9 @@ from jaxod._measurements.passes import Passes
 from jaxod._measurements.route import Route, point_residuals
 from jaxod._measurements.sighting import Sighting
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.least_squares import Solution, minimise, with_jacobian
+from jaxod._numerics.least_squares import Limits, Solution, minimise, with_jacobian
 from jaxod._numerics.ragged import Floats, Indices, Runs, take
-from jaxod._numerics.vector import Scalar, State, Tensor
+from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._tracks.coordinates import View, to_state
 
 _MOST_STEPS = 500
@@ -39,25 +39,12 @@ def point_equations(
     return jnp.concatenate([-jacobian, residual[:, None]], axis=1)
 
 
-def _residuals_after(
-    state: Tensor, sighting: Sighting, route: Route, seconds: Scalar, steps: Scalar, oblateness: Scalar
-) -> Tensor:
-    return point_residuals(coast(State.of(state), seconds, steps, oblateness), sighting, route)
-
-
-_point_equations, _residuals = Batched(point_equations), Batched(_residuals_after)
+_point_equations = Batched(point_equations)
 
 
 def steps_for(seconds: Floats) -> Indices:
     """How many steps `coast` needs."""
     return np.clip(np.ceil(np.abs(seconds) / LONGEST_STEP), 1, _MOST_STEPS).astype(np.int64)
-
-
-def residuals_from(states: Floats, passes: Passes, oblateness: float) -> Floats:
-    """`point_residuals` of every point, given the state at each track's epoch; NaN for what it does not measure."""
-    seconds = passes.sightings.time - passes.epoch[passes.runs.owner]
-    each = states[passes.runs.owner], passes.sightings, passes.routes, seconds, steps_for(seconds)
-    return np.where(point_weights(passes) > 0, _residuals(*each, oblateness), np.nan)
 
 
 def point_weights(passes: Passes) -> Floats:
@@ -111,7 +98,7 @@ class Arcs(NamedTuple):
             return normal
 
         # The problem is so nearly linear that a step of two standard deviations lands on the minimum.
-        return minimise(normal_equations, start, settled=4.0)
+        return minimise(normal_equations, start, Limits(settled=4.0))[0]
 
     def scatter(self, solution: Solution) -> tuple[Floats, Floats]:
         """By track and channel, the χ² about the track's own arc, and its degrees of freedom."""

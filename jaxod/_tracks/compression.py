@@ -16,6 +16,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, turn_about_z
+from jaxod._settings import DEFAULTS, Settings
 from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel, point_weights
 from jaxod._tracks.coordinates import View, to_coordinates
 from jaxod._tracks.guess import rough_states
@@ -89,7 +90,8 @@ def fit_tracks(
     *,
     readings: bool = False,
     reweigh: bool = True,
-    doubt: Floats | None = None,
+    allowance: Floats | None = None,
+    settings: Settings = DEFAULTS,
 ) -> TrackFits:
     """Fit an arc to each track, leaving out wild points.
 
@@ -98,7 +100,8 @@ def fit_tracks(
         oblateness: 1 for the Earth, 0 for two-body motion.
         readings: give each track its `Reading`, as tracks that are not all plain need.
         reweigh: let a channel that scatters more than stated count for less.
-        doubt: by station, the standard deviations of further errors of a whole pass, in range, angle and time.
+        allowance: by station, the standard deviations of further errors of a whole pass, in range, angle and time.
+        settings: these give the density of clutter.
     """
     runs, weights = passes.runs, point_weights(passes)
     with np.errstate(all="ignore"):
@@ -116,9 +119,10 @@ def fit_tracks(
         covariance = solution.covariance * np.maximum(counts.max(axis=1) / INDEPENDENT_POINTS, 1)[:, None, None]
         if len(refracted := np.flatnonzero(runs.sum(passes.noise.refraction))):
             covariance[refracted] += _refraction_error(arcs.select(refracted), take(solution, refracted))
-        if doubt is not None:
-            covariance += _common_error(solution.parameters, doubt[passes.station])
-        tracks, blind = Track(passes.epoch, view, solution.parameters, covariance), counts[:, 1] == 0
+        if allowance is not None:
+            covariance += _common_error(solution.parameters, allowance[passes.station])
+        clutter, blind = np.full(len(runs), np.log(settings.clutter_density)), counts[:, 1] == 0
+        tracks = Track(passes.epoch, view, solution.parameters, covariance, clutter)
         if readings:
             prior = np.where(arcs.prior > 0, _PRIOR * np.sqrt(covariance / solution.covariance)[:, :1, 0], np.inf)
             kind = np.select([are_plain(passes), counts[:, ::2].sum(axis=1) > 0], [PLAIN, RANGING], ANGULAR)
@@ -169,13 +173,13 @@ def _weed(arcs: Arcs, solution: Solution) -> None:
         put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
 
 
-def _common_error(coordinates: Floats, doubt: Floats) -> Floats:
+def _common_error(coordinates: Floats, sigmas: Floats) -> Floats:
     """The covariance that comes from errors of the whole pass in range, in both angles and in time."""
     distance, rate, _, _, speed, _ = coordinates.T
-    columns = np.zeros((len(doubt), 6, 4))
-    columns[:, 0, 0], columns[:, 2, 1], columns[:, 3, 2] = doubt[:, 0], doubt[:, 1], doubt[:, 1]
+    columns = np.zeros((len(sigmas), 6, 4))
+    columns[:, 0, 0], columns[:, 2, 1], columns[:, 3, 2] = sigmas[:, 0], sigmas[:, 1], sigmas[:, 1]
     moves = [rate, speed**2 / distance, speed / distance, 0 * rate, -speed * rate / distance, 0 * rate]
-    columns[:, :, 3] = np.stack(moves, axis=1) * doubt[:, 2:]
+    columns[:, :, 3] = np.stack(moves, axis=1) * sigmas[:, 2:]
     return columns @ columns.mT
 
 

@@ -12,10 +12,8 @@ from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm
 from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 
-# The log of the objects per km³ (km/s)³ in a crowded part of low orbit: what a chance fit has to beat.
-LOG_CROWDING = float(np.log(1e-6))
-# How far such a crowd spreads in each coordinate. A track that lacks one is that much more easily fitted by chance.
-CROWD_WIDTHS = np.array([500.0, 4.0, 0.15, 0.15, 0.3, 0.4])
+# How far other objects spread in each coordinate. A track that lacks one is that much more easily fitted by chance.
+CLUTTER_WIDTHS = np.array([500.0, 4.0, 0.15, 0.15, 0.3, 0.4])
 # A track has ranges and angles from one antenna, and enough of them; or else some ranges or rates; or angles alone.
 PLAIN, RANGING, ANGULAR = 0.0, 1.0, 2.0
 ROUGH_RANGE = 2.0  # km; a range that is less certain was only inferred
@@ -34,7 +32,7 @@ class Reading(NamedTuple):
     kind: Tensor  # `PLAIN`, `RANGING` or `ANGULAR`
     covariance: Tensor
     measured: Tensor  # 1 or 0 for each of the six
-    log_crowding: Tensor  # of chance tracks, per unit cell of those measured
+    log_cell: Tensor  # of the km³ (km/s)³ that other objects fill, for each unit cell of those measured
 
 
 class Track(NamedTuple):
@@ -44,6 +42,7 @@ class Track(NamedTuple):
     view: View
     coordinates: Tensor
     covariance: Tensor
+    log_clutter: Tensor  # of the other objects per km³ (km/s)³ around it: what a link has to beat
     reading: Reading | None = None  # not needed where every track has ranges and angles from one antenna
 
 
@@ -69,11 +68,11 @@ def seen_as(state: State, track: Track) -> Tensor:
 
 
 def as_measured(track: Track) -> tuple[Tensor, Tensor, Tensor, Scalar]:
-    """The track in those terms: its values, their covariance, which are measured, and the log density of chance."""
+    """The track in those terms: its values, their covariance, which are measured, and the log density of clutter."""
     if (reading := track.reading) is None:
-        return track.coordinates, track.covariance, jnp.ones(6), LOG_CROWDING + log_volume(track.coordinates)
+        return track.coordinates, track.covariance, jnp.ones(6), track.log_clutter + log_volume(track.coordinates)
     values = seen_as(to_state(track.coordinates, track.view), track)
-    return values, reading.covariance, reading.measured, reading.log_crowding
+    return values, reading.covariance, reading.measured, track.log_clutter + reading.log_cell
 
 
 def read(track: Track, baseline: Vector, kind: Scalar, prior: Tensor) -> Reading:
@@ -88,9 +87,9 @@ def read(track: Track, baseline: Vector, kind: Scalar, prior: Tensor) -> Reading
     measured = (variance < _MEASURED * (own_slope * prior) ** 2) & (
         variance < np.array([np.inf] * 5 + [_WIDEST_TURN**2])
     )
-    cell = jnp.where(measured, 1 / jnp.abs(own_slope), CROWD_WIDTHS)
-    log_crowding = LOG_CROWDING + log_volume(track.coordinates) + jnp.sum(jnp.log(cell))
-    return Reading(baseline, kind, covariance, jnp.where(measured, 1.0, 0.0), log_crowding)
+    cell = jnp.where(measured, 1 / jnp.abs(own_slope), CLUTTER_WIDTHS)
+    log_cell = log_volume(track.coordinates) + jnp.sum(jnp.log(cell))
+    return Reading(baseline, kind, covariance, jnp.where(measured, 1.0, 0.0), log_cell)
 
 
 def ranks(tracks: Track) -> np.ndarray:

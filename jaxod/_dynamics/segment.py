@@ -1,0 +1,135 @@
+"""The motion of mean elements from one node to the next, made linear about a path between the two.
+
+The transition matrix is the derivative of the analytic theory. Each force's effect is Gauss's variational equations,
+which are the derivative of the elements by the velocity, summed along the path.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxod._dynamics import zonal
+from jaxod._dynamics.constants import EARTH_RADIUS
+from jaxod._dynamics.equinoctial import Elements, eccentric_lead, from_state, mirror
+from jaxod._dynamics.forces import Forces, accelerations
+from jaxod._dynamics.gravity import Sky
+from jaxod._numerics.angles import sincos, wrap
+from jaxod._numerics.least_squares import with_jacobian
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, norm
+
+REVOLUTION = 6000.0  # s; over less than one, a change of the mean motion shows no rate
+# Nodes of the quadrature come in panels. So many follow the shadow's edge, and the perigee of a Molniya orbit.
+_PANEL, _PANELS_PER_TURN = 8, 4
+_MOST_PANELS = 100_000
+
+
+class Path(NamedTuple):
+    """The analytic theory from some mean elements, bent so that it arrives at others."""
+
+    start: Tensor
+    motion_rate: Scalar  # rad/s²
+    miss_rate: Tensor  # of the elements: what the theory would miss the end by, for each second
+    oblateness: Scalar
+
+    def at(self, seconds: Scalar) -> Tensor:
+        return drifted(self.start, self.motion_rate, seconds, self.oblateness) + self.miss_rate * seconds
+
+
+class Segment(NamedTuple):
+    """`end deviation = defect + transition @ start deviation + the forces' responses`, about the two nodes."""
+
+    seconds: Scalar
+    path: Path
+    defect: Tensor
+    transition: Tensor
+    # (2, forces, 6): the change at the end for a coefficient of one, and for one that falls evenly from 1 to -1.
+    responses: Tensor
+    # These are of each force for a coefficient of one, on average over a revolution.
+    motion_rate: Tensor  # rad/s²
+    strength: Tensor  # km/s²
+    height: Scalar  # km; where the atmospheric forces act
+
+    def response(self, force: int, mean: Scalar = 1.0, early: Scalar = 0.5) -> Tensor:
+        """To a coefficient with this `mean` in time, and this mean of its product with the share still to come."""
+        return self.responses[0, force] * mean + self.responses[1, force] * (6 * early - 3 * mean)
+
+
+def drifted(elements: Tensor, motion_rate: Scalar, seconds: Scalar, oblateness: Scalar) -> Tensor:
+    return jnp.stack(zonal.drift(Elements(*elements), seconds, oblateness, motion_rate / elements[0]))
+
+
+def coasted(elements: Tensor, motion_rate: Scalar, seconds: Scalar, oblateness: Scalar) -> tuple[Tensor, Tensor]:
+    """Mean elements after `seconds`, and their (6, 7) derivatives by the first two arguments."""
+    return with_jacobian(lambda x: drifted(x[:6], x[6], seconds, oblateness), jnp.append(elements, motion_rate))
+
+
+def segment(start: Tensor, end: Tensor, sense: Scalar, oblateness: Scalar, sky: Sky, *, forces: Forces) -> Segment:
+    """Between two sets of mean elements, at the two ends of the span of `sky`."""
+    seconds = sky.span
+    motion_rate = (end[0] - start[0]) * seconds / (seconds**2 + REVOLUTION**2)
+    arrival, slopes = coasted(start, motion_rate, seconds, oblateness)
+    miss, transition = wrap(end - arrival), slopes[:, :6]
+    path = Path(start, motion_rate, miss * sky.share(1.0), oblateness)
+    moments, (rate, strength, lifted) = _quadrature(path, sense, sky, forces)
+    # What changes at some moment is carried on by the share of the transition that is still to come.
+    steady, falling = moments[:2] + moments[1:] @ (transition - np.eye(6)).T
+    atmospheric = np.array([float(force.atmospheric) for force in forces])
+    height = lifted @ atmospheric / (strength @ atmospheric + 1e-300)
+    defect = -miss - slopes[:, 6] * motion_rate
+    return Segment(seconds, path, defect, transition, jnp.stack([steady, 2 * falling - steady]), rate, strength, height)
+
+
+def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Tensor, Tensor]:
+    """The midpoint rule, over the segment and then over one revolution from its middle.
+
+    Its variable is to the eccentric anomaly as that is to the mean one, so the nodes crowd at perigee.
+
+    Returns:
+        (3, forces, 6): the integrals of the elements' rates, times the share still to come to the powers 0, 1 and 2.
+        (3, forces): the revolution's means of the mean motion's rate, the acceleration, and that times the height.
+    """
+    _, ex, ey, *_, longitude = path.start
+    rate = zonal.rates_of(Elements(*path.start), path.oblateness).anomaly + path.miss_rate[5]
+    rate += path.motion_rate * sky.span / 2
+
+    def e_cos_and_sin(angle: Scalar) -> tuple[Scalar, Scalar]:
+        sine, cosine = sincos(angle)
+        return ex * cosine + ey * sine, ex * sine - ey * cosine
+
+    ends = longitude + np.array([0.0, 1.0]) * rate * sky.span
+    first, last = lax.fori_loop(0, 2, lambda _, angle: angle + eccentric_lead(*e_cos_and_sin(angle)), ends)
+    panels = jnp.ceil(jnp.abs(last - first) * _PANELS_PER_TURN / (2 * np.pi))
+    panels = jnp.where(panels < _MOST_PANELS, panels, 0.0)  # also for NaN
+
+    def at_node(angle: Scalar, width: Scalar, averaging: Scalar) -> tuple[Tensor, Tensor]:
+        for _ in range(2):
+            e_cos, e_sin = e_cos_and_sin(angle)
+            angle, width = angle - e_sin, width * (1 - e_cos)
+        seconds = (angle - longitude) / rate
+        # The revolution may reach beyond a short segment, whose bend and whose Sun mean nothing there.
+        within = jnp.clip(sky.share(seconds), 0.0, 1.0) * sky.span
+        elements = drifted(path.start, path.motion_rate, seconds, path.oblateness) + path.miss_rate * within
+        position, velocity = mirrored = zonal.osculating_state(Elements(*elements), path.oblateness)
+        pushes = accelerations(forces, mirror(mirrored, sense), within, sky)
+        _, gauss = jax.linearize(lambda velocity: jnp.stack(from_state(State(position, velocity))), velocity)
+        kicks = jnp.stack([jnp.stack([push.x, push.y * sense, push.z]) for push in pushes])
+        rates, strength = jax.vmap(lambda kick: gauss(Vector(*kick)))(kicks), jnp.linalg.norm(kicks, axis=1)
+        to_come, weight = 1 - sky.share(within), (1 - averaging) * width / rate
+        means = jnp.stack([rates[:, 0], strength, strength * (norm(position) - EARTH_RADIUS)])
+        powers = jnp.stack([weight, weight * to_come, weight * to_come**2])
+        return powers[:, None, None] * rates, means * (averaging * width / (2 * np.pi))
+
+    def add_panel(carry: tuple[Scalar, tuple[Tensor, Tensor]]) -> tuple[Scalar, tuple[Tensor, Tensor]]:
+        number, totals = carry
+        averaging = number < 0
+        width = jnp.where(averaging, 2 * np.pi / _PANELS_PER_TURN, (last - first) / jnp.maximum(panels, 1.0))
+        start = jnp.where(averaging, (first + last) / 2 + np.pi, first) + number * width
+        angles = start + width * (np.arange(_PANEL) + 0.5) / _PANEL
+        parts = jax.vmap(at_node, (0, None, None))(angles, width / _PANEL, averaging.astype(float))
+        return number + 1, jax.tree.map(lambda total, part: total + part.sum(axis=0), totals, parts)
+
+    zeros = jnp.zeros((3, len(forces), 6)), jnp.zeros((3, len(forces)))
+    return lax.while_loop(lambda carry: carry[0] < panels, add_panel, (jnp.float64(-_PANELS_PER_TURN), zeros))[1]

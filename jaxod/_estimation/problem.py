@@ -1,0 +1,206 @@
+"""Hypotheses as linear systems about their references, and their solution under given assumptions."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._arcs.fit import log_volume_of_elements
+from jaxod._dynamics.forces import Forces
+from jaxod._dynamics.segment import Segment
+from jaxod._estimation import measurements
+from jaxod._estimation.measurements import Information, Points
+from jaxod._estimation.model import FULL, GRAVITY, KEPLER, Model, selectors
+from jaxod._estimation.priors import Priors, first_priors, log_tails
+from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
+from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, Smoothed, Step, filter_step, smoother_step
+from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, Reference, Shared
+from jaxod._measurements.errors import RANGE
+from jaxod._numerics.batch import Batched, Scanned
+from jaxod._numerics.blocks import NARROW
+from jaxod._numerics.linear import diagonal
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, put, take
+from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._propagation.segments import segments_between, with_full_gravity
+
+# km in size, shape, plane and along the orbit: far wider than a reference's error, and so no prior to speak of.
+# One or two tracks leave a larger error. A prior as wide as theirs would cost the filter digits that more tracks need.
+_DIFFUSE, _WIDER_FOR_FEW = np.array([5.0, 40.0, 40.0, 40.0]), 30.0
+RANGE_OUTLIER = 0.5  # km; the error of a track whose ranges are all far off
+
+
+class Evidence(NamedTuple):
+    """What the members of hypotheses stand for: the tracks, then the known orbits. A member of -1 is a bare node."""
+
+    points: Points
+    known: KnownOrbits
+
+    @property
+    def tracks(self) -> int:
+        return len(self.points.runs)
+
+    def is_track(self, members: Indices) -> Flags:
+        return (members >= 0) & (members < self.tracks)
+
+
+class Linearised(NamedTuple):
+    """Some objects, with a row for each node and the segment that arrives at it. The first has no length."""
+
+    runs: Runs
+    reference: Reference
+    segments: Segment
+    tracks: Information
+    station: Indices  # -1 without a track
+    nominal: Floats  # (2, forces): the mean and the scale of the coefficients' priors
+
+    def select(self, objects: Indices | Flags | slice) -> tuple["Linearised", Indices]:
+        """Some of the objects, and the rows that they had."""
+        runs, rows = self.runs.select(objects)
+        return Linearised(runs, *take(self[1:], rows)), rows
+
+    @classmethod
+    def join(cls, parts: list["Linearised"]) -> "Linearised":
+        return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
+
+    def with_changes(self, change: Floats) -> "Linearised":
+        """After a small change of the coefficients of each station's errors."""
+        residual = self.tracks.residual - np.einsum("nij,nj->ni", self.tracks.errors, change[self.station])
+        return self._replace(tracks=self.tracks._replace(residual=residual))
+
+    def shared(self, model: Model) -> Shared:
+        gravity = GRAVITY.index(model.dynamics)
+        conditions = conditions_on(self.segments, self.reference.epoch, gravity, model.scales, model.density)
+        return Shared(conditions, model.coefficients[self.station], model.pass_variance[self.station])
+
+    def passive(self, forces: Forces) -> Assumptions:
+        """With no manoeuvre and no outlier."""
+        runs, count = self.runs, len(self.station)
+        guess = (runs.sum(self.reference.coefficients) / runs.sizes[:, None])[runs.owner]
+        diffuseness = np.where(runs.sum(self.tracks.rank) < 18, _WIDER_FOR_FEW, 1.0)[runs.owner]
+        priors = first_priors(self.nominal, guess, forces)
+        return Assumptions(
+            priors, diffuseness, Manoeuvres(*np.zeros((4, count))), np.ones(count), np.zeros(count, bool)
+        )
+
+
+class Solved(NamedTuple):
+    """A row for each node, but for the last two fields."""
+
+    steps: Step
+    short_period: Floats  # the variances of the elements' short-period errors
+    filtered: Filtered
+    smoothed: Smoothed
+    chi2: Floats
+    log_odds: Floats  # that its tracks are of one object, against as many objects as tracks; events are not paid for
+
+
+def segments_of(runs: Runs, reference: Reference, gravity: Floats, forces: Forces) -> Segment:
+    before = np.maximum(np.arange(len(runs.owner)) - 1, runs.starts[runs.owner])
+    epoch, (arrival, sense, elements, _) = reference.epoch[before], reference
+    own = segments_between(elements[before], elements, epoch, arrival - epoch, sense, 1.0 * (gravity > KEPLER), forces)
+    if len(rows := np.flatnonzero(gravity == FULL)):
+        own.defect[rows] = with_full_gravity(take(own, rows), epoch[rows], sense[rows]).defect
+    return own
+
+
+def linearise(hypotheses: Hypotheses, evidence: Evidence, model: Model, segments: Segment | None = None) -> Linearised:
+    """About the hypotheses' references. `segments` are theirs, if those have been made."""
+    (runs, members, reference), is_track = hypotheses, evidence.is_track(hypotheses.members)
+    gravity, station = np.full(len(members), GRAVITY.index(model.dynamics)), np.full(len(members), -1)
+    station[is_track] = evidence.points.station[members[is_track]]
+    with np.errstate(all="ignore"):
+        segments = segments or segments_of(runs, reference, gravity, model.forces)
+        tracks = inform(hypotheses, evidence, gravity, model.coefficients[station], model)[0]
+    nominal, rows = np.tile(model.priors, (len(runs), 1, 1)), np.flatnonzero(members >= evidence.tracks)
+    nominal[runs.owner[rows]] = evidence.known.coefficients[members[rows] - evidence.tracks]
+    return Linearised(runs, reference, segments, tracks, station, nominal[runs.owner])
+
+
+def inform(
+    hypotheses: Hypotheses, evidence: Evidence, gravity: Floats, coefficients: Floats, model: Model
+) -> tuple[Information, measurements.Equations, Floats]:
+    """The information at each node; and for the nodes with tracks, their equations and the maps of `condensed`."""
+    (_, members, (_, sense, elements, _)), rows = hypotheses, evidence.is_track(hypotheses.members)
+    points, each = evidence.points.select(members[rows]), (elements, sense, 1.0 * (gravity > KEPLER), coefficients)
+    held = measurements.equations(points, *take(each, rows), model.errors)
+    own, maps = measurements.information(points, held, model)
+    found = jax.tree.map(lambda leaf: np.zeros((len(members), *leaf.shape[1:])), own)
+    put(found, rows, own)
+    if (rows := members >= evidence.tracks).any():
+        known = take(evidence.known, members[rows] - evidence.tracks)
+        design, residual, log_volume = measurements.orbits_information(known.elements, known.covariance, elements[rows])
+        put(found, rows, Information(design, residual, 0.0, 6.0, log_volume + np.log(model.settings.clutter_density)))
+    return found, held, maps
+
+
+def linear_step(
+    segment: Segment,
+    elements: Tensor,
+    track: Information,
+    assumed: Assumptions,
+    shared: Shared,
+    is_first: Scalar,
+    *,
+    forces: Forces,
+) -> tuple[Step, Tensor]:
+    """The linear system at a node, and the variances of the short-period errors of the elements there."""
+    priors, conditions = assumed.priors, shared.conditions
+    transition, noise, short_period = process(segment, elements, conditions, priors.load, assumed.manoeuvres, forces)
+    spare = len(noise) - 6
+    mean, sigma = _prior(elements, priors, assumed.diffuseness, conditions, forces)
+    transition, offset = (
+        jnp.where(is_first, 0.0, transition),
+        jnp.where(is_first, mean, jnp.pad(segment.defect, (0, spare))),
+    )
+    noise += np.eye(len(noise)) * jnp.where(is_first, sigma**2, 0.0)
+
+    used = jnp.isfinite(assumed.inflation)
+    variance = (
+        shared.pass_variance + np.eye(len(shared.pass_variance))[RANGE] * assumed.range_outlier * RANGE_OUTLIER**2
+    )
+    own = (jnp.eye(6) + track.errors * variance @ track.errors.T) * assumed.inflation
+    scatter = jnp.where(used, own + track.design * short_period @ track.design.T, jnp.eye(6))
+    return Step(transition, offset, noise, track.design * used, track.residual * used, scatter), short_period
+
+
+def _prior(elements: Tensor, priors: Priors, diffuseness: Scalar, conditions: Conditions, forces: Forces) -> Tensor:
+    """The mean and the standard deviation of the first state."""
+    constant, varying = selectors(forces)
+    sigma = priors.sigma @ constant + variation_sigmas(priors.load, conditions, forces) @ varying
+    return priors.mean @ constant, jnp.concatenate([in_elements(_DIFFUSE * diffuseness, elements), sigma[6:]])
+
+
+linear_steps, _filter, _smooth = Batched(linear_step, NARROW), Scanned(filter_step), Scanned(smoother_step)
+
+
+def steps_of(problem: Linearised, assumed: Assumptions, shared: Shared, forces: Forces) -> tuple[Step, Floats]:
+    is_first = np.diff(problem.runs.owner, prepend=-1) > 0
+    return linear_steps(
+        problem.segments, problem.reference.elements, problem.tracks, assumed, shared, is_first, forces=forces
+    )
+
+
+def run_filter(runs: Runs, steps: Step) -> tuple[Filtered, Floats]:
+    """Each node given the tracks up to it, and each object's χ²."""
+    size = steps.offset.shape[1]
+    filtered = _filter(runs, Gaussian(np.zeros(size), np.zeros((size, size))), steps)
+    return filtered, runs.sum(np.einsum("ni,ni->n", filtered.innovation, filtered.innovation))
+
+
+def run_smoother(runs: Runs, steps: Step, filtered: Filtered) -> Smoothed:
+    size = steps.offset.shape[1]
+    return _smooth(runs, Adjoint(np.zeros(size), np.zeros((size, size))), (steps.transition, filtered), reverse=True)
+
+
+def solve(problem: Linearised, assumed: Assumptions, shared: Shared, model: Model) -> Solved:
+    runs, first = problem.runs, problem.runs.starts
+    steps, short_period = steps_of(problem, assumed, shared, model.forces)
+    filtered, chi2 = run_filter(runs, steps)
+    clutter = np.where(np.isfinite(assumed.inflation), problem.tracks.log_clutter, 0.0)
+    log_odds = -chi2 / 2 - runs.sum(filtered.log_determinant / 2 + clutter)
+    # The diffuse prior gives way to the density of objects.
+    log_odds += np.log(2 * np.pi * diagonal(steps.process_noise[first])[:, :6]).sum(axis=1) / 2
+    log_odds += log_volume_of_elements(problem.reference.elements[first].T) + np.log(model.settings.clutter_density)
+    log_odds += log_tails(problem.nominal[first], take(assumed.priors, first), model.forces)
+    return Solved(steps, short_period, filtered, run_smoother(runs, steps, filtered), chi2, log_odds)

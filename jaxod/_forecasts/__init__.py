@@ -1,1 +1,0 @@
-"""The orbits of a result at other times: their paths and their uncertainty."""

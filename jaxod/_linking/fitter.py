@@ -1,0 +1,118 @@
+"""Hypotheses from the search's arcs, and the fitting of many hypotheses on the workers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxod._arcs.comparison import compare_all, exact
+from jaxod._arcs.fit import drag_priors
+from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, move_all
+from jaxod._arcs.track_set import TrackSet
+from jaxod._association.groups import Groups
+from jaxod._dynamics.forces import DRAG
+from jaxod._dynamics.segment import Segment
+from jaxod._estimation.fit import fit, misfits
+from jaxod._estimation.measurements import equations
+from jaxod._estimation.model import KEPLER, Model
+from jaxod._estimation.problem import Evidence, Linearised, linearise
+from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
+from jaxod._numerics.ragged import Flags, Floats, Indices, copy, slices, take
+from jaxod._numerics.workers import Workers
+from jaxod._propagation.elements import mean_elements, osculating
+from jaxod._tracks.track import Track
+
+_CHUNK = 3000  # tracks
+_MOST_DRAG = 20.0  # m²/kg
+
+
+def coefficients_for(orbits: Orbit, model: Model) -> Floats:
+    """Rough coefficients of the forces: the speed-up of an arc is all put down to drag."""
+    drag = orbits.parameters[:, 6] / drag_priors(orbits.parameters, ZONAL)[2]
+    return np.outer(np.nan_to_num(drag).clip(0, _MOST_DRAG), [force.name == DRAG.name for force in model.forces])
+
+
+def hypotheses_of(groups: Groups, tracks: Track, model: Model, dynamics: Dynamics | None = None) -> Hypotheses:
+    """From groups that were fitted as arcs under `dynamics`; by default, the model's."""
+    dynamics = dynamics or model.dynamics.search
+    orbits, own = exact(take(groups.fit.orbit, groups.runs.owner)), take(tracks, groups.members)
+    there = move_all(orbits, own.epoch, dynamics)
+    elements = there.parameters[:, :6] + compare_all(orbits, own, dynamics).strayed
+    coefficients = coefficients_for(there, model) * (dynamics.climb == 0)
+    return Hypotheses.of(groups.runs.owner, groups.members, Reference(own.epoch, orbits.sense, elements, coefficients))
+
+
+def in_sense(reference: Reference, sense: Floats) -> Reference:
+    """The same places, with elements of the given sense."""
+    elements, rows = copy(reference.elements), np.flatnonzero(reference.sense != sense)
+    if len(rows):
+        elements[rows] = mean_elements(osculating(elements[rows], reference.sense[rows]), sense[rows])
+    return reference._replace(sense=sense, elements=elements)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """`evidence` has a track for each of `tracks`."""
+
+    tracks: TrackSet
+    evidence: Evidence
+    model: Model
+    workers: Workers
+
+    def none(self) -> Trajectories:
+        return Trajectories.none(self.model.forces, self.model.errors)
+
+    def linearise(self, hypotheses: Hypotheses, segments: Segment | None = None) -> Linearised:
+        """There must be a hypothesis. `segments` are theirs, if those have been made."""
+        order, parts = _chunks(hypotheses)
+        chunks = [
+            (hypotheses.select(part), segments and take(segments, hypotheses.runs.select(part)[1])) for part in parts
+        ]
+        made = self.workers.map("Integrating orbits", _linearise, chunks, self.evidence, self.model)
+        return Linearised.join(made).select(np.argsort(order))[0]
+
+    def misfits(self, problem: Linearised) -> Flags:
+        chunks = [problem.select(part)[0] for part in slices(len(problem.runs), _CHUNK // 8)]
+        return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.model))
+
+    def fit(self, hypotheses: Hypotheses, free: Flags | bool = True, problem: Linearised | None = None) -> Trajectories:
+        """A trajectory for each hypothesis, sound or not. Only the `free` ones may have manoeuvres and outliers."""
+        if not len(hypotheses.runs):
+            return self.none()
+        (order, parts), free = _chunks(hypotheses), np.broadcast_to(free, len(hypotheses.runs))
+        chunks = [(hypotheses.select(part), free[part], problem and problem.select(part)[0]) for part in parts]
+        made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
+        return Trajectories.join(made).select(np.argsort(order))
+
+    def residuals(self, objects: Trajectories) -> Floats:
+        """Of each point of the objects' tracks, in km, s and rad; NaN for what it does not measure."""
+        rows, (_, sense, elements, _) = np.flatnonzero(self.evidence.is_track(objects.members)), objects.nodes.smoothed
+        conditions, coefficients, _ = objects.nodes.shared
+        each = (
+            objects.members,
+            elements + objects.nodes.short_period,
+            sense,
+            1.0 * (conditions.gravity > KEPLER),
+            coefficients,
+        )
+        chunks = [take(each, rows[part]) for part in slices(len(rows), 4 * _CHUNK)]
+        return np.concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, self.model))
+
+
+def _chunks(hypotheses: Hypotheses) -> tuple[Indices, list[Indices]]:
+    """In order of length, so that the objects of a chunk need about as many steps. Large chunks cost less."""
+    order = np.argsort(-hypotheses.runs.sizes, kind="stable")
+    chunk = np.cumsum(hypotheses.runs.sizes[order]) // np.clip(len(hypotheses.members) // 8, _CHUNK, 4 * _CHUNK)
+    return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
+
+
+def _linearise(chunk: tuple[Hypotheses, Segment | None], evidence: Evidence, model: Model) -> Linearised:
+    return linearise(chunk[0], evidence, model, chunk[1])
+
+
+def _fit(chunk: tuple[Hypotheses, Flags, Linearised | None], evidence: Evidence, model: Model) -> Trajectories:
+    return fit(chunk[0], evidence, model, *chunk[1:])
+
+
+def _residuals(chunk: tuple[Indices, Floats, Floats, Floats, Floats], evidence: Evidence, model: Model) -> Floats:
+    points = evidence.points.select(chunk[0])
+    return np.where(points.measured > 0, equations(points, *chunk[1:], model.errors).rows[:, :, 6], np.nan)

@@ -1,0 +1,107 @@
+"""Hypothesis selection: the one way in which an object comes to be, or to change.
+
+Every proposal is fitted by the smoother and scored by the same log odds, against the objects that it would replace.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._association.groups import count_passes
+from jaxod._association.resolution import FEWEST_PASSES, clear_winners
+from jaxod._estimation.problem import Linearised
+from jaxod._estimation.trajectory import Hypotheses, Trajectories
+from jaxod._linking.fitter import Fitter
+from jaxod._numerics.ragged import Flags, Floats, Indices
+from jaxod._settings import Settings
+
+_MOST_PURGES = 3
+
+
+class Proposals(NamedTuple):
+    """Hypotheses that ask to be objects. Each must hold all the members of any object that it shares one with."""
+
+    hypotheses: Hypotheses
+    free: Flags | bool = True  # it may have manoeuvres and outliers
+    fewest_passes: int = FEWEST_PASSES
+    log_prior: Floats | float = 0.0  # what speaks for it besides its fit, as log odds
+    contests: tuple[Indices, ...] = ()  # in each, those with the same number are rivals
+    problem: Linearised | None = None  # their first linearisation, if that has been made
+
+
+class Selection(NamedTuple):
+    objects: Trajectories  # those that are `kept`, then the `winners`
+    kept: Flags  # of each earlier object
+    winners: Indices  # among the proposals
+    tried: Trajectories  # the first fit of each proposal
+    clear: Flags  # of each proposal: it gains, and beats its rivals
+    contested: Flags  # it gains, but does not
+
+
+def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selection:
+    """The objects after the proposals that pass the test, gain odds, and clearly beat their rivals."""
+    runs, members, _ = proposals.hypotheses
+    owner = np.full(fitter.evidence.tracks + len(fitter.evidence.known.epoch), -1)
+    owner[objects.members] = objects.runs.owner
+    proposal, replaced = np.unique(np.column_stack([runs.owner, owner[members]])[owner[members] >= 0], axis=0).T
+    largest = np.zeros(len(runs), np.int64)
+    np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
+
+    first = fitter.fit(proposals.hypotheses, proposals.free, proposals.problem)
+    fitted = _purged(first, largest, np.broadcast_to(proposals.free, len(runs)), fitter)
+    sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
+    if proposals.fewest_passes and len(runs):
+        sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes
+    gain = (
+        fitted.fits.log_odds - np.bincount(proposal, objects.fits.log_odds[replaced], len(runs)) + proposals.log_prior
+    )
+    gains = sound & (gain > 0)
+    clear, winners = choose(
+        proposals.hypotheses, np.where(gains, gain, -np.inf), proposals.contests, fitter.model.settings
+    )
+    kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
+    return Selection(
+        Trajectories.join([objects.select(kept), fitted.select(winners)]), kept, winners, first, clear, gains & ~clear
+    )
+
+
+def choose(
+    hypotheses: Hypotheses, gain: Floats, contests: tuple[Indices, ...], settings: Settings
+) -> tuple[Flags, Indices]:
+    """Which hypotheses clearly win every contest; and from the best of those down, the ones that share no member."""
+    clear, good = np.isfinite(gain), np.flatnonzero(np.isfinite(gain))
+    for numbers in contests:
+        clear[good] &= clear_winners(numbers[good], gain[good], settings)
+    members, starts, lasts = hypotheses.members.tolist(), hypotheses.runs.starts, hypotheses.runs.lasts
+    taken, winners = set[int](), []
+    for number in np.flatnonzero(clear)[np.argsort(-gain[clear], kind="stable")].tolist():
+        if taken.isdisjoint(own := members[starts[number] : lasts[number] + 1]):
+            taken.update(own)
+            winners.append(number)
+    return clear, np.array(winners, np.int64)
+
+
+def _purged(fitted: Trajectories, largest: Indices, free: Flags, fitter: Fitter) -> Trajectories:
+    """Fitted again without their mis-associations, as long as that leaves more than the `largest` that they replace."""
+    for _ in range(_MOST_PURGES):
+        left = fitted.runs.sum(1 * fitted.nodes.used)
+        if not (again := (left < fitted.runs.sizes) & (left > largest)).any():
+            break
+        refitted = fitter.fit(fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner]), free[again])
+        order = np.where(again, len(again) + np.cumsum(again) - 1, np.arange(len(again)))
+        fitted = Trajectories.join([fitted, refitted]).select(order)
+    return fitted
+
+
+def without(objects: Trajectories, lost: Flags, fitter: Fitter) -> Trajectories:
+    """The objects, once some of their nodes are lost. What is left of each has to be accepted again."""
+    if not (affected := objects.any(lost)).any():
+        return objects
+    rest = objects.hypotheses.keeping(affected[objects.runs.owner] & ~lost)
+    return accept(objects.select(~affected), Proposals(rest.select(rest.runs.sizes >= FEWEST_PASSES)), fitter).objects
+
+
+def log_odds_against_missing(expected: Floats, settings: Settings) -> Floats:
+    """Against an object that gives no track where so many are expected. It may also have come or gone."""
+    detection = settings.detection_probability
+    return np.minimum(-expected / detection * np.log1p(-detection), -np.log(settings.birth_probability))

@@ -1,0 +1,232 @@
+"""Stitching: propose the tracks and the pieces that a storm, a burn or a thrust has parted from an object.
+
+A wide prediction nominates them. The fit of the whole then decides, with every manoeuvre paid for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._arcs.comparison import compare_all, update_all
+from jaxod._arcs.orbit import ZONAL, Orbit, move_all
+from jaxod._arcs.track_set import TrackSet
+from jaxod._association.finder import Finder
+from jaxod._association.groups import SAME_PASS, is_seen_with, moments
+from jaxod._association.growth import HORIZON
+from jaxod._association.resolution import clear_winners
+from jaxod._dynamics.constants import DAY
+from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
+from jaxod._linking.fitter import Fitter, in_sense
+from jaxod._linking.selection import Proposals, accept, log_odds_against_missing
+from jaxod._linking.widening import UPSETS, widened
+from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
+
+_REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
+_LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with clutter
+_MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
+_SCRAP = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
+_TRIED_SINGLY = 3
+_ALL_AT_ONCE, _LONE_TRACKS, _SINGLY, _DONE = range(4)  # the manners in which an object asks, in turn
+_MOST_ROUNDS = 8
+_CHUNK = 16_384
+
+
+class Nominees(NamedTuple):
+    """Tracks that an object's node may lead to."""
+
+    node: Indices
+    track: Indices
+    log_odds: Floats
+    quiet: Flags  # no manoeuvre seems needed
+    elements: Floats  # at the track, in the node's sense
+
+
+class Bars(NamedTuple):
+    """By track."""
+
+    closed: Flags  # it joins nothing, and if it has an object, that is joined by nothing
+    passive: Flags  # its object is not to be joined to anything through a manoeuvre
+
+
+def stitch(objects: Trajectories, bars: Bars, fitter: Fitter) -> tuple[Trajectories, Flags]:
+    """The objects, and the tracks that fit several about as well."""
+    ambiguous, manner = np.zeros(len(bars.closed), bool), np.full(len(objects.runs), _ALL_AT_ONCE)
+    for _ in range(_MOST_ROUNDS):
+        owner = np.full(len(ambiguous), -1)
+        owner[objects.members] = objects.runs.owner
+        if not (asking := (manner != _DONE) & ~objects.any(bars.closed[objects.members])).any():
+            break
+        nominees = _nominate(objects, asking, owner, bars, fitter)
+        trial, nominees, manner = _trials(objects, manner, owner, nominees, fitter.tracks)
+        if not len(trial):
+            break
+        heads = take(nominees, np.unique(trial, return_index=True)[1])
+        asker = objects.runs.owner[heads.node]
+        selection = accept(objects, _proposals(objects, owner, trial, nominees, heads, bars, fitter), fitter)
+        ambiguous[heads.track[selection.contested & (owner[heads.track] < 0)]] = True
+        manner[asker[selection.clear]] = _ALL_AT_ONCE  # it won, but may have had to wait
+        objects, manner = (
+            selection.objects,
+            np.r_[manner[selection.kept], np.full(len(selection.winners), _ALL_AT_ONCE)],
+        )
+    ambiguous[objects.members] = False
+    return objects, ambiguous
+
+
+def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, fitter: Fitter) -> Nominees:
+    """From each node on to the next, and back from the first: free tracks, and the nearer ends of other objects."""
+    runs, tracks, epoch = objects.runs, fitter.tracks, objects.nodes.smoothed.epoch
+    following = np.roll(epoch, -1)
+    following[runs.lasts] = _reach(epoch[runs.lasts], 1, tracks)
+    onward, back = np.flatnonzero(asking[runs.owner]), runs.starts[asking]
+    found = []
+    for nodes, earliest, latest, ends in (
+        (onward, epoch[onward], following[onward], runs.starts),
+        (back, _reach(epoch[back], -1, tracks), epoch[back], runs.lasts),
+    ):
+        open_tracks = owner < 0
+        open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
+        finder = Finder(tracks, np.flatnonzero(open_tracks & ~bars.closed), ZONAL)
+        outermost = np.isin(nodes, runs.lasts) | (nodes is back)
+        anchors = nodes, objects.nodes.orbits(nodes), earliest, latest, outermost
+        chunks = [take(anchors, part) for part in slices(len(nodes), _CHUNK)]
+        found += fitter.workers.map("Stitching objects", _predict, chunks, tracks, finder, owner >= 0)
+    nominees = concatenate(found)
+    asker, other = runs.owner[nominees.node], owner[nominees.track]
+    passive = runs.reduce(np.logical_or, bars.passive[objects.members])
+    # An object is in one place in each pass: a second track there is its own only if it fits as it is.
+    must_be_quiet = (
+        passive[asker]
+        | bars.passive[nominees.track]
+        | is_seen_with(runs, objects.members, asker, nominees.track, tracks)
+    )
+    nominees = take(nominees, (asker != other) & (nominees.quiet | ~must_be_quiet))
+    pieces = np.flatnonzero(owner[nominees.track] >= 0)
+    some, rows = runs.select(owner[nominees.track[pieces]])
+    shared = some.sum(
+        1
+        * is_seen_with(
+            runs, objects.members, runs.owner[nominees.node[pieces]][some.owner], objects.members[rows], tracks
+        )
+    )
+    return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[shared > 0]))
+
+
+def _reach(epoch: Floats, way: int, tracks: TrackSet) -> Floats:
+    """How far on, or back, objects look from these times."""
+    worked = np.cumsum(np.diff(tracks.epoch, prepend=tracks.epoch[0]).clip(1e-6, _SILENCE))
+    there = np.interp(np.interp(epoch, tracks.epoch, worked) + way * _REACH, worked, tracks.epoch)
+    return epoch + way * (np.abs(there - epoch) + 1).clip(max=HORIZON)
+
+
+def _predict(
+    anchors: tuple[Indices, Orbit, Floats, Floats, Flags], tracks: TrackSet, finder: Finder, is_piece: Flags
+) -> Nominees:
+    nodes, orbits, earliest, latest, outermost = anchors
+    # A vague track is looked for only where the object would be after little; it could not show more.
+    searches = [(np.arange(len(nodes)), UPSETS[0])] * int(tracks.vague.any()) + [
+        (np.flatnonzero(~outermost), UPSETS[1])
+    ]
+    listed = []
+    for rows, upset in [*searches, (np.flatnonzero(outermost), UPSETS[[3, 1], [0, 1]] * [0.5, 1])]:
+        anchor, track = finder.shortlist(
+            widened(take(orbits, rows), *upset[:2], 0.0), earliest[rows], latest[rows], tracks
+        )
+        listed.append(rows[anchor] * len(is_piece) + track)
+    anchor, track = np.divmod(np.unique(np.concatenate(listed)), len(is_piece))
+    there, own = move_all(take(orbits, anchor), tracks.epoch[track], ZONAL), take(tracks.tracks, track)
+    best = Nominees(
+        nodes[anchor], track, np.full(len(track), -np.inf), np.zeros(len(track), bool), there.parameters[:, :6].copy()
+    )
+    for number, upset in enumerate(UPSETS):
+        rows = np.flatnonzero((number < 2) | (outermost[anchor] & ((number < 3) | is_piece[track])))
+        wide = widened(take(there, rows), *upset[:2], (own.epoch - orbits.epoch[anchor])[rows])
+        normal, log_odds, strayed = compare_all(wide, take(own, rows), ZONAL)
+        chi2 = normal[:, -1, -1]
+        log_odds += upset[2] - chi2 / 2 - 1.5 * np.log(tracks.settings.birth_probability) * is_piece[track[rows]]
+        log_odds = np.where(chi2 < tracks.gate, log_odds, -np.inf)
+        elements = update_all(wide, normal).parameters[:, :6] + strayed
+        better = log_odds > best.log_odds[rows]
+        put(best[2:], rows[better], take((log_odds, np.full(len(rows), number == 0), elements), better))
+    return take(best, best.log_odds > 0)
+
+
+def _trials(
+    objects: Trajectories, manner: Indices, owner: Indices, nominees: Nominees, tracks: TrackSet
+) -> tuple[Indices, Nominees, Indices]:
+    """The trial of each nominee that is worth a fit, those nominees, and the manner in which a loser asks next."""
+    asker, other = objects.runs.owner[nominees.node], owner[nominees.track]
+    order = np.argsort(times := moments(asker, nominees.track, tracks))
+    passes, lone = np.empty(len(asker), np.int64), other < 0
+    passes[order] = np.cumsum(np.diff(times[order], prepend=-np.inf) > SAME_PASS) - 1
+    hopeful = nominees.quiet | ~lone | (np.bincount(passes, ~nominees.quiet & lone)[passes] <= _MOST_RIVALS)
+
+    # Pieces come first, since they show the way for the lone tracks between them. One trial serves both pieces.
+    side = 2 * nominees.node + (tracks.epoch[nominees.track] < objects.nodes.smoothed.epoch[nominees.node])
+    piece = ~lone & (rank_within(side, np.where(lone, np.inf, -nominees.log_odds)) < _MOST_RIVALS)
+    piece &= manner[asker] == _ALL_AT_ONCE
+    engaged = np.isin(asker, np.r_[asker[piece], other[piece]])
+    pieces = np.flatnonzero(piece)
+    pieces = pieces[np.unique(np.sort(np.column_stack([asker, other])[pieces], axis=1), axis=0, return_index=True)[1]]
+
+    # Then all the lone tracks that nothing contests, together; and if that fails, the nearest ones singly.
+    lone &= hopeful & ~engaged
+    sure = (
+        lone
+        & clear_winners(nominees.track, nominees.log_odds, tracks.settings)
+        & (nominees.quiet | clear_winners(passes, nominees.log_odds, tracks.settings))
+    )
+    sure &= manner[asker] < _SINGLY
+    single = lone & ~np.isin(asker, asker[sure])
+    away = np.abs(tracks.epoch[nominees.track] - objects.nodes.smoothed.epoch[nominees.node])
+    single &= rank_within(side, np.where(single, away // SAME_PASS - nominees.log_odds / 1e3, np.inf)) < _TRIED_SINGLY
+
+    following = np.full(len(manner), _DONE)
+    following[asker[sure]] = _SINGLY
+    following[asker[engaged & hopeful & (other < 0)]] = _LONE_TRACKS
+    together, rows = np.unique(asker[sure], return_inverse=True)[1], np.r_[pieces, np.flatnonzero(single)]
+    trial = np.r_[together, together.max(initial=-1) + 1 + np.arange(len(rows))]
+    return trial, take(nominees, np.r_[np.flatnonzero(sure), rows]), following
+
+
+def _proposals(
+    objects: Trajectories,
+    owner: Indices,
+    trial: Indices,
+    nominees: Nominees,
+    heads: Nominees,
+    bars: Bars,
+    fitter: Fitter,
+) -> Proposals:
+    """One for each trial, whose first nominee is in `heads`."""
+    epoch, reference, lone = fitter.tracks.epoch, objects.nodes.smoothed, owner[nominees.track] < 0
+    asker, other, sense = objects.runs.owner[heads.node], owner[heads.track], reference.sense[heads.node]
+    runs, rows = objects.runs.select(np.r_[asker, owner[nominees.track[~lone]]])
+    which = np.r_[np.arange(len(asker)), trial[~lone]][runs.owner]
+    added = Reference(epoch[nominees.track], sense[trial], nominees.elements, reference.coefficients[nominees.node])
+    references = concatenate([in_sense(take(reference, rows), sense[which]), take(added, lone)])
+    hypotheses = Hypotheses.of(
+        np.r_[which, trial[lone]], np.r_[objects.members[rows], nominees.track[lone]], references
+    )
+
+    # Trials are rivals when they would put two tracks of one pass in one object, or one track or end in two objects.
+    slot = np.unique(np.column_stack([asker, epoch[heads.track] // (4 * SAME_PASS)]), axis=0, return_inverse=True)[1]
+    prize = 2 * heads.track + ((epoch[heads.track] > reference.epoch[heads.node]) & (other >= 0))
+    return Proposals(
+        hypotheses,
+        free=~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
+        log_prior=np.where(other >= 0, _against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
+        contests=(slot.ravel(), prize),
+    )
+
+
+def _against_two(objects: Trajectories, one: Indices, other: Indices, tracks: TrackSet) -> Floats:
+    """The log odds against two objects, each missed whenever the other was seen."""
+    first, last = (objects.nodes.smoothed.epoch[rows] for rows in (objects.runs.starts, objects.runs.lasts))
+    spans, sizes = last - first, objects.runs.sizes
+    rate = (sizes[one] + sizes[other] - 2) / np.maximum(spans[one] + spans[other], DAY)
+    unseen = (
+        tracks.epoch[-1] - np.minimum(last[one], last[other]),
+        np.maximum(first[one], first[other]) - tracks.epoch[0],
+    )
+    return log_odds_against_missing(rate * np.array(unseen), tracks.settings).sum(axis=0)

@@ -1,0 +1,41 @@
+"""Rows of mean elements: to and from states, and their sizes."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._arcs.orbit import ZONAL, states_at
+from jaxod._dynamics import zonal
+from jaxod._dynamics.constants import MU
+from jaxod._dynamics.equinoctial import mirror
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.vector import Scalar, State, Tensor
+
+
+def mean_of(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
+    """To a millimetre, since an error in the mean motion adds up from segment to segment."""
+    return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness, passes=3))
+
+
+_mean_of = Batched(mean_of)
+
+
+def mean_elements(states: Floats, sense: Floats, oblateness: Floats | float = 1.0) -> Floats:
+    return np.asarray(_mean_of(states, sense, oblateness))
+
+
+def osculating(elements: Floats, sense: Floats, oblateness: Floats | float = 1.0) -> Floats:
+    """The states of rows of mean elements."""
+    theory = ZONAL._replace(oblateness=oblateness)  # type: ignore[arg-type]
+    return np.asarray(states_at(np.pad(elements, ((0, 0), (0, 1))), sense, 0.0, np.zeros(elements.shape), theory))
+
+
+def wrapped(change: Floats) -> Floats:
+    """A difference of elements, with the longitude's between -π and π."""
+    return np.column_stack([change[:, :5], (change[:, 5] + np.pi) % (2 * np.pi) - np.pi])
+
+
+def size_and_speed(elements: Floats) -> tuple[Floats, Floats]:
+    """The semimajor axis, and the speed on a circle of that radius."""
+    a = np.cbrt(MU / elements[:, 0] ** 2)
+    return a, a * elements[:, 0]

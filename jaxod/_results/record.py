@@ -1,0 +1,48 @@
+"""Trajectories as the two private tables that a result keeps, with a column for each number."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxod._estimation.model import Model
+from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
+from jaxod._numerics.ragged import Runs
+from jaxod._tables import STATE_COLUMNS
+
+# A row of `objects` is the view of a recorded fit for as long as these are unchanged.
+KEY_COLUMNS = ["epoch", *STATE_COLUMNS, "drag_m2_kg", "sunlight_m2_kg", "thrust_m_s2", "dynamics"]
+
+
+def recorded(objects: Trajectories, views: pd.DataFrame, tracks: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table of the fits, whose `views` are given, and one of the nodes. Members are places among the `tracks`."""
+    keys = views[KEY_COLUMNS].reset_index(drop=True).assign(nodes=objects.runs.sizes)
+    names = pd.DataFrame({"track": tracks.array.take(objects.members, allow_fill=True, fill_value="")})
+    return pd.concat([keys, _columns(objects.fits)], axis=1), pd.concat([names, _columns(objects.nodes)], axis=1)
+
+
+def restored(fits: pd.DataFrame, nodes: pd.DataFrame, tracks: pd.Series, model: Model) -> Trajectories:
+    """The inverse. A force or a radar error that the model has gained since then is zero throughout."""
+    members = pd.Index(tracks).get_indexer(nodes["track"])
+    blanks = Nodes.blank(0, model.forces, model.errors), Fits.blank(0, model.forces)
+    return Trajectories(Runs(fits["nodes"].to_numpy(np.int64)), members, *map(_filled, blanks, (nodes, fits)))
+
+
+def _names(path: Any, leaf: np.ndarray) -> list[str]:
+    stem = ".".join(key.name for key in path)
+    return ["_".join([stem, *map(str, place)]) for place in np.ndindex(leaf.shape[1:])]
+
+
+def _columns(rows: Any) -> pd.DataFrame:
+    leaves = jax.tree.leaves_with_path(rows)
+    values = np.vstack([leaf.reshape(len(leaf), np.prod(leaf.shape[1:], dtype=int)).T for _, leaf in leaves])
+    return pd.DataFrame(values.T, columns=[name for leaf in leaves for name in _names(*leaf)], copy=False)
+
+
+def _filled(blank: Any, table: pd.DataFrame) -> Any:
+    def read(path: Any, leaf: np.ndarray) -> np.ndarray:
+        values = table.reindex(columns=_names(path, leaf), fill_value=0.0).to_numpy(float)
+        return np.array(values, leaf.dtype, order="C").reshape(len(table), *leaf.shape[1:])
+
+    return jax.tree.map_with_path(read, blank)
