@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 import jaxod
-from jaxod._forecasts.forecast import Forecast
-from jaxod._measurements.passes import observe
-from jaxod._tracks.arcs import residuals_from
+from jaxod._arguments.model import model_of_result
+from jaxod._calibration.radars import coefficients_of
+from jaxod._estimation.measurements import Points, equations
+from jaxod._propagation.elements import mean_elements
+from jaxod._results.ephemerides import Ephemerides
 
 FOLDS = 4
 
@@ -26,8 +28,11 @@ def range_errors(linkage: jaxod.Linkage, whole: jaxod.Linkage, left_out: pd.Seri
     points = whole.observations.points
     points = points[points["track"].isin(left_out) & points["track"].map(owner).isin(name.index)]
     which = pd.Index(linkage.objects["object"]).get_indexer(name[owner[points["track"].unique()]])
-    passes = observe(points, linkage.radars)
-    residuals = residuals_from(Forecast.of(linkage).states(linkage.objects, which, passes.epoch), passes, 1.0)
+    passes, model = Points.of(points, linkage.radars, np.zeros((len(points), 4))), model_of_result(linkage, (), ())
+    states = Ephemerides(model, linkage).states(linkage.objects, which, passes.epoch)
+    sense = np.sign(np.cross(states[:, :3], states[:, 3:])[:, 2])
+    biases = coefficients_of(linkage.radars, model.errors)[passes.station]
+    residuals = equations(passes, mean_elements(states, sense), sense, sense**2, biases, model.errors).rows[:, :, 6]
     return pd.Series(1e3 * np.abs(residuals[:, 0])).groupby(points["track"].to_numpy()).median()
 
 

@@ -158,7 +158,7 @@ class Linkage:
         settings: those of the run; None if an earlier release made it.
         version: of the jaxod that made it; empty likewise.
         declared: the names of the user's own `forces` and radar `errors`, which later calls must be given again.
-        fits, fit_nodes, weights: private; the trajectories that the other tables are views of, and their points' weights.
+        fits, fit_nodes, weights: private; the trajectories behind the other tables, and their points' weights.
     """
 
     tracks: pd.DataFrame

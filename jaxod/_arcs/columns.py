@@ -97,19 +97,13 @@ def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, m
 
 def state_columns(epoch: Floats, states: Floats, covariance: Floats) -> pd.DataFrame:
     """The epoch, GCRF state, elements and covariance of states in the intermediate frame."""
-    rotation = _from_gcrf(epoch)
+    rotation = frames.states_to_gcrf(epoch).mT
     states = (states[:, None, :] @ rotation)[:, 0]
     covariance = (rotation.mT @ covariance @ rotation)[:, _ROWS, _COLUMNS]
     values = np.hstack([states, classical_elements(states), covariance])
     table = pd.DataFrame(values, columns=[*STATE_COLUMNS, *ELEMENT_COLUMNS, *COVARIANCE_COLUMNS])
     table.insert(0, "epoch", pd.array(time.to_iso(time.from_seconds(epoch)), dtype="str"))
     return table
-
-
-def _from_gcrf(epoch: Floats) -> Floats:
-    rotation = np.zeros((len(epoch), 6, 6))
-    rotation[:, :3, :3] = rotation[:, 3:, 3:] = frames.gcrf_to_cirs(time.from_seconds(epoch))
-    return rotation
 
 
 def no_orbits() -> pd.DataFrame:
@@ -137,6 +131,6 @@ def covariances_of(table: pd.DataFrame) -> Floats:
 def orbits_of(table: pd.DataFrame, dynamics: Dynamics) -> Orbit:
     """The orbits in a table's columns."""
     epoch, states = states_of(table)
-    covariance, rotation = covariances_of(table), _from_gcrf(epoch)
+    covariance, rotation = covariances_of(table), frames.states_to_gcrf(epoch).mT
     drag = table[["drag_m2_kg", "sigma_drag_m2_kg"]].to_numpy(float)
     return Orbit(epoch, *average_all(states, rotation @ covariance @ rotation.mT, drag, dynamics))

@@ -62,7 +62,7 @@ class Solution(NamedTuple):
 
 @jax.jit
 def solve_arc(echoes: Echo, radars: Radar, problem: ArcProblem) -> Solution:
-    """Compress each track, and fit one arc to those. Both minima are differentiated by the implicit function theorem."""
+    """Compress each track, and fit one arc to those. Both minima are differentiated implicitly."""
     problem = lax.stop_gradient(problem)
     start, tracks, dynamics = problem.start, problem.tracks, problem.dynamics
     readings = _readings(echoes, radars, problem)

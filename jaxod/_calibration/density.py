@@ -9,7 +9,7 @@ from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.density import CORRELATION_TIME, HEIGHTS, KNOT_SPACING, USUAL_CHANGE, DensityCorrection
 from jaxod._measurements import time
 from jaxod._numerics.dense import solve_large
-from jaxod._numerics.ragged import Flags, Floats
+from jaxod._numerics.ragged import Flags, Floats, concatenate, take
 
 _FORECAST, _LONGEST_FORECAST = 4 * DAY, 10 * DAY  # without and with indices of space weather
 _REVISED = 1.5 * DAY  # of an earlier run's table; what is older is held, and so holds the scale of every Cd·A/m
@@ -108,5 +108,5 @@ def continued(earlier: DensityCorrection | None, later: DensityCorrection) -> De
     old = earlier.measured & ~np.isin(earlier.times, later.times[later.measured])
     old |= ~earlier.measured & (earlier.times > later.times[-1])
     new = ~np.isin(later.times, earlier.times[old])
-    parts = [np.concatenate([before[old], after[new]]) for before, after in zip(earlier, later, strict=True)]
-    return DensityCorrection(*(part[np.argsort(parts[0])] for part in parts))
+    both = concatenate([take(earlier, old), take(later, new)])
+    return take(both, np.argsort(both.times))

@@ -149,7 +149,9 @@ def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.
     for block, is_offset in (by_error, False), (by_knot, True):
         for start in range(0, block.shape[2], _COLUMNS):
             part = block[:, :, start : start + _COLUMNS]
-            runs, rows = problem.runs.select(problem.runs.reduce(np.logical_or, part.any(axis=(1, 2))))
+            runs, rows = problem.runs.select(
+                problem.runs.reduce(np.logical_or, np.count_nonzero(part, axis=(1, 2)) > 0)
+            )
             given, none = np.zeros((2, len(rows), 6, _COLUMNS))
             given[:, :, : part.shape[2]] = part[rows]
             own = (

@@ -17,7 +17,7 @@ from jaxod._estimation.trajectory import Assumptions
 from jaxod._measurements.errors import BUILT_IN
 from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
-from jaxod._numerics.statistics import chi2_limit
+from jaxod._numerics.statistics import chi2_limit, rounded_scale
 from jaxod._numerics.workers import Workers
 from jaxod._propagation.elements import size_and_speed
 
@@ -68,7 +68,7 @@ def sinking_of(problem: Linearised, forces: Forces) -> tuple[Floats, Floats]:
 def estimate_shared(
     problem: Linearised, model: Model, prior: DensityPrior | None, sigmas: Floats, passes: bool, workers: Workers
 ) -> SharedEstimate:
-    """Fit the coefficients whose prior `sigmas` are not zero, the density if it has a `prior`, and perhaps `passes`' errors.
+    """Fit the coefficients with prior `sigmas`, the density if it has a `prior`, and perhaps the errors of `passes`.
 
     The prior of a built-in coefficient is centred on its present value, and that of a user's on its declared mean.
     """
@@ -126,13 +126,14 @@ def estimate_shared(
     if prior is not None:
         density = estimated_density(prior, values[len(free) :], posterior[len(free) :, len(free) :])
         model = replace(model, density=density)
+    model = replace(model, scales=NoiseScales(*rounded_scale(np.array(model.scales), 2**0.25)))
     of_change = np.zeros((sigmas.size, sigmas.size))
     of_change[np.ix_(free, free)] = _with_scatter(posterior[: len(free)], np.concatenate(scores), seen)
     return SharedEstimate(model, change, of_change, measured, prior is not None)
 
 
 def _with_scatter(posterior: Floats, scores: Floats, seen: Indices) -> Floats:
-    """The tracks of one object share its errors of motion, so the sandwich estimator over objects is a second measure."""
+    """Widened to the sandwich estimate over objects, since the tracks of one object share its errors of motion."""
     formal = posterior[:, : len(posterior)]
     scale = np.sqrt(np.maximum(np.sum((scores @ posterior[:, seen].T) ** 2, axis=0) / np.diag(formal), 1.0))
     return formal * np.outer(scale, scale)

@@ -77,8 +77,9 @@ def search_and_measure(
             each._replace(problem=each.fitter.linearise(each.hypotheses)) if len(each.hypotheses.runs) else each
             for each in searched
         ]
-        if not (measured := _measure([each for each in searched if each.problem], options)):
+        if not (attempt := _measure([each for each in searched if each.problem], options)):
             return searched, None
+        measured = attempt
         catalogue.radars = corrected(catalogue.radars, measured.estimate)[0]
         if not measured.far_out or number == _MOST_SEARCHES:
             break
@@ -101,7 +102,7 @@ def _search(batch: Batch) -> Searched:
 
 
 def _measure(searched: list[Searched], options: Options) -> Measured | None:
-    """None if there is no object, or all are in clusters. A cluster's groups are mixtures, which can pass for biases."""
+    """None if there is no object, or all are in clusters. Their groups are mixtures, and can pass for biases."""
     if not searched:
         return None
     every = Linearised.join([each.problem for each in searched if each.problem])

@@ -81,7 +81,7 @@ def _guarded(echoes: Echo, radars: Radar, problem: SmootherProblem) -> Solution:
 def _guarded_jvp(
     primals: tuple[Echo, Radar, SmootherProblem], tangents: tuple[Echo, Radar, None]
 ) -> tuple[Solution, Solution]:
-    """The derivatives of a failed fit are zero on the way in and on the way out, so that no NaN passes in either mode."""
+    """A failed fit's derivatives are masked on the way in and out, so that no NaN passes in either mode."""
 
     def values(echoes: Echo, radars: Radar) -> tuple[tuple[Array, ...], Solution]:
         solution = _solve(echoes, radars, primals[2])
@@ -106,9 +106,8 @@ def _solve(echoes: Echo, radars: Radar, problem: SmootherProblem) -> Solution:
         filtered = lax.scan(filter_step, Gaussian(jnp.zeros(size), jnp.zeros((size, size))), now)[1]
         nothing = Adjoint(jnp.zeros(size), jnp.zeros((size, size)))
         better, later = lax.scan(backward, nothing, (steps.transition, filtered), reverse=True)[1]
-        joint = with_local_error(
-            *jax.tree.map(lambda rows: rows[problem.reported], (filtered, later)), problem.short_period
-        )
+        node, after = jax.tree.map(lambda rows: rows[problem.reported], (filtered, later))
+        joint = with_local_error(node, after, problem.short_period)
         return better, (joint, jnp.sum(filtered.innovation**2), jnp.abs(better - deviation)[:, 1:].max())
 
     joint, chi2, moved = jax.tree.map(lambda rows: rows[-1], lax.scan(iterate, problem.start, length=_ITERATIONS)[1])
@@ -140,13 +139,15 @@ def _node_residuals(echoes: Echo, radars: Radar, problem: SmootherProblem, eleme
 
     def of_track(echoes: Echo, track: Tracks) -> Array:
         start = jnp.stack(state_of(elements[track.node], problem.sense, theory).components)
-        stations = [jax.tree.map(lambda values, row=row: values[row], sites) for row in (track.station, track.sender)]
+        receiver, sender = [
+            jax.tree.map(lambda values, row=row: values[row], sites) for row in (track.station, track.sender)
+        ]
         coefficients = track.coefficients.at[: len(BIASES)].add(jnp.stack(biases)[:, track.station])
 
         def of_point(echo: Echo, at: Geometry, gain: Array) -> Array:
             state = reversibly_coasted(jnp.append(start, at.seconds), at.steps, at.oblateness)
-            effect = coefficients @ error_effects(state, echo, *stations, at, problem.errors)
-            return gain @ residuals(state, effect, echo, *stations, at)
+            effect = coefficients @ error_effects(state, echo, receiver, sender, at, problem.errors)
+            return gain @ residuals(state, effect, echo, receiver, sender, at)
 
         return jax.vmap(of_point)(echoes, track.geometry, track.gains).sum(axis=0)
 

@@ -16,7 +16,7 @@ from jaxod._estimation.scoring import BURNS, INFLATIONS, THRUST_CHANGE, score_ev
 from jaxod._estimation.shells import shell_of
 from jaxod._estimation.trajectory import Assumptions, Shared
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, rank_within, take
-from jaxod._numerics.statistics import log_odds_of
+from jaxod._numerics.statistics import log_odds_of, rounded_scale
 from jaxod._settings import Settings
 
 _KEEPING_BURN = BURNS[2, 0]  # km/s; station keeping stays under twice this
@@ -118,8 +118,8 @@ def adapted(search: Search, assumed: Assumptions, solved: Solved) -> tuple[Assum
         *last, runs.sum(assumed.manoeuvres.thrust_change) > 0, forces=search.model.forces
     )
     priors = take(priors, runs.owner)
-    priors.load[:, 0] = thrust = np.abs(smoothed.mean[:, THRUST])
-    known = runs.sum(np.abs(thrust - assumed.priors.load[:, 0])) <= 0.3 * runs.sum(thrust)
+    priors.load[:, 0] = thrust = rounded_scale(np.abs(smoothed.mean[:, THRUST]))
+    known = runs.sum(np.abs(thrust - assumed.priors.load[:, 0])) <= 0.45 * runs.sum(thrust)
     return assumed._replace(priors=priors), steady & known
 
 
@@ -203,5 +203,7 @@ def _with_stops(search: Search, assumed: Assumptions) -> Assumptions:
         thrust, sigma = np.abs(smoothed.mean[:, THRUST]), np.sqrt(np.abs(smoothed.variance[:, THRUST]))
         earlier = np.roll(thrust, 1) * (some.problem.segments.seconds > 0)
         stops = changes[rows] & (thrust < 3 * sigma + 0.03 * earlier) & (sigma < 0.2 * earlier)
-        assumed.manoeuvres.thrust_stop[rows], assumed.priors.load[rows, 0] = earlier * stops, thrust
+        assumed.manoeuvres.thrust_stop[rows], assumed.priors.load[rows, 0] = rounded_scale(
+            np.array([earlier * stops, thrust])
+        )
     return assumed

@@ -6,7 +6,7 @@ import numpy as np
 from jaxod._arcs.fit import is_physical
 from jaxod._estimation.burns import events_of
 from jaxod._estimation.events import Search, find_events, log_prior, with_unseen_burns
-from jaxod._estimation.model import KEPLER, Model, selectors
+from jaxod._estimation.model import Model, oblateness_of, selectors
 from jaxod._estimation.priors import are_admissible
 from jaxod._estimation.problem import Evidence, Linearised, Solved, linearise, run_filter, steps_of
 from jaxod._estimation.process import speed_ups_of
@@ -105,7 +105,7 @@ def _fit(search: Search, reported: Indices) -> tuple[Nodes, Fits, Flags]:
         reference.sense[rows],
         Gaussian(mean, covariance * misfit[:, None, None]),
     )
-    cartesian = osculating(mean[:, :6] + mean[:, 6:12], sense, 1.0 * (gravity > KEPLER))
+    cartesian = osculating(mean[:, :6] + mean[:, 6:12], sense, oblateness_of(gravity))
     own = take((conditions.scales, assumed.priors.load, speed_ups), rows)
     estimate = Estimates(reference.epoch[rows], sense, cartesian, joint, gravity, *own)
     log_odds = np.nan_to_num(tested.log_odds + log_prior(runs, found, model.settings), nan=-np.inf)
@@ -148,7 +148,7 @@ def chi2_allowed(dof: Floats, model: Model) -> Floats:
 
 
 def _passes_test(objects: Trajectories, model: Model) -> Flags:
-    """The other tracks predict each one, χ² passes, it is likelier than chance, and its orbit and forces are physical."""
+    """The other tracks predict each one, χ² passes, it beats clutter, and its orbit and forces are physical."""
     (runs, _, nodes, fits), constant = objects, selectors(model.forces)[0]
     mean, covariance = fits.estimate.state
     predicted = ~objects.any(nodes.used & ~(nodes.chi2 < _WORST_TRACK))

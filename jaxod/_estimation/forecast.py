@@ -13,7 +13,7 @@ from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.integration import INTEGRATOR, INTEGRATOR_OF_VERSION_1, Coefficients
 from jaxod._dynamics.segment import Path, Segment
 from jaxod._estimation.fit import osculating_part
-from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, KEPLER, THRUST, selectors
+from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, THRUST, oblateness_of, selectors
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, process, speed_ups_of, transition
 from jaxod._estimation.smoother import Gaussian, predicted
 from jaxod._estimation.trajectory import Estimates, Trajectories
@@ -118,7 +118,7 @@ class Forecast:
         covariance, sense = np.full((len(which), 6, 6), np.nan), starts.sense[which]
         for due, now, _ in self._march(starts, which, times, covariance=True):
             covariance[due] = osculating_part(self._stepped(now, times[due] - now.epoch, covariance=True).joint)[1]
-        oblateness = 1.0 * (starts.gravity[which] > KEPLER)
+        oblateness = oblateness_of(starts.gravity[which])
         return mean_elements(states, sense, oblateness), sense, covariance, oblateness
 
     def at_nodes(self, rows: Indices) -> Estimates:
@@ -137,9 +137,7 @@ class Forecast:
             variance[:, None] * np.eye(mean.shape[1]),
             np.abs(coefficients[other, 0]),
         )
-        estimates.cartesian[other] = osculating(
-            elements[other], sense[other], 1.0 * (estimates.gravity[other] > KEPLER)
-        )
+        estimates.cartesian[other] = osculating(elements[other], sense[other], oblateness_of(estimates.gravity[other]))
         return estimates._replace(epoch=epoch, sense=sense)
 
     def _starts(self, which: Indices, times: Floats) -> tuple[Estimates, Indices]:
@@ -204,7 +202,7 @@ class Forecast:
     def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool) -> Estimates:
         """One segment on. The osculating state stays behind, and so may the covariance."""
         (state, _), forces, arrival = now.state, self.forces, now.epoch + seconds
-        start, oblateness = state[:, :6], 1.0 * (now.gravity > KEPLER)
+        start, oblateness = state[:, :6], oblateness_of(now.gravity)
         rate = np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(forces)), state) * start[:, 0]
         end = coasting(start, rate, seconds, oblateness)[0]
         segments = segments_between(start, end, now.epoch, seconds, now.sense, oblateness, forces)
@@ -239,7 +237,7 @@ def _bare(estimates: Estimates) -> Estimates:
 
 def _path_between(now: Estimates, later: Estimates) -> Path:
     start, end, seconds = now.state.mean[:, :6], later.state.mean[:, :6], later.epoch - now.epoch
-    rate, oblateness = (end[:, 0] - start[:, 0]) / seconds, 1.0 * (now.gravity > KEPLER)
+    rate, oblateness = (end[:, 0] - start[:, 0]) / seconds, oblateness_of(now.gravity)
     return Path(start, rate, (end - coasting(start, rate, seconds, oblateness)[0]) / seconds[:, None], oblateness)
 
 

@@ -151,7 +151,7 @@ def track_view(
 def condensed(normals: Tensor, counts: Tensor, coordinates: Tensor, slopes: Tensor) -> tuple[Information, Tensor]:
     """A track's information for a clutter density of one, from the normal equations of each of its four measurements.
 
-    A channel that scatters more than its station's noise counts for less, and so does a very long pass. Also returns
+    A channel that clearly scatters more than its station's noise counts for less, and so does a very long pass. Also returns
     the (4, 6, 6) matrices that turn each measurement's Jᵀr into the information's residual.
     """
 
@@ -163,8 +163,9 @@ def condensed(normals: Tensor, counts: Tensor, coordinates: Tensor, slopes: Tens
     step = jnp.append(-(root @ normals.sum(axis=0)[:6, 6]) @ root, 1.0)
     chi2 = jnp.maximum(normals[:, :, :7] @ step @ step, 0.0)
     freedom = jnp.maximum(counts - jnp.sum(normals[:, :6, :6] * covariance, axis=(1, 2)), 0.0)
-    same = 1.0 * (CHANNEL[:, None] == CHANNEL)
-    variance = jnp.maximum((_TRUST_IN_STATION + same @ chi2) / (_TRUST_IN_STATION + same @ freedom), 1.0)
+    chi2, freedom = (1.0 * (CHANNEL[:, None] == CHANNEL) @ each for each in (chi2, freedom))
+    noisy = chi2 > freedom + 2.4 * jnp.sqrt(2 * freedom) + 2  # by chance, once in about a hundred
+    variance = jnp.where(noisy, (_TRUST_IN_STATION + chi2) / (_TRUST_IN_STATION + freedom), 1.0)
     share = 1 / (variance * jnp.maximum(counts / _MOST_INDEPENDENT, 1.0))
 
     normal = jnp.sum(share[:, None, None] * normals[:, :6], axis=0)

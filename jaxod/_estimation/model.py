@@ -56,6 +56,11 @@ class Model:
         ).T
 
 
+def oblateness_of(gravity: Floats) -> Floats:
+    """As the analytic theory takes it: 0 for two-body motion, and else 1."""
+    return (gravity > KEPLER).astype(float)
+
+
 def state_names(forces: Forces) -> list[str]:
     """What a state holds after its six mean elements: each force's coefficient, and any Gauss-Markov part of it."""
     return [name for force in forces for name in [force.name, f"{force.name} variation"][: 1 + _varies(force)]]

@@ -9,6 +9,7 @@ from jaxod._dynamics.forces import Forces
 from jaxod._estimation.model import selectors
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
+from jaxod._numerics.statistics import rounded_scale
 from jaxod._numerics.vector import Scalar, Tensor
 
 _FREEDOM = 3  # of Student's t
@@ -82,7 +83,12 @@ def reweighted(
     # A load matters only where its force can be seen. Only a force that could pass for thrust holds up the search.
     change, seen = sigma / jnp.where(free, before.sigma, 1.0), variance * precision < 0.5
     steady = (~seen | (jnp.abs(jnp.log(load / before.load)) < 0.3)) & (change < 2) & ((change > 0.5) | ~negative)
-    after = Priors(mean, jnp.where(free, sigma, 0.0), jnp.where(free, load, before.load))
+    sigma = jnp.where(
+        _options(forces, "heavy_tails"),
+        rounded_scale(sigma / jnp.where(free, nominal[1], 1.0), 2.0) * nominal[1],
+        sigma,
+    )
+    after = Priors(mean, jnp.where(free, sigma, 0.0), jnp.where(free, rounded_scale(load), before.load))
     return after, jnp.all(steady | ~(free & positive))
 
 

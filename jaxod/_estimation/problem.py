@@ -11,7 +11,7 @@ from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation import measurements
 from jaxod._estimation.measurements import Information, Points
-from jaxod._estimation.model import FULL, GRAVITY, KEPLER, Model, selectors
+from jaxod._estimation.model import FULL, GRAVITY, Model, oblateness_of, selectors
 from jaxod._estimation.priors import Priors, first_priors, log_tails
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, Smoothed, Step, filter_step, smoother_step
@@ -98,7 +98,7 @@ class Solved(NamedTuple):
 def segments_of(runs: Runs, reference: Reference, gravity: Floats, forces: Forces) -> Segment:
     before = np.maximum(np.arange(len(runs.owner)) - 1, runs.starts[runs.owner])
     epoch, (arrival, sense, elements, _) = reference.epoch[before], reference
-    own = segments_between(elements[before], elements, epoch, arrival - epoch, sense, 1.0 * (gravity > KEPLER), forces)
+    own = segments_between(elements[before], elements, epoch, arrival - epoch, sense, oblateness_of(gravity), forces)
     if len(rows := np.flatnonzero(gravity == FULL)):
         own.defect[rows] = with_full_gravity(take(own, rows), epoch[rows], sense[rows]).defect
     return own
@@ -122,7 +122,7 @@ def inform(
 ) -> tuple[Information, measurements.Equations, Floats]:
     """The information at each node; and for the nodes with tracks, their equations and the maps of `condensed`."""
     (_, members, (_, sense, elements, _)), rows = hypotheses, evidence.is_track(hypotheses.members)
-    points, each = evidence.points.select(members[rows]), (elements, sense, 1.0 * (gravity > KEPLER), coefficients)
+    points, each = evidence.points.select(members[rows]), (elements, sense, oblateness_of(gravity), coefficients)
     held = measurements.equations(points, *take(each, rows), model.errors)
     own, maps = measurements.information(points, held, model)
     found = jax.tree.map(lambda leaf: np.zeros((len(members), *leaf.shape[1:])), own)

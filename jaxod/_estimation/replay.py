@@ -5,14 +5,14 @@ import numpy as np
 
 from jaxod._estimation.differentiable import SmootherProblem, Tracks
 from jaxod._estimation.measurements import equations
-from jaxod._estimation.model import KEPLER, Model, selectors
+from jaxod._estimation.model import Model, oblateness_of, selectors
 from jaxod._estimation.problem import Evidence, Linearised, inform, run_filter, segments_of, steps_of
 from jaxod._estimation.smoother import Step
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements.errors import biases_of
+from jaxod._measurements.frames import states_to_gcrf
 from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
-from jaxod._propagation.almanac import to_gcrf
 
 
 def problems_of(
@@ -28,13 +28,12 @@ def problems_of(
     `radars` will be given to the solver with them. `order` sorts each object's tracks; by default, time does.
     """
     (runs, members, nodes, fits), (conditions, coefficients, _) = objects, objects.nodes.shared
-    reference, oblateness = nodes.smoothed._replace(elements=nodes.linearised_at), 1.0 * (conditions.gravity > KEPLER)
+    reference, oblateness = nodes.smoothed._replace(elements=nodes.linearised_at), oblateness_of(conditions.gravity)
     with np.errstate(all="ignore"):
         hypotheses = objects.hypotheses._replace(reference=reference)
         information, held, maps = inform(hypotheses, evidence, conditions.gravity, coefficients, model)
-        problem = Linearised(
-            runs, reference, segments_of(runs, reference, conditions.gravity, model.forces), information, members, None
-        )
+        segments = segments_of(runs, reference, conditions.gravity, model.forces)
+        problem = Linearised(runs, reference, segments, information, members, np.zeros(len(members)))
         steps, short_period = steps_of(problem, nodes.assumed, nodes.shared, model.forces)
         chi2 = run_filter(runs, steps)[1]
 
@@ -83,6 +82,6 @@ def problems_of(
         misfit=fits.misfit,
         chi2_offset=fits.chi2 - chi2,
         chi2_limit=chi2_limit,
-        to_gcrf=np.kron(np.eye(2), to_gcrf(fits.estimate.epoch)),
+        to_gcrf=states_to_gcrf(fits.estimate.epoch),
         errors=model.errors,
     )

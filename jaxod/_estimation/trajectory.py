@@ -120,7 +120,7 @@ class Nodes(NamedTuple):
 
         one, each, (never, none) = (), (len(forces),), np.zeros((2, count), bool)
         manoeuvres, priors = Manoeuvres(*numbers(one, one, one, one)), Priors(*numbers(each, each, each))
-        conditions = Conditions(*numbers(one), NoiseScales(*numbers(one, one)), *numbers(one, one, one))
+        conditions = Conditions(numbers(one)[0], NoiseScales(*numbers(one, one)), *numbers(one, one, one))
         sigma, short_period, speed_up, chi2, elements, diffuseness = numbers((7,), (6,), one, one, (6,), one)
         assumed = Assumptions(priors, diffuseness, manoeuvres, np.ones(count), none)
         shared, smoothed = (

@@ -70,9 +70,11 @@ def from_result(
     recorded = stored.any(stored.nodes.current)
     parts = [_current(stored, evidence.tracks)]
     if not recorded.all():
-        message = f"{np.count_nonzero(~recorded)} of the objects have no record of their fit, as in a result of an earlier release, and were fitted again"
+        message = f"{np.count_nonzero(~recorded)} of the objects were fitted again, since an earlier release made them"
         warnings.warn(
-            f"{message}; their orbits may differ from the result's within its uncertainty", InputWarning, stacklevel=2
+            f"{message} or their rows were edited; their orbits may differ from the result's",
+            InputWarning,
+            stacklevel=2,
         )
         owner = pd.Index(rows["object"][~recorded]).get_indexer(linkage.tracks.set_index("track")["object"][names])
         with hire() as workers:

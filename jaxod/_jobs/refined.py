@@ -22,13 +22,13 @@ from jaxod._estimation.replay import problems_of
 from jaxod._estimation.trajectory import KnownOrbits
 from jaxod._formats.reading import Source, read_own_table, wrong_argument
 from jaxod._linking.given import smooth_groups
+from jaxod._measurements.frames import states_to_gcrf
 from jaxod._measurements.passes import echoes, observe, radars, track_runs
 from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._propagation.almanac import to_gcrf
 from jaxod._tables import STATE_COLUMNS
 from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import TrackFits, all_plain, fit_tracks
@@ -99,10 +99,10 @@ def _for_arcs(
     return echo, ArcProblem(
         start=start,
         dynamics=Dynamics(*np.outer(model.search, np.ones(len(runs)))),
-        to_gcrf=np.kron(np.eye(2), to_gcrf(start.epoch)),
+        to_gcrf=states_to_gcrf(start.epoch),
         chi2_limit=chi2_limit(freedom(runs.sizes), _FALSE_ALARM),
         tracks=take(fits.tracks, track),
-        present=1.0 * present,
+        present=present.astype(float),
         station=passes.station[track],
         tags=echo.time.copy(),
         earth=earth,

@@ -1,4 +1,4 @@
-"""Correlation with known orbits, such as element sets: propose each as one more node of an object, or of lone tracks."""
+"""Correlation with known orbits, such as element sets: each is proposed as a node of an object or of lone tracks."""
 
 from typing import NamedTuple
 
@@ -115,7 +115,7 @@ def _with_objects(
         chi2 = np.sum(residual**2, axis=1)
         log_odds = np.fmax(log_odds, np.where(chi2 < 2 * fitter.tracks.gate, price - chi2 / 2 - log_volume, -np.inf))
     # If the two are not one, the known orbit's object was missed on as many passes.
-    log_prior = log_odds_against_missing(1.0 * runs.sizes, settings)
+    log_prior = log_odds_against_missing(runs.sizes.astype(float), settings)
     log_odds += log_prior - np.log(settings.clutter_density)
     tried = (
         (log_odds > 0) & (rank_within(which, -log_odds) < _MOST_RIVALS) & (rank_within(orbit, -log_odds) < _MOST_RIVALS)

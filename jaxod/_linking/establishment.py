@@ -90,7 +90,7 @@ def _cluster_members(clusters: list[Cluster], fitter: Fitter) -> Proposals:
 def _outside_clusters(
     hypotheses: Hypotheses, problem: Linearised | None, clustered: Flags, members: Trajectories
 ) -> list[Proposals]:
-    """The hypotheses that are mostly outside clusters: the whole ones, and those that lose tracks to their `members`."""
+    """Those mostly outside clusters: the whole ones, and the ones that lose tracks to their `members`."""
     if not clustered.any():
         return [Proposals(hypotheses, problem=problem)]
     runs, taken = hypotheses.runs, np.isin(hypotheses.members, members.members)

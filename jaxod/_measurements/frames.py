@@ -93,3 +93,13 @@ def gcrf_to_teme(instants: Instants) -> Floats:
 def rotate_states(rotations: Floats, states: Floats) -> Floats:
     """Positions and velocities (n, 6) in another inertial frame."""
     return (states.reshape(-1, 2, 3) @ rotations.mT).reshape(-1, 6)
+
+
+def to_gcrf(seconds: Floats) -> Floats:
+    """Rotation matrices from the intermediate frame at these TAI seconds."""
+    return gcrf_to_cirs(time.from_seconds(seconds)).mT
+
+
+def states_to_gcrf(seconds: Floats) -> Floats:
+    """The same as matrices (n, 6, 6), for states and their covariances."""
+    return np.asarray(np.kron(np.eye(2), to_gcrf(seconds)), float)

@@ -38,7 +38,7 @@ def whiten(covariance: Tensor, columns: Tensor) -> tuple[Tensor, Scalar]:
     """L⁻¹ `columns`, where L Lᵀ = `covariance`, and log det `covariance`. NaN unless it is positive definite."""
     size = len(covariance)
     rest = jnp.concatenate([covariance, columns], axis=1)
-    rows, scales = [], 1.0
+    rows, scales = [], jnp.ones(())
     for k in range(size):
         scale = 1 / jnp.sqrt(rest[0, 0])
         row = rest[0, 1:] * scale

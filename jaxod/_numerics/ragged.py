@@ -78,7 +78,7 @@ class Runs:
         return self.reduce(np.add, values)
 
     def gram(self, blocks: Floats, rows: int | None = None) -> Floats:
-        """AᵀA of each run, or its first `rows`, where A is its rows' blocks, stacked. Axes before a block's two stay."""
+        """AᵀA of each run, or its first `rows`, where A is its rows' blocks, stacked. Any further axes stay."""
         *inner, _, width = blocks.shape[1:]
         products = np.empty((len(self), *inner, rows or width, width))
         for size in np.unique(self.sizes):

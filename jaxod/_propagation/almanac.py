@@ -21,11 +21,6 @@ def _entry(number: int) -> Floats:
     return np.r_[frames.earth_orientation(instant)[0], bodies.ravel()]
 
 
-def to_gcrf(times: Floats) -> Floats:
-    """Rotation matrices from the intermediate frame at these TAI seconds."""
-    return frames.gcrf_to_cirs(time.from_seconds(times)).mT
-
-
 def skies(start: Floats, span: Floats, frame: Floats) -> Sky:
     """For spans with these starts and lengths, given the matrices `to_gcrf` of the `frame` that each is flown in."""
     number, late = np.divmod((start[:, None] + np.outer(span, [0.0, 0.5, 1.0])) / _SPACING, 1)

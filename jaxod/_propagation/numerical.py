@@ -7,10 +7,11 @@ from jaxod._dynamics.density import DensityCorrection
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.integration import DENSITY_TIMES, INTEGRATOR, STEPS_AT_ONCE, Coefficients, Integrator, integrate
 from jaxod._measurements import frames
+from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats, Indices, slices, take
-from jaxod._propagation.almanac import skies, to_gcrf
+from jaxod._propagation.almanac import skies
 
 _LONGEST_STEP = 900.0  # s
 _AT_ONCE = 16_384

@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import REVOLUTION, Path, Segment, coasted, segment
+from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats, Runs, take
-from jaxod._propagation.almanac import skies, to_gcrf
+from jaxod._propagation.almanac import skies
 from jaxod._propagation.elements import mean_elements, osculating, wrapped
 from jaxod._propagation.numerical import propagate
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxod._estimation.forecast import Forecast
-from jaxod._estimation.model import KEPLER, Model
+from jaxod._estimation.model import Model, oblateness_of
 from jaxod._measurements import frames
+from jaxod._measurements.frames import states_to_gcrf, to_gcrf
 from jaxod._measurements.time import seconds_of
 from jaxod._measurements.visibility import Motion, Paths
 from jaxod._numerics.ragged import Floats, Indices
-from jaxod._propagation.almanac import to_gcrf
 from jaxod._results.restoring import trajectories_of
 from jaxod._results.views import cartesian_rows
 from jaxod._tables import Linkage
@@ -42,7 +42,7 @@ class Ephemerides:
         """Theirs, of shape (rows, offsets, 6, 6)."""
         (which, times), forecast = _grid(orbits, offsets_s), self.forecast(orbits)
         covariance = cartesian_rows(*forecast.uncertainty(which, times, forecast.states(which, times)))[1]
-        rotation = np.kron(np.eye(2), to_gcrf(times))
+        rotation = states_to_gcrf(times)
         return (rotation @ covariance @ rotation.mT).reshape(len(orbits), len(offsets_s), 6, 6)
 
 
@@ -53,7 +53,7 @@ def _grid(orbits: pd.DataFrame, offsets_s: Floats) -> tuple[Indices, Floats]:
 
 def paths_of(forecast: Forecast, start: float, end: float) -> tuple[Paths, Motion]:
     """The paths between two times, in TAI seconds, and a motion that is quick between those times."""
-    paths = Paths(forecast.states, 1.0 * (forecast.objects.fits.estimate.gravity > KEPLER), start, end)
+    paths = Paths(forecast.states, oblateness_of(forecast.objects.fits.estimate.gravity), start, end)
     return paths, partial(_from_nodes, paths, forecast)
 
 

@@ -13,7 +13,16 @@ from jaxod._arcs.orbit import KEPLER as KEPLER_THEORY
 from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, straying
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.forces import DRAG
-from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, GRAVITY, J2, KEPLER, Model, NoiseScales, selectors
+from jaxod._estimation.model import (
+    FULL,
+    FULL_OF_VERSION_1,
+    GRAVITY,
+    J2,
+    Model,
+    NoiseScales,
+    oblateness_of,
+    selectors,
+)
 from jaxod._estimation.process import conditions_on, speed_ups_of, unmodelled
 from jaxod._estimation.smoother import Gaussian
 from jaxod._estimation.trajectory import Estimates, Fits, Nodes, Reference, Trajectories
@@ -31,7 +40,7 @@ from jaxod._tables import DIRECTIONS, Linkage
 _NEARLY_ALL = 0.999
 # An arc under the full forces was allowed this error in size, in km, and about so many times today's omitted gravity.
 _FULL_ARC_SIZE, _FULL_ARC_GRAVITY = 0.005, 4.0
-# Version 2's states have drag, its variation, radiation pressure and thrust after the elements; these are their places now.
+# The places now of version 2's states: the elements, drag, its variation, radiation pressure and thrust.
 _PLACES_OF_VERSION_2 = np.r_[:6, 7, 8, 9, 6]
 _ELEMENTS_OF_VERSION_2 = ["motion", "ex", "ey", "ix", "iy", "longitude"]
 
@@ -63,7 +72,7 @@ def _from_rows(orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> T
     }
     names, units = zip(*(columns[k] for k in range(len(forces))), strict=True)
     coefficients = np.nan_to_num(orbits.reindex(columns=names).to_numpy(float)) / units
-    sense, oblateness = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0), 1.0 * (gravity > KEPLER)
+    sense, oblateness = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0), oblateness_of(gravity)
     stored = _forces_of_version_2(orbits, linkage)
     sense = np.where(is_stored := stored["sense"].notna().to_numpy(), stored["sense"].to_numpy(float), sense)
 
@@ -95,7 +104,7 @@ def _from_rows(orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> T
 
 
 def as_fitted(orbit: Orbit, middle: Scalar, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
-    """The covariance that an arc's fit gave it, as nearly as its row tells; and the short-period variance of its motion.
+    """An arc's own covariance, as nearly as its row tells; and the short-period variance of its mean motion.
 
     The row widens the mean motion for errors at the epoch that do not build up along the orbit. It also leaves out
     the correlation with drag: tracks fix the mean motion at the `middle` of their span, and drag carries it on.

@@ -9,7 +9,7 @@ from jaxod._dynamics import egm96, forces
 from jaxod._dynamics.density import HEIGHTS, DensityCorrection
 from jaxod._dynamics.forces import Forces
 from jaxod._estimation.fit import osculating_part
-from jaxod._estimation.model import FULL, GRAVITY, KEPLER, selectors
+from jaxod._estimation.model import FULL, GRAVITY, oblateness_of, selectors
 from jaxod._estimation.trajectory import Fits
 from jaxod._measurements import time
 from jaxod._numerics.linear import diagonal
@@ -33,7 +33,7 @@ def orbit_columns(fits: Fits, model_forces: Forces) -> pd.DataFrame:
     """Each object's estimate."""
     estimate, (constant, varying) = fits.estimate, selectors(model_forces)
     elements, covariance = osculating_part(estimate.joint)
-    covariance = cartesian_rows(elements, estimate.sense, covariance, 1.0 * (estimate.gravity > KEPLER))[1]
+    covariance = cartesian_rows(elements, estimate.sense, covariance, oblateness_of(estimate.gravity))[1]
     table, is_full = state_columns(estimate.epoch, estimate.cartesian, covariance), estimate.gravity == FULL
     # A coefficient that has no constant part is given as it is at the epoch.
     rows = constant + varying * np.array([[force.variation is None] for force in model_forces])

@@ -11,12 +11,11 @@ import pytest
 import jaxod
 from jaxod import refined
 from jaxod._arcs.columns import covariances_of
-from jaxod._arcs.propagation import Almanac
-from jaxod._dynamics import egm96
-from jaxod._dynamics.forces import Craft
-from jaxod._dynamics.integration import advance
+from jaxod._dynamics.forces import DRAG
+from jaxod._dynamics.integration import INTEGRATOR, STEPS_AT_ONCE, Coefficients, integrate
+from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.minimum import Terms, minimum
-from jaxod._numerics.ragged import concatenate
+from jaxod._propagation.almanac import skies
 from jaxod._tables import STATE_COLUMNS
 from jaxod.refined import Status
 from tests.preliminary.compiling import quick_jit
@@ -24,7 +23,7 @@ from tests.support.surveys import consecutive_pairs, radars
 
 STATIONS = radars((37, -6), (60, 20), troposphere="standard", sigma_range_rate_m_s=3.0)
 PAIRS = 6
-THREE, SPOILT, STARTLESS, FULL, FULL_PAIR = range(PAIRS, PAIRS + 5)
+THREE, SPOILT, STARTLESS = range(PAIRS, PAIRS + 3)
 
 
 @cache
@@ -45,10 +44,7 @@ def case():
     starts = pd.concat([rough, whole, rough[:1], pd.DataFrame(index=[0])])
     echoes, stations, problems = refined.prepare(tracks, STATIONS, [*groups, three, groups[0], groups[0]], starts)
     echoes.range[SPOILT, 1] += 30
-    polished = jaxod.orbit_pairs(tracks, STATIONS, pairs[:1], dynamics="full")
-    full = refined.prepare(tracks, STATIONS, [three, groups[0]], pd.concat([whole, polished]), dynamics="full")
-    echoes, problems = concatenate([(echoes, problems), full[::2]])
-    return orbits, pd.concat([whole, polished]), (echoes, stations, problems)
+    return orbits, whole, (echoes, stations, problems)
 
 
 @quick_jit
@@ -65,13 +61,13 @@ def solve_and_pull(echoes, stations, problems, mixture):
 
 
 def mixture(seed=0):
-    return np.random.default_rng(seed).normal(size=(FULL_PAIR + 1, 8)) * [1, 1, 1, 1e3, 1e3, 1e3, 10, 1]
+    return np.random.default_rng(seed).normal(size=(STARTLESS + 1, 8)) * [1, 1, 1, 1e3, 1e3, 1e3, 10, 1]
 
 
 def test_it_agrees_with_the_batched_solver():
     orbits, whole, arguments = case()
     solutions = solve_and_pull(*arguments, mixture())[0]
-    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE, FULL_PAIR]
+    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE]
     error, covariance = solutions.state[lanes] - expected[STATE_COLUMNS].to_numpy(), covariances_of(expected)
     assert np.sum(error * np.linalg.solve(covariance, error[..., None])[..., 0], axis=1).max() < 0.01
     ratio = np.linalg.solve(covariance, solutions.covariance[lanes])
@@ -85,9 +81,9 @@ def test_it_agrees_with_the_batched_solver():
 def test_failed_lanes_have_no_orbit_and_leave_the_gradients_finite():
     solutions, _, (by_echo, by_station) = solve_and_pull(*case()[2], mixture())
     assert np.flatnonzero(solutions.status != Status.OK).tolist() == [SPOILT, STARTLESS]
-    assert np.isnan(solutions.state[SPOILT:FULL]).all()
+    assert np.isnan(solutions.state[SPOILT:]).all()
     assert np.isfinite(by_echo).all() and np.isfinite(by_station).all() and np.all(np.array(by_station) != 0)
-    assert not np.array(by_echo)[:, SPOILT:FULL].any()
+    assert not np.array(by_echo)[:, SPOILT:].any()
     assert not by_echo.range[:PAIRS, 2].any() and by_echo.range[THREE].all()
 
 
@@ -136,13 +132,17 @@ def test_a_minimum_with_large_residuals_has_its_exact_derivative(derivative, ter
     np.testing.assert_allclose(slopes, [[-1.2 / 1.69, 0.5 / 1.69], [0, 0]], rtol=1e-6)
 
 
-def test_motion_under_the_fuller_forces_is_differentiable_in_state_and_drag(monkeypatch):
-    monkeypatch.setattr(egm96, "DEGREE", 3)  # the same recursion; the whole field takes minutes to differentiate
-    times = 7.6e8 + 240.0 * np.arange(24)
-    skies = Almanac(times[0], times[-1] + 240).sky(times, np.full(24, 240.0))
+def test_motion_under_the_full_forces_is_differentiable_in_state_and_drag():
+    start, integrator = (
+        np.array([7.6e8]),
+        INTEGRATOR._replace(degree=3),
+    )  # the whole field takes minutes to differentiate
+    sky = skies(start, np.array([240.0 * STEPS_AT_ONCE]), to_gcrf(start))
+    sky = jax.tree.map(lambda leaf: leaf[0], sky)
 
     def arrival(start):
-        end, _ = jax.lax.scan(lambda state, sky: (advance(state, 240.0, Craft(start[6]), sky), None), start[:6], skies)
+        drag = Coefficients(start[6:], jnp.zeros(1), sky.start)
+        end = integrate(start[:6], 24, drag, sky, jnp.zeros((5, 5)), forces=(DRAG,), integrator=integrator)[0]
         return end @ jnp.array([1.0, -2.0, 3.0, 1e3, 2e3, -1e3])
 
     with_slope, start = quick_jit(jax.value_and_grad(arrival)), np.array([6800, 100, 50, 0.1, 4.5, 6.2, 0.05])

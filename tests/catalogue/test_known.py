@@ -10,8 +10,8 @@ import pytest
 import jaxod
 from jaxod._arcs.columns import state_columns
 from jaxod._catalogue import batch
-from jaxod._forecasts.forecast import Forecast
 from jaxod._jobs.simulate import read_orbits
+from jaxod._results.ephemerides import Ephemerides
 from jaxod._studies.scoring import score
 from jaxod._tables import ELEMENT_COLUMNS
 from tests.support.surveys import by_day, elements, linked_survey, partition, survey
@@ -98,7 +98,7 @@ def test_a_daily_run_does_not_solve_the_whole_history(monkeypatch):
 def carried(orbits, days, burn_m_s=0.0):
     """The orbits after so many days, and a burn along the first one's velocity."""
     table, epoch = read_orbits(orbits, None, "full")
-    states = Forecast().states(table, np.arange(len(table)), np.full(len(table), epoch + days * 86_400.0))
+    states = Ephemerides().states(table, np.arange(len(table)), np.full(len(table), epoch + days * 86_400.0))
     states[0, 3:] *= 1 + burn_m_s / 1e3 / np.linalg.norm(states[0, 3:])
     later = state_columns(np.full(len(table), epoch + days * 86_400.0), states, np.zeros((len(table), 6, 6)))
     return orbits.assign(**{name: later[name] for name in ["epoch", *ELEMENT_COLUMNS]})

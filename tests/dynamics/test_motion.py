@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from jaxod._arcs import propagation
 from jaxod._arcs.columns import average_all
 from jaxod._arcs.orbit import ZONAL, states_at
-from jaxod._arcs.propagation import propagate
 from jaxod._dynamics import egm96
 from jaxod._dynamics.classical import classical_elements
 from jaxod._dynamics.constants import EARTH_RADIUS, J2, J3, J4, MU
-from jaxod._dynamics.forces import Craft
+from jaxod._dynamics.forces import BUILT_IN
+from jaxod._dynamics.integration import Coefficients
 from jaxod._measurements import frames, time
+from jaxod._propagation import almanac
+from jaxod._propagation.numerical import propagate
 from tests.support.linkage import orbits
 from tests.support.orekit import require_orekit
 
@@ -88,7 +89,7 @@ def test_the_geopotential_moves_an_orbit_as_in_orekit(monkeypatch):
 
     # Orekit has no ephemeris of the Sun and Moon here, so ours are put out of reach.
     monkeypatch.setattr("erfa.DAU", 1e20)
-    monkeypatch.setattr(propagation, "_sky_at", propagation._sky_at.__wrapped__)  # or it would be remembered
+    monkeypatch.setattr(almanac, "_entry", almanac._entry.__wrapped__)  # or it would be remembered
 
     tables = [
         JArray(JDouble, 2)([[first], [0.0, 0.0], *([1e-9 * value for value in row] for row in table)])
@@ -110,16 +111,15 @@ def test_the_geopotential_moves_an_orbit_as_in_orekit(monkeypatch):
     offsets, instant = np.array([-40_000.0, 1234.5, 86_400.0]), time.from_iso(["2022-01-22T00:00:00"])
     theirs = [list(propagator.propagate(date.shiftedBy(offset)).getPosition().toArray()) for offset in offsets]
     epoch, own = time.to_seconds(instant), frames.rotate_states(frames.gcrf_to_cirs(instant), start)
-    own = propagate(epoch, own, Craft(0.0), np.zeros(3, int), epoch + offsets)
+    own = propagate(epoch, own, np.zeros(3, int), epoch + offsets)
     own = frames.rotate_states(frames.gcrf_to_cirs(time.from_seconds(epoch + offsets)).mT, own)
     assert np.linalg.norm(1e3 * own[:, :3] - theirs, axis=1).max() < 30
 
 
 def test_drag_lowers_an_orbit_at_the_textbook_rate_and_brings_a_low_one_down():
     starts = np.vstack([state_of([EARTH_RADIUS + 410, 0.0014, 0, 0, 0, 0])] * 2 + [state_of([6560, 0, 0, 0, 0, 0])])
-    ends = propagate(
-        np.full(3, 7e8), starts, Craft(np.array([0.0, 0.02, 0.02])), np.arange(3), np.full(3, 7e8 + 86_400)
-    )
+    drag, epoch = np.outer([0.0, 0.02, 0.02], [0, 1, 0]), np.full(3, 7e8)
+    ends = propagate(epoch, starts, np.arange(3), epoch + 86_400, BUILT_IN, Coefficients(drag, 0 * drag, epoch))
     mean_motion = average_all(ends[:2], np.zeros((2, 6, 6)), np.zeros((2, 2)), ZONAL)[1][:, 0]
     a, speed = EARTH_RADIUS + 400, 7.67 - 0.494
     expected = 0.02 * 3.725e-12 * 1e3 * speed**2 * a / 7.67 * 86_400  # km, at the density of 400 km

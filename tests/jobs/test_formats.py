@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._forecasts.forecast import Forecast
+from jaxod._results.ephemerides import Ephemerides
 from jaxod._tables import STATE_COLUMNS
 from tests.formats.reading.samples import SHARED, needs_reference_data
 from tests.support.surveys import linked_survey, partition, survey
@@ -72,5 +72,5 @@ def test_orbits_stored_in_version_1_propagate_as_they_did():
     """The states are those that the release which wrote version 1 gives, a day after each epoch."""
     samples = Path(__file__).with_name("stored-version-1")
     expected = pd.read_csv(samples / "states-a-day-later.csv", index_col="object").to_numpy()
-    states = Forecast().ephemeris(jaxod.load(samples / "result").objects, np.array([86_400.0]))[:, 0]
+    states = Ephemerides().ephemeris(jaxod.load(samples / "result").objects, np.array([86_400.0]))[:, 0]
     assert (abs(states - expected) < [1e-3] * 3 + [1e-6] * 3).all()

@@ -6,7 +6,7 @@ import pytest
 
 import jaxod
 from jaxod._association import association
-from jaxod._linking import objects
+from jaxod._linking import fitter
 from jaxod._studies.scoring import score
 from tests.support.surveys import (
     CHI2_6_LIMIT,
@@ -53,7 +53,7 @@ def test_every_track_and_every_linked_point_is_listed():
 
 def test_the_result_does_not_depend_on_row_order_chunks_or_workers(monkeypatch):
     monkeypatch.setattr(association, "_CHUNK", 97)
-    monkeypatch.setattr(objects, "_CHUNK", 31)
+    monkeypatch.setattr(fitter, "_CHUNK", 31)
     again = jaxod.link(survey().tracks.sample(frac=1, random_state=0), survey().stations, workers=3)
     for table in "tracks", "objects", "candidates", "residuals":
         pd.testing.assert_frame_equal(getattr(again, table), getattr(linked_survey(), table), check_exact=True)

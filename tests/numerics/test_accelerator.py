@@ -10,7 +10,7 @@ import pytest
 import jaxod
 from jaxod._numerics import blocks
 from jaxod._numerics.batch import Batched, Scanned
-from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.least_squares import Limits, minimise
 from jaxod._numerics.program import Program, Source
 from tests.support.surveys import consecutive_pairs, radars
 
@@ -55,9 +55,11 @@ def test_a_fit_whose_problems_drop_out_keeps_half_the_lanes_busy(sent, monkeypat
         return rows.mT @ rows
 
     pretend_accelerator(monkeypatch)
-    np.testing.assert_allclose(minimise(normal_equations, np.tile([1.0, 0.0], (3000, 1))).parameters, truth, atol=1e-6)
+    np.testing.assert_allclose(
+        minimise(normal_equations, np.tile([1.0, 0.0], (3000, 1)), Limits())[0].parameters, truth, atol=1e-6
+    )
     items, lanes, size = np.sum(sent, axis=0)
-    assert len(sent) <= 12 and items > lanes / 2 and size == 9 * 8 * lanes
+    assert len(sent) <= 12 and items > lanes / 2 and size == (9 + 2 + 5) * 8 * lanes
 
 
 def run_every_job():

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from statistics import NormalDist
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jaxod._numerics import blocks, lanes
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import BLOCK
-from jaxod._numerics.least_squares import minimise
+from jaxod._numerics.least_squares import Limits, minimise
 from jaxod._numerics.linear import invert, solve
 from jaxod._numerics.ragged import Runs, rank_within
 from jaxod._numerics.statistics import chi2_limit
@@ -133,16 +134,16 @@ def test_least_squares_fits_each_problem_and_gives_up_on_a_broken_one():
         rows = 1e4 * np.stack([growth, model * times, measured[problems] - model], axis=-1)
         return rows.mT @ rows
 
-    solution = minimise(normal_equations, np.tile([1.0, 0.0], (3, 1)))
+    solution = minimise(normal_equations, np.tile([1.0, 0.0], (3, 1)), Limits())[0]
     assert solution.converged.tolist() == [True, True, False]
     np.testing.assert_allclose(solution.parameters[:2], truth[:2], atol=1e-7)
 
 
-def test_chi2_limits_are_near_scipys():
-    from scipy.stats import chi2
-
-    freedom = np.array([6, 12, 60, 600])
-    np.testing.assert_allclose(chi2_limit(freedom, 1e-4), chi2.isf(1e-4, freedom), rtol=0.03)
+@pytest.mark.parametrize("chance", [1e-6, 0.5, 1 - 3e-5])
+def test_chi2_limits_are_exact_in_both_tails(chance):
+    """With two degrees of freedom χ² is exponential, and with one it is the square of a normal."""
+    expected = NormalDist().inv_cdf(chance / 2) ** 2, -2 * np.log(chance)
+    np.testing.assert_allclose(chi2_limit([[1, 2, 1], [2, 2, 1]], chance), np.take(expected, [[0, 1, 0], [1, 1, 0]]))
 
 
 def test_runs_select_and_rank():

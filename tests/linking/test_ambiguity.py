@@ -5,11 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from jaxod._estimation.legs import Reference
-from jaxod._estimation.shells import Shells
+from jaxod._estimation.shells import Shells, shell_of
+from jaxod._estimation.trajectory import Reference, Trajectories
+from jaxod._linking.ambiguity import among_pieces, in_constellations
 from jaxod._linking.breakups import Breakup
-from jaxod._linking.doubts import among_pieces, in_constellations
-from jaxod._linking.objects import Objects
 from jaxod._numerics.ragged import Runs
 
 HOUR = 3600.0
@@ -25,13 +24,14 @@ def one_object(tracks, burn_before=None, burn_m_s=1.0):
     burn = np.full((tracks, 3), np.nan)
     if burn_before is not None:
         burn[burn_before] = 1e-3 * burn_m_s, 0, 0
-    nodes = SimpleNamespace(reference=places(6 * HOUR * np.arange(tracks)), events=SimpleNamespace(burn=burn))
-    return Objects(Runs(np.array([tracks])), np.arange(tracks), nodes, None)
+    nodes = SimpleNamespace(smoothed=places(6 * HOUR * np.arange(tracks)), events=SimpleNamespace(burn=burn))
+    return Trajectories(Runs(np.array([tracks])), np.arange(tracks), nodes, None)
 
 
-def shell(restless=100, inclination_deg=53.0):
+def shell(manoeuvring=100, inclination_deg=53.0):
     """Two hundred objects of ten tracks each."""
-    return Shells.of(places(np.zeros(200), inclination_deg), np.arange(200) < restless, np.full(200, 10))
+    _, sense, elements, _ = places(np.zeros(200), inclination_deg)
+    return Shells.of(shell_of(elements, sense), np.arange(200) < manoeuvring, np.full(200, 10))
 
 
 def doubted(objects, shells, settled=False):
@@ -45,7 +45,7 @@ def test_in_a_constellation_a_burn_needs_three_tracks_on_each_side(burn_before, 
 
 def test_a_burn_is_believed_where_it_cannot_lead_to_a_neighbour():
     assert doubted(one_object(10, 8, burn_m_s=0.05), shell()) == []
-    assert doubted(one_object(10, 8), shell(restless=10)) == []
+    assert doubted(one_object(10, 8), shell(manoeuvring=10)) == []
     assert doubted(one_object(10, 8), shell(inclination_deg=70.0)) == []
 
 
