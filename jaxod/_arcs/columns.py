@@ -7,7 +7,7 @@ import pandas as pd
 from jaxod._arcs.comparison import compare_all, exact
 from jaxod._arcs.fit import Fit, freedom
 from jaxod._arcs.force_model import ForceModel
-from jaxod._arcs.orbit import DRAG_FREEDOM, Dynamics, Orbit, drag_loss, drag_prior, state_of, straying
+from jaxod._arcs.orbit import DRAG_FREEDOM, KEPLER, Dynamics, Orbit, drag_loss, drag_prior, state_of, straying
 from jaxod._dynamics import zonal
 from jaxod._dynamics.classical import classical_elements
 from jaxod._dynamics.equinoctial import from_state, mirror, sense_of
@@ -34,7 +34,9 @@ def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, 
     fitted, unit = _with_drag_tails(orbit, dynamics)
     strays = straying(orbit.parameters, 0.0, dynamics) ** 2
     followed = orbit.covariance[:6] @ normal[:7, :6] * strays
-    covariance = fitted[:6, :6] + jnp.eye(6) * strays - followed - followed.T
+    # That difference cancels to the radar's own noise, but no model is better than the two-body one's decimetre.
+    least = straying(orbit.parameters, 0.0, KEPLER) ** 2
+    covariance = fitted[:6, :6] + jnp.eye(6) * (strays + least) - followed - followed.T
     drag = jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
     return *cartesian(orbit.parameters[:6], orbit.sense, covariance, dynamics), drag
 
@@ -61,8 +63,9 @@ def _with_swings(covariance: Tensor, state: Tensor) -> Tensor:
     """Tracks at one place leave the orbit free to swing about it, and that is no straight line in a state."""
     position, velocity = (sum(covariance[k, k] for k in axes) for axes in (range(3), range(3, 6)))
     tilt, turn = jnp.sqrt(position / jnp.sum(state[:3] ** 2)), jnp.sqrt(velocity / jnp.sum(state[3:] ** 2))
-    variances = [position * (tilt + turn) ** 2] * 3 + [velocity * turn**2] * 3
-    return covariance + jnp.eye(6) * jnp.stack(variances) * _SWING**2
+    sag = jnp.sum(state[:3] ** 2) * turn**4  # tracks at opposite places let it swing without moving either
+    variances = [position * (tilt + turn) ** 2 * _SWING**2 + sag] * 3 + [velocity * turn**2 * _SWING**2] * 3
+    return covariance + jnp.eye(6) * jnp.stack(variances)
 
 
 def curving(covariance: Tensor | Floats) -> Scalar:

@@ -39,7 +39,8 @@ class Dynamics(NamedTuple):
     climb: float = 0.0  # km a day; the usual change of height under thrust, if there may be any
 
 
-KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.0)
+# The frame of date turns by up to 0.1″ a day, so even a two-body orbit drifts in it by metres.
+KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.002)
 # What is left is mostly the Earth's tesseral harmonics.
 ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
 DRIVEN = ZONAL._replace(climb=3.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._dynamics.constants import EARTH_SPIN
+from jaxod._dynamics.constants import EARTH_RADIUS, EARTH_SPIN, MU
 from jaxod._measurements import time
 from jaxod._measurements.passes import Passes, track_runs
 from jaxod._measurements.sighting import spin
@@ -31,6 +31,7 @@ _BRIEF = 2.9  # s
 # Standard deviations that only keep finite what a track does not measure.
 _PRIOR = np.array([1000.0, 5.0, 0.3, 0.3, 2.0, 2.0])
 _BEND_ERROR = 2e-4  # km/s²; of a range's acceleration, when no angle says how gravity bends it
+_NOTICEABLE = 0.3  # of a range's noise
 
 
 class TrackFits(NamedTuple):
@@ -107,6 +108,7 @@ def fit_tracks(
         view, start, baseline = views_of(guess, passes)
         arcs = Arcs(passes, view, weights, start, ~are_plain(passes)[:, None] / _PRIOR, oblateness)
         solution = arcs.fit(start)
+        _allow_for_curvature(arcs, solution)
         _reweigh(arcs, solution, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
         _weed(arcs, solution)
         counts = by_channel(runs, (weights > 0).astype(float)) / [1, 2, 1]
@@ -129,6 +131,23 @@ def fit_tracks(
     # With no angles the direction wanders, but the range and its rates have settled.
     status = np.where(poor | ~(solution.converged | blind), Status.POOR_FIT, Status.OK)
     return TrackFits(tracks, status, weights, arcs, solution)
+
+
+def _allow_for_curvature(arcs: Arcs, solution: Solution) -> None:
+    """Ranges that are far better than the angles count only as far as they are linear in the errors of those.
+
+    Gravity's share in the range's second derivative turns with the direction, and in its third with the heading too.
+    """
+    runs, variance = arcs.passes.runs, np.diagonal(solution.covariance, axis1=1, axis2=2)
+    reach = runs.reduce(np.maximum, abs(arcs.passes.sightings.time - arcs.passes.epoch[runs.owner]))
+    direction, turn_rate = variance[:, 2] + variance[:, 3], solution.parameters[:, 4] / solution.parameters[:, 0]
+    pull = MU / EARTH_RADIUS**2 / 2 * (direction + turn_rate * reach * (direction + variance[:, 5]))  # km/s²
+    bend = pull * reach**2 / 4  # how far that parabola is from its mean
+    excess = bend[runs.owner] * arcs.weights[:, 0]
+    if len(bent := np.flatnonzero(are_plain(arcs.passes) & (runs.reduce(np.maximum, excess) > _NOTICEABLE))):
+        rows = runs.select(bent)[1]
+        arcs.weights[rows, 0] /= np.hypot(1, excess[rows])
+        put(solution, bent, arcs.select(bent).fit(solution.parameters[bent]))
 
 
 def _misfits(arcs: Arcs, solution: Solution) -> Flags:
