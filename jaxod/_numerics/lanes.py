@@ -258,9 +258,14 @@ def _while(operation: JaxprEqn, operands: Sequence[Array], fence: Fence) -> list
 
     def step(carry: list[Array]) -> list[Array]:
         results, moving = _replay(settings["body_jaxpr"], [*operands[tested:fixed], *carry], fence), running(carry)
-        return [jnp.where(jnp.broadcast_to(moving, b.shape), a, b) for a, b in zip(results, carry, strict=True)]
+        return [jnp.where(_aligned(moving, b), a, b) for a, b in zip(results, carry, strict=True)]
 
     return lax.while_loop(lambda carry: running(carry).any(), step, _widen(operands[fixed:], lanes))
+
+
+def _aligned(moving: Array, carried: Array) -> Array:
+    """A loop under an inner `vmap` has a test for each of its items, which lie along the first axes of its values."""
+    return jnp.broadcast_to(jnp.expand_dims(moving, range(moving.ndim - 1, carried.ndim - 1)), carried.shape)
 
 
 def _by_vmap(operation: JaxprEqn, operands: Sequence[Array]) -> Any:
