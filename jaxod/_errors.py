@@ -1,5 +1,6 @@
 """The one error and the one warning that users meet."""
 
+from collections.abc import Iterable
 from os import PathLike
 
 
@@ -18,3 +19,16 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that was used only in part, or under an assumption that the user should know about."""
+
+
+def require_choice(name: str, word: object, choices: Iterable[str]) -> None:
+    """Raise an `InputError` that lists the choices, unless `word` is one of them."""
+    if not (isinstance(word, str) and word in list(choices)):
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {word!r}")
+
+
+def require_flags(**flags: object) -> None:
+    """Raise an `InputError` for a switch that is not true or false: the word "no" would pass for true."""
+    for name, value in flags.items():
+        if getattr(value, "ndim", 0) or value not in (True, False, None):
+            raise InputError(f"{name} must be True or False, not {value!r}")

@@ -15,7 +15,7 @@ from jaxod._catalogue.history import carry_on
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
@@ -55,6 +55,7 @@ def link(
         InputError: for input or options that cannot be used.
     """
     model = ForceModel.named(dynamics)
+    require_flags(trust_stations=trust_stations)
     observations, stations = load_inputs(tracks, stations)
     earlier, element_sets = load_known(known)
     catalogue = (

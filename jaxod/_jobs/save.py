@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxod._arguments.inputs import load_result
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats import store
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
@@ -71,6 +71,7 @@ def save(
     Raises:
         InputError: if an input would be overwritten, or the folder cannot be written.
     """
+    require_flags(oem=oem, oem_covariance=oem_covariance, tle=tle, omm=omm)
     oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     linkage = load_result(linkage, "linkage")

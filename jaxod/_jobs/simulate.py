@@ -17,7 +17,7 @@ from jaxod._arguments.limits import (
     transmitter_row,
 )
 from jaxod._dynamics.constants import DAY
-from jaxod._errors import InputError
+from jaxod._errors import InputError, require_flags
 from jaxod._forecasts.forecast import Forecast
 from jaxod._forecasts.paths import paths_of
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
@@ -112,6 +112,7 @@ def simulate(
     """
     require_within("the span", days, 0.001, _LONGEST_DAYS, "days")
     require_seed(seed)
+    require_flags(in_turn=in_turn)
     require_count("the points in a track", points, 1, 100_000)
     require_within("the spacing", spacing_seconds, 0.01, 600, "seconds")
     require_within("the chance of detection", detection, 0, 1)

@@ -42,3 +42,14 @@ def test_the_public_batching_runs_on_arrays_and_under_transformations():
     np.testing.assert_allclose(gradient, 18 * vectors)
     with pytest.raises(jaxod.InputError, match="function"):
         jaxod.batched(vectors)
+
+
+def test_the_public_batching_tunes_a_loop_under_an_inner_vmap():
+    """As the paper's solver has, for its several starts."""
+
+    def halved(values):
+        return jax.lax.while_loop(lambda part: part.sum() > 1, lambda part: part / 2, values)
+
+    values = RANDOM.uniform(0, 50, (5, 3, 6))
+    expected = values / 2 ** np.ceil(np.log2(values.sum(axis=2, keepdims=True)))
+    np.testing.assert_array_equal(jaxod.batched(jax.vmap(halved))(values), expected)

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from jaxod._errors import InputError
+from jaxod._errors import InputError, require_choice
 
 File = str | PathLike[str]
 Source = File | pd.DataFrame
@@ -30,10 +30,10 @@ class Dialect:
     tdm_range: TdmRange = "auto"
 
     def __post_init__(self) -> None:
-        _require_choice("--decimal", self.decimal, DecimalMark)
-        _require_choice("--date-order", self.date_order, DateOrder)
-        _require_choice("--time-scale", self.time_scale, TimeScale)
-        _require_choice("--tdm-range", self.tdm_range, TdmRange)
+        require_choice("--decimal", self.decimal, get_args(DecimalMark))
+        require_choice("--date-order", self.date_order, get_args(DateOrder))
+        require_choice("--time-scale", self.time_scale, get_args(TimeScale))
+        require_choice("--tdm-range", self.tdm_range, get_args(TdmRange))
         if self.encoding is not None and not is_text_encoding(self.encoding):
             raise InputError(f"--encoding {self.encoding!r} is not known; examples are cp1251, cp932 and gbk")
 
@@ -61,8 +61,3 @@ def is_text_encoding(name: str) -> bool:
     except (LookupError, TypeError, ValueError):
         return False
     return True
-
-
-def _require_choice(option: str, value: str, choices: Any) -> None:
-    if not isinstance(value, str) or value not in get_args(choices):
-        raise InputError(f"{option} must be one of {', '.join(get_args(choices))}, not {value!r}")
