@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxod._errors import require_choice
 from jaxod._measurements.attributable import INTERPOLATIONS, Attributable, Uncertainty, attributable_at
 from jaxod._measurements.passes import Passes
 from jaxod._numerics.batch import Batched
@@ -43,16 +44,27 @@ def _fit(passes: Passes, interpolation: str) -> tuple[Attributable, Uncertainty]
     return fit(jax.tree.map(runs.sum, shares), passes.epoch, first)
 
 
-def compress(passes: Passes, points: pd.DataFrame | None, interpolation: str) -> tuple[Attributable, Uncertainty]:
+def _add_pass_errors(noise: Uncertainty, passes: Passes, stations: pd.DataFrame) -> None:
+    """Those that all the points of a track share: what its station states, and the doubt of the refraction."""
+    distance, angle = stations[["sigma_pass_range_m", "sigma_pass_angle_deg"]].fillna(0).to_numpy(float).T
+    refraction = passes.runs.sum(passes.noise.refraction) / passes.runs.sizes
+    noise.ranges[:, 0, 0] += (distance[passes.station] / 1e3) ** 2
+    noise.angle[:] += np.radians(angle[passes.station]) ** 2 + refraction**2
+
+
+def compress(
+    passes: Passes, points: pd.DataFrame | None, interpolation: str, stations: pd.DataFrame | None = None
+) -> tuple[Attributable, Uncertainty]:
     """Each track's attributable and its noise, NaN for a track of too few points.
 
     A one-row track with a range rate and acceleration in `points` is taken to be the geometry at its time tag.
-    Nothing says how precise those are, so its noise is NaN.
+    Nothing says how precise those are, so its noise is NaN. With `stations`, the noise holds errors of a whole pass.
     """
-    if interpolation not in INTERPOLATIONS:
-        raise ValueError(f"interpolation must be {' or '.join(INTERPOLATIONS)}, not {interpolation}")
+    require_choice("the interpolation", interpolation, INTERPOLATIONS)
     runs = passes.runs
     tracks, noise = concatenate(_fit(passes.select(rows), interpolation) for rows in slices(len(runs), _TRACKS_AT_ONCE))
+    if stations is not None:
+        _add_pass_errors(noise, passes, stations)
     short = (runs.sizes < FEWEST_POINTS) | ~are_complete(passes)
     for values in (tracks.range, tracks.range_rate, tracks.range_accel, *tracks.direction, *tracks.heading, *noise):
         values[short] = np.nan

@@ -16,7 +16,7 @@ Pairs = Annotated[
     Path | None, typer.Option(metavar="CSV", help="Solve each listed pair, not all tracks as one object.")
 ]
 Method = Annotated[
-    Literal["refined", "infang", "infang-linear", "integrals", "gibbs"],
+    Literal["refined", "infang", "infang-quadratic", "infang-linear", "integrals", "gibbs"],
     typer.Option(help="Maximum likelihood, or for pairs, one of the paper's methods."),
 ]
 Dynamics = Annotated[

@@ -1,7 +1,7 @@
 """An orbit for each of some pairs of tracks."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from jaxod._arcs.pairs import choose, fit_pairs
 from jaxod._arcs.preliminary import METHODS, preliminary_orbits
 from jaxod._arcs.track_set import TrackSet, compress
 from jaxod._arguments.inputs import Tracks, load_inputs
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, InputWarning, require_choice, require_flags
 from jaxod._formats.reading import read_pairs
 from jaxod._formats.reading.dialect import Source
+from jaxod._measurements.attributable import INTERPOLATIONS
 from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
@@ -45,7 +46,8 @@ def orbit_pairs(
         tracks: as for `link`.
         stations: as for `link`.
         pairs: a file or a DataFrame with the names `track_1` and `track_2`.
-        method: "refined" (maximum likelihood), "infang", "infang-linear", "integrals" or "gibbs".
+        method: "refined" (maximum likelihood), "infang", "integrals" or "gibbs"; or "infang-quadratic" or
+            "infang-linear", for one of the paper's two algorithms alone.
         dynamics: "kepler", "j2" or, for the refined method, "full". The default is "j2" where the method has it.
         interpolation: how the paper's methods compress a track: "unbiased", or as in the "paper".
         coplanar: for the paper's methods, first turn each track's points into one plane.
@@ -86,16 +88,15 @@ class _Settings(NamedTuple):
     all_roots: bool
 
     def check(self) -> None:
-        if self.interpolation not in ("unbiased", "paper"):
-            raise InputError(f"the interpolation must be unbiased or paper, not {self.interpolation!r}")
+        require_choice("the interpolation", self.interpolation, INTERPOLATIONS)
+        require_flags(coplanar=self.coplanar, all_roots=self.all_roots)
         if self.method == "refined" and (self.interpolation != "unbiased" or self.coplanar or self.all_roots):
             raise InputError("the interpolation, coplanarity and all roots are options of the paper's methods only")
 
 
 def _force_model(method: str, dynamics: str | None) -> ForceModel:
-    if method != "refined" and method not in METHODS:
-        raise InputError(f"the method must be one of refined, {', '.join(METHODS)}, not {method!r}")
-    model = ForceModel.named(dynamics or "j2")
+    require_choice("the method", method, ("refined", *METHODS))
+    model = ForceModel.named("j2" if dynamics is None else dynamics)
     if method in ("integrals", "gibbs"):
         if dynamics not in (None, "kepler"):
             warnings.warn(f"the {method} method has only two-body motion, which was used", InputWarning, stacklevel=3)
@@ -171,13 +172,11 @@ def _preliminary(
     method, model = "infang" if method == "refined" else method, model.analytic
     passes = observe(points, stations)
     first, second = _in_time_order(ends, passes.epoch).T
-    found = preliminary_orbits(
-        passes, points, first, second, method=method, dynamics=model, interpolation=interpolation, coplanar=coplanar
-    )
+    options: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "stations": stations}
+    found = preliminary_orbits(passes, points, first, second, method=method, dynamics=model, **options)
     columns = dict(found.roots)
-    pair, states = columns.pop("pair"), columns.pop("state")
+    pair, states, covariance = (columns.pop(name) for name in ("pair", "state", "covariance"))
     chosen = np.diff(pair, prepend=-1) > 0
-    covariance = np.where(chosen[:, None, None], found.covariance[pair], np.nan)
     table = (
         state_columns(passes.epoch[first[pair]], states, covariance)
         .assign(dynamics=model.value)

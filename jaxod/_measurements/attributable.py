@@ -13,10 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxod._dynamics.constants import EARTH_SPIN, MU
+from jaxod._errors import require_choice
 from jaxod._measurements.sighting import Sighting, spin
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.linear import invert
-from jaxod._numerics.vector import Scalar, State, Vector, norm, turn_about_z, unit
+from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z, unit
 
 _TIME_UNIT = 100.0  # s; keeps powers of time near one
 _RANGE_TERMS, _POSITION_TERMS = 7, 5
@@ -24,23 +25,41 @@ _OVERTONE = 0.04  # the part of the motion that eccentricity and the Earth's spi
 
 
 class Attributable(NamedTuple):
-    """What one track says about its mean epoch, in an inertial frame whose z axis is the Earth's; km, s and rad."""
+    """What one track says about its mean epoch, in an inertial frame whose z axis is the Earth's.
+
+    From `prepare` and `sight` that frame is the celestial intermediate one (CIRS), which `to_gcrf` turns to GCRF.
+
+    Attributes:
+        time: s; from `prepare`, of TAI since 2000-01-01T00:00 TAI.
+        site: q and q̇, the station's position and velocity, km and km/s.
+        site_acceleration: q̈, km/s².
+        direction: e^ρ, the unit line of sight before any correction.
+        range: ρ, km.
+        range_rate: ρ̇, km/s.
+        range_accel: ρ̈, km/s².
+        heading: any vector along the rough topocentric velocity, or zero if that is unknown. It only starts a search.
+    """
 
     time: Scalar
-    site: State  # q and q̇
-    site_acceleration: Vector  # q̈
-    direction: Vector  # the line of sight before any correction
+    site: State
+    site_acceleration: Vector
+    direction: Vector
     range: Scalar
     range_rate: Scalar
     range_accel: Scalar
-    heading: Vector = Vector(0.0, 0.0, 0.0)  # rough topocentric velocity, if known; only ever a starting guess
+    heading: Vector = Vector(0.0, 0.0, 0.0)
 
 
 class Uncertainty(NamedTuple):
-    """The noise that is left in an attributable."""
+    """The noise that is left in an attributable.
 
-    ranges: Array  # covariance of ρ, ρ̇ and ρ̈
-    angle: Scalar  # variance of the line of sight, on the sky, per axis
+    Attributes:
+        ranges: (3, 3), the covariance of ρ, ρ̇ and ρ̈, in km and s.
+        angle: the variance of the line of sight, on the sky and per axis, rad².
+    """
+
+    ranges: Array
+    angle: Scalar
 
 
 def attributable_at(epoch: Scalar, point: Sighting, direction: Vector, ranges: Array) -> Attributable:
@@ -125,24 +144,34 @@ def spherical(direction: Vector) -> tuple[Scalar, Scalar]:
 
 def paper_terms(
     point: Sighting, sigma_range: Scalar, sigma_angle: Scalar, epoch: Scalar, first_direction: Vector
-) -> tuple[Moments, Array]:
-    """One point's share in the quadratic fit of ρ, and in the means of the angles."""
+) -> tuple[Moments, Array, tuple[Moments, Moments]]:
+    """One point's share in the quadratic fit of ρ, in the means of the angles, and in the unbiased fits."""
     (ra, dec), origin = spherical(point.direction), spherical(first_direction)[0]
     seconds = point.time - epoch
-    means = [jnp.ones_like(ra), origin + wrap(ra - origin), dec, sigma_angle**2, *(point.direction * point.range)]
-    return Moments.of(seconds, 1 / sigma_range**2, [point.range], 3), jnp.stack(means) * jnp.stack([1, seconds])[
-        :, None
-    ]
+    means = [jnp.ones_like(ra), origin + wrap(ra - origin), dec, *(point.direction * point.range)]
+    return (
+        Moments.of(seconds, 1 / sigma_range**2, [point.range], 3),
+        jnp.stack(means) * jnp.stack([1, seconds])[:, None],
+        unbiased_terms(point, sigma_range, sigma_angle, epoch, first_direction),
+    )
 
 
-def paper_fit(sums: tuple[Moments, Array], epoch: Scalar, first: Sighting) -> tuple[Attributable, Uncertainty]:
-    """The paper's interpolation. Over four points it biases ρ̇ by about 10 m/s."""
-    ranges, covariance = sums[0].fit()
-    totals, timed = sums[1]
-    count, mean = totals[0], totals / totals[0]
+def paper_fit(
+    sums: tuple[Moments, Array, tuple[Moments, Moments]], epoch: Scalar, first: Sighting
+) -> tuple[Attributable, Uncertainty]:
+    """The paper's interpolation. Over four points it biases ρ̇ by about 10 m/s.
+
+    So its noise is that of the unbiased fit, plus the square of its difference from that fit.
+    """
+    ranges, (totals, timed) = sums[0].fit()[0][:, 0], sums[1]
+    mean = totals / totals[0]
     (sin_ra, cos_ra), (sin_dec, cos_dec) = sincos(mean[1]), sincos(mean[2])
-    made = attributable_at(epoch, first, Vector(cos_dec * cos_ra, cos_dec * sin_ra, sin_dec), ranges[:, 0])
-    return made._replace(heading=Vector(*(timed - timed[0] * mean)[4:])), Uncertainty(covariance, mean[3] / count)
+    made = attributable_at(epoch, first, Vector(cos_dec * cos_ra, cos_dec * sin_ra, sin_dec), ranges)
+    unbiased, noise = unbiased_fit(sums[2], epoch, first)
+    bias = ranges - jnp.stack([unbiased.range, unbiased.range_rate, unbiased.range_accel])
+    turn = made.direction - unbiased.direction
+    noise = Uncertainty(noise.ranges + jnp.outer(bias, bias), noise.angle + dot(turn, turn) / 2)
+    return made._replace(heading=Vector(*(timed - timed[0] * mean)[3:])), noise
 
 
 INTERPOLATIONS: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Attributable, Uncertainty]]]] = {
@@ -154,7 +183,17 @@ INTERPOLATIONS: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Attribut
 def interpolate(
     points: Sighting, sigma_range: Scalar, sigma_angle: Scalar, epoch: Scalar, *, interpolation: str = "unbiased"
 ) -> tuple[Attributable, Uncertainty]:
-    """Compress one track of three points or more, held in arrays along their first axis."""
+    """Compress one track to an attributable and its noise.
+
+    Args:
+        points: three or more, held in arrays along their first axis.
+        sigma_range: the noise of each range, or of all, km.
+        sigma_angle: that of the directions, on the sky and per axis, rad.
+        epoch: the attributable's time, normally the mean of the points', s.
+        interpolation: "unbiased" fits ρ² and the geocentric position; "paper" fits a quadratic to ρ, and takes the
+            mean of each angle.
+    """
+    require_choice("the interpolation", interpolation, INTERPOLATIONS)
     terms, fit = INTERPOLATIONS[interpolation]
     first = jax.tree.map(lambda leaf: leaf[0], points)
     sigmas = (jnp.broadcast_to(sigma, points.range.shape) for sigma in (sigma_range, sigma_angle))

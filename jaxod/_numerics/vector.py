@@ -12,6 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+from jaxod._errors import InputError
 
 # A Python number, a JAX scalar or a tracer of one; on the host, a NumPy array over the batch.
 Scalar: TypeAlias = Any
@@ -19,16 +22,46 @@ Scalar: TypeAlias = Any
 Tensor: TypeAlias = Any
 
 
+def _split(array: Tensor, size: int, name: str) -> list[Scalar]:
+    """The entries of the last axis."""
+    array = (jnp if _holds_jax(array) else np).asarray(array, float)
+    if array.shape[-1:] != (size,):
+        raise InputError(f"a {name} is made from an array whose last axis has {size} numbers, not {array.shape}")
+    return [array[..., k] for k in range(size)]
+
+
+def _holds_jax(values: Any) -> bool:
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+
+
+def _join(parts: tuple[Scalar, ...]) -> Tensor:
+    """The inverse of `_split`: a JAX array if any part is one, and otherwise NumPy's."""
+    xp: Any = jnp if _holds_jax(parts) else np
+    return xp.stack(xp.broadcast_arrays(*parts), axis=-1)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Vector:
-    """Cartesian components."""
+    """Cartesian components `x`, `y` and `z`: three numbers, or three arrays of one shape for many vectors."""
 
     x: Scalar
     y: Scalar
     z: Scalar
 
     __array_ufunc__ = None  # so that `numpy_scalar * vector` reaches __rmul__
+
+    @classmethod
+    def from_array(cls, array: Tensor) -> Vector:
+        """From an array of shape (..., 3)."""
+        return cls(*_split(array, 3, "Vector"))
+
+    def to_array(self) -> Tensor:
+        """As an array of shape (..., 3)."""
+        return _join(tuple(self))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Tensor:
+        return np.asarray(self.to_array(), dtype)
 
     def __iter__(self) -> Iterator[Scalar]:
         return iter((self.x, self.y, self.z))
@@ -52,7 +85,7 @@ class Vector:
 
 
 class State(NamedTuple):
-    """Position and velocity, km and km/s."""
+    """`position` in km and `velocity` in km/s, each a `Vector`."""
 
     position: Vector
     velocity: Vector
@@ -62,6 +95,15 @@ class State(NamedTuple):
         """From six numbers."""
         x, y, z, vx, vy, vz = components
         return cls(Vector(x, y, z), Vector(vx, vy, vz))
+
+    @classmethod
+    def from_array(cls, array: Tensor) -> State:
+        """From an array of shape (..., 6)."""
+        return cls.of(_split(array, 6, "State"))
+
+    def to_array(self) -> Tensor:
+        """As an array of shape (..., 6)."""
+        return _join(self.components)
 
     @property
     def components(self) -> tuple[Scalar, ...]:

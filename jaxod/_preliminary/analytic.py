@@ -11,15 +11,49 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxod._dynamics.constants import MU
+from jaxod._errors import require_flags
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, Vector
-from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.lambert import branch_signs
-from jaxod._preliminary.reduced import Case
-from jaxod._preliminary.view import View, corrected_pair
+from jaxod._preliminary.reduced import Case, crossing_of, nan_unless_arc, views_at
+from jaxod._preliminary.view import View
 
 # A quantity and, along one more axis, its derivatives with respect to E.
 Varying = tuple[Array, Array]
+
+
+class JacobianBlocks(NamedTuple):
+    """The factors of ∂𝒢/∂Δ in section 7 of Gronchi et al., in km, s and rad.
+
+    E is the 18 components of (e^ρ₁, e^α₁, e^δ₁, e^ρ₂, e^α₂, e^δ₂). A derivative by E takes each frame to be
+    orthonormal, so it can be compared with another only after both are multiplied by `e_by_delta`.
+
+    Attributes:
+        g_by_x: (4, 4), ∂G/∂X (section 7.1).
+        x_by_e: (4, 18), ∂X/∂E (section 7.2.1 or 7.2.2).
+        g_by_e: (4, 18), ∂G/∂E at fixed X (section 7.3).
+        e_by_delta: (18, 4), ∂E/∂Δ (section 7.2).
+    """
+
+    g_by_x: Array
+    x_by_e: Array
+    g_by_e: Array
+    e_by_delta: Array
+
+    @property
+    def x_by_delta(self) -> Array:
+        """(4, 4), the Jacobian of `transverse_velocities`."""
+        return self.x_by_e @ self.e_by_delta
+
+    @property
+    def g_by_delta(self) -> Array:
+        """(4, 4), the Jacobian of `remaining_equations` by Δ, at fixed X."""
+        return self.g_by_e @ self.e_by_delta
+
+    @property
+    def jacobian(self) -> Array:
+        """(4, 4), the Jacobian of `reduced_system`."""
+        return (self.g_by_x @ self.x_by_e + self.g_by_e) @ self.e_by_delta
 
 
 class Epoch(NamedTuple):
@@ -85,9 +119,10 @@ def _frames_by_delta(epochs: tuple[Epoch, Epoch], delta: Array) -> Array:
     return jnp.stack(columns, axis=1)
 
 
-def energy_by_x(one: Epoch) -> Array:
+def _energy_by_x(one: Epoch, printed: bool) -> Array:
     """∂ℰ₁/∂X. The paper prints q₁ here, where q̇₁ is meant."""
-    return jnp.stack([one.xi + one.q_dot @ one.e_alpha, one.zeta + one.q_dot @ one.e_delta, 0.0, 0.0])
+    site = one.q if printed else one.q_dot
+    return jnp.stack([one.xi + site @ one.e_alpha, one.zeta + site @ one.e_delta, 0.0, 0.0])
 
 
 def _lambert_by(one: Epoch, two: Epoch, case: Case, energy_by: Array, radii_by: Scalar, chord_by: Scalar) -> Array:
@@ -105,7 +140,7 @@ def _lambert_by(one: Epoch, two: Epoch, case: Case, energy_by: Array, radii_by: 
     return -motion_by * case.seconds + beta_sign * angle_less_sine_by(1) - gamma_sign * angle_less_sine_by(-1)
 
 
-def _g_by_x(one: Epoch, two: Epoch, case: Case) -> Array:
+def _g_by_x(one: Epoch, two: Epoch, case: Case, printed: bool) -> Array:
     """∂G/∂X, 4 × 4 (section 7.1)."""
     v2 = jnp.cross(two.e_rho, two.q)
 
@@ -123,7 +158,7 @@ def _g_by_x(one: Epoch, two: Epoch, case: Case) -> Array:
             -2 / one.rho * jnp.stack([one.xi, one.zeta, 0.0, 0.0]),
             -2 / two.rho * jnp.stack([0.0, 0.0, two.xi, two.zeta]),
             jnp.stack(lenz) / MU,
-            _lambert_by(one, two, case, energy_by_x(one), 0.0, 0.0),
+            _lambert_by(one, two, case, _energy_by_x(one, printed), 0.0, 0.0),
         ]
     )
 
@@ -257,10 +292,25 @@ def _quadratic_x_by_e(one: Epoch, two: Epoch) -> Array:
     return jnp.vstack([y1[:, None] * zeta_by + y1_by * two.zeta + y0_by, zeta_by])
 
 
-def analytic_jacobian(delta: Array, case: Case, form: str = "quadratic") -> Array:
-    """∂𝒢/∂Δ = (∂G/∂X ∂X/∂E + ∂G/∂E) ∂E/∂Δ, for the "quadratic" or the "linear" form."""
-    first, second = corrected_pair(case.first, case.second, delta)
-    x = crossing(first, second, case.sign, form)
+def jacobian_blocks(delta: Array, case: Case, form: str = "quadratic", *, printed: bool = False) -> JacobianBlocks:
+    """The blocks of `analytic_jacobian`, for the "quadratic" or the "linear" form.
+
+    With `printed` they keep the paper's two slips, both in the row of ℒ: ∂ℰ₁/∂X has the station's position for its
+    velocity, and the derivatives of β - sin β and γ - sin γ have the signs of branch 1 on every branch.
+    """
+    require_flags(printed=printed)
+    first, second = views = views_at(delta, case)
+    x = crossing_of(views, case, form)
     one, two = Epoch.of(0, first, *x[:2]), Epoch.of(1, second, *x[2:])
-    x_by_e = _linear_x_by_e(one, two) if form == "linear" else _quadratic_x_by_e(one, two)
-    return (_g_by_x(one, two, case) @ x_by_e + _g_by_e(one, two, case)) @ _frames_by_delta((one, two), delta)
+    signed = case._replace(branch=1) if printed else case
+    return JacobianBlocks(
+        g_by_x=nan_unless_arc(_g_by_x(one, two, signed, printed), case),
+        x_by_e=_linear_x_by_e(one, two) if form == "linear" else _quadratic_x_by_e(one, two),
+        g_by_e=nan_unless_arc(_g_by_e(one, two, signed), case),
+        e_by_delta=_frames_by_delta((one, two), delta),
+    )
+
+
+def analytic_jacobian(delta: Array, case: Case, form: str = "quadratic") -> Array:
+    """∂𝒢/∂Δ = (∂G/∂X ∂X/∂E + ∂G/∂E) ∂E/∂Δ, (4, 4), for the "quadratic" or the "linear" form."""
+    return jacobian_blocks(delta, case, form).jacobian

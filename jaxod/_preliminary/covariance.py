@@ -1,59 +1,85 @@
-"""First-order covariances of preliminary orbits, from the noise in their two attributables."""
+"""Covariances of preliminary orbits, to second order in the noise of their two attributables.
+
+Precise ranges confine an orbit's error to a thin, curved sheet. The first-order ellipsoid is tangent to that sheet and
+misses nearly all of it; the second-order terms give the ellipsoid the thickness of the curve.
+"""
 
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxod._dynamics.equinoctial import sense_of
 from jaxod._measurements.attributable import Attributable, Uncertainty
-from jaxod._numerics.implicit import implicit_root
-from jaxod._numerics.vector import Scalar, State
-from jaxod._preliminary import regular
+from jaxod._numerics.linear import whiten
+from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.solvers import integrals_state
 from jaxod._preliminary.view import corrected
 
 Measured = tuple[Attributable, Uncertainty]
 
-
-def _shifted(track: Attributable, by: Array) -> Attributable:
-    """Errors added to ρ, ρ̇ and ρ̈ and, if there are five, to the two angles."""
-    return track._replace(
-        range=track.range + by[0],
-        range_rate=track.range_rate + by[1],
-        range_accel=track.range_accel + by[2],
-        direction=corrected(track, by[3], by[4]).e_rho if len(by) > 3 else track.direction,
-    )
+# A squared normal variable has long tails: its 99% point needs about twice the variance that a normal one's would.
+_TAILS = 2.0
+# The terms of third order are to the second as those are to the first. This share of them goes to every axis.
+_THIRD_ORDER = 0.1
+# Of the variance of the whole position or velocity. A thinner ellipsoid would lose its shortest axis to rounding.
+_THINNEST = 1e-12
 
 
-def _propagate(solution: Callable[..., Array], first: Measured, second: Measured, errors: int) -> Array:
-    def shifted_solution(by: Array) -> Array:
-        return solution(_shifted(first[0], by[:errors]), _shifted(second[0], by[errors:]))
+class Expansion(NamedTuple):
+    """The derivatives of m values by n variables."""
 
-    def share(slope: Array, noise: Uncertainty) -> Array:
-        of_ranges = slope[:, :3] @ noise.ranges @ slope[:, :3].T
-        return of_ranges + slope[:, 3:] @ slope[:, 3:].T * noise.angle if errors > 3 else of_ranges
+    slope: Array  # (m, n)
+    curvature: Array  # (m, n, n)
 
-    slopes = jax.jacfwd(shifted_solution)(jnp.zeros(2 * errors))
-    return share(slopes[:, :errors], first[1]) + share(slopes[:, errors:], second[1])
+    @classmethod
+    def of(cls, function: Callable[[Array], Array], at: Array) -> "Expansion":
+        curvature, slope = with_jacobian(jax.jacfwd(function), at)
+        return cls(slope, curvature)
+
+    def along(self, directions: Array) -> "Expansion":
+        """By new variables, each of which moves the old ones along a column of `directions`."""
+        return Expansion(self.slope @ directions, (self.curvature @ directions).swapaxes(1, 2) @ directions)
+
+    def second_order(self) -> Array:
+        """E[b bᵀ] = ½ Σ H Hᵀ + E[b] E[b]ᵀ, (m, m), for the term b = ½ wᵀH w, where the variables w are white noise."""
+        bends = self.curvature.reshape(len(self.curvature), -1)
+        mean: Tensor = sum(self.curvature[:, k, k] for k in range(self.slope.shape[1])) / 2
+        return bends @ bends.T / 2 + jnp.outer(mean, mean)
 
 
-def infang_covariance(state: Array, delta: Array, first: Measured, second: Measured, oblateness: Scalar) -> Array:
-    """Of a valid root, whichever system found it. Errors in the angles play no part: Δ takes them up entirely."""
-    # The count of revolutions moves the system by a constant, so its derivatives need none.
-    arc = regular.Arc(first[0], second[0], oblateness, sense_of(State.of(state)))
-    unknowns = regular.unknowns_of(State.of(state), delta, arc)
+def cholesky(covariance: Array) -> Array:
+    """L, where L Lᵀ = `covariance`."""
+    return whiten(covariance, covariance)[0].T
 
-    def solution(one: Attributable, two: Attributable) -> Array:
-        shifted = arc._replace(first=one, second=two)
-        return jnp.stack(
-            regular.first_state(implicit_root(regular.regular_system, unknowns, shifted), shifted).components
-        )
 
-    return _propagate(solution, first, second, 3)
+def _totals(covariance: Array) -> Array:
+    """The variance of the whole position three times, and then that of the velocity."""
+    return jnp.stack([sum(covariance[k, k] for k in axes) for axes in (range(3), range(3, 6)) for _ in axes])
+
+
+def state_covariance(state: Expansion) -> Array:
+    """Of a state, from its derivatives by white noise, with room for the tails of the higher orders."""
+    first, second = state.slope @ state.slope.T, state.second_order()
+    whole = _totals(first + second)
+    return first + _TAILS * second + np.eye(6) * (_THIRD_ORDER * _totals(second) ** 2 / whole + _THINNEST * whole)
+
+
+def _shifted(measured: Measured, by: Array) -> Attributable:
+    """With errors of so many standard deviations in ρ, ρ̇ and the two angles."""
+    track, noise = measured
+    distance, rate = cholesky(noise.ranges[:2, :2]) @ by[:2]
+    direction = corrected(track, *(by[2:] * jnp.sqrt(noise.angle))).e_rho
+    return track._replace(range=track.range + distance, range_rate=track.range_rate + rate, direction=direction)
 
 
 def integrals_covariance(sign: Scalar, first: Measured, second: Measured) -> Array:
-    return _propagate(partial(integrals_state, sign=sign), first, second, 5)
+    """Of that solution of the Keplerian integrals method, in two-body motion."""
+
+    def state(by: Array) -> Array:
+        return integrals_state(_shifted(first, by[:4]), _shifted(second, by[4:]), sign)
+
+    return state_covariance(Expansion.of(state, jnp.zeros(8)))

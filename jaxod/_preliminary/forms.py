@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxod._errors import require_choice
 from jaxod._numerics.vector import Scalar, Vector, cross, dot
 from jaxod._preliminary.integrals import angular_momentum, energy
 from jaxod._preliminary.view import View, crossing_speed_squared
+
+FORMS = ("quadratic", "linear")
 
 Crossing = tuple[Scalar, Scalar, Scalar, Scalar]
 
@@ -79,4 +82,5 @@ def quadratic_form(first: View, second: View, sign: Scalar, *, nearest: bool = F
 
 def crossing(first: View, second: View, sign: Scalar, form: str, *, nearest: bool = False) -> Crossing:
     """X by the named form. The linear one has a single solution, and ignores `sign`."""
+    require_choice("the form", form, FORMS)
     return linear_form(first, second) if form == "linear" else quadratic_form(first, second, sign, nearest=nearest)

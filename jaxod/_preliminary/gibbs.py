@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from jaxod._dynamics.constants import MU
+from jaxod._errors import InputError
 from jaxod._numerics.vector import Scalar, State, Vector, norm
 
 
 def gibbs(times: Sequence[Scalar], positions: Sequence[Vector]) -> State:
-    """The state at the second of three times."""
+    """The state at the second of three times (s), from the geocentric position (km) at each."""
+    if not len(times) == len(positions) == 3:
+        raise InputError(f"Gibbs' method takes three times and three positions, not {len(times)} and {len(positions)}")
     (t1, t2, t3), (r1, r2, r3) = times, positions
     t21, t32, t31 = t2 - t1, t3 - t2, t3 - t1
     g1, g3 = t32**2 / (t21 * t32 * t31), t21**2 / (t21 * t32 * t31)

@@ -20,6 +20,11 @@ def mean_motion(energy: Scalar) -> Scalar:
     return -2 * energy * jnp.sqrt(-2 * energy) / MU
 
 
+def is_arc(branch: Scalar, revolutions: Scalar) -> Scalar:
+    """Whether the branch is one of the four, and the revolutions are whole."""
+    return (jnp.round(branch) == branch) & (branch >= 1) & (branch <= 4) & (jnp.round(revolutions) == revolutions)
+
+
 def branch_signs(branch: Scalar) -> tuple[Scalar, Scalar]:
     """The signs with which β₀ and γ₀ enter β and γ."""
     return jnp.where(branch <= 2, 1.0, -1.0), jnp.where((branch == 1) | (branch == 4), 1.0, -1.0)
@@ -32,12 +37,17 @@ def _angle_less_sine(half_sine_squared: Scalar) -> Scalar:
 
 
 def lambert(energy: Scalar, start: Vector, end: Vector, seconds: Scalar, branch: Scalar, revolutions: Scalar) -> Scalar:
-    """ℒ = n(t₁ - t₂) + β - γ - (sin β - sin γ) + 2kπ, rad; NaN if no ellipse of this energy joins the positions."""
+    """ℒ = n(t₁ - t₂) + β - γ - (sin β - sin γ) + 2kπ, rad, for a flight of `seconds` from `start` to `end`.
+
+    It is NaN if no ellipse of this energy (km²/s²) joins the two positions (km), if `branch` is not 1, 2, 3 or 4, or
+    if `revolutions` is not whole.
+    """
     radii, chord, four_a = norm(start) + norm(end), norm(end - start), -2 * MU / energy
     beta_sign, gamma_sign = branch_signs(branch)
     beta_less_sine = pi + beta_sign * (_angle_less_sine((radii + chord) / four_a) - pi)
     gamma_less_sine = gamma_sign * _angle_less_sine((radii - chord) / four_a)
-    return -mean_motion(energy) * seconds + beta_less_sine - gamma_less_sine + 2 * pi * revolutions
+    residual = -mean_motion(energy) * seconds + beta_less_sine - gamma_less_sine + 2 * pi * revolutions
+    return residual * jnp.where(is_arc(branch, revolutions), 1.0, jnp.nan)
 
 
 def classify_arc(start: State, end: State, anomaly: Scalar) -> tuple[Scalar, Scalar]:

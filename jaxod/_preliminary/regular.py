@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from jaxod._dynamics.constants import EARTH_RADIUS, J2, MU
 from jaxod._dynamics.equinoctial import Elements, Polar, from_state, mirror, sense_of
-from jaxod._dynamics.zonal import add_periodic_terms, drift, osculating_state, secular_rates
+from jaxod._dynamics.zonal import add_periodic_terms, drift, secular_rates
 from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
@@ -101,14 +101,15 @@ def _stored(values: Sequence[Scalar]) -> Array:
     return lax.scan(lambda array, _: (-array, None), jnp.stack(values), length=2)[0]
 
 
-def _mean_elements_after(state: State, seconds: Scalar, arc: Arc) -> Elements:
+def mean_elements_after(state: State, seconds: Scalar, arc: Arc) -> Elements:
+    """Those of an osculating state, mirrored if the arc is retrograde."""
     mean = _mean_state(State.of(_stored(mirror(state, arc.sense).components)), arc.oblateness)
     return drift(from_state(State.of(_stored(mean.components))), seconds, arc.oblateness)
 
 
 def _side(angles: Array, track: Attributable, seconds: Scalar, arc: Arc) -> Array:
     """One track's side of the six equations."""
-    return jnp.stack(_mean_elements_after(_state(angles, track, arc.oblateness), seconds, arc))
+    return jnp.stack(mean_elements_after(_state(angles, track, arc.oblateness), seconds, arc))
 
 
 def _difference(one: Array, two: Array, arc: Arc) -> Array:
@@ -179,12 +180,3 @@ def judge(unknowns: Array, arc: Arc) -> Root:
     rates = secular_rates(mean_motion(energy(one)), dot(lenz, lenz), c.z / norm(c), arc.oblateness)
     branch, revolutions = classify_arc(one, two, rates.anomaly * arc.seconds)
     return Root(state, unknowns[:4], branch, revolutions, orbit_status(State.of(state)))
-
-
-def unknowns_of(state: State, delta: Array, arc: Arc) -> Array:
-    """The unknowns at a root that is given by its first state and its Δ."""
-    arrival = mirror(osculating_state(_mean_elements_after(state, arc.seconds, arc), arc.oblateness), arc.sense)
-    ends = zip(corrected_pair(arc.first, arc.second, delta), (state, arrival), strict=True)
-    return jnp.append(
-        delta, jnp.stack([_position_angle(view, end.velocity - view.track.site.velocity) for view, end in ends])
-    )

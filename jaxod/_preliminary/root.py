@@ -13,12 +13,20 @@ from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 
 
 class Root(NamedTuple):
-    """An orbit that joins two attributables."""
+    """An orbit that joins two attributables. Unless its status is OK, its arrays are NaN and its counts 0.
 
-    state: Array  # osculating position and velocity at the first epoch
-    delta: Array  # corrections to the two lines of sight, each east and north on the sky, rad
-    branch: Scalar  # of Lambert's equation, 1 to 4
-    revolutions: Scalar  # whole ones between the epochs
+    Attributes:
+        state: (6,), the osculating position and velocity at the first one's time, in their frame; km and km/s.
+        delta: (4,), Δ, the corrections east and north on the sky to the first line of sight, then the second; rad.
+        branch: of Lambert's equation, 1 to 4.
+        revolutions: the whole ones between the two times.
+        status: the value of a `Status`.
+    """
+
+    state: Array
+    delta: Array
+    branch: Scalar
+    revolutions: Scalar
     status: Scalar
 
 

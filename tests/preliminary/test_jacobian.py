@@ -3,15 +3,14 @@
 from functools import cache, partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxod import paper
 from jaxod._numerics.vector import cross, dot, norm
-from jaxod._preliminary import analytic
 from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.view import corrected_pair
-from jaxod.paper import Attributable, Case, State, Vector, analytic_jacobian, reduced_system
+from jaxod.paper import Attributable, Case, State, Vector, reduced_system
 from tests.preliminary.compiling import quick_jit
 from tests.preliminary.sky import MU, RADIUS, SPIN, unit
 
@@ -54,9 +53,14 @@ def automatic(delta, case, form):
     return jax.device_get(linearised(delta, case, form))
 
 
+@partial(quick_jit, static_argnames="form")
+def by_section_7(delta, case, form):
+    return jax.vmap(partial(paper.analytic_jacobian, form=form))(delta, case)
+
+
 @cache
 def written_out(form):
-    return np.asarray(quick_jit(jax.vmap(partial(analytic_jacobian, form=form)))(*geometries()))
+    return np.asarray(by_section_7(*geometries(), form))
 
 
 def mismatch(jacobian, reference):
@@ -98,11 +102,45 @@ def test_both_equal_finite_differences(form):
     assert mismatch(written_out(form), differences)[good].max() < 1e-5
 
 
-def test_check_fails_with_the_misprint_put_back(monkeypatch):
-    def as_printed(one):
-        return jnp.stack([one.xi + one.q @ one.e_alpha, one.zeta + one.q @ one.e_delta, 0.0, 0.0])
+def test_each_block_equals_automatic_and_each_misprint_shows_in_its_own():
+    def blocks(delta, case):
+        mended, printed = (paper.jacobian_blocks(delta, case, printed=printed) for printed in (False, True))
+        x_by_delta, x = with_jacobian(partial(paper.transverse_velocities, case=case), delta)
+        by_jax = *jax.jacfwd(paper.remaining_equations, (0, 1))(x, delta, case), x_by_delta
+        return by_jax, (mended.g_by_x, mended.g_by_delta, mended.x_by_delta), (printed.g_by_x, printed.g_by_delta)
 
-    monkeypatch.setattr(analytic, "energy_by_x", as_printed)
-    reference, _ = automatic(*geometries(), form="quadratic")
-    printed = written_out.__wrapped__("quadratic")
-    assert mismatch(printed, reference)[well_conditioned(reference)].min() > 1e-2
+    good = well_conditioned(automatic(*geometries(), form="quadratic")[0])
+    found = jax.tree.map(lambda block: np.asarray(block)[good], quick_jit(jax.vmap(blocks))(*geometries()))
+    (g_by_x, g_by_delta, _), mended, printed = found
+    assert max(mismatch(*pair).max() for pair in zip(mended, found[0], strict=True)) < 1e-9
+    first_branch = geometries()[1].branch[good] == 1
+    assert mismatch(printed[0], g_by_x).min() > 1e-2  # q for q̇
+    assert mismatch(printed[1], g_by_delta)[first_branch].max() < 1e-9
+    assert mismatch(printed[1], g_by_delta)[~first_branch].min() > 1e-8  # the signs of the other branches
+    assert mismatch(printed[0][:, :3], g_by_x[:, :3]).max() < 1e-9
+
+
+def test_delta_is_the_papers_times_cos_declination():
+    case, zero, step = geometries()[1], np.zeros((COUNT, 4)), 1e-7
+    reference, (x, y, z) = automatic(zero, case, "quadratic")[0], case.first.direction
+
+    def turned(ra):
+        direction = Vector(x * np.cos(ra) - y * np.sin(ra), x * np.sin(ra) + y * np.cos(ra), z)
+        return automatic(zero, case._replace(first=case.first._replace(direction=direction)), "quadratic")[1]
+
+    by_ra, expected = (turned(step) - turned(-step)) / (2 * step), reference[:, :, 0] * np.sqrt(1 - z**2)[:, None]
+    assert np.nanpercentile(abs(by_ra / expected - 1), 90) < 1e-5
+
+
+@pytest.mark.parametrize("wrong", [{"branch": 0}, {"branch": 5}, {"branch": -1}, {"sign": 0.0}, {"sign": 2.0}])
+def test_a_choice_that_names_nothing_gives_nan(wrong):
+    delta, case = geometries()
+    case = case._replace(**{name: np.full(COUNT, value) for name, value in wrong.items()})
+    for values in (*automatic(delta, case, "quadratic"), by_section_7(delta, case, "quadratic")):
+        assert np.isnan(values).all()
+
+
+def test_lamberts_equation_needs_a_branch_and_whole_revolutions():
+    residual = partial(paper.lambert, -25.0, Vector(7000.0, 0.0, 0.0), Vector(0.0, 7100.0, 0.0), 2000.0)
+    found = quick_jit(jax.vmap(residual))(np.array([1, 4, 0, 5, 1.5, 1]), np.array([0, 2, 0, 0, 0, 0.5]))
+    assert list(np.isnan(found)) == [False, False, True, True, True, True]

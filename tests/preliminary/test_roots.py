@@ -82,7 +82,7 @@ def test_line_of_sight_at_the_celestial_pole():
     np.testing.assert_allclose(roots.state[0], state, atol=1e-4)
 
 
-@pytest.mark.parametrize("form", ["quadratic", "linear"])
+@pytest.mark.parametrize("form", [None, "quadratic", "linear"])
 def test_j2_needs_no_headings(form):
     state = sky.orbit(7800, 0.06, 65)
     tracks = [

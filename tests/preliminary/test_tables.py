@@ -99,7 +99,7 @@ def test_keplerian_integrals_column(observed):
 
 def test_a_wrong_branch_converges_and_is_refused(observed):
     tracks = attributables(*observed)
-    roots = converged_roots(take(tracks, FIRST), take(tracks, SECOND), "quadratic", "kepler")
+    roots = converged_roots(take(tracks, FIRST), take(tracks, SECOND), None, "kepler")
     wrong = take(roots, (roots.pair == 2) & (roots.branch == 2))
     assert list(wrong.status) == [Status.WRONG_BRANCH]
     assert 1 / (2 / np.linalg.norm(wrong.state[0, :3]) - np.sum(wrong.state[0, 3:] ** 2) / MU) == pytest.approx(
