@@ -8,6 +8,7 @@ import typer
 import jaxod
 from jaxod._cli import options, radar_options
 from jaxod._cli.console import progress_bars
+from jaxod._cli.orbit import Coplanar, Interpolation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +28,18 @@ GapHours = Annotated[
 ]
 Method = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME", help="refined, infang, infang-linear, integrals or gibbs; repeat. By default, all."),
+    typer.Option(
+        metavar="NAME",
+        help="refined, infang, infang-quadratic, infang-linear, integrals or gibbs; repeat. By default, all.",
+    ),
 ]
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
+UsableKm = Annotated[float, typer.Option(metavar="KM", help="The largest error in position of a usable orbit.")]
+UsableMS = Annotated[float, typer.Option(metavar="M/S", help="The largest error in velocity of a usable orbit.")]
+EachRealisation = Annotated[bool, typer.Option("--each-realisation", help="Also write every realisation's errors.")]
+PlotFormat = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="png, svg or pdf; repeat for more. By default, png.")
+]
 
 
 @options.grouped
@@ -43,6 +53,12 @@ def study(
     gap_hours: GapHours = None,
     method: Method = None,
     dynamics: Dynamics = "kepler",
+    interpolation: Interpolation = "unbiased",
+    coplanar: Coplanar = False,
+    usable_km: UsableKm = 50.0,
+    usable_m_s: UsableMS = 100.0,
+    each_realisation: EachRealisation = False,
+    plot_format: PlotFormat = None,
     points: radar_options.Points = 4,
     spacing_seconds: radar_options.SpacingSeconds = 10.0,
     min_elevation_deg: radar_options.MinElevation = 15.0,
@@ -50,12 +66,18 @@ def study(
 ) -> None:
     """Compare the methods with the Cramér-Rao bound, by Monte Carlo."""
     lists: dict[str, Any] = {"noise": [_level(text) for text in noise or []], "gap_hours": gap_hours, "methods": method}
+    lists["plot_formats"] = plot_format
     with progress_bars() as progress:
-        table = jaxod.study(
+        found = jaxod.study(
             orbits,
             stations,
             realisations=realisations,
             dynamics=dynamics,
+            interpolation=interpolation,
+            coplanar=coplanar,
+            usable_km=usable_km,
+            usable_m_s=usable_m_s,
+            each_realisation=each_realisation,
             points=points,
             spacing_seconds=spacing_seconds,
             min_elevation_deg=min_elevation_deg,
@@ -65,8 +87,8 @@ def study(
             progress=progress,
             **{name: values for name, values in lists.items() if values},
         )
-    _summarise(table)
-    print(f"\nWritten to {out}: study.csv and its plots")
+    _summarise(found[0] if each_realisation else found, f"{usable_km:g} km and {usable_m_s:g} m/s")
+    print(f"\nWritten to {out}: study.csv{', realisations.csv' * each_realisation} and the plots")
 
 
 def _level(text: str) -> tuple[float, float]:
@@ -77,11 +99,11 @@ def _level(text: str) -> tuple[float, float]:
     return angle, distance
 
 
-def _summarise(table: "pd.DataFrame") -> None:
+def _summarise(table: "pd.DataFrame", limits: str) -> None:
     rows = table[table["quantity"] == "position_km"]
     usable = rows.pivot_table("usable", ["sigma_angle_deg", "sigma_range_m", "gap_hours"], "method", sort=False)
-    print("Orbits within 50 km and 100 m/s\n")
-    print(f"{'deg':>6}{'m':>7}{'hours':>7}" + "".join(f"{method:>{len(method) + 4}}" for method in usable))
+    print(f"Orbits within {limits}\n")
+    print(f"{'deg':>6}{'m':>7}{'hours':>7}" + "".join(f"{method:>{len(method) + 3}}" for method in usable))
     for (angle, distance, gap), shares in usable.iterrows():
-        cells = (f"{share:{len(method) + 4}.1%}" for method, share in shares.items())
+        cells = (f"{share:{len(method) + 3}.1%}" for method, share in shares.items())
         print(f"{angle:6g}{distance:7g}{gap:7g}" + "".join(cells))

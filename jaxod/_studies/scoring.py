@@ -7,10 +7,10 @@ import pandas as pd
 
 from jaxod._arcs.columns import covariances_of
 from jaxod._numerics.ragged import Floats
+from jaxod._studies.error_statistics import CHI2_99, CHI2_MEDIAN
 from jaxod._tables import STATE_COLUMNS, Linkage
 
 _FINDABLE = 4  # tracks
-_CHI2_MEDIAN, _CHI2_99 = 5.348, 16.812  # for six degrees of freedom
 
 
 class Accuracy(NamedTuple):
@@ -39,7 +39,7 @@ def accuracy(orbits: pd.DataFrame, true_states: Floats) -> Accuracy:
     error = orbits[STATE_COLUMNS].to_numpy(float) - true_states
     chi2 = np.sum(error * np.linalg.solve(covariances_of(orbits), error[..., None])[..., 0], axis=1)
     position, velocity = np.median(np.linalg.norm(error.reshape(-1, 2, 3), axis=2), axis=0)
-    return Accuracy(position, 1e3 * velocity, float(np.mean(chi2 < _CHI2_99)), float(np.median(chi2)) / _CHI2_MEDIAN)
+    return Accuracy(position, 1e3 * velocity, float(np.mean(chi2 < CHI2_99)), float(np.median(chi2)) / CHI2_MEDIAN)
 
 
 def score(linkage: Linkage, truth: pd.DataFrame) -> Score:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import covariances_of
 from jaxod._arcs.preliminary import METHODS as PRELIMINARY_METHODS
 from jaxod._measurements.reporting import with_noise
 from jaxod._measurements.sighting import Echo
-from jaxod._numerics.ragged import Floats, Runs, take
-from jaxod._studies.error_statistics import errors
+from jaxod._numerics.ragged import Runs, take
+from jaxod._studies.error_statistics import Outcomes, error_chi2, errors
 from jaxod._studies.geometry import Pairs, as_points
 from jaxod._studies.survey import random_errors
-from jaxod._tables import STATE_COLUMNS, Observations
+from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, Observations
 
 METHODS = ("refined", *PRELIMINARY_METHODS)
 
@@ -29,8 +30,8 @@ class Case(NamedTuple):
     wild: float
 
 
-def try_methods(realisations: slice, case: Case) -> Floats:
-    """The `errors` of each method in each realisation. Realisations take the pairs in turn."""
+def try_methods(realisations: slice, case: Case) -> list[Outcomes]:
+    """What each method makes of these realisations. They take the pairs in turn."""
     pairs = take(case.pairs, np.arange(realisations.start, realisations.stop) % len(case.pairs.which))
     runs, random = (
         Runs(np.full(pairs.station.size, pairs.echo.time.shape[2])),
@@ -40,8 +41,16 @@ def try_methods(realisations: slice, case: Case) -> Floats:
     noisy = with_noise(Echo(*(column.ravel() for column in pairs.echo)), noise)
     tracks = Observations(as_points(noisy, pairs, case.stations))
     names = tracks.points["track"].unique()
-    asked, found = pd.DataFrame({"track_1": names[::2], "track_2": names[1::2]}), []
-    for method in case.methods:
-        orbits = case.solve(method, tracks, case.stations, asked)
-        found.append(errors(orbits[STATE_COLUMNS].where(orbits["status"] == "ok").to_numpy(float), pairs.truth))
-    return np.array(found, np.float32)
+    asked = pd.DataFrame({"track_1": names[::2], "track_2": names[1::2]})
+    return [_outcomes(case.solve(method, tracks, case.stations, asked), pairs) for method in case.methods]
+
+
+def _outcomes(orbits: pd.DataFrame, pairs: Pairs) -> Outcomes:
+    solved = orbits[[*STATE_COLUMNS, *COVARIANCE_COLUMNS, "chi2"]].where(orbits["status"] == "ok")
+    states = solved[STATE_COLUMNS].to_numpy(float)
+    return Outcomes(
+        orbits["status"].to_numpy(object),
+        errors(states, pairs.truth).astype(np.float32),
+        error_chi2(states - pairs.truth, covariances_of(solved)),
+        solved["chi2"].to_numpy(float),
+    )
