@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics, drag_prior, elements_after, state_of, straying
-from jaxod._dynamics.equinoctial import Elements, mirror, sense_of, to_polar
+from jaxod._dynamics.equinoctial import Elements, mirror, semimajor_axis, sense_of, to_polar
 from jaxod._dynamics.short_arc import gravity
 from jaxod._errors import require_choice
 from jaxod._measurements.attributable import Attributable, Uncertainty
@@ -30,6 +30,8 @@ from jaxod._preliminary.root import Root
 from jaxod._preliminary.view import View, corrected_pair
 
 THEORIES = {"kepler": KEPLER, "j2": ZONAL}
+# In semimajor axis between the tracks, km. False roots often dip into air so dense that drag would excuse anything.
+_MOST_DECAY = 1.0
 
 
 class Assessment(NamedTuple):
@@ -80,7 +82,8 @@ def _theory_error(slope: Array, own_slope: Array, elements: Array, seconds: Scal
     """
     parameters = jnp.append(elements, 0.0)
     early, late = (straying(parameters, after, theory) for after in (0.0, seconds))
-    gain = jnp.hypot(*drag_prior(parameters, theory)[:2]) * seconds * elements[0]  # of mean motion
+    most = 1.5 * _MOST_DECAY / semimajor_axis(elements[0])
+    gain = jnp.clip(jnp.hypot(*drag_prior(parameters, theory)[:2]) * seconds, -most, most) * elements[0]  # of motion
     drag = (own_slope[:, :1] + own_slope[:, 5:] * seconds / 2) * gain
     return jnp.concatenate([slope * early, own_slope * late, drag], axis=1)
 

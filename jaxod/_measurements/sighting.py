@@ -45,7 +45,7 @@ class Earth(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    """The object relative to the station at the one instant of the bounce, in the inertial frame."""
+    """The object relative to the station at the one instant of the bounce, in CIRS; km, s and unit vectors."""
 
     time: Scalar
     site: State
