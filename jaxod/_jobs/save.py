@@ -21,7 +21,9 @@ from jaxod._report.page import write_report
 from jaxod._tables import Linkage
 
 if TYPE_CHECKING:
-    from jaxod._forecasts.forecast import Forecast
+    from jaxod._dynamics.forces import Force
+    from jaxod._measurements.errors import RadarError
+    from jaxod._results.ephemerides import Ephemerides
 
 Place = str | PathLike[str]
 
@@ -36,6 +38,14 @@ _ON_REQUEST = {
 _SKIPPED = "skipped.csv"
 # Everything that `save` may write or remove.
 SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
+# The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
+_NUMBERED = "[0-9A-Z][0-9][0-9][0-9][0-9]*"
+_WITHIN = {
+    "opm": (f"{_NUMBERED}.opm",),
+    "oem": (f"{_NUMBERED}.oem",),
+    "omm": (f"{_NUMBERED}.xml",),
+    store.FOLDER: ("manifest.json", "*.parquet"),
+}
 _LIMITS = {"span_hours": (0.1, 720), "step_seconds": (1, 3600)}
 _EPHEMERIS_HOURS = 24.0
 # Over a shorter span, B* follows the twice-daily pull of the Earth's uneven gravity instead of drag.
@@ -53,6 +63,8 @@ def save(
     omm: bool = False,
     span_hours: float | None = None,
     step_seconds: float = 60.0,
+    forces: Sequence["Force"] = (),
+    errors: Sequence["RadarError"] = (),
 ) -> None:
     """Write a linkage to the folder `out`, whole or not at all, in place of any earlier one.
 
@@ -67,14 +79,18 @@ def save(
         span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted; by
             default a day for the one, and a week for the other.
         step_seconds: the time between the states of an ephemeris.
+        forces: those that the result was made with, which an ephemeris or an element set needs.
+        errors: likewise, though no file needs them.
 
     Raises:
-        InputError: if an input would be overwritten, or the folder cannot be written.
+        InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
+            written.
     """
     require_flags(oem=oem, oem_covariance=oem_covariance, tle=tle, omm=omm)
     oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     linkage = load_result(linkage, "linkage")
+    forecast = _ephemerides(linkage, forces, errors) if oem or tle or omm or forces or errors else None
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
@@ -83,12 +99,12 @@ def save(
         store.write(linkage, folder)
         write_report(linkage, folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
-        if oem:
-            forecast, span_s = _forecast(linkage), 3600 * (span_hours or _EPHEMERIS_HOURS)
+        if forecast and oem:
+            span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
             covariances = forecast.covariances if oem_covariance else None
             write_oems(linkage.objects, folder / "oem", forecast.ephemeris, span_s, step_seconds, covariances)
-        if tle or omm:
-            _write_element_sets(linkage, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
+        if forecast and (tle or omm):
+            _write_element_sets(linkage, forecast, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
 
 
 def load(folder: Place) -> Linkage:
@@ -116,6 +132,7 @@ def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> N
             quantity, unit = option.split("_")
             raise InputError(f"the {quantity} must be from {least} to {most} {unit}, not {value:g}")
     names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
+    names += [_SKIPPED, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 
@@ -125,12 +142,14 @@ def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
             write_csv(table, folder / name)
 
 
-def _write_element_sets(linkage: Linkage, folder: Path, span_s: float, *, tle: bool, omm: bool) -> None:
+def _write_element_sets(
+    linkage: Linkage, forecast: "Ephemerides", folder: Path, span_s: float, *, tle: bool, omm: bool
+) -> None:
     # Imported on demand, like the propagator: SciPy's optimisers take longer to load than a small result to write.
     from jaxod._formats.writing.omm import write_omms
     from jaxod._formats.writing.tle import fit_tles, write_tles
 
-    fits = fit_tles(linkage.objects, _forecast(linkage).ephemeris, span_s)
+    fits = fit_tles(linkage.objects, forecast.ephemeris, span_s)
     write_csv(fits, folder / "sgp4_fits.csv")
     if tle:
         write_tles(fits, folder / "objects.tle")
@@ -153,7 +172,8 @@ def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
         )
 
 
-def _forecast(linkage: Linkage) -> "Forecast":
-    from jaxod._forecasts.forecast import Forecast
+def _ephemerides(linkage: Linkage, forces: Sequence["Force"], errors: Sequence["RadarError"]) -> "Ephemerides":
+    from jaxod._arguments.model import model_of_result
+    from jaxod._results.ephemerides import Ephemerides
 
-    return Forecast.of(linkage)
+    return Ephemerides(model_of_result(linkage, forces, errors), linkage)

@@ -1,20 +1,23 @@
 """A kernel compiled for one kind of item and one size of block."""
 
-import sys
+import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache as remembered
 from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.stages import Compiled, Lowered
 from numpy.typing import NDArray
 
-from jaxod._numerics import blocks, cache
+from jaxod._numerics import blocks, cache, jax_settings
+from jaxod._numerics.dependencies import Dependencies
 from jaxod._numerics.packing import Packing
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -29,8 +32,10 @@ class Signature(NamedTuple):
 
     leaves: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]  # of one item
     structure: Any
-    static: str
+    static: Hashable
+    carried: int  # how many of the leaves are a scan's carry; the last one then marks the first row of each run
     width: int
+    chunk: int
     on_cpu: bool
 
 
@@ -44,17 +49,24 @@ class Source:
 
     def __init__(self, function: Callable[..., Any], signature: Signature, static: dict[str, Any]) -> None:
         self.function, self.signature, self.static = function, signature, static
-        self.inputs, self.device = Packing(signature.leaves), blocks.device(signature.on_cpu)
-        self._of_leaves = jax.jit(lambda *leaves: function(*jax.tree.unflatten(signature.structure, leaves), **static))
+        self.inputs, self.device = Packing(signature.leaves[signature.carried :]), blocks.device(signature.on_cpu)
+
+        def of_leaves(*leaves: Array) -> Any:
+            if carried := signature.carried:
+                leaves = *(jnp.where(leaves[-1], 0.0, leaf) for leaf in leaves[:carried]), *leaves[carried:-1]
+            return function(*jax.tree.unflatten(signature.structure, leaves), **static)
+
+        self._of_leaves = jax.jit(of_leaves)
+        keywords, nodes = tuple(sorted(static.items())), _nodes_of(signature.structure)
+        self.dependencies = Dependencies(function, keywords, nodes, blocks.over_block, Packing)
 
     @cached_property
     def alias(self) -> str | None:
-        """A key that needs no tracing. Only jaxod's own functions are known by their source."""
-        module, name = (getattr(self.function, part, None) or "" for part in ("__module__", "__qualname__"))
-        # A closure may hold anything, and a wrapper such as `jax.grad` takes the name of what it wraps.
-        own = module.startswith("jaxod.") and getattr(sys.modules.get(module), name, None) is self.function
-        fingerprint = cache.source_fingerprint()
-        return repr((module, name, self.signature, fingerprint)) if own and fingerprint else None
+        """A key that needs no tracing. There is none if the user's own code is among the kernel's dependencies."""
+        digest, fingerprint = self.dependencies.digest, cache.source_fingerprint()
+        form = self.signature._replace(structure=None, static=None)  # those two are in the digest
+        settings = hashlib.sha256(jax_settings.of_tracing().encode()).hexdigest()
+        return repr((digest, form, settings, fingerprint)) if digest and fingerprint else None
 
     @cached_property
     def results(self) -> Results:
@@ -63,7 +75,9 @@ class Source:
         if key and (stored := cache.load_notes(key)):
             return stored
         shapes = (jax.ShapeDtypeStruct(*leaf) for leaf in self.signature.leaves)
-        made, structure = jax.tree.flatten(jax.eval_shape(self._of_leaves, *shapes))
+        with self._tracing():
+            returned = jax.eval_shape(self._of_leaves, *shapes)
+        made, structure = jax.tree.flatten(returned[1] if self.signature.carried else returned)
         results = Results(structure, Packing((leaf.shape, leaf.dtype) for leaf in made))
         if key:
             cache.store_notes(results, key)
@@ -71,18 +85,34 @@ class Source:
 
     def over_block(self, name: str = "kernel") -> tuple[Any, tuple[Any, ...]]:
         """The jitted function of one block, and the shapes of its arguments."""
-        width, outputs = self.signature.width, self.results.packing
+        (*_, width, chunk, on_cpu), outputs = self.signature, self.results.packing
         block = blocks.over_block(
-            lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, self.signature.on_cpu
+            lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, chunk, on_cpu
         )
         block.__name__ = name
-        shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width)
+        shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width), self.empty_carry()
         return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
+
+    def empty_carry(self) -> list[Any]:
+        signature = self.signature
+        return [np.zeros((*shape, signature.chunk), dtype) for shape, dtype in signature.leaves[: signature.carried]]
 
     def lower(self, name: str = "kernel") -> Lowered:
         block, shapes = self.over_block(name)
-        with jax.default_device(self.device):
+        with self._tracing():
             return block.lower(*shapes)
+
+    @contextmanager
+    def _tracing(self) -> Iterator[None]:
+        """The same for the results' form as for the code, so that JAX traces the function only once."""
+        with jax_settings.tracing(self.dependencies.version), jax.default_device(self.device):
+            yield
+
+
+def _nodes_of(structure: Any) -> tuple[Any, ...]:
+    """A pytree's structure as nested tuples, with its classes and static data themselves in place of their names."""
+    kind, data = structure.node_data() or (None, None)
+    return kind, tuple(data) if isinstance(data, list) else data, *map(_nodes_of, structure.children())
 
 
 class Program:
@@ -94,29 +124,30 @@ class Program:
         self._code: _Code | None = None
         self._compiling = threading.Lock()
 
-    def run(self, packs: list[NDArray[Any]], lanes: int, leaves: list[NDArray[Any]], items: slice) -> None:
-        """Put a block's results into those `items` of `leaves`."""
+    def run(self, packs: list[Any], lanes: int, leaves: list[NDArray[Any]], items: slice, carry: list[Any]) -> Any:
+        """Put a block's results into those `items` of `leaves`, and return the carry for the next block."""
         with self._compiling:
             code = self._code = self._code or _load_or_compile(self.source, trusting=True)
         try:
-            self._run(code.compiled, packs, lanes, leaves, items)
+            return self._run(code.compiled, packs, lanes, leaves, items, carry)
         except jax.errors.JaxRuntimeError:
             # Stored code is linked only when it first runs, so that is when a fault in it shows.
             if not code.from_disk:
                 raise
             code = self._code = _load_or_compile(self.source, trusting=False)
-            self._run(code.compiled, packs, lanes, leaves, items)
+            return self._run(code.compiled, packs, lanes, leaves, items, carry)
 
-    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice) -> None:
+    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice, carry: Any) -> Any:
         packing = self.source.results.packing
         try:
             spare = self._spares.pop()
         except IndexError:
             shapes = packing.shapes(self.source.signature.width)
             spare = jax.device_put([np.zeros(each.shape, each.dtype) for each in shapes], self.source.device)
-        outputs = code(packs, np.int32(lanes), spare)
+        outputs, carry = code(packs, np.int32(lanes), spare, carry)
         packing.unpack(outputs, leaves, items)
         self._spares.append(outputs)
+        return carry
 
 
 class _Code(NamedTuple):

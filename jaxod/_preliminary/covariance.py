@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxod._measurements.attributable import Attributable, Uncertainty
-from jaxod._numerics.linear import whiten
-from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._numerics.linear import diagonal, whiten
+from jaxod._numerics.vector import Scalar
 from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.solvers import integrals_state
 from jaxod._preliminary.view import corrected
@@ -47,7 +47,7 @@ class Expansion(NamedTuple):
     def second_order(self) -> Array:
         """E[b bᵀ] = ½ Σ H Hᵀ + E[b] E[b]ᵀ, (m, m), for the term b = ½ wᵀH w, where the variables w are white noise."""
         bends = self.curvature.reshape(len(self.curvature), -1)
-        mean: Tensor = sum(self.curvature[:, k, k] for k in range(self.slope.shape[1])) / 2
+        mean = diagonal(self.curvature).sum(axis=1) / 2
         return bends @ bends.T / 2 + jnp.outer(mean, mean)
 
 

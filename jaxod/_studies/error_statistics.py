@@ -7,7 +7,8 @@ import pandas as pd
 
 from jaxod._dynamics.classical import classical_elements
 from jaxod._measurements import frames
-from jaxod._numerics.linear import whiten_all
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.status import Status
 from jaxod._tables import ELEMENT_COLUMNS
@@ -22,6 +23,8 @@ CHI2_MEDIAN, CHI2_99 = 5.348, 16.812  # for six degrees of freedom
 _PERCENTILES = [50, 90, 99]
 _STATISTICS = ["bias", "spread", "rms", *(f"p{p}" for p in _PERCENTILES)]
 _NUDGE = 1e-3  # standard deviations
+
+_whiten = Batched(whiten)
 
 
 class Usable(NamedTuple):
@@ -52,7 +55,7 @@ def errors(states: Floats, truth: Floats) -> Floats:
 
 def error_chi2(error: Floats, covariance: Floats) -> Floats:
     """eᵀC⁻¹e of each row: infinite where C is not positive definite, and NaN where there is no C."""
-    chi2 = np.sum(whiten_all(covariance, error[:, :, None])[0] ** 2, axis=(1, 2))
+    chi2 = np.sum(_whiten(covariance, error[:, :, None])[0] ** 2, axis=(1, 2))
     return np.where(np.isnan(chi2) & ~np.isnan(covariance).all(axis=(1, 2)), np.inf, chi2)
 
 

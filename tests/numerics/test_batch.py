@@ -8,9 +8,9 @@ import pytest
 from jax import lax
 
 import jaxod
-from jaxod._numerics import lanes
+from jaxod._numerics import blocks, lanes
 from jaxod._numerics.angles import sincos
-from jaxod._numerics.batch import Batched
+from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import BLOCK
 from jaxod._numerics.least_squares import minimise
 from jaxod._numerics.linear import invert, solve
@@ -55,6 +55,46 @@ def test_a_fault_in_the_function_is_not_blamed_on_jax():
 def test_arrays_of_unequal_length_are_refused():
     with pytest.raises(jaxod.InputError, match="found 2 and 3"):
         Batched(jnp.add)(np.ones(2), np.ones(3))
+
+
+def test_static_keywords_are_told_apart_by_value_and_type():
+    class Table(tuple):
+        def __repr__(self):
+            return "a long table"
+
+    scaled = jaxod.batched(lambda x, *, table: x * table[0])
+    assert [scaled(np.ones(1), table=Table([entry]))[0] for entry in (1.0, 2.0, 3.0)] == [1, 2, 3]
+    assert [scaled(np.ones(1, int), table=(one,)).dtype for one in (1, 1.0)] == [np.int64, np.float64]
+    assert [np.signbit(scaled(np.ones(1), table=(zero,))[0]) for zero in (0.0, -0.0)] == [False, True]
+
+
+@pytest.mark.parametrize("table", [np.ones(2000), jnp.ones(3), [1.0], (np.ones(2),)])
+def test_an_unhashable_keyword_is_refused(table):
+    with pytest.raises(jaxod.InputError, match="table is static, so it must be hashable"):
+        jaxod.batched(lambda x, *, table: x * table[0])(np.ones(1), table=table)
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        (jax.numpy_rank_promotion, "raise"),
+        (jax.numpy_dtype_promotion, "strict"),
+        (jax.default_matmul_precision, "BF16_BF16_F32"),
+        (jax.debug_nans, True),
+        (jax.debug_infs, True),
+        (jax.disable_jit, True),
+        (jax.transfer_guard, "disallow"),
+    ],
+)
+def test_a_setting_of_jaxs_does_not_break_a_kernel(setting, value):
+    def careless(matrix, vector, count):
+        return (matrix * vector) @ vector / count
+
+    with setting(value):
+        before = jax.config.values
+        found = Batched(careless)(np.ones((3, 2, 2)), np.array([[1, 1 + 1e-9], [1, 1], [0, 0]]), np.array([2, 0, 0]))
+        assert jax.config.values == before
+    np.testing.assert_allclose(found[:, 0], [1 + 1e-9, np.inf, np.nan], rtol=1e-14)
 
 
 def test_a_result_outlives_later_calls():
@@ -125,3 +165,19 @@ for name in jaxod.__all__:
 assert (dict(jax.config.values), dict(os.environ)) == before
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize("sizes", [[], [3], [1, 700, 2], np.random.default_rng(0).integers(1, 30, 600)])
+@pytest.mark.parametrize("on_cpu", [True, False])
+def test_a_scan_starts_afresh_in_each_run(sizes, reverse, on_cpu, monkeypatch):
+    monkeypatch.setattr(blocks, "on_cpu", lambda: on_cpu)
+    runs = Runs(np.array(sizes, np.int64))
+    rows = np.random.default_rng(1).normal(size=(len(runs.owner), 2))
+    rows[:1] = np.nan  # it must not reach the next run in its lane
+    way = slice(None, None, -1 if reverse else 1)
+    expected = [np.cumsum(part[way], axis=0)[way] for part in np.split(rows, runs.starts[1:])]
+    np.testing.assert_array_equal(_running_sums(runs, np.zeros(2), rows, reverse=reverse), np.concatenate(expected))
+
+
+_running_sums = Scanned(lambda total, row: (total + row, total + row))
