@@ -88,3 +88,12 @@ def test_errors_common_to_a_pass_are_part_of_the_noise():
     plain, common = (paper.prepare(scene.tracks, stations)[2] for stations in (scene.stations, stated))
     np.testing.assert_allclose(common.angle - plain.angle, np.radians(0.1) ** 2)
     np.testing.assert_allclose((common.ranges - plain.ranges).sum(axis=(1, 2)), 0.02**2)
+
+
+def test_drag_does_not_excuse_false_pairs_under_j2():
+    scene = radar.scene(10)
+    first, second = np.meshgrid(scene.pairs["track_1"][:100], scene.pairs["track_2"][100:200])
+    false = pd.DataFrame({"track_1": first.ravel(), "track_2": second.ravel()})
+    orbits = jaxod.orbit_pairs(scene.tracks, scene.stations, false, method="infang").query("status == 'ok'")
+    assert len(orbits) > 300
+    assert (orbits["chi2"] < LIMIT).mean() < 0.002
