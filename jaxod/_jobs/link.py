@@ -17,7 +17,7 @@ from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
@@ -65,6 +65,7 @@ def link(
         InputError: for input or options that cannot be used.
     """
     ForceModel.named(dynamics)
+    require_flags(trust_stations=trust_stations)
     observations, stations = load_inputs(tracks, stations)
     earlier, element_sets = load_known(known)
     model = model_of(dynamics, forces, errors, settings, earlier)
