@@ -15,7 +15,7 @@ from jaxod._estimation.model import Model, NoiseScales
 from jaxod._estimation.problem import Linearised
 from jaxod._estimation.trajectory import Assumptions
 from jaxod._measurements.errors import BUILT_IN
-from jaxod._numerics.dense import solve_large
+from jaxod._numerics.dense import log_determinant_large, solve_large
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._numerics.statistics import chi2_limit, rounded_scale
 from jaxod._numerics.workers import Workers
@@ -99,7 +99,8 @@ def estimate_shared(
         normal, jumps, of_passes = (np.sum(each, axis=0) for each in zip(*reduced, strict=True))
         # The posterior, in a form that needs no inverse of the prior, which is nearly singular.
         blend = solve_large(np.eye(len(seen)) + normal[1:, 1:] @ covariance[np.ix_(seen, seen)], np.eye(len(seen)))
-        step = mean - values + covariance[:, seen] @ blend @ (normal[1:, 1:] @ (values - mean)[seen] - normal[1:, 0])
+        score = normal[1:, 1:] @ (values - mean)[seen] - normal[1:, 0]
+        step = mean - values + covariance[:, seen] @ blend @ score
         posterior = covariance - covariance[:, seen] @ blend @ normal[1:, 1:] @ covariance[seen]
         step[len(free) :] = step[len(free) :].clip(-_LARGEST_STEP, _LARGEST_STEP)
         values += step
@@ -124,12 +125,28 @@ def estimate_shared(
             break
 
     if prior is not None:
-        density = estimated_density(prior, values[len(free) :], posterior[len(free) :, len(free) :])
+        log_factor = values[len(free) :]
+        knots, coupling = np.split(normal[1 + len(free) :, 1:], [len(free)], axis=1)[::-1]
+        if not _shows_changes(prior, log_factor, knots, score[len(free) :] - coupling @ (values - mean)[: len(free)]):
+            log_factor = prior.table.log_factor.ravel()
+        density = estimated_density(prior, log_factor, posterior[len(free) :, len(free) :])
         model = replace(model, density=density)
-    model = replace(model, scales=NoiseScales(*rounded_scale(np.array(model.scales), 2**0.25)))
+    model = replace(model, scales=NoiseScales(*rounded_scale(np.array(model.scales), np.array([2**0.25, 2**0.5]))))
     of_change = np.zeros((sigmas.size, sigmas.size))
     of_change[np.ix_(free, free)] = _with_scatter(posterior[: len(free)], np.concatenate(scores), seen)
     return SharedEstimate(model, change, of_change, measured, prior is not None)
+
+
+def _shows_changes(prior: DensityPrior, log_factor: Floats, information: Floats, score: Floats) -> bool:
+    """Whether the tracks favour a density that departs from its prior mean, by the Bayes factor.
+
+    `information` and `score` are of the knots that they see, and the score is that at the prior mean.
+    """
+    departure, covariance = (
+        (log_factor - prior.table.log_factor.ravel())[prior.seen],
+        prior.covariance[np.ix_(prior.seen, prior.seen)],
+    )
+    return bool(departure @ score > log_determinant_large(np.eye(len(departure)) + information @ covariance))
 
 
 def _with_scatter(posterior: Floats, scores: Floats, seen: Indices) -> Floats:

@@ -29,7 +29,13 @@ def burn_basis(elements: Tensor, drift: Tensor) -> Tensor:
     """
     motion, _, _, ix, iy, _ = elements
     axes, plane = np.eye(6), (1 + ix**2 + iy**2) / np.sqrt(8)
-    columns = [3 * motion * (axes[0] + drift / 2), motion * drift, *axes[1:3], *(plane * axes[3:5]), 2 * axes[5]]
+    columns = [
+        3 * motion * (axes[0] + drift / 2),
+        np.sqrt(0.75) * motion * drift,
+        *axes[1:3],
+        *(plane * axes[3:5]),
+        2 * axes[5],
+    ]
     return jnp.stack(columns, axis=1) / (motion * semimajor_axis(motion))
 
 

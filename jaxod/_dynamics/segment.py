@@ -14,7 +14,7 @@ from jax import lax
 from jaxod._dynamics import zonal
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.equinoctial import Elements, eccentric_lead, from_state, mirror
-from jaxod._dynamics.forces import Forces, accelerations
+from jaxod._dynamics.forces import THRUST, Forces, accelerations
 from jaxod._dynamics.gravity import Sky
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.least_squares import with_jacobian
@@ -112,13 +112,12 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
         # The revolution may reach beyond a short segment, whose bend and whose Sun mean nothing there.
         within = jnp.clip(sky.share(seconds), 0.0, 1.0) * sky.span
         elements = drifted(path.start, path.motion_rate, seconds, path.oblateness) + path.miss_rate * within
-        position, velocity = mirrored = zonal.osculating_state(Elements(*elements), path.oblateness)
-        pushes = accelerations(forces, mirror(mirrored, sense), within, sky)
-        _, gauss = jax.linearize(lambda velocity: jnp.stack(from_state(State(position, velocity))), velocity)
+        state = zonal.osculating_state(Elements(*elements), path.oblateness)
+        pushes = accelerations(forces, mirror(state, sense), within, sky)
         kicks = jnp.stack([jnp.stack([push.x, push.y * sense, push.z]) for push in pushes])
-        rates, strength = jax.vmap(lambda kick: gauss(Vector(*kick)))(kicks), jnp.linalg.norm(kicks, axis=1)
+        rates, strength = _gauss_rates(elements, state, kicks, path.oblateness, forces), jnp.linalg.norm(kicks, axis=1)
         to_come, weight = 1 - sky.share(within), (1 - averaging) * width / rate
-        means = jnp.stack([rates[:, 0], strength, strength * (norm(position) - EARTH_RADIUS)])
+        means = jnp.stack([rates[:, 0], strength, strength * (norm(state.position) - EARTH_RADIUS)])
         powers = jnp.stack([weight, weight * to_come, weight * to_come**2])
         return powers[:, None, None] * rates, means * (averaging * width / (2 * np.pi))
 
@@ -133,3 +132,25 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
 
     zeros = jnp.zeros((3, len(forces), 6)), jnp.zeros((3, len(forces)))
     return lax.while_loop(lambda carry: carry[0] < panels, add_panel, (jnp.float64(-_PANELS_PER_TURN), zeros))[1]
+
+
+def _gauss_rates(elements: Tensor, state: State, kicks: Tensor, oblateness: Scalar, forces: Forces) -> Tensor:
+    """(forces, 6): the rates of the elements under these accelerations.
+
+    Those of the osculating elements serve a force that has larger errors of its own. For any other they are corrected
+    to first order in J2, which gives those of the mean elements.
+    """
+
+    def of_velocity(kick: Tensor) -> Tensor:
+        return jax.jvp(lambda v: jnp.stack(from_state(State(state.position, v))), (state.velocity,), (Vector(*kick),))[
+            1
+        ]
+
+    def of_mean(rates: Tensor) -> Tensor:
+        osculating = jax.jvp(
+            lambda x: jnp.stack(from_state(zonal.osculating_state(Elements(*x), oblateness))), (elements,), (rates,)
+        )
+        return 2 * rates - osculating[1]
+
+    rows = zip(jax.vmap(of_velocity)(kicks), forces, strict=True)
+    return jnp.stack([rates if force == THRUST or force.pattern_error else of_mean(rates) for rates, force in rows])

@@ -69,7 +69,9 @@ def reweighted(
     free, declared = before.sigma > 0, np.array([force.sigma for force in forces])
     expected = _ratios(forces) @ jnp.clip(value - 2 * jnp.sqrt(variance), 0.0, 1.0)
     scale = jnp.sqrt(scale**2 + expected**2)
-    tailed = jnp.sqrt((_FREEDOM * scale**2 + (value - mean) ** 2 + variance) / (_FREEDOM - 1))
+    # Only what the tracks clearly show counts, so that their noise does not steer their own weights.
+    away = jnp.where((value - mean) ** 2 > 4 * variance, (value - mean) ** 2, variance)
+    tailed = jnp.sqrt((_FREEDOM * scale**2 + away + variance) / (_FREEDOM - 1))
     widest = _WIDEST * jnp.maximum(scale, declared)
     sigma = jnp.where(_options(forces, "heavy_tails"), jnp.minimum(tailed, widest), scale)
 
@@ -78,7 +80,8 @@ def reweighted(
     negative = positive & free & ((value / variance - mean * precision) / jnp.sqrt(by_tracks) < -3)
     sigma = jnp.where(negative, _FIRM * declared, jnp.where(positive & driven, _BESIDE_THRUST * declared, sigma))
     size = jnp.where(positive, jnp.clip(value, 0.0, 2 * widest), value)
-    load = jnp.sqrt(size**2 + variance + (mean * negative) ** 2)
+    square = jnp.where(size**2 > 9 * variance, size**2, jnp.minimum(mean**2, 2 * variance))
+    load = jnp.sqrt(square + variance + (mean * negative) ** 2)
 
     # A load matters only where its force can be seen. Only a force that could pass for thrust holds up the search.
     change, seen = sigma / jnp.where(free, before.sigma, 1.0), variance * precision < 0.5

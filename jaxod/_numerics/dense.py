@@ -1,6 +1,8 @@
 """Large linear systems, on the host."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +10,18 @@ from jaxod._numerics.ragged import Floats
 
 
 def solve_large(matrix: Floats, right: Floats) -> Floats:
-    """`numpy.linalg.solve`, on a new thread and so on a whole stack.
+    return np.asarray(_on_whole_stack(lambda: np.linalg.solve(matrix, right)), float)
+
+
+def log_determinant_large(matrix: Floats) -> float:
+    return float(_on_whole_stack(lambda: np.linalg.slogdet(matrix).logabsdet))
+
+
+def _on_whole_stack(call: Callable[[], Any]) -> Any:
+    """On a new thread.
 
     OpenBLAS needs megabytes of stack from about a hundred unknowns. Starting Java, as users of Orekit do, leaves the
     main thread one megabyte, and the process would die without a word.
     """
     with ThreadPoolExecutor(1) as thread:
-        return np.asarray(thread.submit(lambda: np.linalg.solve(matrix, right)).result(), float)
+        return thread.submit(call).result()

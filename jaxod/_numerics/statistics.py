@@ -18,7 +18,7 @@ def log_odds_of(chance: Floats | float) -> Floats:
     return np.log(chance) - np.log1p(-chance)
 
 
-def rounded_scale(scale: Tensor, ratio: float = 2**0.5) -> Tensor:
+def rounded_scale(scale: Tensor, ratio: Floats | float = 2**0.5) -> Tensor:
     """To the nearest power of `ratio`, in a kernel or on the host.
 
     An estimated scale of noise is not known better than that. Rounded, it stays the same when the data change a little,

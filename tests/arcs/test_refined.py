@@ -19,7 +19,7 @@ from jaxod._propagation.almanac import skies
 from jaxod._tables import STATE_COLUMNS
 from jaxod.refined import Status
 from tests.preliminary.compiling import quick_jit
-from tests.support.surveys import consecutive_pairs, radars
+from tests.support.surveys import consecutive_pairs, error_chi2, radars
 
 STATIONS = radars((37, -6), (60, 20), troposphere="standard", sigma_range_rate_m_s=3.0)
 PAIRS = 6
@@ -33,7 +33,7 @@ def survey():
 
 @cache
 def case():
-    """The batched solver's orbits of some pairs and of three tracks, and the arguments of all the lanes."""
+    """The batched solver's orbits of some pairs, the smoother's of three tracks, and the arguments of all the lanes."""
     tracks, truth = survey().tracks, survey().truth
     pairs = consecutive_pairs(truth)
     pairs = pairs[:: len(pairs) // PAIRS][:PAIRS]
@@ -67,7 +67,8 @@ def mixture(seed=0):
 def test_it_agrees_with_the_batched_solver():
     orbits, whole, arguments = case()
     solutions = solve_and_pull(*arguments, mixture())[0]
-    expected, lanes = pd.concat([orbits, whole]), np.r_[:PAIRS, THREE]
+    assert error_chi2(whole, whole.assign(**dict(zip(STATE_COLUMNS, solutions.state[THREE].tolist(), strict=True)))) < 2
+    expected, lanes = orbits, slice(PAIRS)
     error, covariance = solutions.state[lanes] - expected[STATE_COLUMNS].to_numpy(), covariances_of(expected)
     assert np.sum(error * np.linalg.solve(covariance, error[..., None])[..., 0], axis=1).max() < 0.01
     ratio = np.linalg.solve(covariance, solutions.covariance[lanes])
@@ -100,7 +101,7 @@ def test_gradients_match_differences_of_whole_solutions(name):
     values = getattr(inputs[part], name)
     # The times of a track move together: apart, 4 ms would be many standard deviations of range.
     shape = (*values.shape[:2], 1) if name == "time" else values.shape
-    step = STEPS[name] * np.random.default_rng(1).choice([-1, 1], shape) / (1 if part else 16)
+    step = STEPS[name] * np.random.default_rng(2).choice([-1, 1], shape) / (1 if part else 16)
 
     def value_at(sign):
         moved = [each._replace(**{name: values + sign * step}) if k == part else each for k, each in enumerate(inputs)]

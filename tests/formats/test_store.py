@@ -74,7 +74,7 @@ def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):
 
 def test_any_missing_cut_or_altered_file_is_named(folder):
     paths = sorted((folder / "store").iterdir())
-    assert len(paths) == 16
+    assert len(paths) == 19
     for path in paths:
         whole = path.read_bytes()
         for content in (None, b"", whole[:-9], whole[:1] + b"\xff" + whole[2:]):
@@ -88,7 +88,9 @@ def test_any_missing_cut_or_altered_file_is_named(folder):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 3, "sha256": None}, "newer jaxod wrote this, in format version 3"),
+        ({"version": 4, "sha256": None}, "newer jaxod wrote this, in format version 4"),
+        ({"settings": {"clutter_density": -1}}, "damaged: its settings"),
+        ({"declared": None}, "damaged: its settings or its declared names"),
         ({"version": "1"}, "damaged"),
         ({"version": 0}, "damaged"),
         ({"sha256": {}}, "damaged"),

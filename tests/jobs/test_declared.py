@@ -97,8 +97,9 @@ def test_one_that_is_needed_and_missing_is_named(tmp_path):
 
 
 def test_a_force_can_be_added_to_a_result_that_lacks_it():
-    first, second = by_day(survey().tracks)[:2]
-    later = jaxod.link(second, survey().stations, known=jaxod.link(first, survey().stations), **OWN)
+    *earlier, last = by_day(survey().tracks)
+    morning = last[last.groupby("track")["time"].transform("min") < "2024-03-03T04"]
+    later = jaxod.link(morning, survey().stations, known=jaxod.link(pd.concat(earlier), survey().stations), **OWN)
     fitted = later.objects["change"] != "unchanged"
     assert later.objects["lift"].notna().equals(fitted) and not fitted.all()
     assert (abs(later.objects["lift"]) < 4 * later.objects["sigma_lift"])[fitted].all()

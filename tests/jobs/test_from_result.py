@@ -21,7 +21,7 @@ from tests.support.surveys import consecutive_pairs, radars
 
 STATIONS = radars((37, -6), (60, 20), troposphere="standard")
 STORED = Path(__file__).parent / "stored-version-2" / "full"
-OBJECTS, TRACKS = 24, 30  # every problem here is padded to these, so that one program serves
+OBJECTS, TRACKS = 24, 40  # every problem here is padded to these, so that one program serves
 
 
 @quick_jit

@@ -24,7 +24,7 @@ EVERYTHING = {"oem": True, "tle": True, "omm": True, "span_hours": 2}
 
 @pytest.fixture(autouse=True)
 def quick_ephemeris(monkeypatch):
-    monkeypatch.setattr(saving, "_forecast", lambda _: SimpleNamespace(ephemeris=j2_ephemeris))
+    monkeypatch.setattr(saving, "_ephemerides", lambda *_: SimpleNamespace(ephemeris=j2_ephemeris))
 
 
 def names(folder):
@@ -94,7 +94,7 @@ def test_empty_tables_of_no_particular_type_are_saved(tmp_path):
 
 def test_a_missing_element_set_is_reported(tmp_path, monkeypatch):
     fallen = SimpleNamespace(ephemeris=lambda rows, offsets: np.full((1, len(offsets), 6), np.nan))
-    monkeypatch.setattr(saving, "_forecast", lambda _: fallen)
+    monkeypatch.setattr(saving, "_ephemerides", lambda *_: fallen)
     with pytest.warns(InputWarning, match="1 of the objects have no element set"):
         save(made_up_linkage(1), tmp_path, tle=True)
     assert pd.read_csv(tmp_path / "sgp4_fits.csv").status.tolist() == ["reentry"]
