@@ -7,7 +7,17 @@ import pandas as pd
 from jaxod._arcs.comparison import compare_all, exact
 from jaxod._arcs.fit import Fit, freedom
 from jaxod._arcs.force_model import ForceModel
-from jaxod._arcs.orbit import DRAG_FREEDOM, KEPLER, Dynamics, Orbit, drag_loss, drag_prior, state_of, straying
+from jaxod._arcs.orbit import (
+    DRAG_FREEDOM,
+    KEPLER,
+    Dynamics,
+    Orbit,
+    drag_loss,
+    drag_prior,
+    state_and_slopes,
+    states_and_slopes,
+    straying,
+)
 from jaxod._dynamics import zonal
 from jaxod._dynamics.classical import classical_elements
 from jaxod._dynamics.equinoctial import from_state, mirror, sense_of
@@ -43,11 +53,20 @@ def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, 
 
 def cartesian(elements: Tensor, sense: Scalar, covariance: Tensor, dynamics: Dynamics) -> tuple[Tensor, Tensor]:
     """The state of mean elements that have this covariance, and its own."""
+    state, slopes = state_and_slopes(elements, sense, dynamics.oblateness)
+    return state, state_covariance(elements, covariance, state, slopes)
+
+
+def state_covariance(elements: Tensor, covariance: Tensor, state: Tensor, slopes: Tensor) -> Tensor:
+    """That covariance, given `state_and_slopes`."""
     covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (curving(covariance) * elements[0]) ** 2
-    state, jacobian = with_jacobian(
-        lambda elements: jnp.stack(state_of(elements, sense, dynamics).components), elements
-    )
-    return state, _with_swings(jacobian @ covariance @ jacobian.T, state)
+    return _with_swings(slopes @ covariance @ slopes.T, state)
+
+
+def cartesian_rows(elements: Floats, sense: Floats, covariance: Floats, oblateness: Floats) -> tuple[Floats, Floats]:
+    """`cartesian`, row by row."""
+    states, slopes = states_and_slopes(elements, sense, oblateness)
+    return states, _state_covariance(elements, covariance, states, slopes)
 
 
 def _with_drag_tails(orbit: Orbit, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
@@ -83,7 +102,7 @@ def average(state: Tensor, covariance: Tensor, drag: Tensor, dynamics: Dynamics)
     return sense, jnp.concatenate([elements, speed_up[:1]]), covariance
 
 
-_osculate, average_all, cartesian_all = Batched(osculate), Batched(average), Batched(cartesian)
+_osculate, average_all, _state_covariance = Batched(osculate), Batched(average), Batched(state_covariance)
 
 
 def fit_columns(fit: Fit, sizes: Indices, at_epoch: Track, dynamics: Dynamics, model: ForceModel) -> pd.DataFrame:

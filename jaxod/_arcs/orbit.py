@@ -73,7 +73,19 @@ def state_at(parameters: Tensor, sense: Scalar, seconds: Scalar, correction: Ten
     return jnp.stack(state_of(elements_after(parameters, seconds, dynamics) + correction, sense, dynamics).components)
 
 
+def state_and_slopes(elements: Tensor, sense: Scalar, oblateness: Scalar) -> tuple[Tensor, Tensor]:
+    """The osculating state of six mean elements, and its derivatives by them."""
+    theory = ZONAL._replace(oblateness=oblateness)
+    return with_jacobian(lambda x: jnp.stack(state_of(x, sense, theory).components), elements)
+
+
+def mean_of(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
+    """The mean elements of a state, to a millimetre: an error in the mean motion adds up from segment to segment."""
+    return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness, passes=3))
+
+
 move_all, states_at = Batched(moved), Batched(state_at)
+states_and_slopes, means_of = Batched(state_and_slopes), Batched(mean_of)
 
 
 def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:

@@ -2,20 +2,15 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxod._arcs.fit import Fit, fit_orbits
-from jaxod._arcs.orbit import Dynamics, Orbit
+from jaxod._arcs.orbit import Dynamics, Orbit, means_of
 from jaxod._arcs.screen import Match
 from jaxod._arcs.track_set import TrackSet
-from jaxod._dynamics import zonal
-from jaxod._dynamics.equinoctial import mirror
-from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._preliminary.search import infang_roots
 
 _LEAD_OVER_RIVAL = 1.0  # log odds over the next best number of revolutions
@@ -59,13 +54,6 @@ def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynam
     return Pairings(pair, fit, fit.chi2 < chi2_limit(6, tracks.settings.pair_rejection_probability))
 
 
-def _mean_elements(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
-    return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness))
-
-
-_mean_elements_of_each = Batched(_mean_elements)
-
-
 def _roots_near(
     guess: Orbit, tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics
 ) -> tuple[Indices, Floats]:
@@ -77,7 +65,7 @@ def _roots_near(
     roots = infang_roots(*ends, dynamics="j2" if dynamics.oblateness else "kepler", revolutions=turns)
     pair, best = np.unique(roots.pair, return_index=True)
     rooted = apart[pair]
-    elements = _mean_elements_of_each(roots.state[best], guess.sense[rooted], dynamics.oblateness)
+    elements = means_of(roots.state[best], guess.sense[rooted], dynamics.oblateness)
     near = np.abs(elements[:, 0] - guess.parameters[rooted, 0]) * gap[rooted] < 1
     return rooted[near], elements[near]
 

@@ -24,6 +24,7 @@ REVOLUTION = 6000.0  # s; over less than one, a change of the mean motion shows 
 # Nodes of the quadrature come in panels. So many follow the shadow's edge, and the perigee of a Molniya orbit.
 _PANEL, _PANELS_PER_TURN = 8, 4
 _MOST_PANELS = 100_000
+_AVERAGED_PANELS = 12  # over so many, a broken revolution hardly moves a mean
 
 
 class Path(NamedTuple):
@@ -47,7 +48,7 @@ class Segment(NamedTuple):
     transition: Tensor
     # (2, forces, 6): the change at the end for a coefficient of one, and for one that falls evenly from 1 to -1.
     responses: Tensor
-    # These are of each force for a coefficient of one, on average over a revolution.
+    # These are of each force for a coefficient of one, on average around the orbit.
     motion_rate: Tensor  # rad/s²
     strength: Tensor  # km/s²
     height: Scalar  # km; where the atmospheric forces act
@@ -83,13 +84,13 @@ def segment(start: Tensor, end: Tensor, sense: Scalar, oblateness: Scalar, sky: 
 
 
 def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Tensor, Tensor]:
-    """The midpoint rule, over the segment and then over one revolution from its middle.
+    """The midpoint rule, over the segment; and for a short one's means, over a revolution about its middle.
 
     Its variable is to the eccentric anomaly as that is to the mean one, so the nodes crowd at perigee.
 
     Returns:
         (3, forces, 6): the integrals of the elements' rates, times the share still to come to the powers 0, 1 and 2.
-        (3, forces): the revolution's means of the mean motion's rate, the acceleration, and that times the height.
+        (3, forces): the means of the mean motion's rate, the acceleration, and that times the height.
     """
     _, ex, ey, *_, longitude = path.start
     rate = zonal.rates_of(Elements(*path.start), path.oblateness).anomaly + path.miss_rate[5]
@@ -103,6 +104,7 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
     first, last = lax.fori_loop(0, 2, lambda _, angle: angle + eccentric_lead(*e_cos_and_sin(angle)), ends)
     panels = jnp.ceil(jnp.abs(last - first) * _PANELS_PER_TURN / (2 * np.pi))
     panels = jnp.where(panels < _MOST_PANELS, panels, 0.0)  # also for NaN
+    short = panels < _AVERAGED_PANELS
 
     def at_node(angle: Scalar, width: Scalar, averaging: Scalar) -> tuple[Tensor, Tensor]:
         for _ in range(2):
@@ -119,7 +121,9 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
         to_come, weight = 1 - sky.share(within), (1 - averaging) * width / rate
         means = jnp.stack([rates[:, 0], strength, strength * (norm(state.position) - EARTH_RADIUS)])
         powers = jnp.stack([weight, weight * to_come, weight * to_come**2])
-        return powers[:, None, None] * rates, means * (averaging * width / (2 * np.pi))
+        return powers[:, None, None] * rates, means * jnp.where(
+            short, averaging * width / (2 * np.pi), weight * sky.share(1.0)
+        )
 
     def add_panel(carry: tuple[Scalar, tuple[Tensor, Tensor]]) -> tuple[Scalar, tuple[Tensor, Tensor]]:
         number, totals = carry
@@ -131,7 +135,7 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
         return number + 1, jax.tree.map(lambda total, part: total + part.sum(axis=0), totals, parts)
 
     zeros = jnp.zeros((3, len(forces), 6)), jnp.zeros((3, len(forces)))
-    return lax.while_loop(lambda carry: carry[0] < panels, add_panel, (jnp.float64(-_PANELS_PER_TURN), zeros))[1]
+    return lax.while_loop(lambda carry: carry[0] < panels, add_panel, (-1.0 * _PANELS_PER_TURN * short, zeros))[1]
 
 
 def _gauss_rates(elements: Tensor, state: State, kicks: Tensor, oblateness: Scalar, forces: Forces) -> Tensor:

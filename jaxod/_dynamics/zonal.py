@@ -7,6 +7,7 @@ Mean elements drift under J2, J2², J3 and J4, and the first-order periodic term
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 
 from jaxod._dynamics.constants import EARTH_RADIUS, J2, J3, J4, MU
 from jaxod._dynamics.equinoctial import Elements, Polar, from_state, semimajor_axis, to_polar
@@ -86,8 +87,10 @@ def osculating_state(mean: Elements, oblateness: Scalar = 1.0) -> State:
 
 def mean_elements(state: State, oblateness: Scalar = 1.0, passes: int = 1) -> Elements:
     """The inverse of `osculating_state`. One pass is good to tens of metres, and each further one gains 300 times."""
-    mean = target = from_state(state)
-    for _ in range(passes):
+    target = from_state(state)
+
+    def improved(_: Scalar, mean: Elements) -> Elements:
         made = from_state(osculating_state(mean, oblateness))
-        mean = Elements(*(m + wrap(t - o) for m, t, o in zip(mean, target, made, strict=True)))
-    return mean
+        return Elements(*(m + wrap(t - o) for m, t, o in zip(mean, target, made, strict=True)))
+
+    return improved(0, target) if passes == 1 else lax.fori_loop(0, passes, improved, target)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.fit import log_volume_of_elements
-from jaxod._arcs.orbit import ZONAL, state_of
+from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.constants import EARTH_SPIN
 from jaxod._dynamics.short_arc import coasted_state, gravity
 from jaxod._estimation.model import Model
@@ -136,12 +136,9 @@ def point_equations(
 
 
 def track_view(
-    elements: Tensor, sense: Scalar, oblateness: Scalar, radar: Radar, earth: Earth, seconds: Scalar
+    state: Tensor, by_elements: Tensor, radar: Radar, earth: Earth, seconds: Scalar
 ) -> tuple[View, Tensor, Tensor]:
     """Coordinates centred on an orbit's state, `seconds` after `earth`, and their derivatives by the mean elements."""
-    state, by_elements = with_jacobian(
-        lambda x: jnp.stack(state_of(x, sense, ZONAL._replace(oblateness=oblateness)).components), elements
-    )
     site = station_frame(radar, earth, seconds)[0]
     view = View.towards(State.of(state), State(site, spin(site)))
     coordinates, by_state = with_jacobian(lambda x: to_coordinates(State.of(x), view), state)
@@ -206,7 +203,7 @@ def equations(
     (runs, echo, earth, measured, _, epoch, station, sender, sites), owner = points, points.runs.owner
     since_first = epoch - echo.time[runs.starts]
     view, coordinates, slopes = _track_view(
-        elements, sense, oblateness, take(sites, station), take(earth, runs.starts), since_first
+        *states_and_slopes(elements, sense, oblateness), take(sites, station), take(earth, runs.starts), since_first
     )
     clock = coefficients[owner, TIME]
     seconds = echo.time - epoch[owner] - clock

@@ -7,7 +7,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import state_columns, states_of
+from jaxod._arcs.columns import cartesian_rows, state_columns, states_of
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.model import model_of_result
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
@@ -20,7 +20,6 @@ from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import slices
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides
-from jaxod._results.views import cartesian_rows
 from jaxod._tables import Linkage
 
 _FURTHEST_DAYS = 366

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._arcs.columns import cartesian_all
+from jaxod._arcs.columns import cartesian_rows
 from jaxod._arcs.orbit import ZONAL, Orbit, states_at
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.forecast import Forecast
@@ -99,7 +99,7 @@ def _paths(objects: Trajectories, nodes: Indices, instant: float, model: Model) 
     forecast = Forecast(objects, model.forces, model.density)
     asked = forecast.at_nodes(nodes), np.arange(len(nodes)), np.full(len(nodes), instant)
     states = forecast.states_from(*asked)
-    covariance = cartesian_all(*forecast.uncertainty_from(*asked, states)[:3], ZONAL)[1]
+    covariance = cartesian_rows(*forecast.uncertainty_from(*asked, states))[1]
     return _Paths(states, covariance[:, :3, :3] + _PARENT_SIZE**2 * np.eye(3))
 
 

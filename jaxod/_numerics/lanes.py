@@ -9,7 +9,7 @@ same in all lanes keeps a last axis of length one.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -40,6 +40,7 @@ _ELEMENTWISE = {
 }
 _SLOW = {"div", "sqrt", "rsqrt", "exp", "log", "log1p", "pow", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"}
 _VIEWS = {"slice", "squeeze", "reshape", "broadcast_in_dim", "transpose", "split", "unstack"}
+_MERGED = _ELEMENTWISE | _VIEWS | {"concatenate", "stack", "dot_general", "reduce_sum", "iota"}
 
 
 Fence = Callable[[Any], Any]  # gives the same arrays, which XLA must store
@@ -99,28 +100,44 @@ def _type(atom: Any) -> Any:
     return atom.aval
 
 
-def _constant(value: Any, atom: Any) -> _Value:
-    return _Value((value if isinstance(value, Array) else np.asarray(value, _type(atom).dtype))[..., None])
+class _Trace:
+    """The operations of a function and of all that it calls. Each is made once: XLA cannot merge them past a fence."""
 
+    def __init__(self) -> None:
+        self.steps: list[_Step] = []
+        self._made: dict[Hashable, list[_Value]] = {}
 
-def _inline(traced: ClosedJaxpr, inputs: Sequence[_Value], steps: list[_Step]) -> list[_Value]:
-    """Append the operations of `traced`, and of all that it calls, to `steps`; return its outputs."""
-    jaxpr = traced.jaxpr
-    values = dict(zip(jaxpr.invars, inputs, strict=True))
-    values |= {name: _constant(c, name) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
+    def inline(self, traced: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
+        """Append the operations of `traced`, and return its outputs."""
+        jaxpr = traced.jaxpr
+        values = dict(zip(jaxpr.invars, inputs, strict=True))
+        values |= {name: self._constant(c, name) for name, c in zip(jaxpr.constvars, traced.consts, strict=True)}
 
-    def read(atom: Any) -> _Value:
-        return _constant(atom.val, atom) if hasattr(atom, "val") else values[atom]
+        def read(atom: Any) -> _Value:
+            return self._constant(atom.val, atom) if hasattr(atom, "val") else values[atom]
 
-    for operation in jaxpr.eqns:
-        operands = [read(atom) for atom in operation.invars]
-        if operation.primitive.name in _CALLS:
-            results = _inline(operation.params[_CALLS[operation.primitive.name]], operands, steps)
-        else:
-            results = [_Value() for _ in operation.outvars]
-            steps.append((operation, operands, results))
-        values.update(zip(operation.outvars, results, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
+        for operation in jaxpr.eqns:
+            operands = [read(atom) for atom in operation.invars]
+            if operation.primitive.name in _CALLS:
+                results = self.inline(operation.params[_CALLS[operation.primitive.name]], operands)
+            else:
+                results = self._apply(operation, operands)
+            values.update(zip(operation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _constant(self, value: Any, atom: Any) -> _Value:
+        if isinstance(value, jax.core.Tracer):
+            return _Value(value[..., None])
+        array = np.asarray(value, _type(atom).dtype)
+        return self._made.setdefault((array.dtype, array.shape, array.tobytes()), [_Value(array[..., None])])[0]
+
+    def _apply(self, operation: JaxprEqn, operands: list[_Value]) -> list[_Value]:
+        fresh = results = [_Value() for _ in operation.outvars]
+        if operation.primitive.name in _MERGED:
+            results = self._made.setdefault((operation.primitive, repr(operation.params), *operands), fresh)
+        if results is fresh:
+            self.steps.append((operation, operands, results))
+        return results
 
 
 def _needed(steps: list[_Step], outputs: list[_Value]) -> list[_Step]:
@@ -139,9 +156,9 @@ def _needed(steps: list[_Step], outputs: list[_Value]) -> list[_Step]:
 
 
 def _replay(traced: ClosedJaxpr, arrays: Sequence[Array], fence: Fence) -> list[Array]:
-    steps: list[_Step] = []
-    outputs = _inline(traced, [_Value(array) for array in arrays], steps)
-    for operation, operands, results in _needed(steps, outputs):
+    trace = _Trace()
+    outputs = trace.inline(traced, [_Value(array) for array in arrays])
+    for operation, operands, results in _needed(trace.steps, outputs):
         name = operation.primitive.name
         rule = _elementwise if name in _ELEMENTWISE else _RULES.get(name, _by_vmap)
         given = [operand.array for operand in operands]

@@ -1,27 +1,14 @@
 """Rows of mean elements: to and from states, and their sizes."""
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import ZONAL, states_at
-from jaxod._dynamics import zonal
+from jaxod._arcs.orbit import ZONAL, means_of, states_at
 from jaxod._dynamics.constants import MU
-from jaxod._dynamics.equinoctial import mirror
-from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Scalar, State, Tensor
-
-
-def mean_of(state: Tensor, sense: Scalar, oblateness: Scalar) -> Tensor:
-    """To a millimetre, since an error in the mean motion adds up from segment to segment."""
-    return jnp.stack(zonal.mean_elements(mirror(State.of(state), sense), oblateness, passes=3))
-
-
-_mean_of = Batched(mean_of)
 
 
 def mean_elements(states: Floats, sense: Floats, oblateness: Floats | float = 1.0) -> Floats:
-    return np.asarray(_mean_of(states, sense, oblateness))
+    return np.asarray(means_of(states, sense, oblateness))
 
 
 def osculating(elements: Floats, sense: Floats, oblateness: Floats | float = 1.0) -> Floats:

@@ -17,7 +17,8 @@ _LONGEST_STEP = 900.0  # s
 _AT_ONCE = 16_384
 _NO_COEFFICIENTS = Coefficients(None, None, None)
 
-_integrate = Batched(integrate, NARROW)
+# Gravity alone is flown for whole catalogues. A forecast may be of a few objects for a year, and waits for each step.
+_integrate_gravity, _integrate = Batched(integrate, 2 * NARROW), Batched(integrate, NARROW // 2)
 
 
 def propagate(
@@ -45,7 +46,11 @@ def propagate(
     def flown(states: Floats, lane: Indices, start: Floats, span: Floats, steps: Indices) -> Floats:
         own = take(coefficients, lane), skies(start, span, frame[lane])
         log_density = profiles(start[:, None] + np.outer(span, DENSITY_TIMES))
-        return np.asarray(_integrate(states, steps, *own, log_density, forces=forces, integrator=integrator))
+        return np.asarray(
+            (_integrate if forces else _integrate_gravity)(
+                states, steps, *own, log_density, forces=forces, integrator=integrator
+            )
+        )
 
     # March in whole steps, noting the one nearest to each wanted time; then step from there.
     nearest = np.round((times - epoch[lane]) / step[lane]).astype(np.int64)

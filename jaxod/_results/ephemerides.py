@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.columns import cartesian_rows
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model, oblateness_of
 from jaxod._measurements import frames
@@ -14,7 +15,6 @@ from jaxod._measurements.time import seconds_of
 from jaxod._measurements.visibility import Motion, Paths
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._results.restoring import trajectories_of
-from jaxod._results.views import cartesian_rows
 from jaxod._tables import Linkage
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import cartesian_all, state_columns
-from jaxod._arcs.orbit import ZONAL
+from jaxod._arcs.columns import cartesian_rows, state_columns
 from jaxod._dynamics import egm96, forces
 from jaxod._dynamics.density import HEIGHTS, DensityCorrection
 from jaxod._dynamics.forces import Forces
@@ -13,7 +12,6 @@ from jaxod._estimation.model import FULL, GRAVITY, oblateness_of, selectors
 from jaxod._estimation.trajectory import Fits
 from jaxod._measurements import time
 from jaxod._numerics.linear import diagonal
-from jaxod._numerics.ragged import Floats
 
 # The column of each built-in force's coefficient, and how many of its units make one.
 COEFFICIENT_COLUMNS = [("thrust_m_s2", 1e3), ("drag_m2_kg", 1.0), ("sunlight_m2_kg", 1.0)]
@@ -22,11 +20,6 @@ COEFFICIENT_COLUMNS = [("thrust_m_s2", 1e3), ("drag_m2_kg", 1.0), ("sunlight_m2_
 def declared(model_forces: Forces) -> list[tuple[int, str]]:
     """The places and the names of the user's own forces."""
     return [(k, force.name) for k, force in enumerate(model_forces) if force not in forces.BUILT_IN]
-
-
-def cartesian_rows(elements: Floats, sense: Floats, covariance: Floats, oblateness: Floats) -> tuple[Floats, Floats]:
-    """The states of rows of mean elements that have this covariance, and their own."""
-    return cartesian_all(elements, sense, covariance, ZONAL._replace(oblateness=oblateness))  # type: ignore[arg-type]
 
 
 def orbit_columns(fits: Fits, model_forces: Forces) -> pd.DataFrame:
