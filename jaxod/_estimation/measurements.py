@@ -78,9 +78,7 @@ class Information(NamedTuple):
     residual: Tensor
     errors: Tensor
     rank: Scalar  # how many of the rows say anything
-    log_clutter: (
-        Scalar  # the density of others' tracks here, on the scale where a perfect prediction has a density of 1
-    )
+    log_clutter: Scalar  # the density of others' tracks here, where a perfect prediction has a density of 1
 
 
 def residuals(state: Tensor, effect: Tensor, echo: Echo, receiver: Radar, sender: Radar, at: Geometry) -> Tensor:
@@ -148,8 +146,8 @@ def track_view(
 def condensed(normals: Tensor, counts: Tensor, coordinates: Tensor, slopes: Tensor) -> tuple[Information, Tensor]:
     """A track's information for a clutter density of one, from the normal equations of each of its four measurements.
 
-    A channel that clearly scatters more than its station's noise counts for less, and so does a very long pass. Also returns
-    the (4, 6, 6) matrices that turn each measurement's Jᵀr into the information's residual.
+    A channel that clearly scatters more than its station's noise counts for less, and so does a very long pass.
+    Also returns the (4, 6, 6) matrices that turn each measurement's Jᵀr into the information's residual.
     """
 
     def inverse_root(normal: Tensor) -> Tensor:

@@ -68,7 +68,8 @@ def test_forecasts_and_later_runs_carry_them_on(tmp_path):
         result.tracks.merge(simulated.truth, on="track", suffixes=("", "_true")).groupby("object_true")["object"].last()
     )
     for _, true in simulated.truth.sort_values("epoch").tail(3).iterrows():
-        state = jaxod.propagate(tmp_path, true["epoch"], forces=[LIFT]).query("object == @owner[@true.object]")
+        state = jaxod.propagate(tmp_path, true["epoch"], forces=[LIFT])
+        state = state[state["object"] == owner[true["object"]]]
         assert error_chi2(state, true.to_frame().T) < 25 and np.trace(covariances_of(state)[0, :3, :3]) < 3**2
     with_lobes, without = (jaxod.predict(tmp_path, *given, station="R0", **OWN) for given in ([], [simulated.stations]))
     expected = result.radars["lobes"][0] * np.sin(2 * np.radians(without["rise_azimuth_deg"]))

@@ -101,7 +101,9 @@ def test_a_saved_result_with_burns_and_biases_is_solved_again_over_two_runs(dyna
 def test_objects_that_rest_on_element_sets_are_solved_again(tmp_path):
     jaxod.save(trusted(), tmp_path, tle=True)
     last = trusted().tracks.sort_values("epoch").groupby("object").tail(1)["track"]
-    result = jaxod.link(survey().tracks.query("track in @last"), survey().stations, known=tmp_path / "objects.tle")
+    result = jaxod.link(
+        survey().tracks[survey().tracks["track"].isin(last)], survey().stations, known=tmp_path / "objects.tle"
+    )
     assert len(result.objects) > 8 and result.objects["tracks"].max() == 1
     chosen = result.objects[::-2]
     assert_gives(solved(*refined.from_result(result, chosen["object"]))[0], chosen)
