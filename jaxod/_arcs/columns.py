@@ -14,9 +14,9 @@ from jaxod._arcs.orbit import (
     Orbit,
     drag_loss,
     drag_prior,
+    model_sigmas,
     state_and_slopes,
     states_and_slopes,
-    straying,
 )
 from jaxod._dynamics import zonal
 from jaxod._dynamics.classical import classical_elements
@@ -38,15 +38,15 @@ _ROWS, _COLUMNS = np.tril_indices(6)
 def osculate(orbit: Orbit, normal: Tensor, dynamics: Dynamics) -> tuple[Tensor, Tensor, Tensor]:
     """The state, its covariance, and Cd·A/m with its standard deviation, at the epoch of one of the fit's tracks.
 
-    At that track the object has strayed from the model. That adds to the error, except for the share that the fit
+    At that track the object has departed from the model. That adds to the error, except for the share that the fit
     followed; `normal`, the track's normal equations, says how large that share is.
     """
     fitted, unit = _with_drag_tails(orbit, dynamics)
-    strays = straying(orbit.parameters, 0.0, dynamics) ** 2
-    followed = orbit.covariance[:6] @ normal[:7, :6] * strays
+    variances = model_sigmas(orbit.parameters, 0.0, dynamics) ** 2
+    followed = orbit.covariance[:6] @ normal[:7, :6] * variances
     # That difference cancels to the radar's own noise, but no model is better than the two-body one's decimetre.
-    least = straying(orbit.parameters, 0.0, KEPLER) ** 2
-    covariance = fitted[:6, :6] + jnp.eye(6) * (strays + least) - followed - followed.T
+    least = model_sigmas(orbit.parameters, 0.0, KEPLER) ** 2
+    covariance = fitted[:6, :6] + jnp.eye(6) * (variances + least) - followed - followed.T
     drag = jnp.stack([orbit.parameters[6], jnp.sqrt(fitted[6, 6])]) / unit
     return *cartesian(orbit.parameters[:6], orbit.sense, covariance, dynamics), drag
 

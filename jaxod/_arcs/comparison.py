@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, state_of, straying
+from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, model_sigmas, state_of
 from jaxod._dynamics.equinoctial import Elements, mean_longitude, radius_towards
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
@@ -23,7 +23,7 @@ class Comparison(NamedTuple):
 
     normal: Tensor  # [J r]ᵀ[J r], whitened; its last entry is χ²
     log_odds: Tensor  # that a perfect match would not be chance
-    strayed: Tensor  # the change of the elements that is best put down to what the dynamics leave out
+    model_error: Tensor  # the change of the elements that is best put down to what the dynamics leave out
 
 
 def linearise(
@@ -43,9 +43,9 @@ def linearise(
     if track.reading is not None:  # what is not measured always fits, with a density of 1
         residual, design = jnp.where(measured > 0, residual, 0.0), jnp.where(measured[:, None] > 0, design, 0.0)
         covariance = covariance * measured * measured[:, None] + jnp.eye(6) * (1 - measured) / (2 * np.pi)
-    strays = straying(orbit.parameters, seconds, dynamics)
-    doubt = transition @ orbit.covariance @ transition.T + jnp.eye(6) * strays**2
-    return residual, covariance + design @ doubt @ design.T, design, transition
+    sigmas = model_sigmas(orbit.parameters, seconds, dynamics)
+    predicted = transition @ orbit.covariance @ transition.T + jnp.eye(6) * sigmas**2
+    return residual, covariance + design @ predicted @ design.T, design, transition
 
 
 def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) -> Comparison:
@@ -59,8 +59,8 @@ def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) 
     whitened, log_determinant = whiten(covariance, columns)
     equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
     log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - as_measured(track)[3]
-    strays = straying(orbit.parameters, track.epoch - orbit.epoch, dynamics)
-    return Comparison(equations.T @ equations, log_odds, strays**2 * (whitened[:, 6] @ whitened[:, :6]))
+    sigmas = model_sigmas(orbit.parameters, track.epoch - orbit.epoch, dynamics)
+    return Comparison(equations.T @ equations, log_odds, sigmas**2 * (whitened[:, 6] @ whitened[:, :6]))
 
 
 def updated(orbit: Orbit, normal: Tensor) -> Orbit:

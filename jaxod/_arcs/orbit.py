@@ -28,10 +28,10 @@ class Orbit(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """A model of motion, and how far a real object strays from it at any one track, in km."""
+    """A model of motion, and the standard deviations of its errors at any one track, in km."""
 
     oblateness: float
-    air: float
+    drag: float  # a factor on the prior of the ballistic coefficient
     size: float
     shape: float
     plane: float
@@ -41,9 +41,9 @@ class Dynamics(NamedTuple):
 
 
 # The frame of date turns by up to 0.1″ a day, so even a two-body orbit drifts in it by metres.
-KEPLER = Dynamics(oblateness=0.0, air=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.002)
+KEPLER = Dynamics(oblateness=0.0, drag=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.002)
 # What is left is mostly the Earth's tesseral harmonics.
-ZONAL = Dynamics(oblateness=1.0, air=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
+ZONAL = Dynamics(oblateness=1.0, drag=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
 DRIVEN = ZONAL._replace(climb=3.0)
 
 
@@ -88,7 +88,7 @@ move_all, states_at = Batched(moved), Batched(state_at)
 states_and_slopes, means_of = Batched(state_and_slopes), Batched(mean_of)
 
 
-def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
+def model_sigmas(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
     """The standard deviations of the real mean elements about the modelled ones, `seconds` from the epoch."""
     motion, _, _, ix, iy, *_ = parameters
     a = semimajor_axis(motion)
@@ -100,7 +100,7 @@ def straying(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
 
 
 def _drag_variance(parameters: Tensor, seconds: Scalar) -> Tensor:
-    """The part of `straying`, squared, that comes from drag not being constant."""
+    """The part of `model_sigmas`, squared, that comes from drag not being constant."""
     motion, ex, ey, *_, speed_up = parameters
     gain = speed_up * seconds
     size, shape = (
@@ -114,7 +114,7 @@ def drag_prior(parameters: Tensor, dynamics: Dynamics) -> tuple[Scalar, Scalar, 
     """The centre and the scale of the speed-up before any is measured, and its value for 1 m²/kg."""
     unit = unit_speed_up(Elements(*parameters[:6]))
     thrust = 1.5 * dynamics.climb / DAY / semimajor_axis(parameters[0])
-    return dynamics.air * TYPICAL_DRAG * unit, dynamics.air * DRAG_SPREAD * unit + thrust, unit
+    return dynamics.drag * TYPICAL_DRAG * unit, dynamics.drag * DRAG_SPREAD * unit + thrust, unit
 
 
 def drag_loss(pull: Scalar) -> tuple[Scalar, Scalar]:

@@ -49,8 +49,8 @@ def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynam
     start = guess._replace(parameters=merged.copy())
     start.parameters[rooted, :6] = roots
     fit = fit_from(start, np.arange(len(pair)))
-    if len(astray := rooted[~fit.converged[rooted]]):
-        put(fit, astray, fit_from(guess, astray))
+    if len(failed := rooted[~fit.converged[rooted]]):
+        put(fit, failed, fit_from(guess, failed))
     return Pairings(pair, fit, fit.chi2 < chi2_limit(6, tracks.settings.pair_rejection_probability))
 
 

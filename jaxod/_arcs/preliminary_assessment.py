@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics, drag_prior, elements_after, state_of, straying
+from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics, drag_prior, elements_after, model_sigmas, state_of
 from jaxod._dynamics.equinoctial import Elements, mirror, semimajor_axis, sense_of, to_polar
 from jaxod._dynamics.short_arc import gravity
 from jaxod._errors import require_choice
@@ -78,10 +78,10 @@ def _expanded(view: View, seconds: Scalar, start: Array, sense: Scalar, theory: 
 def _theory_error(slope: Array, own_slope: Array, elements: Array, seconds: Scalar, theory: Dynamics) -> Array:
     """Columns of the independent errors that the theory makes in values at the second track, given `_expanded`.
 
-    The object strays from the theory at each of the two tracks, and has drag, which a root has not.
+    The object departs from the theory at each of the two tracks, and has drag, which a root has not.
     """
     parameters = jnp.append(elements, 0.0)
-    early, late = (straying(parameters, after, theory) for after in (0.0, seconds))
+    early, late = (model_sigmas(parameters, after, theory) for after in (0.0, seconds))
     most = 1.5 * _MOST_DECAY / semimajor_axis(elements[0])
     gain = jnp.clip(jnp.hypot(*drag_prior(parameters, theory)[:2]) * seconds, -most, most) * elements[0]  # of motion
     drag = (own_slope[:, :1] + own_slope[:, 5:] * seconds / 2) * gain
@@ -103,11 +103,11 @@ def assessment(state: Array, delta: Array, first: Measured, second: Measured, th
     states = Expansion(*(part[0, 5:] for part in both))
 
     # The noise of the six range values, and then of the four angles.
-    strayed = _theory_error(both.slope[1, :5], own_slopes[1, :5], elements, arc.seconds, theory)
-    strayed = jnp.concatenate([0 * strayed[:3], strayed[:3], 0 * strayed[3:], strayed[3:]])
+    model_error = _theory_error(both.slope[1, :5], own_slopes[1, :5], elements, arc.seconds, theory)
+    model_error = jnp.concatenate([0 * model_error[:3], model_error[:3], 0 * model_error[3:], model_error[3:]])
     one, two = first[1], second[1]
     noise = jax.scipy.linalg.block_diag(one.ranges, two.ranges, np.eye(2) * one.angle, np.eye(2) * two.angle)
-    noise += strayed @ strayed.T
+    noise += model_error @ model_error.T
 
     inverse = jnp.stack(solve(ranges.slope, jnp.eye(6)))  # ∂elements/∂ranges
     response = inverse @ cholesky(noise[:6, :6])

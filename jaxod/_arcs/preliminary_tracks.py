@@ -45,7 +45,7 @@ def _fit(passes: Passes, interpolation: str) -> tuple[Attributable, Uncertainty]
 
 
 def _add_pass_errors(noise: Uncertainty, passes: Passes, stations: pd.DataFrame) -> None:
-    """Those that all the points of a track share: what its station states, and the doubt of the refraction."""
+    """Those that all the points of a track share: what its station states, and the refraction's uncertainty."""
     distance, angle = stations[["sigma_pass_range_m", "sigma_pass_angle_deg"]].fillna(0).to_numpy(float).T
     refraction = passes.runs.sum(passes.noise.refraction) / passes.runs.sizes
     noise.ranges[:, 0, 0] += (distance[passes.station] / 1e3) ** 2

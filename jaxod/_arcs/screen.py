@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxod._arcs.orbit import Dynamics, Orbit, drag_prior, elements_after, straying
+from jaxod._arcs.orbit import Dynamics, Orbit, drag_prior, elements_after, model_sigmas
 from jaxod._dynamics import zonal
 from jaxod._dynamics.constants import MU
 from jaxod._dynamics.equinoctial import from_state, mirror, sense_of
@@ -102,8 +102,8 @@ def match(first: Orbit, second: Orbit, dynamics: Dynamics) -> Match:
     seconds = second.epoch - first.epoch
     elements, transition = with_jacobian(lambda x: elements_after(x, seconds, dynamics), first.parameters)
     shared = transition @ first.covariance
-    strays = straying(first.parameters, seconds, dynamics)
-    covariance = shared @ transition.T + second.covariance[:6, :6] + jnp.eye(6) * strays**2
+    sigmas = model_sigmas(first.parameters, seconds, dynamics)
+    covariance = shared @ transition.T + second.covariance[:6, :6] + jnp.eye(6) * sigmas**2
     revolution = jnp.array([0, 0, 0, 0, 0, 2 * np.pi])
     columns = jnp.concatenate([(second.parameters[:6] - elements)[:, None], revolution[:, None], shared], axis=1)
     whitened, _ = whiten(covariance, columns)

@@ -65,6 +65,7 @@ def model_of(
         if had != has or (has == before[-1] and f"{has} variation" in state_names(every)):
             name = (had if " " in had else has).split()[0]
             raise InputError(f"the force {name} must have a correlation_time if, and only if, it had one in the result")
+    settings = earlier.settings if earlier and settings is None else settings
     return Model(word, every, (*built_in_errors.BUILT_IN, *own_errors.values()), settings_of(settings))
 
 
@@ -72,7 +73,7 @@ def model_of_result(
     linkage: Linkage, forces: Sequence[Force], errors: Sequence[RadarError], *, needs_errors: bool = False
 ) -> Model:
     """The model that a result was made with, and its density correction. Nothing can be added to it."""
-    model = model_of("full", forces, errors, linkage.settings, linkage, needs_errors=needs_errors)
+    model = model_of("full", forces, errors, None, linkage, needs_errors=needs_errors)
     for kind, given, known in (
         ("force", forces, linkage.declared.forces),
         ("radar error", errors, linkage.declared.errors),
@@ -93,10 +94,10 @@ def check_functions(model: Model, epochs: Floats) -> None:
         arguments = jnp.asarray(time), position, velocity, Environment(sun, jnp.asarray(1e-13), 0.05 * velocity)
         for force in model.forces:
             if force not in built_in_forces.BUILT_IN:
-                _check_call(f"the force {force.name}", force.acceleration, arguments[: 3 + force.context], [3])
+                _check_call(f"the force {force.name}", force.acceleration, arguments[: 3 + bool(force.context)], [3])
         for error in model.errors[len(built_in_errors.BUILT_IN) :]:
             echo = jax.tree.map(jnp.asarray, (Echo(time, *_ECHO), _RADAR))
-            _check_call(f"the radar error {error.name}", error.effect, echo[: 1 + error.context], [4, 5])
+            _check_call(f"the radar error {error.name}", error.effect, echo[: 1 + bool(error.context)], [4, 5])
 
 
 def _check_call(subject: str, function: Callable[..., Any], arguments: Sequence[Any], sizes: list[int]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, straying
+from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, model_sigmas
 from jaxod._association.index import SLAB, planes_of
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.equinoctial import Elements, mirror, to_polar
@@ -34,7 +34,7 @@ def is_near(
     mean = Elements(*elements_after(parameters, seconds, dynamics))
     position = mirror(to_polar(mean).state, sense).position
     along = variances[0] * seconds**2 + variances[1] + variances[2] * (parameters[0] * seconds**2 / 2) ** 2
-    spread = norm(position) * jnp.sqrt(along + straying(parameters, seconds, dynamics)[5] ** 2)
+    spread = norm(position) * jnp.sqrt(along + model_sigmas(parameters, seconds, dynamics)[5] ** 2)
     room, offset = reach * spread + _ROUGHNESS, position - site
 
     def path(offset: Vector) -> Scalar:

@@ -61,7 +61,8 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate) -> tuple[pd.DataFr
     """The radars with what the tracks clearly show, and the change of their `BIASES`.
 
     A bias that may well be the stated one stays so: with few tracks, a correction would do more harm than good. The
-    user's own errors have honest priors, so their estimates are always applied.
+    user's own errors have honest priors, so their estimates are applied, unless an earlier one is far sharper
+    and these tracks do not contradict it.
     """
     radars, (change, sigma) = radars.copy(), bias_changes(estimate)
     used = radars[BIASES].to_numpy(float)
@@ -75,6 +76,8 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate) -> tuple[pd.DataFr
     common = np.sqrt(estimate.model.pass_variance[:, [kinds[0] for kinds in PASS_ERRORS]]) * PASS_UNITS
     radars[PASS_COLUMNS] = np.where(estimate.pass_measured, common, radars[PASS_COLUMNS])
     for k, name in enumerate(declared_names(estimate.model.errors), len(BUILT_IN)):
-        radars[name] += estimate.change[:, k]
-        radars[f"sigma_{name}"] = np.where(estimate.sigma[:, k] > 0, estimate.sigma[:, k], radars[f"sigma_{name}"])
+        step, spread, before = estimate.change[:, k], estimate.sigma[:, k], radars[f"sigma_{name}"].to_numpy(float)
+        taken = (spread > 0) & ((spread < 2 * before) | (np.abs(step) > _CLEAR * spread))
+        radars[name] += step * taken
+        radars[f"sigma_{name}"] = np.where(taken, spread, before)
     return radars, change * clear

@@ -66,7 +66,7 @@ def _measure(points: pd.DataFrame, radars: pd.DataFrame, floor: Floats) -> tuple
 
 
 def _pooled(chi2: Floats, freedom: Floats) -> tuple[float, float, int]:
-    """The factor on the variance, without the tracks that are wild even so; its degrees of freedom, and its tracks."""
+    """The factor on the variance, without the tracks that still lie out; its degrees of freedom, and its tracks."""
     telling = (freedom > 0.5) & np.isfinite(chi2)
     if not telling.any():
         return 1.0, 0.0, 0

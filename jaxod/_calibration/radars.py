@@ -9,7 +9,7 @@ from jaxod._calibration.noise import NOISE_COLUMNS, sigmas_of
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
 from jaxod._measurements.errors import BUILT_IN, CROSS_ELEVATION, ELEVATION, RANGE, REFRACTION, RadarErrors
-from jaxod._measurements.passes import DOUBT_OF_REFRACTION
+from jaxod._measurements.passes import REFRACTION_SIGMA
 from jaxod._numerics.ragged import Floats
 from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS
 from jaxod._tracks.compression import INDEPENDENT_POINTS
@@ -91,7 +91,7 @@ def _pass_variances(radars: pd.DataFrame, usual_points: Floats, errors: RadarErr
     variances = np.tile([float(error.pass_sigma) ** 2 for error in errors], (len(radars), 1))
     for k, kinds in enumerate(PASS_ERRORS):
         variances[:, kinds] = variance[:, k, None]
-    variances[:, REFRACTION] = DOUBT_OF_REFRACTION**2 * (radars["troposphere"] == "standard")
+    variances[:, REFRACTION] = REFRACTION_SIGMA**2 * (radars["troposphere"] == "standard")
     return variances
 
 

@@ -83,7 +83,7 @@ def estimate_shared(
         mean = np.r_[mean, prior.table.log_factor.ravel()]
         covariance = np.pad(covariance, (0, len(prior.covariance)))
         covariance[len(free) :, len(free) :] = prior.covariance
-    seen = np.flatnonzero(np.r_[free >= 0, [] if prior is None else prior.seen])
+    seen = np.flatnonzero(np.r_[np.ones(len(free)), [] if prior is None else prior.seen])
     values, measured, change = np.r_[0.0 * free, mean[len(free) :]], np.zeros((len(sigmas), 2), bool), 0 * sigmas
     # Dealt out in turn, so that each part has the usual share of objects that fit well.
     count = min(len(problem.station) // _CHUNK, len(problem.runs) // 50) or 1

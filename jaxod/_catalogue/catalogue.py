@@ -223,7 +223,9 @@ class Catalogue:
         """With all that a later run needs besides the tables. `points` are those of its residuals."""
         self._splice(self.trajectories, self.names)
         model, (_, members, nodes, _) = self.model, self.trajectories
-        fits, fit_nodes = recorded(self.trajectories, self.objects.loc[self.names], self.tracks["track"])
+        fits, fit_nodes = recorded(
+            self.trajectories, self.objects.loc[self.names], self.tracks["track"], self.model.forces
+        )
         heights = fit_nodes[["track"]].assign(height_km=size_and_speed(nodes.smoothed.elements)[0] - EARTH_RADIUS)
         own = [name for _, name in declared(model.forces)], declared_names(model.errors), state_names(model.forces)
         return replace(

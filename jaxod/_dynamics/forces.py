@@ -12,7 +12,7 @@ from jaxod._dynamics import atmosphere
 from jaxod._dynamics.constants import EARTH_RADIUS, EARTH_SPIN
 from jaxod._dynamics.density import CORRELATION_TIME
 from jaxod._dynamics.gravity import Sky
-from jaxod._errors import InputError
+from jaxod._errors import InputError, require_flags
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm
 
 _SOLAR_PRESSURE = 4.56e-9 * 149_597_870.7**2  # km/s² on 1 m²/kg, times the square of the Sun's distance
@@ -79,6 +79,11 @@ class Force:
                 raise InputError(f"share_of of the force {self.name} must be a tuple of a name and a ratio")
             numbers["ratio"] = self.share_of[1]
         check_declaration("force", self.name, self.acceleration, least, **numbers)
+        require_flags(**{name: vars(self)[name] for name in ("context", "atmospheric", "heavy_tails", "positive")})
+        if self.share_of and self.share_of[0] == self.name:
+            raise InputError(f"the force {self.name} cannot be a share of itself")
+        if self.positive and self.mean < 0:
+            raise InputError(f"the force {self.name} is positive, so its mean cannot be {self.mean:g}")
         if self.variation is not None and self.correlation_time is None:
             raise InputError(f"the force {self.name} has a variation, and so needs a correlation_time")
 
@@ -149,5 +154,5 @@ def accelerations(forces: Forces, state: State, seconds: Scalar, sky: Sky, *, bu
         in_gcrf(velocity),
         Environment(in_gcrf(sun), density, in_gcrf(wind)),
     )
-    pushes = (jnp.asarray(force.acceleration(*arguments[: 3 + force.context]), float) for force in forces)
+    pushes = (jnp.asarray(force.acceleration(*arguments[: 3 + bool(force.context)]), float) for force in forces)
     return [Vector(*(push @ sky.to_gcrf)) for push in pushes]

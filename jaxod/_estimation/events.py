@@ -74,10 +74,10 @@ def find_events(search: Search) -> Assumptions:
         put(assumed, rows[better[some.problem.runs.owner]], take(driven, better[some.problem.runs.owner]))
         log_odds[which[better]] = odds[better]
     # A first choice can prove wrong once the others are made, so each is tried again without the rest.
-    doubted = np.flatnonzero(runs.sum(count_manoeuvres(assumed) + assumed.outlier) > 1)
+    suspects = np.flatnonzero(runs.sum(count_manoeuvres(assumed) + assumed.outlier) > 1)
     for _ in range(3):
         if not len(
-            rows := np.flatnonzero((count_manoeuvres(assumed) + assumed.outlier) * np.isin(runs.owner, doubted))
+            rows := np.flatnonzero((count_manoeuvres(assumed) + assumed.outlier) * np.isin(runs.owner, suspects))
         ):
             break
         (trials, their_rows), owner = search.select(runs.owner[rows]), runs.owner[rows]
@@ -86,7 +86,7 @@ def find_events(search: Search) -> Assumptions:
         without, odds = select_forward(trials, without, rounds=3)
         better = (rank_within(owner, -odds) == 0) & (odds > log_odds[owner] + 0.5)
         put(assumed, their_rows[better[trial]], take(without, better[trial]))
-        doubted, log_odds[owner[better]] = owner[better], odds[better]
+        suspects, log_odds[owner[better]] = owner[better], odds[better]
     return _with_stops(search, assumed)
 
 
@@ -103,10 +103,10 @@ def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> A
     wider = np.hypot(burns, _UNSEEN_BURN * np.sqrt(segments.seconds / DAY))
     keeps = runs.sum(1.0 * ((burns > 0) & (burns < 2 * _KEEPING_BURN))) > 0
     share = search.model.shells.manoeuvring_share[shell_of(reference.elements[runs.lasts], reference.sense[runs.lasts])]
-    if len(doubted := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
-        some, rows = search.select(doubted)
-        gain = some.solve(take(with_burns(wider), rows)).log_odds - solved.log_odds[doubted]
-        keeps[doubted] = gain + log_odds_of(share[doubted]) > log_odds_of(_WORTH_CAUTION)
+    if len(suspects := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
+        some, rows = search.select(suspects)
+        gain = some.solve(take(with_burns(wider), rows)).log_odds - solved.log_odds[suspects]
+        keeps[suspects] = gain + log_odds_of(share[suspects]) > log_odds_of(_WORTH_CAUTION)
     return with_burns(np.where(keeps[runs.owner], wider, burns))
 
 

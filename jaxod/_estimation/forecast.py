@@ -75,9 +75,11 @@ class Forecast:
     def hop(self, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
         """`states`, given those a little earlier or later. A numerical orbit goes on from there."""
         starts, lane = self._starts(which, since)
-        ends, flown = np.empty(states.shape), starts.gravity[lane] == FULL
-        ends[~flown] = self.states_from(starts, lane[~flown], times[~flown])
-        ends[flown] = self._integrated(starts, lane[flown], times[flown], (since[flown], states[flown]))
+        ends, numerical = np.empty(states.shape), starts.gravity[lane] == FULL
+        ends[~numerical] = self.states_from(starts, lane[~numerical], times[~numerical])
+        ends[numerical] = self._integrated(
+            starts, lane[numerical], times[numerical], (since[numerical], states[numerical])
+        )
         return ends
 
     def uncertainty(self, which: Indices, times: Floats, states: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -129,7 +131,10 @@ class Forecast:
         )
         (epoch, sense, elements, coefficients), (mean, covariance) = nodes.smoothed, estimates.joint
         other = np.flatnonzero(epoch != estimates.epoch)
-        mean[other, 6:] *= 1 - selectors(self.forces)[1].sum(axis=0)
+        # A Gauss-Markov part is known at each node only where it is all that is estimated of its force.
+        constant, varying = selectors(self.forces)
+        own = (coefficients - mean[:, 6:] @ constant.T) * [force.variation is None for force in self.forces]
+        mean[other, 6:] = (mean[:, 6:] * (1 - varying.sum(axis=0)) + own @ varying)[other]
         mean[other, :13] = np.column_stack([np.zeros(elements.shape), elements, coefficients[:, 0]])[other]
         variance = diagonal(covariance[other])
         variance[:, 6 : 7 + THRUST] = nodes.sigma[other] ** 2
@@ -157,7 +162,7 @@ class Forecast:
     def _integrated(
         self, starts: Estimates, which: Indices, times: Floats, midway: tuple[Floats, Floats] | None = None
     ) -> Floats:
-        """`midway` has a time and a state for each row, from which the flight goes on."""
+        """`midway` has a time and a state for each row, from which the integration goes on."""
         ends, (constant, varying) = np.empty((len(which), 6)), selectors(self.forces)
         epoch, states, gravity = starts.epoch, starts.cartesian, starts.gravity[which]
         coefficients = Coefficients(starts.state.mean @ constant.T, starts.state.mean @ varying.T, epoch)

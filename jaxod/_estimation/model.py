@@ -20,7 +20,7 @@ from jaxod._settings import Settings
 GRAVITY = list(ForceModel)
 KEPLER, J2, FULL, FULL_OF_VERSION_1 = range(4)
 THRUST = 6  # its place in a state
-_ABSENT = {ForceModel.KEPLER: (forces.DRAG, forces.RADIATION_PRESSURE), ForceModel.J2: (forces.RADIATION_PRESSURE,)}
+_ABSENT = {ForceModel.KEPLER: ("drag", "radiation_pressure"), ForceModel.J2: ("radiation_pressure",)}
 
 
 class NoiseScales(NamedTuple):
@@ -52,7 +52,7 @@ class Model:
         """(2, forces): the mean and the scale of each coefficient. Both are 0 for a force that the dynamics lack."""
         absent = _ABSENT.get(self.dynamics, ())
         return np.array(
-            [(0.0, 0.0) if force in absent else (force.mean, force.sigma) for force in self.forces], float
+            [(0.0, 0.0) if force.name in absent else (force.mean, force.sigma) for force in self.forces], float
         ).T
 
 

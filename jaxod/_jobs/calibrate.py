@@ -72,18 +72,18 @@ def calibrate(
         checked = measured and _with_free_troposphere(measured, hired)
 
     network = measured.network if measured else Network.of(np.zeros((0, len(names)), np.int64), clock)
-    stated_air = (stations["troposphere"] == "standard").to_numpy(float)
+    stated_scale = (stations["troposphere"] == "standard").to_numpy(float)
     change, sigma = (
         np.array(catalogue.radars[BIASES] - stations[BIASES], float),
         np.full((len(names), len(BIASES)), np.nan),
     )
     misstated, enough = np.zeros(len(names), bool), network.tracks >= FEWEST_TRACKS
     if measured and checked:
-        misstated, air_error = _check_troposphere(checked, stated_air)
+        misstated, scale_error = _check_troposphere(checked, stated_scale)
         last_change, sigma = bias_changes(measured.estimate)
         change += last_change - measured.applied
         change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
-        sigma = np.hypot(sigma, _carried(checked, air_error))
+        sigma = np.hypot(sigma, _carried(checked, scale_error))
     fitted = np.isfinite(sigma) & enough[:, None]
     vague = fitted & (sigma > _USEFUL) & (np.abs(change) < _CLEAR * sigma)
     compared = np.bincount(network.reference, minlength=len(names))[network.reference] > 1
@@ -97,7 +97,7 @@ def calibrate(
     table["linked_tracks"] = network.tracks
     table["reference_clock"] = stations["station"].array[network.reference]
     table["reference_clock"] = table["reference_clock"].where(compared, "")
-    notes = map(_note, network.tracks, vague & fitted, compared, (misstated & enough) * (stated_air * 2 - 1))
+    notes = map(_note, network.tracks, vague & fitted, compared, (misstated & enough) * (stated_scale * 2 - 1))
     unsettled = [] if not (measured and measured.far_out) else ["the biases did not settle: calibrate again from these"]
     table["calibration_note"] = pd.array(["; ".join([*note, *unsettled]) for note in notes], dtype="str")
     for row in table[table["calibration_note"] != ""].itertuples():
@@ -122,14 +122,14 @@ def _check_troposphere(checked: SharedEstimate, stated: Floats) -> tuple[Flags, 
     return misstated, np.where(misstated, towards_other, _WEATHER * stated)
 
 
-def _carried(checked: SharedEstimate, air_error: Floats) -> Floats:
+def _carried(checked: SharedEstimate, scale_error: Floats) -> Floats:
     """The uncertainty of the biases that comes from the troposphere that was taken for granted."""
-    covariance, air = checked.covariance, slice(REFRACTION, None, checked.change.shape[1])
-    carried = covariance[:, air] @ np.linalg.pinv(covariance[air, air]) * air_error
-    return np.linalg.norm(carried, axis=1).reshape(len(air_error), -1)[:, : len(BIASES)] * BIAS_UNITS
+    covariance, scales = checked.covariance, slice(REFRACTION, None, checked.change.shape[1])
+    carried = covariance[:, scales] @ np.linalg.pinv(covariance[scales, scales]) * scale_error
+    return np.linalg.norm(carried, axis=1).reshape(len(scale_error), -1)[:, : len(BIASES)] * BIAS_UNITS
 
 
-def _note(tracks: int, vague: Flags, compared: bool, surplus_air: float) -> list[str]:
+def _note(tracks: int, vague: Flags, compared: bool, surplus_scale: float) -> list[str]:
     if tracks < FEWEST_TRACKS:
         return [f"no bias is determined: it has {tracks} linked tracks, and needs {FEWEST_TRACKS}"]
     note = []
@@ -137,8 +137,8 @@ def _note(tracks: int, vague: Flags, compared: bool, surplus_air: float) -> list
         note.append(f"{', '.join(np.array(BIASES)[vague])} cannot be determined from so few tracks")
     if not compared:
         note.append(f"{BIASES[TIME]} cannot be determined: no other radar is linked to the same objects")
-    if surplus_air > 0:
+    if surplus_scale > 0:
         note.append("its elevations seem to be corrected for refraction already: set troposphere to none and repeat")
-    if surplus_air < 0:
+    if surplus_scale < 0:
         note.append("its elevations seem to be refracted: set troposphere to standard and repeat")
     return note

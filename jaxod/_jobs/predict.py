@@ -12,7 +12,6 @@ from jaxod._arcs.columns import states_of
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.limits import coverage_of, require_within
 from jaxod._arguments.model import model_of_result
-from jaxod._calibration.radars import declared_names
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
@@ -83,10 +82,7 @@ def predict(
     span = first, first + 3600 * hours
     frames.warn_if_untabulated(time.from_seconds(span))
     whole = Ephemerides(model, linkage).forecast(orbits)
-    own = (
-        sites.reindex(columns=declared_names(model.errors), fill_value=0.0).to_numpy(float),
-        model.errors[len(BUILT_IN) :],
-    )
+    own = _coefficients(sites, measured, model.errors[len(BUILT_IN) :]), model.errors[len(BUILT_IN) :]
     parts = [
         _passes(orbits[rows], replace(whole, objects=whole.objects.select(rows)), sites, own, coverage, span)
         for rows in object_chunks(len(orbits), 3600 * hours)
@@ -102,6 +98,12 @@ def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:
     if not (found := name if name in names else listed_name(str(name), names)):
         raise InputError(f"there is no station {name}; the stations are {', '.join(names)}")
     return stations[stations["station"] == found]
+
+
+def _coefficients(sites: pd.DataFrame, measured: pd.DataFrame, errors: RadarErrors) -> Floats:
+    """Of the user's own errors at each site: as the result has them, or for a new station, their prior means."""
+    known = measured.set_index("station").reindex(index=sites["station"], columns=[error.name for error in errors])
+    return known.fillna({error.name: error.mean for error in errors}).to_numpy(float)
 
 
 def _orbits(linkage: Linkage) -> pd.DataFrame:

@@ -98,7 +98,7 @@ def save(
         _write_tables(tables, folder)
         store.write(linkage, folder)
         write_report(linkage, folder / "report.html")
-        write_opms(linkage.objects, linkage.manoeuvres, folder / "opm")
+        write_opms(linkage.objects, linkage.manoeuvres, folder / "opm", linkage.declared.forces)
         if forecast and oem:
             span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)
             covariances = forecast.covariances if oem_covariance else None

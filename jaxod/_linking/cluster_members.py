@@ -88,9 +88,9 @@ def _fan(cluster: Cluster, tracks: TrackSet, model: Model) -> _Fan:
     forces = model.forces, Coefficients(constant, 0 * constant, blades.epoch), model.density
     blade, when = np.repeat(np.arange(_FAN), count), np.tile(epoch, _FAN)
     states = propagate(blades.epoch, osculating(blades.parameters[:, :6], blades.sense), blade, when, *forces)
-    flown = mean_elements(states, blades.sense[blade]).reshape(_FAN, count, 6)
+    integrated = mean_elements(states, blades.sense[blade]).reshape(_FAN, count, 6)
     plain = move_all(take(blades, blade), when, ZONAL).parameters.reshape(_FAN, count, 7)
-    correction = np.nan_to_num(wrapped((flown - plain[:, :, :6]).reshape(-1, 6))).reshape(flown.shape)
+    correction = np.nan_to_num(wrapped((integrated - plain[:, :, :6]).reshape(-1, 6))).reshape(integrated.shape)
     # What only sets one blade's mean motion apart from the next is no perturbation, and must not be handed on.
     drift, offset = np.polyfit(epoch - times[0], (correction - correction[_FAN // 2])[:, :, 5].T, 1)
     steady = np.zeros(correction.shape)
@@ -99,7 +99,7 @@ def _fan(cluster: Cluster, tracks: TrackSet, model: Model) -> _Fan:
     plain[:, :, :6] += steady
 
     longitude = move_all(take(cluster.orbit, np.zeros(count, np.int64)), epoch, ZONAL).parameters[:, 5] + cluster.lead
-    behind = (flown[:, :, 5] - longitude + np.pi) % (2 * np.pi) - np.pi
+    behind = (integrated[:, :, 5] - longitude + np.pi) % (2 * np.pi) - np.pi
     every, above = np.arange(count), np.clip(np.count_nonzero(behind < 0, axis=0), 1, _FAN - 1)
     low, high = behind[above - 1, every], behind[above, every]
     share = np.nan_to_num(low / (low - high)).clip(-0.5, 1.5)[:, None]

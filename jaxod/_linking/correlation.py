@@ -14,14 +14,16 @@ from jaxod._estimation.measurements import orbits_information
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._linking.fitter import Fitter, in_sense
 from jaxod._linking.selection import Proposals, accept, log_odds_against_missing
-from jaxod._linking.widening import UPSETS, widened
+from jaxod._linking.widening import TRIAL_MANOEUVRES, widened
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, rank_within, slices, take
 from jaxod._numerics.workers import Workers
 
 _CHUNK = 2048
 _CONVINCING_ODDS = 5.0  # for a name that rests on one or two tracks
 _MOST_RIVALS = 2
-_MANOEUVRES = np.array([UPSETS[1], *([size, 0.0, -5.0] for size in np.geomspace(3e-4, 2.5e-2, 6))])  # as `UPSETS`
+_MANOEUVRES = np.array(
+    [TRIAL_MANOEUVRES[1], *([size, 0.0, -5.0] for size in np.geomspace(3e-4, 2.5e-2, 6))]
+)  # as `TRIAL_MANOEUVRES`
 
 
 class Sought(NamedTuple):
@@ -71,11 +73,11 @@ def correlate(
         return objects
     tracks, dynamics = fitter.tracks, fitter.model.dynamics.search
     found = resemblances(sought, np.flatnonzero(~named), tracks, dynamics, fitter.workers)
-    objects = accept(objects, _with_objects(objects, sought, *found[:2], UPSETS[:1], fitter), fitter).objects
+    objects = accept(objects, _with_objects(objects, sought, *found[:2], TRIAL_MANOEUVRES[:1], fitter), fitter).objects
     nameless, unseen = _unmatched(objects, named, fitter)
     if fitter.model.has_manoeuvres and len(nameless) and len(unseen):
         orbits, earliest, latest = take(sought, unseen)
-        wide = widened(orbits, UPSETS[-1, 0], UPSETS[1, 1], 0.0)
+        wide = widened(orbits, TRIAL_MANOEUVRES[-1, 0], TRIAL_MANOEUVRES[1, 1], 0.0)
         orbit, track = Finder(tracks, nameless, dynamics).shortlist(wide, earliest, latest, tracks)
         objects = accept(
             objects, _with_objects(objects, sought, unseen[orbit], track, _MANOEUVRES, fitter), fitter
@@ -129,13 +131,13 @@ def _with_objects(
 def _with_free_tracks(sought: Sought, found: Resemblances, fitter: Fitter) -> Proposals:
     own, dynamics = take(fitter.tracks.tracks, found.track), fitter.model.dynamics.search
     there = move_all(take(sought.orbits, found.orbit), own.epoch, dynamics)
-    normal, _, strayed = compare_all(there, own, dynamics)
+    normal, _, model_error = compare_all(there, own, dynamics)
     elements, coefficients = (
         update_all(there, normal).parameters[:, :6],
         fitter.evidence.known.coefficients[found.orbit, 0],
     )
     hypotheses = Hypotheses.of(
-        found.orbit, found.track, Reference(own.epoch, there.sense, elements + strayed, coefficients)
+        found.orbit, found.track, Reference(own.epoch, there.sense, elements + model_error, coefficients)
     )
     joined = _joined(hypotheses, np.unique(found.orbit), fitter)
     return Proposals(joined, free=False, fewest_passes=0, log_prior=-_CONVINCING_ODDS)

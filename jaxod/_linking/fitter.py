@@ -36,7 +36,7 @@ def hypotheses_of(groups: Groups, tracks: Track, model: Model, dynamics: Dynamic
     dynamics = dynamics or model.dynamics.search
     orbits, own = exact(take(groups.fit.orbit, groups.runs.owner)), take(tracks, groups.members)
     there = move_all(orbits, own.epoch, dynamics)
-    elements = there.parameters[:, :6] + compare_all(orbits, own, dynamics).strayed
+    elements = there.parameters[:, :6] + compare_all(orbits, own, dynamics).model_error
     coefficients = coefficients_for(there, model) * (dynamics.climb == 0)
     return Hypotheses.of(groups.runs.owner, groups.members, Reference(own.epoch, orbits.sense, elements, coefficients))
 

@@ -18,7 +18,7 @@ from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._linking.fitter import Fitter, in_sense
 from jaxod._linking.selection import Proposals, accept, log_odds_against_missing
-from jaxod._linking.widening import UPSETS, widened
+from jaxod._linking.widening import TRIAL_MANOEUVRES, widened
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
 
 _REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
@@ -80,14 +80,14 @@ def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, 
     following[runs.lasts] = _reach(epoch[runs.lasts], 1, tracks)
     onward, back = np.flatnonzero(asking[runs.owner]), runs.starts[asking]
     found = []
-    for nodes, earliest, latest, ends in (
-        (onward, epoch[onward], following[onward], runs.starts),
-        (back, _reach(epoch[back], -1, tracks), epoch[back], runs.lasts),
+    for nodes, earliest, latest, ends, backwards in (
+        (onward, epoch[onward], following[onward], runs.starts, False),
+        (back, _reach(epoch[back], -1, tracks), epoch[back], runs.lasts, True),
     ):
         open_tracks = owner < 0
         open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
         finder = Finder(tracks, np.flatnonzero(open_tracks & ~bars.closed), ZONAL)
-        outermost = np.isin(nodes, runs.lasts) | (nodes is back)
+        outermost = np.isin(nodes, runs.lasts) | backwards
         anchors = nodes, objects.nodes.orbits(nodes), earliest, latest, outermost
         chunks = [take(anchors, part) for part in slices(len(nodes), _CHUNK)]
         found += fitter.workers.map("Stitching objects", _predict, chunks, tracks, finder, owner >= 0)
@@ -124,13 +124,13 @@ def _predict(
 ) -> Nominees:
     nodes, orbits, earliest, latest, outermost = anchors
     # A vague track is looked for only where the object would be after little; it could not show more.
-    searches = [(np.arange(len(nodes)), UPSETS[0])] * int(tracks.vague.any()) + [
-        (np.flatnonzero(~outermost), UPSETS[1])
+    searches = [(np.arange(len(nodes)), TRIAL_MANOEUVRES[0])] * int(tracks.vague.any()) + [
+        (np.flatnonzero(~outermost), TRIAL_MANOEUVRES[1])
     ]
     listed = []
-    for rows, upset in [*searches, (np.flatnonzero(outermost), UPSETS[[3, 1], [0, 1]] * [0.5, 1])]:
+    for rows, manoeuvre in [*searches, (np.flatnonzero(outermost), TRIAL_MANOEUVRES[[3, 1], [0, 1]] * [0.5, 1])]:
         anchor, track = finder.shortlist(
-            widened(take(orbits, rows), *upset[:2], 0.0), earliest[rows], latest[rows], tracks
+            widened(take(orbits, rows), *manoeuvre[:2], 0.0), earliest[rows], latest[rows], tracks
         )
         listed.append(rows[anchor] * len(is_piece) + track)
     anchor, track = np.divmod(np.unique(np.concatenate(listed)), len(is_piece))
@@ -138,14 +138,14 @@ def _predict(
     best = Nominees(
         nodes[anchor], track, np.full(len(track), -np.inf), np.zeros(len(track), bool), there.parameters[:, :6].copy()
     )
-    for number, upset in enumerate(UPSETS):
+    for number, manoeuvre in enumerate(TRIAL_MANOEUVRES):
         rows = np.flatnonzero((number < 2) | (outermost[anchor] & ((number < 3) | is_piece[track])))
-        wide = widened(take(there, rows), *upset[:2], (own.epoch - orbits.epoch[anchor])[rows])
-        normal, log_odds, strayed = compare_all(wide, take(own, rows), ZONAL)
+        wide = widened(take(there, rows), *manoeuvre[:2], (own.epoch - orbits.epoch[anchor])[rows])
+        normal, log_odds, model_error = compare_all(wide, take(own, rows), ZONAL)
         chi2 = normal[:, -1, -1]
-        log_odds += upset[2] - chi2 / 2 - 1.5 * np.log(tracks.settings.birth_probability) * is_piece[track[rows]]
+        log_odds += manoeuvre[2] - chi2 / 2 - 1.5 * np.log(tracks.settings.birth_probability) * is_piece[track[rows]]
         log_odds = np.where(chi2 < tracks.gate, log_odds, -np.inf)
-        elements = update_all(wide, normal).parameters[:, :6] + strayed
+        elements = update_all(wide, normal).parameters[:, :6] + model_error
         better = log_odds > best.log_odds[rows]
         put(best[2:], rows[better], take((log_odds, np.full(len(rows), number == 0), elements), better))
     return take(best, best.log_odds > 0)

@@ -10,7 +10,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.vector import Scalar
 
 # What may have happened since a node: a burn in km/s, a change of thrust in km/s², and the log odds of that.
-UPSETS = np.array([[3e-5, 0.0, 0.0], [2e-4, 2e-8, -4.0], [2e-3, 0.0, -5.0], [2.5e-2, 0.0, -7.0]])
+TRIAL_MANOEUVRES = np.array([[3e-5, 0.0, 0.0], [2e-4, 2e-8, -4.0], [2e-3, 0.0, -5.0], [2.5e-2, 0.0, -7.0]])
 _DRAG_CHANGE = 0.5  # as a share of the speed-up
 
 

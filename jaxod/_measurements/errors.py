@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxod._declarations import check_declaration
+from jaxod._errors import require_flags
 from jaxod._measurements import troposphere
 from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.angles import sincos
@@ -42,6 +43,7 @@ class RadarError:
     def __post_init__(self) -> None:
         numbers = {"sigma": self.sigma, "mean": self.mean, "pass_sigma": self.pass_sigma}
         check_declaration("radar error", self.name, self.effect, {"sigma": 0.0, "pass_sigma": 0.0}, **numbers)
+        require_flags(context=self.context)
 
 
 def range_bias(_echo: Echo) -> Effect:
@@ -93,7 +95,7 @@ RANGE, AZIMUTH, ELEVATION, TIME, RANGE_RATE, CROSS_ELEVATION, REFRACTION = range
 
 def effects(echo: Echo, radar: Radar, *, errors: RadarErrors) -> Tensor:
     """(errors, 5): what each adds to the range, azimuth, elevation, range rate and time tag."""
-    rows = ([*error.effect(*(echo, radar)[: 1 + error.context]), 0.0][:5] for error in errors)
+    rows = ([*error.effect(*(echo, radar)[: 1 + bool(error.context)]), 0.0][:5] for error in errors)
     return jnp.stack([jnp.stack([jnp.asarray(value, float) for value in row]) for row in rows])
 
 

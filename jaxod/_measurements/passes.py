@@ -17,7 +17,7 @@ from jaxod._numerics.vector import Vector, dot
 
 DEFAULT_SIGMA_RANGE_RATE_M_S = 5.0
 # Weather changes it by a tenth, but many radars have already taken it out, and their files do not say so.
-DOUBT_OF_REFRACTION = 0.7
+REFRACTION_SIGMA = 0.7
 
 # These stand in for what was not measured, and have no weight.
 _NOMINAL_RANGE, _NOMINAL_ELEVATION = 1000.0, np.radians(40.0)
@@ -132,7 +132,7 @@ def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
         range=np.where(points["range_km"].isna(), np.inf, sigma("sigma_range_m") / 1e3),
         angle=np.where(has_angles, np.radians(sigma("sigma_angle_deg")), np.inf),
         range_rate=np.where(points["range_rate_km_s"].isna(), np.inf, sigma_rate / 1e3),
-        refraction=DOUBT_OF_REFRACTION * radar.troposphere * has_angles,
+        refraction=REFRACTION_SIGMA * radar.troposphere * has_angles,
     )
     if radar.troposphere.any():
         noise.refraction[:] *= _refraction(echo.elevation, radar.height, echo.range)

@@ -17,7 +17,7 @@ _LONGEST_STEP = 900.0  # s
 _AT_ONCE = 16_384
 _NO_COEFFICIENTS = Coefficients(None, None, None)
 
-# Gravity alone is flown for whole catalogues. A forecast may be of a few objects for a year, and waits for each step.
+# Gravity alone serves whole catalogues. A forecast may be of a few objects for a year, and waits for each step.
 _integrate_gravity, _integrate = Batched(integrate, 2 * NARROW), Batched(integrate, NARROW // 2)
 
 
@@ -43,7 +43,7 @@ def propagate(
     step, frame = _step_lengths(states, integrator.turn) * np.where(lanes % 2, -1, 1), to_gcrf(epoch)
     profiles = (density or DensityCorrection.none()).profiles
 
-    def flown(states: Floats, lane: Indices, start: Floats, span: Floats, steps: Indices) -> Floats:
+    def advanced(states: Floats, lane: Indices, start: Floats, span: Floats, steps: Indices) -> Floats:
         own = take(coefficients, lane), skies(start, span, frame[lane])
         log_density = profiles(start[:, None] + np.outer(span, DENSITY_TIMES))
         return np.asarray(
@@ -61,7 +61,9 @@ def propagate(
         moving = np.flatnonzero((last > done) & np.isfinite(states[:, 0]))
         moving = moving[np.argsort(last[moving], kind="stable")]  # a chunk waits for its longest lane
         steps, place = np.minimum(last[moving] - done, STEPS_AT_ONCE), np.full(len(lanes), -1)
-        passed = flown(states[moving], moving, epoch[moving] + done * step[moving], STEPS_AT_ONCE * step[moving], steps)
+        passed = advanced(
+            states[moving], moving, epoch[moving] + done * step[moving], STEPS_AT_ONCE * step[moving], steps
+        )
         states[moving], place[moving], noted[due] = passed[:, 0], np.arange(len(moving)), np.nan
         due = due[place[lane[due]] >= 0]
         noted[due] = passed[place[lane[due]], steps[place[lane[due]]] + done - nearest[due]]
@@ -69,8 +71,8 @@ def propagate(
     rest = times - epoch[lane] - nearest * step[lane]
     for part in slices(len(times), _AT_ONCE):
         once = np.ones(len(lane[part]), np.int64)
-        noted[part] = flown(noted[part], lane[part], start[part], STEPS_AT_ONCE * rest[part], once)[:, 0]
-    # The flight took the frame of its start to be inertial, but the pole has moved on.
+        noted[part] = advanced(noted[part], lane[part], start[part], STEPS_AT_ONCE * rest[part], once)[:, 0]
+    # The integration took the frame of its start to be inertial, but the pole has moved on.
     return frames.rotate_states(to_gcrf(times).mT @ frame[lane], noted) if integrator == INTEGRATOR else noted
 
 

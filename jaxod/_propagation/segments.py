@@ -15,7 +15,7 @@ from jaxod._propagation.almanac import skies
 from jaxod._propagation.elements import mean_elements, osculating, wrapped
 from jaxod._propagation.numerical import propagate
 
-_LONGEST_STAGE = 6 * 3600.0  # s; over longer, a flight under gravity alone would leave the path
+_LONGEST_STAGE = 6 * 3600.0  # s; over longer, an orbit under gravity alone would leave the path
 _LONGEST_WAIT = 100.0  # s
 
 _segment, coasting = Batched(segment, NARROW), Batched(coasted)
@@ -39,7 +39,7 @@ def along(path: Path, seconds: Floats) -> tuple[Floats, Floats]:
 def with_full_gravity(segments: Segment, epoch: Floats, sense: Floats) -> Segment:
     """With what the geopotential, the Sun and the Moon add to the theory, by integration along each path.
 
-    A path is flown in stages that all set out at once. What each gains on the theory is carried on to the end.
+    A path is integrated in stages that all set out at once. What each gains on the theory is carried on to the end.
     """
     moving = np.flatnonzero(segments.seconds)
     runs = Runs(np.ceil(segments.seconds[moving] / _LONGEST_STAGE).astype(np.int64))
@@ -48,7 +48,7 @@ def with_full_gravity(segments: Segment, epoch: Floats, sense: Floats) -> Segmen
     since, until = ((epoch + whole * (done + k) / runs.sizes[runs.owner]) - epoch for k in (0, 1))
     start, end, seconds = along(path, since)[0], along(path, until)[0], until - since
 
-    # Gravity's periodic terms depend on the place, so each flight is aimed to end where the next begins.
+    # Gravity's periodic terms depend on the place, so each stage is aimed to end where the next begins.
     lead = wrapped(end - coasting(start, 0.0, seconds, 1.0)[0])[:, 5]
     start[:, 0] += lead * seconds / (seconds**2 + REVOLUTION**2)
     every = np.arange(len(row))

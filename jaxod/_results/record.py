@@ -1,4 +1,7 @@
-"""Trajectories as the two private tables that a result keeps, with a column for each number."""
+"""Trajectories as the two private tables that a result keeps, with a column for each number.
+
+The columns are named after the fields of `Nodes` and `Fits`, so a change of those is a change of the stored format.
+"""
 
 from typing import Any
 
@@ -6,18 +9,34 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxod._dynamics.forces import Forces
+from jaxod._errors import InputError
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
 from jaxod._numerics.ragged import Runs
-from jaxod._tables import STATE_COLUMNS
+from jaxod._results.views import COEFFICIENT_COLUMNS, declared
+from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
 
-# A row of `objects` is the view of a recorded fit for as long as these are unchanged.
-KEY_COLUMNS = ["epoch", *STATE_COLUMNS, "drag_m2_kg", "sunlight_m2_kg", "thrust_m_s2", "dynamics"]
+VIEW = "view."  # before the columns that are copied from `objects`
 
 
-def recorded(objects: Trajectories, views: pd.DataFrame, tracks: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+def key_columns(forces: Forces) -> list[str]:
+    """A row of `objects` is the view of a recorded fit for as long as these are unchanged."""
+    coefficients = [*(name for name, _ in COEFFICIENT_COLUMNS), "sigma_drag_m2_kg"]
+    coefficients += [prefix + name for _, name in declared(forces) for prefix in ("", "sigma_")]
+    return ["epoch", "dynamics", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *coefficients]
+
+
+def recorded(
+    objects: Trajectories, views: pd.DataFrame, tracks: pd.Series, forces: Forces
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table of the fits, whose `views` are given, and one of the nodes. Members are places among the `tracks`."""
-    keys = views[KEY_COLUMNS].reset_index(drop=True).assign(nodes=objects.runs.sizes)
+    keys = (
+        views.reindex(columns=key_columns(forces))
+        .reset_index(drop=True)
+        .add_prefix(VIEW)
+        .assign(nodes=objects.runs.sizes)
+    )
     names = pd.DataFrame({"track": tracks.array.take(objects.members, allow_fill=True, fill_value="")})
     return pd.concat([keys, _columns(objects.fits)], axis=1), pd.concat([names, _columns(objects.nodes)], axis=1)
 
@@ -42,7 +61,9 @@ def _columns(rows: Any) -> pd.DataFrame:
 
 def _filled(blank: Any, table: pd.DataFrame) -> Any:
     def read(path: Any, leaf: np.ndarray) -> np.ndarray:
-        values = table.reindex(columns=_names(path, leaf), fill_value=0.0).to_numpy(float)
+        if (names := _names(path, leaf))[0] not in table:
+            raise InputError(f"the result is damaged: its record of the fits lacks the column {names[0]}")
+        values = table.reindex(columns=names, fill_value=0.0).to_numpy(float)
         return np.array(values, leaf.dtype, order="C").reshape(len(table), *leaf.shape[1:])
 
     return jax.tree.map_with_path(read, blank)

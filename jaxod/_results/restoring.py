@@ -10,7 +10,7 @@ import pandas as pd
 from jaxod._arcs.columns import curving, orbits_of, states_of
 from jaxod._arcs.fit import drag_priors
 from jaxod._arcs.orbit import KEPLER as KEPLER_THEORY
-from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, straying
+from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, model_sigmas
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.forces import DRAG
 from jaxod._estimation.model import (
@@ -33,7 +33,7 @@ from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, put, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements
 from jaxod._propagation.segments import segments_between
-from jaxod._results.record import KEY_COLUMNS, restored
+from jaxod._results.record import VIEW, key_columns, restored
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
 from jaxod._tables import DIRECTIONS, Linkage
 
@@ -49,9 +49,14 @@ def trajectories_of(orbits: pd.DataFrame, model: Model, linkage: Linkage | None 
     """One for each row of `orbits`. Members are rows of the result's tracks, or -1."""
     place, parts = np.full(len(orbits), -1), []
     if linkage is not None and len(linkage.fits):
-        keys = linkage.fits[KEY_COLUMNS].assign(place=np.arange(len(linkage.fits))).drop_duplicates(KEY_COLUMNS)
-        asked = orbits.reindex(columns=KEY_COLUMNS).astype(keys[KEY_COLUMNS].dtypes)
-        place = asked.merge(keys, "left", KEY_COLUMNS)["place"].fillna(-1).to_numpy(np.int64)
+        names = [VIEW + name for name in key_columns(model.forces)]
+        keys = linkage.fits.reindex(columns=names)
+        asked = orbits.add_prefix(VIEW).reindex(columns=names).astype(keys.dtypes)
+        place = (
+            asked.merge(keys.assign(place=np.arange(len(keys))).drop_duplicates(names), "left", names)["place"]
+            .fillna(-1)
+            .to_numpy(np.int64)
+        )
         parts.append(
             restored(linkage.fits, linkage.fit_nodes, linkage.tracks["track"], model).select(place[place >= 0])
         )
@@ -85,6 +90,10 @@ def _from_rows(orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> T
     estimate = Estimates(epoch, sense, states, joint, gravity, scales, np.abs(coefficients), speed_ups)
     if len(rows := np.flatnonzero(~is_stored & (orbits["cx_x"] != 0).to_numpy())):
         put(estimate, rows, _of_arcs(take(estimate, rows), orbits.iloc[rows], model, linkage))
+    for k, name in declared(forces):
+        if k >= len(COEFFICIENT_COLUMNS) and f"sigma_{name}" in orbits:
+            own_place = 6 + constant[k].argmax()
+            joint.covariance[:, own_place, own_place] = np.nan_to_num(orbits[f"sigma_{name}"].to_numpy(float)) ** 2
     if len(rows := np.flatnonzero(is_stored)):
         own = _of_version_2(take(estimate, rows), stored.iloc[rows])
         conditions = take(conditions, rows)._replace(scales=own.scales)
@@ -112,7 +121,7 @@ def as_fitted(orbit: Orbit, middle: Scalar, dynamics: Dynamics) -> tuple[Tensor,
     parameters, covariance = orbit.parameters, orbit.covariance
     curved = (curving(covariance) * parameters[0]) ** 2
     spare = _NEARLY_ALL / invert(covariance[:6, :6])[0][0, 0]  # what can go, and leave a covariance
-    removed = jnp.where(spare > 0, jnp.minimum(straying(parameters, 0.0, dynamics)[0] ** 2 + curved, spare), 0.0)
+    removed = jnp.where(spare > 0, jnp.minimum(model_sigmas(parameters, 0.0, dynamics)[0] ** 2 + curved, spare), 0.0)
     covariance -= np.diag(np.eye(7)[0]) * removed
     most = _NEARLY_ALL * jnp.sqrt(covariance[0, 0] * covariance[6, 6])
     shared = jnp.clip(parameters[0] * (orbit.epoch - middle) * covariance[6, 6], -most, most)

@@ -49,8 +49,8 @@ def from_element_sets(table: pd.DataFrame, start_ns: int | None, dynamics: str) 
     table = nearest_sets(table, start_ns / time.SECOND)
     satellites = satellites_of(table)
     day, rest = divmod(int((time.utc_clock(start_ns)[0] - time.ORIGIN).astype(np.int64)), time.DAY)
-    flown = [each.sgp4(time.ORIGIN_JD + day, rest / time.DAY) for each in satellites]
-    teme = np.array([[np.nan] * 6 if error else [*position, *velocity] for error, position, velocity in flown])
+    propagated = [each.sgp4(time.ORIGIN_JD + day, rest / time.DAY) for each in satellites]
+    teme = np.array([[np.nan] * 6 if error else [*position, *velocity] for error, position, velocity in propagated])
     instants = np.full(len(table), start_ns)
     states = frames.rotate_states(frames.gcrf_to_teme(instants).mT, teme)
     drag = _DRAG_PER_BSTAR * np.array([max(each.bstar, 0.0) for each in satellites])

@@ -94,7 +94,7 @@ def fit_tracks(
     allowance: Floats | None = None,
     settings: Settings = DEFAULTS,
 ) -> TrackFits:
-    """Fit an arc to each track, leaving out wild points.
+    """Fit an arc to each track, leaving out outliers.
 
     Args:
         passes: the tracks.
@@ -113,7 +113,7 @@ def fit_tracks(
         solution = arcs.fit(start)
         _allow_for_curvature(arcs, solution)
         _reweigh(arcs, solution, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
-        _weed(arcs, solution)
+        _reject_outliers(arcs, solution)
         counts = by_channel(runs, (weights > 0).astype(float)) / [1, 2, 1]
         freedom = np.maximum(runs.sum(np.count_nonzero(weights, axis=1)) - 6, 1)
         poor = ~(solution.chi2 < _WORST_MISFIT**2 * np.maximum(freedom, 2 * FEWEST_POINTS))
@@ -170,25 +170,25 @@ def _reweigh(arcs: Arcs, solution: Solution, channels: Flags, suspect: Flags | b
         chi2, freedom = arcs.select(suspects).scatter(take(solution, suspects))
         freedom = np.maximum(freedom, 1)
         noisy = channels & (chi2 > chi2_limit(freedom, _FALSE_ALARM))
-        # With little to spare, a wild measurement hides most of itself in the fit.
+        # With little to spare, an outlier hides most of itself in the fit.
         excess = np.where(noisy, np.sqrt(chi2 / freedom * (1 + 1 / freedom**2)), 1.0)
         arcs.weights[rows] /= excess[:, CHANNEL][runs.owner]
         suspects = suspects[noisy.any(axis=1)]
         put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
 
 
-def _weed(arcs: Arcs, solution: Solution) -> None:
+def _reject_outliers(arcs: Arcs, solution: Solution) -> None:
     """Take the weight from each track's worst points and fit it again, until none stands out."""
-    # Among many points a wild one hardly shows in χ², so long tracks are always looked at.
+    # Among many points an outlier hardly shows in χ², so long tracks are always looked at.
     suspects = np.flatnonzero(_misfits(arcs, solution) | (arcs.passes.runs.sizes > 2 * INDEPENDENT_POINTS))
     for _ in range(_WEEDING_ROUNDS):
         if not len(suspects):
             break
         runs, rows = arcs.passes.runs.select(suspects)
         equations = arcs.select(suspects).equations(solution.parameters[suspects])
-        wild = worst_points(runs, equations, solution.covariance[suspects], arcs.weights[rows] > 0)
-        arcs.weights[rows[wild]] = 0
-        suspects = suspects[runs.sum(wild) > 0]
+        outliers = worst_points(runs, equations, solution.covariance[suspects], arcs.weights[rows] > 0)
+        arcs.weights[rows[outliers]] = 0
+        suspects = suspects[runs.sum(outliers) > 0]
         put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
 
 

@@ -7,10 +7,10 @@ from jaxod._tracks.arcs import CHANNEL, by_channel, leverages
 
 FEWEST_POINTS = 3  # that fix a state by themselves
 _FAR = 20.0  # standard deviations; only to keep a first guess sane
-_WILD = 4.5
+_OUTLIER_SCORE = 4.5
 _ROUNDS = 10
 _LONG = 8  # points; a longer track shows its own noise
-_TELLING_FREEDOM = 1.5  # with only one measurement to spare, any of them may be the wild one
+_TELLING_FREEDOM = 1.5  # with only one measurement to spare, any of them may be the outlier
 
 
 def far_from_arc(runs: Runs, basis: Floats, positions: Floats, spread: Floats) -> tuple[Flags, Floats]:
@@ -50,11 +50,11 @@ def worst_points(runs: Runs, equations: Floats, covariance: Floats, used: Flags)
     scatter = np.where(count > _LONG, 1.25 * runs.sum(score) / np.maximum(count, 1), 1.0)
     telling = by_channel(runs, freedom)[:, CHANNEL] > _TELLING_FREEDOM
     score = (score * (telling / np.maximum(scatter, 1.0))[runs.owner]).max(axis=1)
-    return _worst_of_each(runs, score, _WILD, np.count_nonzero(used, axis=1) > 0)
+    return _worst_of_each(runs, score, _OUTLIER_SCORE, np.count_nonzero(used, axis=1) > 0)
 
 
 def _worst_of_each(runs: Runs, score: Floats, limit: float, used: Flags) -> Flags:
-    """One wild point raises its neighbours' scores too, so only the worst of a run go at a time."""
+    """One outlier raises its neighbours' scores too, so only the worst of a run go at a time."""
     score = np.where(used & (score > limit), score, 0.0)
     count = runs.sum(used)
     threshold = runs.reduce(np.maximum, score) * np.where(count > _LONG, 0.6, 1.0)

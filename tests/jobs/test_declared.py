@@ -11,9 +11,12 @@ import pytest
 import jaxod
 from jaxod import refined
 from jaxod._arcs.columns import covariances_of
+from jaxod._arguments.model import model_of
+from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._jobs import simulate
 from jaxod._results import ephemerides
+from jaxod._results.restoring import trajectories_of
 from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import (
     by_day,
@@ -71,11 +74,43 @@ def test_forecasts_and_later_runs_carry_them_on(tmp_path):
         state = jaxod.propagate(tmp_path, true["epoch"], forces=[LIFT])
         state = state[state["object"] == owner[true["object"]]]
         assert error_chi2(state, true.to_frame().T) < 25 and np.trace(covariances_of(state)[0, :3, :3]) < 3**2
-    with_lobes, without = (jaxod.predict(tmp_path, *given, station="R0", **OWN) for given in ([], [simulated.stations]))
+    with_lobes = jaxod.predict(tmp_path, station="R0", **OWN)
+    without = jaxod.predict(tmp_path, simulated.stations, station="R0", forces=[LIFT])
+    pd.testing.assert_series_equal(
+        jaxod.predict(tmp_path, simulated.stations, station="R0", **OWN)["rise_range_km"], with_lobes["rise_range_km"]
+    )
+    assert "USER_DEFINED_LIFT" in next((tmp_path / "opm").iterdir()).read_text()
     expected = result.radars["lobes"][0] * np.sin(2 * np.radians(without["rise_azimuth_deg"]))
     np.testing.assert_allclose(with_lobes["rise_range_km"] - without["rise_range_km"], expected, atol=1e-6)
     later = jaxod.link(by_day(simulated.tracks)[2], simulated.stations, known=tmp_path, **OWN)
     assert partition(later) == true_partition(simulated.truth)
+
+
+def test_an_edited_coefficient_or_covariance_is_followed():
+    result = lifted()[1]
+
+    def ahead(**edits):
+        return jaxod.propagate(replace(result, objects=result.objects.assign(**edits)), "2024-03-04", forces=[LIFT])
+
+    usual, pushed = ahead(), ahead(lift=30 * PUSH)
+    assert (np.linalg.norm(pushed[STATE_COLUMNS[:3]] - usual[STATE_COLUMNS[:3]], axis=1) > 50).all()
+    assert (ahead(sigma_lift=10 * PUSH)["cx_x"] > 10 * usual["cx_x"]).mean() > 0.8
+
+
+def test_a_force_that_varies_acts_between_the_tracks_too():
+    varying, result = replace(LIFT, correlation_time=1e6), lifted()[1]
+    model = Model(forces=(*Model().forces, varying))
+    objects = trajectories_of(result.objects[:1].assign(lift=0.0), model)
+    objects.nodes.smoothed.coefficients[:, -1], objects.nodes.sigma[:] = PUSH, 1.0
+    objects.nodes.smoothed.epoch[:] -= 3600
+    assert Forecast(objects, model.forces, model.density).at_nodes(np.array([0])).state.mean[0, -1] == PUSH
+
+
+def test_a_thin_day_keeps_a_sharper_estimate_of_a_radar_error():
+    simulated, result = lifted()
+    few = by_day(simulated.tracks)[2][:8]
+    later = jaxod.link(few, simulated.stations, known=result, **OWN).radars
+    assert (later["sigma_lobes"] < 2 * result.radars["sigma_lobes"]).all()
 
 
 def test_one_that_is_needed_and_missing_is_named(tmp_path):
@@ -139,6 +174,10 @@ def test_the_range_bias_declared_again_gives_the_built_in_results():
         (lambda: {"forces": [replace(LIFT, name="e")]}, "cannot be named e"),
         (lambda: {"forces": [replace(LIFT, name="=1+1")]}, "must be a letter"),
         (lambda: {"forces": [replace(LIFT, sigma=-1)]}, "sigma of the force lift"),
+        (lambda: {"forces": [replace(LIFT, positive="no")]}, "positive must be True or False"),
+        (lambda: {"forces": [replace(LIFT, positive=True, mean=-1)]}, "its mean cannot be -1"),
+        (lambda: {"forces": [replace(LIFT, share_of=("lift", 1))]}, "share of itself"),
+        (lambda: {"errors": [replace(LOBES, context="no")]}, "context must be True or False"),
         (lambda: {"forces": [replace(LIFT, variation=0.1)]}, "needs a correlation_time"),
         (lambda: {"forces": [replace(LIFT, share_of=("wind", 1))]}, "no such force"),
         (lambda: {"forces": [replace(LIFT, acceleration=lambda t, r, v: r[:2])]}, "lift must give 3 numbers"),
@@ -167,6 +206,7 @@ def test_settings_decide_a_link_and_are_recorded(tmp_path):
     jaxod.save(wary, tmp_path / "result")
     loaded = jaxod.load(tmp_path / "result")
     assert loaded.settings == jaxod.Settings(manoeuvre_probability=1e-300, clutter_density=1e30)
+    assert model_of(earlier=loaded).settings == loaded.settings
     assert (usual.settings, loaded.version) == (jaxod.Settings(), jaxod.__version__)
 
 

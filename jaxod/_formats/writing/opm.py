@@ -1,7 +1,7 @@
 """CCSDS Orbit Parameter Messages, in KVN."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -25,24 +25,25 @@ _NOMINAL = "Tracking shows no mass. MASS and MAN_DELTA_MASS, which a manoeuvre r
 _PAST = "The manoeuvres below were made before EPOCH, and are already in the state."
 
 
-def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path) -> None:
-    """Each object's state, covariance and manoeuvres, and the parameters of its forces."""
+def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path, declared: Sequence[str] = ()) -> None:
+    """Each object's state, covariance and manoeuvres, and the coefficients of its forces, the `declared` ones too."""
     opening, made = kvn({"CCSDS_OPM_VERS": ccsds.VERSION, **ccsds.header()}), defaultdict(list)
     manoeuvres = manoeuvres.assign(**{name: optional_text(manoeuvres, name) for name in ("latest", "time")})
     for manoeuvre in manoeuvres.sort_values("earliest", kind="stable").to_dict("records"):
         made[manoeuvre["object"]].append(manoeuvre)
-    table = objects.reindex(columns=["object", "epoch", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *_USER_DEFINED])
+    forces = [*_USER_DEFINED, *declared]
+    table = objects.reindex(columns=["object", "epoch", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *forces])
     table["designator"] = optional_text(objects, "designator")
     names = table.columns.tolist()
     orbits = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
     messages = (
-        opening + "".join(_blocks(orbit, made[orbit["object"]])) if _has(orbit, STATE_COLUMNS) else None
+        opening + "".join(_blocks(orbit, made[orbit["object"]], forces)) if _has(orbit, STATE_COLUMNS) else None
         for orbit in orbits
     )
     ccsds.write_each(objects, messages, folder, ".opm")
 
 
-def _blocks(orbit: Row, manoeuvres: list[Row]) -> Iterator[str]:
+def _blocks(orbit: Row, manoeuvres: list[Row], forces: list[str]) -> Iterator[str]:
     sized = [manoeuvre for manoeuvre in manoeuvres if _has(manoeuvre, ["along_m_s"])]
     unsized = [f"{_window(each)} Its size is not known." for each in manoeuvres if not _has(each, ["along_m_s"])]
     yield kvn(ccsds.metadata(orbit["object"], orbit["designator"]))
@@ -52,7 +53,7 @@ def _blocks(orbit: Row, manoeuvres: list[Row]) -> Iterator[str]:
     if _has(orbit, COVARIANCE_COLUMNS):
         yield _COVARIANCE % tuple(map(orbit.get, COVARIANCE_COLUMNS))
     yield from (_manoeuvre(manoeuvre, orbit["epoch"]) for manoeuvre in sized)
-    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in _USER_DEFINED if _has(orbit, [name])})
+    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces if _has(orbit, [name])})
 
 
 def _manoeuvre(manoeuvre: Row, epoch: str) -> str:
