@@ -69,7 +69,8 @@ def _prepare_process() -> None:
     gc.set_threshold(100_000)  # imports and tracing make millions of objects that last, and few cycles
     # By default glibc returns each large array to the system, and faults its pages in again for the next.
     with suppress(OSError, AttributeError):
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, fast_bins = -1, -3, 1
+        ctypes.CDLL("libc.so.6").mallopt(fast_bins, 0)  # merging them takes a sixth of the time of loading kernels
         ctypes.CDLL("libc.so.6").mallopt(mmap_threshold, 32 << 20)
         ctypes.CDLL("libc.so.6").mallopt(trim_threshold, 256 << 20)
 

@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache as remembered
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -171,9 +171,20 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
         # What JAX loads from its own cache cannot be stored again: it comes out without its machine code.
         # Under a new name it is not found there.
         lowered = source.lower(f"kernel_{uuid4().hex}")
+    _strip_locations(lowered)
     compiled = lowered.compile(options)
     cache.store(compiled, source.signature.on_cpu, text, *aliases)
     return _Code(compiled, False)
+
+
+def _strip_locations(lowered: Lowered) -> None:
+    """The name and the source line of each operation take a quarter of the time of loading a kernel."""
+    with suppress(ImportError):
+        from jax.extend.mlir.passmanager import PassManager
+
+        module = lowered.compiler_ir()
+        if module is not None:
+            PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
 
 
 @remembered
