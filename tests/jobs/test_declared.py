@@ -216,6 +216,7 @@ def test_settings_decide_a_link_and_are_recorded(tmp_path):
         ("cluter_density = 1", "is clutter_density meant"),
         ('clutter_density = "1"', "must be a number"),
         ("a: b", "not TOML"),
+        ("", "is empty"),
     ],
 )
 def test_a_mistake_in_a_file_of_settings_is_named(text, cause, tmp_path):

@@ -19,6 +19,8 @@ def read_settings(path: str | PathLike[str]) -> Settings:
         raise InputError(f"this cannot be read ({error.strerror})", path) from error
     except ValueError as error:
         raise InputError(f"this is not TOML, with lines such as clutter_density = 1e-6: {error}", path) from error
+    if not content.strip():
+        raise InputError("this file is empty", path)
     names = [field.name for field in fields(Settings)]
     for name in given:
         if name not in names:
