@@ -21,7 +21,7 @@ Method = Annotated[
 ]
 Dynamics = Annotated[
     Literal["full", "j2", "kepler"] | None,
-    typer.Option(help="The forces; by default j2 for pairs, and otherwise full."),
+    typer.Option(help="The forces; by default j2 for pairs (kepler for infang-quadratic), and otherwise full."),
 ]
 Interpolation = Annotated[
     Literal["unbiased", "paper"], typer.Option(help="How a track is compressed.", rich_help_panel=_PAPER)

@@ -19,6 +19,8 @@ from jaxod._numerics.vector import State, Tensor
 
 _YEAR = 365.25 * 86_400
 _EARLIEST, _LATEST = -43 * _YEAR, 200 * _YEAR  # as the readers have it: 1957 to 2199
+# Recent dates, counted in other ways. As our seconds they are a few hours of January 2000, or the years after 2045.
+_OTHER_TIMES = {"MJDs": (47_892, 73_459), "Julian dates": (2_447_892, 2_473_459), "Unix times": (1.42e9, 2.84e9)}
 
 
 def prepare(
@@ -64,6 +66,11 @@ def gcrf_rotation(times: ArrayLike) -> Floats:
     seconds = np.asarray(times)
     if seconds.dtype.kind not in "fiu" or ((seconds < _EARLIEST) | (seconds > _LATEST)).any():
         raise InputError("the times must be as in Attributable.time: seconds of TAI since 2000, from 1957 to 2199")
+    for kind, (first, last) in _OTHER_TIMES.items():
+        if seconds.size and ((first < seconds) & (seconds < last)).all():
+            warnings.warn(
+                f"the times look like {kind}, but are taken as TAI seconds since 2000", InputWarning, stacklevel=2
+            )
     known = ~np.isnan(seconds)
     turn = np.full((*seconds.shape, 3, 3), np.nan)
     turn[known] = frames.gcrf_to_cirs(time.from_seconds(seconds[known])).mT

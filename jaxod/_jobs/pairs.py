@@ -57,8 +57,9 @@ def orbit_pairs(
         stations: as for `link`.
         pairs: a file or a DataFrame with the names `track_1` and `track_2`.
         method: "refined" (maximum likelihood), "infang", "integrals" or "gibbs"; or "infang-quadratic" or
-            "infang-linear", for one of the paper's two algorithms alone.
-        dynamics: "kepler", "j2" or, for the refined method, "full". The default is "j2" where the method has it.
+            "infang-linear", which under "kepler" are the paper's two algorithms alone.
+        dynamics: "kepler", "j2" or, for the refined method, "full". The default is "j2" where the method has it,
+            but "kepler" for "infang-quadratic".
         interpolation: how the paper's methods compress a track: "unbiased", or as in the "paper".
         coplanar: for the paper's methods, first turn each track's points into one plane.
         all_roots: for the paper's methods, give a row for every valid root, each pair's chosen one first.
@@ -110,7 +111,7 @@ class _Options(NamedTuple):
 
 def _force_model(method: str, dynamics: str | None) -> ForceModel:
     require_choice("the method", method, ("refined", *METHODS))
-    model = ForceModel.named("j2" if dynamics is None else dynamics)
+    model = ForceModel.named(("kepler" if method == "infang-quadratic" else "j2") if dynamics is None else dynamics)
     if method in ("integrals", "gibbs"):
         if dynamics not in (None, "kepler"):
             warnings.warn(f"the {method} method has only two-body motion, which was used", InputWarning, stacklevel=3)

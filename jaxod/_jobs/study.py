@@ -179,7 +179,8 @@ def study(
 
 
 def _distinct(words: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys([words] if isinstance(words, str) or not isinstance(words, Iterable) else words))
+    several = isinstance(words, Iterable) and not isinstance(words, str)
+    return list(dict.fromkeys(map(str, words if several else [words])))
 
 
 def _check(
@@ -189,7 +190,7 @@ def _check(
     require_seed(seed)
     if not (np.size(noise) and np.ndim(gaps) == 1 and len(gaps) and methods):
         raise InputError("a study needs a list each of noise levels, gaps and methods, and none may be empty")
-    for level in noise:
+    for level in [noise] if isinstance(noise, str) or not isinstance(noise, Iterable) else noise:
         if np.shape(level) != (2,):
             raise InputError(f"a noise level is two numbers, for angle in degrees and range in metres, not {level}")
         require_within("the noise in angle", level[0], 1e-5, 5, "degrees")

@@ -147,6 +147,8 @@ def batched(function: Callable[..., Result]) -> Callable[..., Result]:
     compiled = Batched(function)
 
     def over_items(*arguments: Any, **static: Any) -> Result:
+        if words := [each for each in arguments if isinstance(each, str)]:
+            raise InputError(f"a word such as {words[0]!r} is static, so it must be given by keyword")
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
             return compiled(*arguments, **static)
         axes = jax.tree.map(lambda leaf: 0 if np.ndim(leaf) else None, arguments)

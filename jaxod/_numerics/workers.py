@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
@@ -52,8 +53,12 @@ def hire(
     threads: int | None = None, scheduler: str | None = None, progress: Progress | None = None
 ) -> Iterator[Workers]:
     """The cluster of a Dask `scheduler`, or else so many threads: by default, one for each core."""
-    if threads is not None and threads < 1:
-        raise InputError(f"the number of workers must be at least 1, not {threads}")
+    if threads is not None and not (isinstance(threads, Real) and threads >= 1):
+        raise InputError(f"the number of workers must be at least 1, not {threads!r}")
+    if progress and not callable(progress):
+        raise InputError(
+            f"progress must be a function of a stage, its parts done and its parts in all, not {progress!r}"
+        )
     if scheduler is not None:
         with jax_settings.for_kernels(), _connect(scheduler) as cluster:
             yield Workers(cluster.run, progress)

@@ -8,6 +8,7 @@ from math import pi
 import jax.numpy as jnp
 
 from jaxod._dynamics.constants import MU
+from jaxod._errors import InputError
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, State, Vector, dot, norm
 from jaxod._preliminary.integrals import energy as energy_of
@@ -20,13 +21,20 @@ def mean_motion(energy: Scalar) -> Scalar:
     return -2 * energy * jnp.sqrt(-2 * energy) / MU
 
 
+def _refuse_word(branch: object) -> None:
+    if isinstance(branch, str):
+        raise InputError(f"the branch must be one of the numbers 1, 2, 3 and 4, not {branch!r}")
+
+
 def is_arc(branch: Scalar, revolutions: Scalar) -> Scalar:
     """Whether the branch is one of the four, and the revolutions are whole."""
+    _refuse_word(branch)
     return (jnp.round(branch) == branch) & (branch >= 1) & (branch <= 4) & (jnp.round(revolutions) == revolutions)
 
 
 def branch_signs(branch: Scalar) -> tuple[Scalar, Scalar]:
     """The signs with which β₀ and γ₀ enter β and γ."""
+    _refuse_word(branch)
     return jnp.where(branch <= 2, 1.0, -1.0), jnp.where((branch == 1) | (branch == 4), 1.0, -1.0)
 
 

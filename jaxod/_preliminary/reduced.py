@@ -60,6 +60,8 @@ def views_at(delta: Array, case: Case) -> tuple[View, View]:
 
 def crossing_of(views: tuple[View, View], case: Case, form: str) -> Crossing:
     """X, by the solution that the case names."""
+    if isinstance(case.sign, str):
+        raise InputError(f"the sign must be the number 1 or -1, not {case.sign!r}")
     return crossing(*views, jnp.where(abs(case.sign) == 1, case.sign, jnp.nan), form)
 
 
