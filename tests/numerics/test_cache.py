@@ -116,7 +116,7 @@ def test_source_edited_since_the_import_is_not_trusted(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("jax_disable_most_optimizations", True), ("jax_exec_time_optimization_effort", -1.0)]
+    ("name", "value"), [("jax_disable_most_optimizations", True), ("jax_optimization_level", "O1")]
 )
 def test_code_compiled_under_another_setting_does_not_outlast_it(tmp_path, monkeypatch, name, value):
     monkeypatch.setenv("JAXOD_CACHE", str(tmp_path / "empty"))
