@@ -1,6 +1,6 @@
 """The tables that pass between the readers, the solvers and the writers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -71,6 +71,11 @@ WEIGHT_COLUMNS = ["range", "azimuth", "elevation", "range_rate"]  # 1/σ, in km,
 
 def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
     return pd.DataFrame(dict.fromkeys(texts, pd.array([], "str")) | dict.fromkeys(numbers, np.zeros(0)))
+
+
+def with_sigmas(names: Iterable[str]) -> list[str]:
+    """Each estimate's column, and that of its standard deviation."""
+    return [column for name in names for column in (name, f"sigma_{name}")]
 
 
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:

@@ -27,7 +27,7 @@ from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats
 from jaxod._results.views import density_of
 from jaxod._settings import Settings
-from jaxod._tables import ORBIT_COLUMNS, STATION_COLUMNS, Declared, Linkage
+from jaxod._tables import ORBIT_COLUMNS, STATION_COLUMNS, Declared, Linkage, with_sigmas
 
 SettingsSource: TypeAlias = Settings | str | PathLike[str] | None
 Term = TypeVar("Term", Force, RadarError)
@@ -123,8 +123,8 @@ def _named(terms: Iterable[Term], kind: type[Term], word: str, columns: set[str]
     for term in terms:
         if not isinstance(term, kind):
             raise wrong_argument(term, f"each of {word.split()[-1]}s", f"a jaxod.{kind.__name__}")
-        own = {term.name, f"sigma_{term.name}"}
-        if own & {column for name in named for column in (name, f"sigma_{name}")}:
+        own = set(with_sigmas([term.name]))
+        if own & set(with_sigmas(named)):
             raise InputError(f"two of the {word}s would share the column {term.name}")
         if own & columns:
             raise InputError(f"a {word} cannot be named {term.name}, since jaxod has a column or a term of that name")

@@ -7,6 +7,7 @@ from jaxod._measurements.passes import DEFAULT_SIGMA_RANGE_RATE_M_S, observe, tr
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
+from jaxod._tracks.arcs import by_channel
 from jaxod._tracks.compression import fit_tracks
 
 NOISE_COLUMNS = ["sigma_range_m", "sigma_angle_deg", "sigma_range_rate_m_s"]
@@ -51,7 +52,7 @@ def _measure(points: pd.DataFrame, radars: pd.DataFrame, floor: Floats) -> tuple
         radars.loc[row, NOISE_COLUMNS] = sigmas
         fits = fit_tracks(observe(points, radars), reweigh=False)
         with np.errstate(all="ignore"):
-            chi2, freedom = fits.arcs.scatter(fits.solution)
+            chi2, freedom = (by_channel(runs, each) for each in fits.arcs.scatter(np.arange(len(runs))))
         freedom[:, :2] *= ~own
         ratio, total, tracks = np.array([_pooled(chi2[:, k], freedom[:, k]) for k in range(3)]).T
         sigmas = np.fmax(sigmas * np.sqrt(ratio), floor[row] + 0 * sigmas)

@@ -32,6 +32,7 @@ from jaxod._tables import (
     no_breakups,
     no_clusters,
     no_manoeuvres,
+    with_sigmas,
 )
 from jaxod._version import VERSION
 
@@ -88,7 +89,7 @@ class Catalogue:
         heads = points.iloc[runs.starts].reset_index(drop=True)
         tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
         tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="")
-        own = {column: np.nan for _, name in declared(model.forces) for column in (name, f"sigma_{name}")}
+        own = dict.fromkeys(with_sigmas(name for _, name in declared(model.forces)), np.nan)
         objects = no_orbits().assign(**BLANK_OBJECT, **own).set_axis(pd.Index([], dtype="str", name="object"))
         candidates = pd.concat(
             [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1

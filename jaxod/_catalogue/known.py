@@ -11,6 +11,7 @@ from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Names, among
 from jaxod._catalogue.element_sets import element_set_orbits, nearest_sets
+from jaxod._dynamics.forces import DRAG_FORCE
 from jaxod._estimation.fit import osculating_part
 from jaxod._estimation.model import Model, selectors
 from jaxod._estimation.trajectory import Estimates, KnownOrbits
@@ -53,8 +54,8 @@ def _of_estimates(names: Names, estimates: Estimates, model: Model) -> Known:
 def _of_element_sets(sets: pd.DataFrame, batch: Batch) -> Known:
     (sound, arcs), priors = element_set_orbits(sets), batch.catalogue.model.priors
     coefficients, unit = np.tile(priors, (len(arcs.epoch), 1, 1)), drag_priors(arcs.parameters, ZONAL)[2]
-    if priors[1, 1]:
-        coefficients[:, :, 1] = (
+    if priors[1, DRAG_FORCE]:
+        coefficients[:, :, DRAG_FORCE] = (
             np.column_stack([arcs.parameters[:, 6].clip(min=0), np.sqrt(arcs.covariance[:, 6, 6])]) / unit[:, None]
         )
     orbits = KnownOrbits(arcs.epoch, arcs.sense, arcs.parameters[:, :6], arcs.covariance[:, :6, :6], coefficients)

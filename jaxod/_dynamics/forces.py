@@ -136,6 +136,7 @@ RADIATION_PRESSURE = Force(
 )
 Forces = tuple[Force, ...]
 BUILT_IN: Forces = THRUST, DRAG, RADIATION_PRESSURE
+DRAG_FORCE = BUILT_IN.index(DRAG)  # its place among any model's forces
 
 
 def accelerations(forces: Forces, state: State, seconds: Scalar, sky: Sky, *, bulge: bool = True) -> list[Vector]:

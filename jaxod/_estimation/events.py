@@ -29,16 +29,16 @@ _THRUST_CHANGE, _INFLATION, _RANGE_OUTLIER, _MISASSOCIATION = np.cumsum([len(BUR
 
 
 class Search(NamedTuple):
-    """Objects whose events are sought. Only the `free` ones may have manoeuvres or outliers."""
+    """Objects whose events are sought. One that may not manoeuvre has no outliers either."""
 
     problem: Linearised
     shared: Shared
-    free: Flags
+    may_manoeuvre: Flags
     model: Model
 
     def select(self, objects: Indices | Flags) -> tuple["Search", Indices]:
         problem, rows = self.problem.select(objects)
-        return Search(problem, take(self.shared, rows), self.free[objects], self.model), rows
+        return Search(problem, take(self.shared, rows), self.may_manoeuvre[objects], self.model), rows
 
     def solve(self, assumed: Assumptions) -> Solved:
         return solve(self.problem, assumed, self.shared, self.model)
@@ -127,7 +127,7 @@ def select_forward(
     search: Search, assumed: Assumptions, rounds: int = _MOST_ROUNDS, *, thrust_only: bool = False
 ) -> tuple[Assumptions, Floats]:
     """Add events to these for as long as one gains. Also returns each object's log odds."""
-    count = len(search.free)
+    count = len(search.may_manoeuvre)
     assumed, log_odds, active, waited = copy(assumed), np.full(count, -np.inf), np.arange(count), np.zeros(count, bool)
     for number in range(rounds):
         some, rows = search.select(active) if number else (search, np.arange(len(assumed.inflation)))
@@ -159,16 +159,20 @@ def _best_choices(
     gain = np.column_stack(score_events(*(each if len(rows) == len(runs.owner) else take(each, rows))))
 
     owner, made = runs.owner[rows], take(assumed.manoeuvres, rows)
-    free, is_first, used = search.free[owner], rows == runs.starts[owner], np.isfinite(assumed.inflation)
+    may_manoeuvre, is_first, used = (
+        search.may_manoeuvre[owner],
+        rows == runs.starts[owner],
+        np.isfinite(assumed.inflation),
+    )
     again = runs.sum(count_manoeuvres(assumed))[owner] > 0
     price = np.log(np.where(again, settings.repeat_manoeuvre_probability, settings.manoeuvre_probability))
     gain[:, :_THRUST_CHANGE] += np.select([is_first, made.burn_along > 0], [-np.inf, _LARGER], price)[:, None]
     price = np.where(is_first, np.maximum(price, np.log(settings.thrust_probability)), price)
     gain[:, _THRUST_CHANGE] += np.where(made.thrust_change > 0, _LARGER, price)
-    gain[~(free & search.model.has_manoeuvres), :_INFLATION] = -np.inf
-    gain[:, _INFLATION:_MISASSOCIATION] += np.where(free & used[rows], np.log(settings.outlier_probability), -np.inf)[
-        :, None
-    ]
+    gain[~(may_manoeuvre & search.model.has_manoeuvres), :_INFLATION] = -np.inf
+    gain[:, _INFLATION:_MISASSOCIATION] += np.where(
+        may_manoeuvre & used[rows], np.log(settings.outlier_probability), -np.inf
+    )[:, None]
     gain[assumed.range_outlier[rows], _RANGE_OUTLIER] = -np.inf
     # Nothing is left of an object's orbit to judge by, if it loses one of three tracks; the final test does that.
     gain[~used[rows] | (runs.sum(1 * (used & (tracks.rank > 0)))[owner] <= 3), _MISASSOCIATION] = -np.inf

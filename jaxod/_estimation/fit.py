@@ -38,7 +38,7 @@ def fit(
     hypotheses: Hypotheses,
     evidence: Evidence,
     model: Model,
-    free: Flags,
+    may_manoeuvre: Flags,
     problem: Linearised | None = None,
     reported: Indices | None = None,
 ) -> Trajectories:
@@ -48,7 +48,7 @@ def fit(
         hypotheses: there must be one.
         evidence: what their members stand for.
         model: what they share.
-        free: of each hypothesis: it may have manoeuvres and outliers.
+        may_manoeuvre: of each hypothesis: it may have manoeuvres and outliers.
         problem: their first linearisation, if that has been made.
         reported: the place among its nodes of each one's estimate; by default, that of its last track.
     """
@@ -57,13 +57,15 @@ def fit(
         reported = runs.reduce(np.maximum, np.arange(len(members)) * evidence.is_track(members)) - runs.starts
     with np.errstate(all="ignore"):
         problem, active = problem or linearise(hypotheses, evidence, model), np.arange(len(runs))
-        nodes, fits, moved = _fit(Search(problem, problem.shared(model), free, model), reported)
+        nodes, fits, moved = _fit(Search(problem, problem.shared(model), may_manoeuvre, model), reported)
         for _ in range(_MOST_REFERENCES - 1):
             if not len(active := active[moved]):
                 break
             some, rows = runs.select(active)
             problem = linearise(Hypotheses(some, members[rows], take(nodes.smoothed, rows)), evidence, model)
-            *better, moved = _fit(Search(problem, problem.shared(model), free[active], model), reported[active])
+            *better, moved = _fit(
+                Search(problem, problem.shared(model), may_manoeuvre[active], model), reported[active]
+            )
             put(nodes, rows, better[0])
             put(fits, active, better[1])
     rows = np.flatnonzero(members >= evidence.tracks)

@@ -1,7 +1,7 @@
 """Where objects will be, or were, and how well that is known."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -67,6 +67,9 @@ class Forecast:
     objects: Trajectories
     forces: Forces
     density: DensityCorrection
+
+    def select(self, objects: Indices | slice) -> "Forecast":
+        return replace(self, objects=self.objects.select(objects))
 
     def states(self, which: Indices, times: Floats) -> Floats:
         """Rows of six; NaN once the object has re-entered."""

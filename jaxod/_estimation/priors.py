@@ -66,7 +66,7 @@ def reweighted(
     """
     (mean, scale), constant = nominal, selectors(forces)[0]
     value, variance = constant @ state, jnp.maximum(constant @ variance, 1e-12 * before.sigma**2 + 1e-100)
-    free, declared = before.sigma > 0, np.array([force.sigma for force in forces])
+    estimated, declared = before.sigma > 0, np.array([force.sigma for force in forces])
     expected = _ratios(forces) @ jnp.clip(value - 2 * jnp.sqrt(variance), 0.0, 1.0)
     scale = jnp.sqrt(scale**2 + expected**2)
     # Only what the tracks clearly show counts, so that their noise does not steer their own weights.
@@ -75,24 +75,24 @@ def reweighted(
     widest = _WIDEST * jnp.maximum(scale, declared)
     sigma = jnp.where(_options(forces, "heavy_tails"), jnp.minimum(tailed, widest), scale)
 
-    precision, positive = 1 / jnp.where(free, before.sigma, 1.0) ** 2, _options(forces, "positive")
+    precision, positive = 1 / jnp.where(estimated, before.sigma, 1.0) ** 2, _options(forces, "positive")
     by_tracks = jnp.maximum(1 / variance - precision, 1e-10 * precision)
-    negative = positive & free & ((value / variance - mean * precision) / jnp.sqrt(by_tracks) < -3)
+    negative = positive & estimated & ((value / variance - mean * precision) / jnp.sqrt(by_tracks) < -3)
     sigma = jnp.where(negative, _FIRM * declared, jnp.where(positive & driven, _BESIDE_THRUST * declared, sigma))
     size = jnp.where(positive, jnp.clip(value, 0.0, 2 * widest), value)
     square = jnp.where(size**2 > 9 * variance, size**2, jnp.minimum(mean**2, 2 * variance))
     load = jnp.sqrt(square + variance + (mean * negative) ** 2)
 
     # A load matters only where its force can be seen. Only a force that could pass for thrust holds up the search.
-    change, seen = sigma / jnp.where(free, before.sigma, 1.0), variance * precision < 0.5
+    change, seen = sigma / jnp.where(estimated, before.sigma, 1.0), variance * precision < 0.5
     steady = (~seen | (jnp.abs(jnp.log(load / before.load)) < 0.3)) & (change < 2) & ((change > 0.5) | ~negative)
     sigma = jnp.where(
         _options(forces, "heavy_tails"),
-        rounded_scale(sigma / jnp.where(free, nominal[1], 1.0), 2.0) * nominal[1],
+        rounded_scale(sigma / jnp.where(estimated, nominal[1], 1.0), 2.0) * nominal[1],
         sigma,
     )
-    after = Priors(mean, jnp.where(free, sigma, 0.0), jnp.where(free, rounded_scale(load), before.load))
-    return after, jnp.all(steady | ~(free & positive))
+    after = Priors(mean, jnp.where(estimated, sigma, 0.0), jnp.where(estimated, rounded_scale(load), before.load))
+    return after, jnp.all(steady | ~(estimated & positive))
 
 
 reweighted_priors = Batched(reweighted)

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 
+from jaxod._dynamics.forces import DRAG_FORCE
 from jaxod._estimation.differentiable import SmootherProblem, Tracks
 from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model, oblateness_of, selectors
@@ -78,7 +79,7 @@ def problems_of(
         oblateness=oblateness[reported],
         reported=reported - runs.starts,
         short_period=short_period[reported],
-        drag=np.tile(selectors(model.forces)[0][1], (len(runs), 1)),
+        drag=np.tile(selectors(model.forces)[0][DRAG_FORCE], (len(runs), 1)),
         misfit=fits.misfit,
         chi2_offset=fits.chi2 - chi2,
         chi2_limit=chi2_limit,

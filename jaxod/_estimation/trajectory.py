@@ -203,6 +203,11 @@ class Trajectories(NamedTuple):
     def join(cls, parts: Sequence["Trajectories"]) -> "Trajectories":
         return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
 
+    @classmethod
+    def merge(cls, parts: Sequence["Trajectories"], keys: Indices | Flags | Floats) -> "Trajectories":
+        """The objects in the order of their `keys`, from a part for each value of those, the lowest first."""
+        return cls.join(parts).select(np.argsort(np.argsort(keys, kind="stable")))
+
     def select(self, objects: Indices | Flags | slice) -> "Trajectories":
         runs, rows = self.runs.select(objects)
         return Trajectories(runs, self.members[rows], take(self.nodes, rows), take(self.fits, objects))

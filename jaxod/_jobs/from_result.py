@@ -79,7 +79,7 @@ def from_result(
         owner = pd.Index(rows["object"][~recorded]).get_indexer(linkage.tracks.set_index("track")["object"][names])
         with hire() as workers:
             parts.append(_fitted_again(stored.select(~recorded), owner, points, stations, evidence, model, workers))
-    fitted = Trajectories.join(parts).select(np.argsort(np.argsort(~recorded, kind="stable")))
+    fitted = Trajectories.merge(parts, ~recorded)
     limit = np.maximum(chi2_allowed(fitted.fits.dof, model), 2 * fitted.fits.chi2)
     echoes, problems = problems_of(fitted, evidence, model, radars(stations), limit)
     return echoes, radars(stations), problems
@@ -133,4 +133,4 @@ def _fitted_again(
         whole = runs.reduce(np.logical_and, node.notna().to_numpy())[runs.owner]
         put(reference, whole, take(stored.nodes.smoothed, node[whole].to_numpy(np.int64)))
         parts.append(Fitter(tracks, evidence, own, workers).fit(Hypotheses(runs, members, reference)))
-    return Trajectories.join(parts).select(np.argsort(np.argsort(gravity, kind="stable")))
+    return Trajectories.merge(parts, gravity)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -84,7 +83,7 @@ def predict(
     whole = Ephemerides(model, linkage).forecast(orbits)
     own = _coefficients(sites, measured, model.errors[len(BUILT_IN) :]), model.errors[len(BUILT_IN) :]
     parts = [
-        _passes(orbits[rows], replace(whole, objects=whole.objects.select(rows)), sites, own, coverage, span)
+        _passes(orbits[rows], whole.select(rows), sites, own, coverage, span)
         for rows in object_chunks(len(orbits), 3600 * hours)
     ]
     return pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)

@@ -1,7 +1,6 @@
 """Every object's state and covariance at one time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -20,7 +19,7 @@ from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import slices
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides
-from jaxod._tables import Linkage
+from jaxod._tables import Linkage, with_sigmas
 
 _FURTHEST_DAYS = 366
 _CHUNK = 2048
@@ -62,10 +61,10 @@ def propagate(
     frames.warn_if_untabulated(np.array([instant]))
     with hire(workers, None, progress) as hired:
         forecast = Ephemerides(model, linkage).forecast(objects)
-        chunks = [replace(forecast, objects=forecast.objects.select(part)) for part in slices(len(objects), _CHUNK)]
+        chunks = [forecast.select(part) for part in slices(len(objects), _CHUNK)]
         table = pd.concat(hired.map("Propagating", _carry, chunks, seconds), ignore_index=True)
     table.insert(0, "object", objects["object"].array)
-    own = [column for name in linkage.declared.forces for column in (name, f"sigma_{name}")]
+    own = with_sigmas(linkage.declared.forces)
     return table.assign(**{name: objects[name].array for name in [*_KEPT, *own]})
 
 

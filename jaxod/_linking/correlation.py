@@ -140,7 +140,7 @@ def _with_free_tracks(sought: Sought, found: Resemblances, fitter: Fitter) -> Pr
         found.orbit, found.track, Reference(own.epoch, there.sense, elements + model_error, coefficients)
     )
     joined = _joined(hypotheses, np.unique(found.orbit), fitter)
-    return Proposals(joined, free=False, fewest_passes=0, log_prior=-_CONVINCING_ODDS)
+    return Proposals(joined, may_manoeuvre=False, fewest_passes=0, log_prior=-_CONVINCING_ODDS)
 
 
 def _joined(hypotheses: Hypotheses, orbit: Indices, fitter: Fitter) -> Hypotheses:

@@ -84,7 +84,7 @@ def _cluster_members(clusters: list[Cluster], fitter: Fitter) -> Proposals:
     """Manoeuvres are not allowed, since one could hide a swap of neighbours."""
     shared = fitter.tracks, fitter.model
     found = fitter.workers.map("Resolving clusters", cluster_members.resolve_cluster, clusters, *shared)
-    return Proposals(Hypotheses.join(found), free=False, fewest_passes=cluster_members.FEWEST_PASSES)
+    return Proposals(Hypotheses.join(found), may_manoeuvre=False, fewest_passes=cluster_members.FEWEST_PASSES)
 
 
 def _outside_clusters(

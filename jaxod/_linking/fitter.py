@@ -74,12 +74,14 @@ class Fitter:
         chunks = [problem.select(part)[0] for part in slices(len(problem.runs), _CHUNK // 8)]
         return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.model))
 
-    def fit(self, hypotheses: Hypotheses, free: Flags | bool = True, problem: Linearised | None = None) -> Trajectories:
-        """A trajectory for each hypothesis, sound or not. Only the `free` ones may have manoeuvres and outliers."""
+    def fit(
+        self, hypotheses: Hypotheses, may_manoeuvre: Flags | bool = True, problem: Linearised | None = None
+    ) -> Trajectories:
+        """A trajectory for each hypothesis, sound or not. One that may not manoeuvre has no outliers either."""
         if not len(hypotheses.runs):
             return self.none()
-        (order, parts), free = _chunks(hypotheses), np.broadcast_to(free, len(hypotheses.runs))
-        chunks = [(hypotheses.select(part), free[part], problem and problem.select(part)[0]) for part in parts]
+        (order, parts), may_manoeuvre = _chunks(hypotheses), np.broadcast_to(may_manoeuvre, len(hypotheses.runs))
+        chunks = [(hypotheses.select(part), may_manoeuvre[part], problem and problem.select(part)[0]) for part in parts]
         made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
         return Trajectories.join(made).select(np.argsort(order))
 

@@ -22,7 +22,7 @@ class Proposals(NamedTuple):
     """Hypotheses that ask to be objects. Each must hold all the members of any object that it shares one with."""
 
     hypotheses: Hypotheses
-    free: Flags | bool = True  # it may have manoeuvres and outliers
+    may_manoeuvre: Flags | bool = True  # it may have manoeuvres and outliers
     fewest_passes: int = FEWEST_PASSES
     log_prior: Floats | float = 0.0  # what speaks for it besides its fit, as log odds
     contests: tuple[Indices, ...] = ()  # in each, those with the same number are rivals
@@ -47,8 +47,8 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     largest = np.zeros(len(runs), np.int64)
     np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
 
-    first = fitter.fit(proposals.hypotheses, proposals.free, proposals.problem)
-    fitted = _purged(first, largest, np.broadcast_to(proposals.free, len(runs)), fitter)
+    first = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
+    fitted = _purged(first, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
     sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
     if proposals.fewest_passes and len(runs):
         sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes
@@ -56,7 +56,7 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
         fitted.fits.log_odds - np.bincount(proposal, objects.fits.log_odds[replaced], len(runs)) + proposals.log_prior
     )
     gains = sound & (gain > 0)
-    clear, winners = choose(
+    clear, winners = settle_rivalries(
         proposals.hypotheses, np.where(gains, gain, -np.inf), proposals.contests, fitter.model.settings
     )
     kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
@@ -65,7 +65,7 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     )
 
 
-def choose(
+def settle_rivalries(
     hypotheses: Hypotheses, gain: Floats, contests: tuple[Indices, ...], settings: Settings
 ) -> tuple[Flags, Indices]:
     """Which hypotheses clearly win every contest; and from the best of those down, the ones that share no member."""
@@ -81,13 +81,15 @@ def choose(
     return clear, np.array(winners, np.int64)
 
 
-def _purged(fitted: Trajectories, largest: Indices, free: Flags, fitter: Fitter) -> Trajectories:
+def _purged(fitted: Trajectories, largest: Indices, may_manoeuvre: Flags, fitter: Fitter) -> Trajectories:
     """Fitted again without their mis-associations, as long as that leaves more than the `largest` that they replace."""
     for _ in range(_MOST_PURGES):
         left = fitted.runs.sum(1 * fitted.nodes.used)
         if not (again := (left < fitted.runs.sizes) & (left > largest)).any():
             break
-        refitted = fitter.fit(fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner]), free[again])
+        refitted = fitter.fit(
+            fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner]), may_manoeuvre[again]
+        )
         order = np.where(again, len(again) + np.cumsum(again) - 1, np.arange(len(again)))
         fitted = Trajectories.join([fitted, refitted]).select(order)
     return fitted

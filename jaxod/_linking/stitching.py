@@ -214,7 +214,7 @@ def _proposals(
     prize = 2 * heads.track + ((epoch[heads.track] > reference.epoch[heads.node]) & (other >= 0))
     return Proposals(
         hypotheses,
-        free=~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
+        may_manoeuvre=~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
         log_prior=np.where(other >= 0, _against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
         contests=(slot.ravel(), prize),
     )

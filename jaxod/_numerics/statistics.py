@@ -1,17 +1,54 @@
 """Thresholds of tests, odds, and scales."""
 
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import chdtri
+from functools import lru_cache
 
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.typing import ArrayLike
+
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats
-from jaxod._numerics.vector import Tensor
+from jaxod._numerics.vector import Scalar, Tensor
+
+_NEWTON_STEPS = 6
+_LEAST_CHANCE = 1e-200  # a smaller tail would underflow on the way
+
+
+def chi2_quantile(freedom: Scalar, chance: Scalar) -> Scalar:
+    """The χ² that is exceeded with this probability, by Newton's method on the logarithm of the smaller tail.
+
+    SciPy has this function too, but importing it would add a tenth to the time of a small run.
+    """
+    shape, upper = freedom / 2, chance < 0.5
+    log_tail, log_gamma = jnp.log(jnp.minimum(chance, 1 - chance)), lax.lgamma(shape)
+
+    def improved(_: Scalar, x: Scalar) -> Scalar:
+        tail = lax.igammac(shape, x)
+        tail = jnp.where(upper, tail, 1 - tail)
+        slope = jnp.exp(shape * jnp.log(x) - x - log_gamma) / tail
+        return x * jnp.exp(jnp.where(upper, 1.0, -1.0) * (jnp.log(tail) - log_tail) / slope)
+
+    # Wilson and Hilferty's approximation, held between the bounds that serve far out in either tail.
+    cube_root = 1 - 1 / (9 * shape) + lax.erf_inv(1 - 2 * chance) * jnp.sqrt(2 / (9 * shape))
+    least = jnp.exp((jnp.log1p(-chance) + log_gamma + jnp.log(shape)) / shape)
+    most = shape - jnp.log(chance) + jnp.sqrt(-2 * shape * jnp.log(chance))
+    return 2 * lax.fori_loop(0, _NEWTON_STEPS, improved, jnp.clip(shape * cube_root**3, least, most))
+
+
+_chi2_quantile = Batched(chi2_quantile, NARROW)
 
 
 def chi2_limit(freedom: ArrayLike, chance: float) -> Floats:
-    """The χ² that is exceeded with this probability."""
-    distinct, place = np.unique(freedom, return_inverse=True)  # the function is slow, and most values repeat
-    return chdtri(distinct, chance)[place.reshape(np.shape(freedom))]
+    """`chi2_quantile`, for an array of any shape."""
+    distinct, place = np.unique(np.asarray(freedom, float), return_inverse=True)  # most values repeat
+    return _limits_of(distinct.tobytes(), chance)[place.reshape(np.shape(freedom))]
+
+
+@lru_cache(1024)
+def _limits_of(freedom: bytes, chance: float) -> Floats:
+    return np.asarray(_chi2_quantile(np.frombuffer(freedom), max(chance, _LEAST_CHANCE)))
 
 
 def log_odds_of(chance: Floats | float) -> Floats:

@@ -15,7 +15,7 @@ from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
 from jaxod._numerics.ragged import Runs
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
+from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, with_sigmas
 
 VIEW = "view."  # before the columns that are copied from `objects`
 
@@ -23,7 +23,7 @@ VIEW = "view."  # before the columns that are copied from `objects`
 def key_columns(forces: Forces) -> list[str]:
     """A row of `objects` is the view of a recorded fit for as long as these are unchanged."""
     coefficients = [*(name for name, _ in COEFFICIENT_COLUMNS), "sigma_drag_m2_kg"]
-    coefficients += [prefix + name for _, name in declared(forces) for prefix in ("", "sigma_")]
+    coefficients += with_sigmas(name for _, name in declared(forces))
     return ["epoch", "dynamics", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *coefficients]
 
 

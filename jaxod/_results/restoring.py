@@ -12,7 +12,7 @@ from jaxod._arcs.fit import drag_priors
 from jaxod._arcs.orbit import KEPLER as KEPLER_THEORY
 from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, model_sigmas
 from jaxod._dynamics.density import USUAL_CHANGE
-from jaxod._dynamics.forces import DRAG
+from jaxod._dynamics.forces import DRAG, DRAG_FORCE
 from jaxod._estimation.model import (
     FULL,
     FULL_OF_VERSION_1,
@@ -62,7 +62,7 @@ def trajectories_of(orbits: pd.DataFrame, model: Model, linkage: Linkage | None 
         )
     if (place < 0).any() or not parts:
         parts.append(_from_rows(orbits[place < 0], model, linkage))
-    return Trajectories.join(parts).select(np.argsort(np.argsort(place < 0, kind="stable")))
+    return Trajectories.merge(parts, place < 0)
 
 
 def _from_rows(orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> Trajectories:
@@ -144,15 +144,16 @@ def _of_arcs(estimate: Estimates, orbits: pd.DataFrame, model: Model, linkage: L
     # An arc under J2 knows its speed-up, and its ballistic coefficient only through a simpler atmosphere.
     simple, (drag, varying) = (
         drag_priors(arcs.parameters, theory)[2],
-        (6 + rows[1].argmax() for rows in selectors(model.forces)),
+        (6 + rows[DRAG_FORCE].argmax() for rows in selectors(model.forces)),
     )
-    unit = np.where((estimate.gravity == J2) & (estimate.speed_ups[:, 1] > 0), estimate.speed_ups[:, 1], simple)
+    speed_up = estimate.speed_ups[:, DRAG_FORCE]
+    unit = np.where((estimate.gravity == J2) & (speed_up > 0), speed_up, simple)
     mean[:, drag] *= simple / unit
     scale, places = np.column_stack([np.ones((len(unit), 6)), 1 / unit]), np.r_[6:12, drag]
     joint[:, places[:, None], places] = covariance * scale[:, None] * scale[:, :, None]
-    estimate.load[:, 1] = np.hypot(mean[:, drag], np.sqrt(joint[:, drag, drag]))
-    if model.forces[1].correlation_time:
-        joint[:, varying, varying] = (estimate.load[:, 1] * np.hypot(DRAG.variation or 0.0, USUAL_CHANGE)) ** 2
+    load = estimate.load[:, DRAG_FORCE] = np.hypot(mean[:, drag], np.sqrt(joint[:, drag, drag]))
+    if model.forces[DRAG_FORCE].correlation_time:
+        joint[:, varying, varying] = (load * np.hypot(DRAG.variation or 0.0, USUAL_CHANGE)) ** 2
     estimate.scales.gravity[:] = _FULL_ARC_GRAVITY
     return estimate
 

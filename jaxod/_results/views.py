@@ -6,7 +6,7 @@ import pandas as pd
 from jaxod._arcs.columns import cartesian_rows, state_columns
 from jaxod._dynamics import egm96, forces
 from jaxod._dynamics.density import HEIGHTS, DensityCorrection
-from jaxod._dynamics.forces import Forces
+from jaxod._dynamics.forces import DRAG_FORCE, Forces
 from jaxod._estimation.fit import osculating_part
 from jaxod._estimation.model import FULL, GRAVITY, oblateness_of, selectors
 from jaxod._estimation.trajectory import Fits
@@ -34,7 +34,7 @@ def orbit_columns(fits: Fits, model_forces: Forces) -> pd.DataFrame:
     thrust, drag, pressure = (values[:, k] * unit for k, (_, unit) in enumerate(COEFFICIENT_COLUMNS))
     table = table.assign(
         drag_m2_kg=drag,
-        sigma_drag_m2_kg=sigmas[:, 1],
+        sigma_drag_m2_kg=sigmas[:, DRAG_FORCE],
         dynamics=pd.array(np.array([model.value for model in GRAVITY])[estimate.gravity.astype(int)], dtype="str"),
         chi2=fits.chi2,
         dof=fits.dof.astype(np.int64),

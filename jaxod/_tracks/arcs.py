@@ -1,7 +1,5 @@
 """The least-squares problem of each track: a short arc through its points."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,11 +9,12 @@ from jaxod._measurements.route import Route, point_residuals
 from jaxod._measurements.sighting import Sighting
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Limits, Solution, minimise, with_jacobian
-from jaxod._numerics.ragged import Floats, Indices, Runs, take
+from jaxod._numerics.ragged import Floats, Indices, Runs, put, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._tracks.coordinates import View, to_state
 
 _MOST_STEPS = 500
+_LINEAR = 4.0  # χ²; the problem is so nearly linear that a step of two standard deviations lands on the minimum
 # A point's four measurements belong to three channels, each with its own noise: range, angles and range rate.
 CHANNEL = np.array([0, 1, 1, 2])
 _IN_CHANNEL = np.eye(3)[CHANNEL]
@@ -62,46 +61,56 @@ def leverages(runs: Runs, equations: Floats, covariance: Floats) -> Floats:
     return np.einsum("ijk,ijk->ij", equations[..., :6] @ covariance[runs.owner], equations[..., :6])
 
 
-class Arcs(NamedTuple):
-    """The problems of some tracks."""
+class Arcs:
+    """The problems of some tracks, with their solutions so far. Its methods take the numbers of some of the tracks."""
 
-    passes: Passes
-    view: View
-    weights: Floats  # 1/σ of each point's four measurements
-    centre: Floats  # of each track's prior
-    prior: Floats  # 1/σ of each of its coordinates, or 0
-    oblateness: float
+    def __init__(self, passes: Passes, view: View, start: Floats, prior: Floats, oblateness: float) -> None:
+        """`prior` is 1/σ of each coordinate about its `start`, or 0."""
+        self.passes, self.view, self.start, self.prior, self.oblateness = passes, view, start, prior, oblateness
+        self.weights = point_weights(passes)
+        count = len(start)
+        self.solution = Solution(start.copy(), np.zeros((count, 6, 6)), *np.zeros((2, count)), np.zeros(count, bool))
+        self._linearised_at, self._rows = np.full(start.shape, np.nan), np.zeros((len(self.weights), 4, 7))
 
-    def select(self, tracks: Indices) -> "Arcs":
-        if len(tracks) == len(self.passes.runs):
-            return self
-        rows = self.passes.runs.select(tracks)[1]
-        view, centre, prior = take((self.view, self.centre, self.prior), tracks)
-        return Arcs(self.passes.select(tracks), view, self.weights[rows], centre, prior, self.oblateness)
+    def equations(self, tracks: Indices, coordinates: Floats | None = None) -> Floats:
+        """The whitened [J r] of each point, by default at the solution. A track that has hardly moved is linear."""
+        coordinates = self.solution.parameters[tracks] if coordinates is None else coordinates
+        (runs, rows), move = self.passes.runs.select(tracks), coordinates - self._linearised_at[tracks]
+        equations, weights = self._rows[rows], self.weights[rows]
+        change = np.einsum("nij,nj->ni", equations[..., :6], move[runs.owner])
+        equations[..., 6] -= change
+        if (far := ~(runs.sum(np.sum((change * weights) ** 2, axis=1)) < _LINEAR)).any():
+            self._linearised_at[tracks[far]], own = coordinates[far], far[runs.owner]
+            equations[own] = self._rows[rows[own]] = self._linearise(rows[own])
+        equations *= weights[:, :, None]
+        return equations
 
-    def equations(self, coordinates: Floats) -> Floats:
-        """The whitened [J r] of each point."""
-        owner, sightings = self.passes.runs.owner, self.passes.sightings
+    def _linearise(self, rows: Indices) -> Floats:
+        owner, (sightings, routes) = (
+            self.passes.runs.owner[rows],
+            take((self.passes.sightings, self.passes.routes), rows),
+        )
         seconds = sightings.time - self.passes.epoch[owner]
-        each = coordinates[owner], take(self.view, owner), sightings, self.passes.routes, seconds, steps_for(seconds)
-        rows = _point_equations(*each, self.oblateness)
-        rows *= self.weights[:, :, None]
-        return rows
+        each = *take((self._linearised_at, self.view), owner), sightings, routes, seconds, steps_for(seconds)
+        return _point_equations(*each, self.oblateness)
 
-    def fit(self, start: Floats) -> Solution:
-        def normal_equations(tracks: Indices, coordinates: Floats) -> Floats:
-            arcs = self.select(tracks)
-            normal = arcs.passes.runs.gram(arcs.equations(coordinates))
-            if arcs.prior.any():
-                pull = np.dstack([np.broadcast_to(np.eye(6), (len(tracks), 6, 6)), arcs.centre - coordinates])
-                normal += pull.mT @ (arcs.prior[:, :, None] ** 2 * pull)
+    def fit(self, tracks: Indices) -> None:
+        """Bring the solution up to date with the weights."""
+
+        def normal_equations(some: Indices, coordinates: Floats) -> Floats:
+            own = tracks[some]
+            normal = self.passes.runs.select(own)[0].gram(self.equations(own, coordinates))
+            if self.prior[own].any():
+                pull = np.dstack([np.broadcast_to(np.eye(6), (len(own), 6, 6)), self.start[own] - coordinates])
+                normal += pull.mT @ (self.prior[own, :, None] ** 2 * pull)
             return normal
 
-        # The problem is so nearly linear that a step of two standard deviations lands on the minimum.
-        return minimise(normal_equations, start, Limits(settled=4.0))[0]
+        if len(tracks):
+            put(self.solution, tracks, minimise(normal_equations, self.solution.parameters[tracks], Limits(_LINEAR))[0])
 
-    def scatter(self, solution: Solution) -> tuple[Floats, Floats]:
-        """By track and channel, the χ² about the track's own arc, and its degrees of freedom."""
-        runs, equations = self.passes.runs, self.equations(solution.parameters)
-        freedom = (self.weights > 0) - leverages(runs, equations, solution.covariance)
-        return by_channel(runs, equations[..., -1] ** 2), by_channel(runs, freedom)
+    def scatter(self, tracks: Indices) -> tuple[Floats, Floats]:
+        """Of each measurement of each point, its χ² about the track's own arc, and its degrees of freedom."""
+        (runs, rows), equations = self.passes.runs.select(tracks), self.equations(tracks)
+        return equations[..., -1] ** 2, (self.weights[rows] > 0) - leverages(
+            runs, equations, self.solution.covariance[tracks]
+        )

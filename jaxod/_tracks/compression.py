@@ -11,13 +11,12 @@ from jaxod._measurements.passes import Passes, track_runs
 from jaxod._measurements.sighting import spin
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.least_squares import Solution
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, turn_about_z
 from jaxod._settings import DEFAULTS, Settings
-from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel, point_weights
+from jaxod._tracks.arcs import CHANNEL, Arcs, by_channel
 from jaxod._tracks.coordinates import View, to_coordinates
 from jaxod._tracks.guess import rough_states
 from jaxod._tracks.outliers import FEWEST_POINTS, worst_points
@@ -42,7 +41,6 @@ class TrackFits(NamedTuple):
     status: Indices
     weights: Floats  # 1/σ of each point's four measurements, or 0
     arcs: Arcs
-    solution: Solution
 
 
 def carried(vector: Vector, seconds: Scalar) -> Vector:
@@ -104,23 +102,24 @@ def fit_tracks(
         allowance: by station, the standard deviations of further errors of a whole pass, in range, angle and time.
         settings: these give the density of clutter.
     """
-    runs, weights = passes.runs, point_weights(passes)
+    runs = passes.runs
     with np.errstate(all="ignore"):
         guess, far = rough_states(passes)
-        weights[far] = 0
         view, start, baseline = views_of(guess, passes)
-        arcs = Arcs(passes, view, weights, start, ~are_plain(passes)[:, None] / _PRIOR, oblateness)
-        solution = arcs.fit(start)
-        _allow_for_curvature(arcs, solution)
-        _reweigh(arcs, solution, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
-        _reject_outliers(arcs, solution)
+        arcs = Arcs(passes, view, start, ~are_plain(passes)[:, None] / _PRIOR, oblateness)
+        weights, solution = arcs.weights, arcs.solution
+        weights[far] = 0
+        arcs.fit(np.arange(len(runs)))
+        _allow_for_curvature(arcs)
+        _reweigh(arcs, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
+        _reject_outliers(arcs)
         counts = by_channel(runs, (weights > 0).astype(float)) / [1, 2, 1]
         freedom = np.maximum(runs.sum(np.count_nonzero(weights, axis=1)) - 6, 1)
         poor = ~(solution.chi2 < _WORST_MISFIT**2 * np.maximum(freedom, 2 * FEWEST_POINTS))
-        _reweigh(arcs, solution, np.full(3, reweigh), _misfits(arcs, solution))
+        _reweigh(arcs, np.full(3, reweigh), _misfits(arcs))
         covariance = solution.covariance * np.maximum(counts.max(axis=1) / INDEPENDENT_POINTS, 1)[:, None, None]
         if len(refracted := np.flatnonzero(runs.sum(passes.noise.refraction))):
-            covariance[refracted] += _refraction_error(arcs.select(refracted), take(solution, refracted))
+            covariance[refracted] += _refraction_error(arcs, refracted)
         if allowance is not None:
             covariance += _common_error(solution.parameters, allowance[passes.station])
         clutter, blind = np.full(len(runs), np.log(settings.clutter_density)), counts[:, 1] == 0
@@ -134,15 +133,16 @@ def fit_tracks(
             tracks = tracks._replace(reading=reading)
     # With no angles the direction wanders, but the range and its rates have settled.
     status = np.where(poor | ~(solution.converged | blind), Status.POOR_FIT, Status.OK)
-    return TrackFits(tracks, status, weights, arcs, solution)
+    return TrackFits(tracks, status, weights, arcs)
 
 
-def _allow_for_curvature(arcs: Arcs, solution: Solution) -> None:
+def _allow_for_curvature(arcs: Arcs) -> None:
     """Ranges that are far better than the angles count only as far as they are linear in the errors of those.
 
     Gravity's share in the range's second derivative turns with the direction, and in its third with the heading too.
     """
-    runs, variance = arcs.passes.runs, np.diagonal(solution.covariance, axis1=1, axis2=2)
+    runs, solution = arcs.passes.runs, arcs.solution
+    variance = np.diagonal(solution.covariance, axis1=1, axis2=2)
     reach = runs.reduce(np.maximum, abs(arcs.passes.sightings.time - arcs.passes.epoch[runs.owner]))
     direction, turn_rate = variance[:, 2] + variance[:, 3], solution.parameters[:, 4] / solution.parameters[:, 0]
     pull = MU / EARTH_RADIUS**2 / 2 * (direction + turn_rate * reach * (direction + variance[:, 5]))  # km/s²
@@ -151,45 +151,45 @@ def _allow_for_curvature(arcs: Arcs, solution: Solution) -> None:
     if len(bent := np.flatnonzero(are_plain(arcs.passes) & (runs.reduce(np.maximum, excess) > _NOTICEABLE))):
         rows = runs.select(bent)[1]
         arcs.weights[rows, 0] /= np.hypot(1, excess[rows])
-        put(solution, bent, arcs.select(bent).fit(solution.parameters[bent]))
+        arcs.fit(bent)
 
 
-def _misfits(arcs: Arcs, solution: Solution) -> Flags:
+def _misfits(arcs: Arcs) -> Flags:
     """The tracks whose errors are beyond doubt larger than stated."""
     freedom = np.maximum(arcs.passes.runs.sum(np.count_nonzero(arcs.weights, axis=1)) - 6, 1)
-    return solution.chi2 > chi2_limit(freedom, 10 * _FALSE_ALARM)
+    return arcs.solution.chi2 > chi2_limit(freedom, 10 * _FALSE_ALARM)
 
 
-def _reweigh(arcs: Arcs, solution: Solution, channels: Flags, suspect: Flags | bool = True) -> None:
+def _reweigh(arcs: Arcs, channels: Flags, suspect: Flags | bool = True) -> None:
     """Where one of these channels scatters more than stated, it counts only by its own scatter."""
     suspects = np.flatnonzero(arcs.passes.runs.sum(arcs.weights[:, channels[CHANNEL]].sum(axis=1)) * suspect > 0)
     for _ in range(_REWEIGHING_ROUNDS):
         if not len(suspects):
             break
         runs, rows = arcs.passes.runs.select(suspects)
-        chi2, freedom = arcs.select(suspects).scatter(take(solution, suspects))
+        chi2, freedom = (by_channel(runs, each) for each in arcs.scatter(suspects))
         freedom = np.maximum(freedom, 1)
         noisy = channels & (chi2 > chi2_limit(freedom, _FALSE_ALARM))
         # With little to spare, an outlier hides most of itself in the fit.
         excess = np.where(noisy, np.sqrt(chi2 / freedom * (1 + 1 / freedom**2)), 1.0)
         arcs.weights[rows] /= excess[:, CHANNEL][runs.owner]
         suspects = suspects[noisy.any(axis=1)]
-        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
+        arcs.fit(suspects)
 
 
-def _reject_outliers(arcs: Arcs, solution: Solution) -> None:
+def _reject_outliers(arcs: Arcs) -> None:
     """Take the weight from each track's worst points and fit it again, until none stands out."""
     # Among many points an outlier hardly shows in χ², so long tracks are always looked at.
-    suspects = np.flatnonzero(_misfits(arcs, solution) | (arcs.passes.runs.sizes > 2 * INDEPENDENT_POINTS))
+    suspects = np.flatnonzero(_misfits(arcs) | (arcs.passes.runs.sizes > 2 * INDEPENDENT_POINTS))
     for _ in range(_WEEDING_ROUNDS):
         if not len(suspects):
             break
         runs, rows = arcs.passes.runs.select(suspects)
-        equations = arcs.select(suspects).equations(solution.parameters[suspects])
-        outliers = worst_points(runs, equations, solution.covariance[suspects], arcs.weights[rows] > 0)
+        equations = arcs.equations(suspects)
+        outliers = worst_points(runs, equations, arcs.solution.covariance[suspects], arcs.weights[rows] > 0)
         arcs.weights[rows[outliers]] = 0
         suspects = suspects[runs.sum(outliers) > 0]
-        put(solution, suspects, arcs.select(suspects).fit(solution.parameters[suspects]))
+        arcs.fit(suspects)
 
 
 def _common_error(coordinates: Floats, sigmas: Floats) -> Floats:
@@ -202,9 +202,9 @@ def _common_error(coordinates: Floats, sigmas: Floats) -> Floats:
     return columns @ columns.mT
 
 
-def _refraction_error(arcs: Arcs, solution: Solution) -> Floats:
+def _refraction_error(arcs: Arcs, tracks: Indices) -> Floats:
     """The covariance that comes from an error in the scale of the refraction, common to the pass."""
-    elevation = arcs.equations(solution.parameters)[:, 2, :6]
-    pull = arcs.passes.runs.sum(elevation * (arcs.passes.noise.refraction * arcs.weights[:, 2])[:, None])
-    response = solution.covariance @ pull[:, :, None]
+    (runs, rows), elevation = arcs.passes.runs.select(tracks), arcs.equations(tracks)[:, 2, :6]
+    pull = runs.sum(elevation * (arcs.passes.noise.refraction[rows] * arcs.weights[rows, 2])[:, None])
+    response = arcs.solution.covariance[tracks] @ pull[:, :, None]
     return response @ response.mT

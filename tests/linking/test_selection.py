@@ -14,7 +14,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Hypotheses
 from jaxod._linking.fitter import hypotheses_of
-from jaxod._linking.selection import Proposals, accept, choose, log_odds_against_missing
+from jaxod._linking.selection import Proposals, accept, log_odds_against_missing, settle_rivalries
 from jaxod._numerics.ragged import Runs
 from jaxod._numerics.workers import Workers
 from jaxod._propagation.segments import coasting
@@ -37,7 +37,7 @@ def test_the_winners_are_the_best_disjoint_set_of_those_that_clearly_beat_their_
     clear = [k for k in range(count) if beats_rivals(k)]
     sets = [some for size in range(len(clear) + 1) for some in combinations(clear, size)]
     disjoint = [some for some in sets if len(set().union(*(members[k] for k in some))) == 3 * len(some)]
-    found = choose(hypotheses, gain, contests, settings)
+    found = settle_rivalries(hypotheses, gain, contests, settings)
     assert np.flatnonzero(found[0]).tolist() == clear
     assert set(found[1]) == set(max(disjoint, key=lambda some: sorted(gain[list(some)], reverse=True)))
 

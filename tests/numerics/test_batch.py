@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
+from scipy.special import chdtri
 
 import jaxod
 from jaxod._numerics import blocks, lanes
@@ -144,6 +145,12 @@ def test_chi2_limits_are_exact_in_both_tails(chance):
     """With two degrees of freedom χ² is exponential, and with one it is the square of a normal."""
     expected = NormalDist().inv_cdf(chance / 2) ** 2, -2 * np.log(chance)
     np.testing.assert_allclose(chi2_limit([[1, 2, 1], [2, 2, 1]], chance), np.take(expected, [[0, 1, 0], [1, 1, 0]]))
+
+
+@pytest.mark.parametrize("chance", [1e-100, 1e-18, 1e-6, 0.01, 0.5, 0.9, 1 - 3e-5])
+def test_chi2_limits_are_scipys(chance):
+    freedom = np.geomspace(0.5, 1e5, 60)
+    np.testing.assert_allclose(chi2_limit(freedom, chance), chdtri(freedom, chance), rtol=1e-9)
 
 
 def test_runs_select_and_rank():
