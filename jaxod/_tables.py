@@ -1,6 +1,6 @@
 """The tables that pass between the readers, the solvers and the writers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -42,9 +42,33 @@ MEASUREMENT_COLUMNS = [
     "sigma_range_m",
     "sigma_angle_deg",
 ]
-POINT_COLUMNS = ["track", "station", "label", "tai_ns", *MEASUREMENT_COLUMNS, "transmitter"]
+SIGNAL_COLUMNS = ["snr_db", "frequency_mhz", "zenith_delay_m"]
+POINT_COLUMNS = ["track", "station", "label", "tai_ns", *MEASUREMENT_COLUMNS, "transmitter", *SIGNAL_COLUMNS]
+SIGNAL_DEFAULTS = dict.fromkeys(SIGNAL_COLUMNS, np.nan)
 
 BIAS_COLUMNS = ["range_bias_m", "azimuth_bias_deg", "elevation_bias_deg", "time_bias_s"]
+# The further noise of an echo of `REFERENCE_SNR_DB`. Its variance is inversely proportional to the signal.
+WEAK_ECHO_COLUMNS = ["sigma_weak_range_m", "sigma_weak_angle_deg", "sigma_weak_range_rate_m_s"]
+REFERENCE_SNR_DB = 20.0
+TILT_COLUMNS = ["tilt_north_deg", "tilt_east_deg"]  # where the antenna's vertical leans to
+OFFSET_COLUMNS = ["offset_east_m", "offset_north_m", "offset_up_m"]  # the true place minus the listed one
+# Added to the biases from `step_time` on, and for each day since `drift_epoch`.
+STEP_COLUMNS = ["range_step_m", "azimuth_step_deg", "elevation_step_deg", "time_step_s", "range_rate_step_m_s"]
+DRIFT_COLUMNS = [
+    "range_drift_m_day",
+    "azimuth_drift_deg_day",
+    "elevation_drift_deg_day",
+    "time_drift_s_day",
+    "range_rate_drift_m_s_day",
+]
+# What few stations state, and its value where they do not. The two times are ISO 8601 text in UTC.
+RARE_STATION_DEFAULTS: dict[str, float | str] = {
+    **dict.fromkeys(["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"], np.nan),
+    **dict.fromkeys(["range_doppler_s", *TILT_COLUMNS, *OFFSET_COLUMNS, *STEP_COLUMNS], 0.0),
+    "step_time": "",
+    **dict.fromkeys(DRIFT_COLUMNS, 0.0),
+    "drift_epoch": "",
+}
 STATION_COLUMNS = [
     "station",
     "latitude_deg",
@@ -58,9 +82,10 @@ STATION_COLUMNS = [
     "range_rate_bias_m_s",
     "sigma_pass_range_m",
     "sigma_pass_angle_deg",
+    *RARE_STATION_DEFAULTS,
 ]
 # Any other optional number of a station is NaN where it is not stated.
-STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0)
+STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0) | RARE_STATION_DEFAULTS
 
 
 DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
@@ -81,6 +106,17 @@ def with_sigmas(names: Iterable[str]) -> list[str]:
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:
     """A column that older results lack: empty text where it has no value."""
     return table[name].astype("str").fillna("") if name in table else pd.Series("", table.index, "str")
+
+
+def with_defaults(table: pd.DataFrame, defaults: Mapping[str, float | str]) -> pd.DataFrame:
+    """A table from an earlier release, with the columns that it lacks."""
+    return table.assign(**{name: value for name, value in defaults.items() if name not in table})
+
+
+def without_rare_defaults(stations: pd.DataFrame) -> pd.DataFrame:
+    """The stations without those rarely stated columns that say nothing."""
+    rare = {name: value for name, value in RARE_STATION_DEFAULTS.items() if name in stations}
+    return stations.drop(columns=[name for name, value in rare.items() if stations[name].isin([value]).all()])
 
 
 def no_manoeuvres() -> pd.DataFrame:
@@ -117,7 +153,9 @@ class Observations:
         points: one row per usable point, sorted by track and time. `track` is unique across files and has one
             `station` and one `transmitter`, which is empty if it is the station; `label` is the object's name in the
             file, or empty; `tai_ns` is when the echo was received, in nanoseconds of TAI since 2000-01-01. A point
-            has any of a range, a range rate and one pair of angles; what it lacks is NaN.
+            has any of a range, a range rate and one pair of angles; what it lacks is NaN. Where the file tells,
+            it also has its `snr_db`, its `frequency_mhz`, which is 0 once the ionosphere is removed, and the
+            troposphere's `zenith_delay_m`.
         unusable: `track`, `station`, `label` and `status` of each input track that has no row in `points`.
         skipped: `file`, `line` and `cause` of each input row that was left out.
         notes: what the readers assumed or worked out, in sentences.

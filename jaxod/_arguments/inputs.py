@@ -21,7 +21,7 @@ from jaxod._formats.reading import (
     wrong_argument,
 )
 from jaxod._numerics.batch import require_float64
-from jaxod._tables import Linkage, Observations
+from jaxod._tables import POINT_COLUMNS, SIGNAL_DEFAULTS, Linkage, Observations, with_defaults
 
 Tracks: TypeAlias = Observations | Source | Sequence[Source]
 Known: TypeAlias = Linkage | Source
@@ -33,8 +33,8 @@ def load_inputs(tracks: Tracks, stations: Source) -> tuple[Observations, pd.Data
     stations = read_stations(stations)
     if not isinstance(tracks, Observations):
         return read_tracks(tracks, stations), stations
-    if "transmitter" not in tracks.points:
-        tracks = replace(tracks, points=tracks.points.assign(transmitter=""))
+    if set(POINT_COLUMNS) - set(tracks.points):
+        tracks = replace(tracks, points=with_defaults(tracks.points, {"transmitter": "", **SIGNAL_DEFAULTS}))
     require_suitable_stations(tracks.points, stations)
     return tracks, stations
 

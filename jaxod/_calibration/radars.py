@@ -11,7 +11,7 @@ from jaxod._estimation.model import Model
 from jaxod._measurements.errors import BUILT_IN, CROSS_ELEVATION, ELEVATION, RANGE, REFRACTION, RadarErrors
 from jaxod._measurements.passes import REFRACTION_SIGMA
 from jaxod._numerics.ragged import Floats
-from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS
+from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS, STATION_DEFAULTS, with_defaults
 from jaxod._tracks.compression import INDEPENDENT_POINTS
 
 BIASES = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
@@ -41,7 +41,9 @@ def as_stated(stations: pd.DataFrame, errors: RadarErrors, earlier: pd.DataFrame
     priors = [float(value) for error in errors[len(BUILT_IN) :] for value in (error.mean, error.sigma)]
     radars = radars.assign(**(declared := dict(zip(declared_columns(errors), priors, strict=True))))
     if earlier is not None and len(earlier):
-        before = earlier.set_index("station").reindex(stations["station"]).reset_index()
+        before = (
+            with_defaults(earlier, STATION_DEFAULTS).set_index("station").reindex(stations["station"]).reset_index()
+        )
         same = np.ones(len(radars), bool)
         for name in STATION_COLUMNS:
             stated = before[f"stated_{name}" if name in MEASURED_COLUMNS else name]

@@ -18,6 +18,7 @@ def demo(
     """Simulate a small radar survey, link its tracks, and compare the result with the truth."""
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import check_save, save_tables
+    from jaxod._jobs.simulate import files_of
     from jaxod._studies.scoring import score
 
     check_save(out)
@@ -27,7 +28,7 @@ def demo(
         survey = jaxod.simulate_survey(objects=_OBJECTS, days=_DAYS)
         linkage = jaxod.link(survey.tracks, survey.stations, progress=progress)
     jaxod.save(linkage, out)
-    save_tables({name: getattr(survey, name.removesuffix(".csv")) for name in _INPUTS}, out / "input")
+    save_tables(files_of(survey, _INPUTS), out / "input")
     result = score(linkage, survey.truth)
     print(f"Simulated   {_OBJECTS} objects for {_DAYS} days: four points a pass, good to 10 m and 0.2 degrees")
     summarise(linkage, out)

@@ -57,6 +57,7 @@ def simulate(
     """Simulate radar tracks, and write them with their stations and the truth."""
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import save_tables
+    from jaxod._jobs.simulate import files_of
 
     if orbits and objects is not None:
         raise jaxod.InputError("--objects makes up orbits: give either it or a file of orbits")
@@ -67,7 +68,7 @@ def simulate(
     run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count)
     with progress_bars() as progress:
         survey = run(stations, **simulation._asdict(), **realism._asdict(), progress=progress)
-        save_tables({name: getattr(survey, name.removesuffix(".csv")) for name in names}, out, inputs=inputs)
+        save_tables(files_of(survey, names), out, inputs=inputs)
     print(f"Objects seen  {survey.truth['object'].nunique():,}")
     print(f"Tracks        {len(survey.truth):,} ({len(survey.tracks):,} points)")
     print(f"Written to {out}: {', '.join(names)}")

@@ -13,7 +13,17 @@ import pyarrow.parquet as pq
 
 from jaxod._errors import InputError
 from jaxod._settings import Settings
-from jaxod._tables import ORBIT_COLUMNS, POINT_COLUMNS, STATION_COLUMNS, WEIGHT_COLUMNS, Declared, Linkage, Observations
+from jaxod._tables import (
+    ORBIT_COLUMNS,
+    POINT_COLUMNS,
+    RARE_STATION_DEFAULTS,
+    SIGNAL_DEFAULTS,
+    STATION_COLUMNS,
+    WEIGHT_COLUMNS,
+    Declared,
+    Linkage,
+    Observations,
+)
 
 FOLDER = "store"
 FORMAT = "jaxod-store"
@@ -44,10 +54,18 @@ _TABLES_BY_VERSION = {
     3: _LINKAGE_TABLES | _SINCE_VERSION_2 | _SINCE_VERSION_3,
 }
 _OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
-# The columns that version 1 lacks, and what its results took them to be.
-_NOT_IN_VERSION_1: dict[str, dict[str, Any]] = {
-    "points": {"transmitter": ""},
-    "stations": {"range_rate_bias_m_s": 0.0, "sigma_pass_range_m": math.nan, "sigma_pass_angle_deg": math.nan},
+# The columns that each earlier version lacks, and what its results took them to be.
+_LATER_COLUMNS: dict[int, dict[str, dict[str, Any]]] = {
+    1: {
+        "points": {"transmitter": "", **SIGNAL_DEFAULTS},
+        "stations": {
+            "range_rate_bias_m_s": 0.0,
+            "sigma_pass_range_m": math.nan,
+            "sigma_pass_angle_deg": math.nan,
+            **RARE_STATION_DEFAULTS,
+        },
+    },
+    2: {"points": SIGNAL_DEFAULTS, "stations": RARE_STATION_DEFAULTS},
 }
 
 
@@ -76,7 +94,7 @@ def read(folder: Path) -> Linkage:
     store = _find_store(Path(folder))
     manifest = _read_manifest(store / _MANIFEST)
 
-    later = _NOT_IN_VERSION_1 if manifest["version"] == 1 else {}
+    later = _LATER_COLUMNS.get(manifest["version"], {})
 
     def tables(required: dict[str, list[str]]) -> dict[str, Any]:
         return {

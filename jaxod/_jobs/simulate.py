@@ -1,6 +1,7 @@
 """Simulated tracks, with the truth behind them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from jaxod._studies import starts
 from jaxod._studies.population import low_orbits, paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
 from jaxod._studies.survey import Recording, Tracking, measurement_columns, record, sigmas
-from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
+from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, without_rare_defaults
 
 _SURVEY_START = "2024-03-01"
 _LONGEST_DAYS = 366
@@ -144,6 +145,12 @@ def simulate_survey(
     The other arguments are those of `simulate`.
     """
     return simulate(made_up_orbits(objects, start, seed), stations, seed=seed, **options)
+
+
+def files_of(survey: Survey, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """The tables that go into these CSV files."""
+    brief = replace(survey, stations=without_rare_defaults(survey.stations))
+    return {name: getattr(brief, name.removesuffix(".csv")) for name in names}
 
 
 def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pytest
 
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
+from jaxod._formats.reading import read_stations
 from jaxod._jobs import save as saving
 from jaxod._jobs.save import SAVED_NAMES, check_save, save, save_tables
 from jaxod._tables import Linkage, Observations
@@ -70,7 +71,7 @@ def test_every_file_reads_back_however_few_its_rows(tmp_path, count):
 def test_the_radars_of_an_old_result_are_its_stations(tmp_path):
     linkage = made_up_linkage(1)
     save(linkage, tmp_path)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "radars.csv"), linkage.stations, check_dtype=False)
+    pd.testing.assert_frame_equal(read_stations(tmp_path / "radars.csv"), linkage.stations, check_dtype=False)
 
 
 def test_nothing_of_a_larger_earlier_result_remains(tmp_path):

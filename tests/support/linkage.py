@@ -14,6 +14,7 @@ from jaxod._tables import (
     ELEMENT_COLUMNS,
     ORBIT_COLUMNS,
     POINT_COLUMNS,
+    RARE_STATION_DEFAULTS,
     STATE_COLUMNS,
     STATION_COLUMNS,
     Linkage,
@@ -124,8 +125,8 @@ def made_up_linkage(count=12, names=None, tracks_each=6):
             [name, latitude, 20.0, 100.0, 10.0, 0.2, "standard", np.nan, *[0.0] * 5, np.nan, np.nan]
             for name, latitude in [("North", 69.0), ("South", -31.0)]
         ],
-        columns=STATION_COLUMNS,
-    )
+        columns=STATION_COLUMNS[: -len(RARE_STATION_DEFAULTS)],
+    ).assign(**RARE_STATION_DEFAULTS)
     skipped = pd.DataFrame({"file": ["day1.csv"], "line": [17], "cause": ["range_km is not a number"]})
     observations = Observations(points, skipped=skipped, notes=("day1.tdm: RANGE was read as the round trip.",))
     return Linkage(tracks, objects, candidates, residuals, stations, observations)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from jaxod._formats.reading.findings import Findings, Floats
 from jaxod._formats.reading.records import PASS_GAP_S, Records, usual_gap
-from jaxod._formats.reading.stations import SIGMA_ANGLE, SIGMA_RANGE, STATION
+from jaxod._formats.reading.stations import FREQUENCY, SIGMA_ANGLE, SIGMA_RANGE, STATION
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.vocabulary import DATE, Column, Vocabulary, time_column
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names, listed_name
-from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, KM_S2
+from jaxod._formats.reading.values.units import DECIBELS, DEGREES, KM, KM_S, KM_S2, METRES, PLAIN
 
+_SNR = "snr sn signal_to_noise signal_to_noise_ratio signal_noise_ratio"
 VOCABULARY = Vocabulary(
     "a TDM, B3 or CSV file of tracks",
     "station time range_km azimuth_deg elevation_deg",
@@ -32,6 +33,11 @@ VOCABULARY = Vocabulary(
     Column("range_accel_km_s2", "range_accel range_acceleration", KM_S2),
     SIGMA_RANGE,
     SIGMA_ANGLE,
+    # A bare SNR is as often a ratio of powers as it is in decibels.
+    Column("snr_db", _SNR, DECIBELS, needs_unit=True),
+    Column("snr_linear", " ".join(f"{name}_linear {name}_lin linear_{name}" for name in _SNR.split()), PLAIN),
+    FREQUENCY,
+    Column("zenith_delay_m", "zenith_delay zenith_total_delay ztd", METRES, needs_unit=True),
 )
 
 
@@ -43,7 +49,7 @@ def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Reco
     # What such a row has under these headings may be anything.
     station, transmitter = (sheet.names(name).blanked(ragged) for name in ("station", "transmitter"))
     _require_measurements(sheet, station, stations)
-    tai_ns, values = sheet.instants("time"), sheet.numbers()
+    tai_ns, values = sheet.instants("time"), _in_decibels(sheet.numbers())
     sheet.mention_unused()
     sheet.faults.add(station.is_blank(), "the station is empty")
     if (unnamed := track.is_blank()).all():
@@ -56,6 +62,15 @@ def read_table(sheet: Sheet, stations: pd.DataFrame, findings: Findings) -> Reco
     transmitter = _lit_alike(track, station, transmitter, values)
     anonymous = unnamed & label.is_placeholder() if unnamed.any() else unnamed
     return Records(sheet.faults, track, station, transmitter, label, anonymous, tai_ns, values, scope, gap_s)
+
+
+def _in_decibels(values: dict[str, Floats]) -> dict[str, Floats]:
+    if (ratio := values.pop("snr_linear", None)) is not None:
+        with np.errstate(divide="ignore"):
+            decibels = 10 * np.log10(np.maximum(ratio, 0))
+        stated = values.get("snr_db", decibels)
+        values["snr_db"] = np.where(np.isnan(stated), decibels, stated)
+    return values
 
 
 def _lit_alike(track: Names, station: Names, transmitter: Names, values: dict[str, Floats]) -> Names:

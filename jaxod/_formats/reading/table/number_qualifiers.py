@@ -97,7 +97,7 @@ class NumberQualifiers:
             if not (stated := layout.headings[name].unit):
                 self.units[name] = spare.per_row(sizes)
                 faults.add(np.isnan(self.units[name]) & layout.is_filled(name), f"{spare.heading} is empty")
-            elif len(suited) == 1 or not re.search("sigma|bias", name):
+            elif len(suited) == 1 or not re.search("sigma|bias|step|tilt|offset|delay", name):
                 for value, size in sizes.items():
                     if size != numeric[name][stated]:
                         heading = quoted(layout.grid.headings[layout.positions[name]])

@@ -93,7 +93,10 @@ def mention_unused(spares: list[Spare], layout: Layout, vocabulary: Vocabulary, 
     for spare in spares:
         if spare.position is None or spare.expected or spare.understood or not spare.heading:
             continue
-        if like := difflib.get_close_matches(spare.name, absent, n=1, cutoff=0.85):
+        if (meant := vocabulary.lacking_unit(spare.heading)) and meant.name not in layout.positions:
+            remark = f"the column {quoted(spare.heading)} is not used, since it has no unit; is it {meant.name}?"
+            findings.warn(remark, spare.file)
+        elif like := difflib.get_close_matches(spare.name, absent, n=1, cutoff=0.85):
             findings.warn(f"the column {quoted(spare.heading)} is not used; is it {absent[like[0]]}?", spare.file)
         else:
             unused.append(spare.heading)

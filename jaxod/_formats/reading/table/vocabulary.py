@@ -14,11 +14,13 @@ class Column(NamedTuple):
         name: its heading in jaxod's own files.
         aliases: what it may be called without its unit, the best first.
         units: for a number, the units that may follow; the first is that of a heading with none.
+        needs_unit: whether a heading with none is too doubtful to be taken for it.
     """
 
     name: str
     aliases: str
     units: Units | None = None
+    needs_unit: bool = False
 
     @property
     def is_time(self) -> bool:
@@ -68,11 +70,16 @@ class Vocabulary:
         headings: dict[str, Heading] = {}
         for column in self.columns:
             for rank, alias in enumerate(column.aliases.split(), 1):
-                for unit in ["", *(column.units or ())]:
+                for unit in [*([] if column.needs_unit else [""]), *(column.units or ())]:
                     for spelling in (squash(alias) + unit, f"{squash(alias)}in{unit}" if unit else squash(alias)):
                         own = spelling == squash(column.name)
                         headings.setdefault(spelling, Heading(column, alias, unit, 0 if own else 2 * rank + (not unit)))
         return headings
+
+    def lacking_unit(self, heading: str) -> Column | None:
+        """The column that a heading would give, if it had a unit."""
+        strict = (column for column in self.columns if column.needs_unit)
+        return next((column for column in strict if squash(heading) in map(squash, column.aliases.split())), None)
 
     def meaning(self, heading: str) -> Heading | None:
         return self._headings.get(squash(heading))

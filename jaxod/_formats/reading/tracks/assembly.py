@@ -31,8 +31,9 @@ from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import Instants
-from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, Observations
+from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations
 
+_NUMBERS = [*MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
 _OK, _UNKNOWN_STATION, _NO_VALID_POINTS, _DUPLICATE = range(len(_STATUSES))
 
@@ -172,6 +173,6 @@ def _points_table(pool: Pool, points: Grouping, of_track: dict[str, Names], find
     columns = {
         **{name: column.take(points.track).to_pandas() for name, column in of_track.items()},
         "tai_ns": pool.tai_ns[points.rows],
-        **{name: measured[name] if name in measured else np.full(len(rank), np.nan) for name in MEASUREMENT_COLUMNS},
+        **{name: measured[name] if name in measured else np.full(len(rank), np.nan) for name in _NUMBERS},
     }
     return pd.DataFrame({name: columns[name] for name in POINT_COLUMNS}, copy=False)

@@ -11,6 +11,7 @@ from jaxod._formats.reading.findings import Findings, Flags, Integers, counted
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._measurements import time
+from jaxod._tables import SIGNAL_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def without_repeats(pool: Pool, points: Grouping, findings: Findings) -> Groupin
     for name, values in pool.values.items():
         own = values[points.rows]
         merged = np.fmin.reduceat(own, firsts)
-        differs |= merged < np.fmax.reduceat(own, firsts)
+        if name not in SIGNAL_COLUMNS:  # these may differ from a range to its angles; the weaker echo counts
+            differs |= merged < np.fmax.reduceat(own, firsts)
         given = np.flatnonzero(np.isfinite(own))
         adds[given[np.diff(moment[given], prepend=-1) > 0]] = True
         pool.values[name] = values = values.copy()

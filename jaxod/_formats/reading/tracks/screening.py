@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jaxod._errors import InputError
-from jaxod._formats.reading.findings import Flags, Floats
+from jaxod._formats.reading.findings import Findings, Flags, Floats, counted
 from jaxod._formats.reading.records import Records, column
+from jaxod._formats.reading.stations import is_odd_frequency
+from jaxod._tables import SIGNAL_COLUMNS
 
 _NEAREST_KM, _FARTHEST_KM = 50.0, 100_000.0
 _FASTEST_KM_S = 20.0
@@ -26,7 +28,7 @@ _BOUNDS = {
 }
 
 
-def screen(records: Records, judged: Flags) -> Records:
+def screen(records: Records, judged: Flags, findings: Findings) -> Records:
     """Mark impossible rows, and leave each point one pair of angles in their usual ranges.
 
     Raises:
@@ -42,8 +44,9 @@ def screen(records: Records, judged: Flags) -> Records:
     has_angles = np.logical_or(*(has[a] & has[b] for a, b in _ANGLE_PAIRS))
     faults.add(has_any_angle & ~has_angles, "one of the two angles has no value")
     faults.add(~(has_angles | has["range_km"] | has["range_rate_km_s"]), "no measurement has a value")
-    for name, measured in values.items():
-        _reject_outside(records, name, measured, *_BOUNDS[name])
+    for name in filter(_BOUNDS.__contains__, values):
+        _reject_outside(records, name, values[name], *_BOUNDS[name])
+    _drop_odd_signals(records, judged & ~faults.bad, findings)
     for around, up in _ANGLE_PAIRS:
         if around in values:
             values[around], values[up] = _in_usual_range(values[around], values[up])
@@ -93,6 +96,18 @@ def _name_mistakes(records: Records, rows: Flags) -> None:
 def _reject_outside(records: Records, name: str, values: Floats, low: float, high: float) -> None:
     outside = (values < low) | (values > high)
     records.faults.add(outside, lambda row: f"{name} is {values[row]:g}, which is not between {low:g} and {high:g}")
+
+
+def _drop_odd_signals(records: Records, rows: Flags, findings: Findings) -> None:
+    """A point is of use without these, so such a value as -999 costs only itself."""
+    snr, frequency, delay = (column(records, name) for name in SIGNAL_COLUMNS)
+    odd = (snr < -60) | (snr > 150), is_odd_frequency(frequency), (delay < 0) | (delay > 5)
+    for name, wrong in zip(SIGNAL_COLUMNS, odd, strict=True):
+        if (shown := np.flatnonzero(wrong & rows)).size:
+            first = f"{records.values[name][shown[0]]:g}, on line {records.faults.lines[shown[0]]}"
+            remark = f"{name} is impossible, and not used, at {counted(len(shown), 'point')}; the first is {first}"
+            findings.warn(remark, records.faults.file)
+            records.values[name] = np.where(wrong, np.nan, records.values[name])
 
 
 def _in_usual_range(around: Floats, up: Floats) -> tuple[Floats, Floats]:

@@ -40,7 +40,7 @@ def read_source(
         records = replace(records, gap_s=track_gap or records.gap_s)
         findings.note(f"tracks were split at gaps of more than {records.gap_s:g} s", records.faults.file)
     judged = records.station.is_in([*names, ""]) & records.transmitter.is_in([*names, ""])
-    records = screen(records, judged)
+    records = screen(records, judged, findings)
     _check_sigmas(records, judged, stations)
     _report_bad_rows(records, judged, bad_share_allowed, findings)
     return records

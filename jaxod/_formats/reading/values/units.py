@@ -17,6 +17,11 @@ def scaled(units: Units, unit: str) -> Units:
     return {spelling: size / units[unit] for spelling, size in units.items()}
 
 
+def per_day(units: Units) -> Units:
+    """The units of a daily change."""
+    return {spelling + day: size for spelling, size in units.items() for day in ("day", "perday", "d")}
+
+
 PLAIN: Units = {"": 1.0}
 KM = _units(
     {
@@ -32,6 +37,8 @@ METRES = scaled(KM, "m")
 KM_S = _units({"kms kmps kmsec kmpers kms1": 1.0, "ms mps msec mpers ms1": 1e-3, "cms": 1e-5, "mms": 1e-6})
 KM_S2 = _units({"kms2 kmps2": 1.0, "ms2 mps2": 1e-3})
 SECONDS = _units({"s sec seconds": 1.0, "ms": 1e-3, "us μs": 1e-6})
+MEGAHERTZ = _units({"mhz": 1.0, "hz": 1e-6, "khz": 1e-3, "ghz": 1e3, "thz": 1e6})
+DECIBELS = _units({"db decibels": 1.0})
 DEGREES = _units(
     {
         "deg degs degree degrees": 1.0,

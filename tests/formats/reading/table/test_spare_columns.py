@@ -204,11 +204,11 @@ def test_what_cannot_be_honoured_in_stations_is_refused_by_name(heading, value):
 
 def test_any_other_column_is_mentioned_once(saved):
     stations = saved(SITES.assign(owner="A", survey="GPS").to_csv(index=False))
-    tracks = [POINTS[:4].assign(snr=3, unit="B", frame=7), POINTS[4:].assign(snr=4, unit="C", frame=8)]
+    tracks = [POINTS[:4].assign(rcs=3, unit="B", frame=7), POINTS[4:].assign(rcs=4, unit="C", frame=8)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert_points(read_tracks(tracks, read_stations(stations)))
     assert [str(each.message).split(": ", 1)[1] for each in caught] == [
         "columns not used: 'owner', 'survey'",
-        "columns not used: 'snr', 'unit', 'frame'",
+        "columns not used: 'rcs', 'unit', 'frame'",
     ]
