@@ -17,6 +17,7 @@ Orbits = Annotated[
     Path | None, typer.Argument(metavar="ORBITS", help="Elements as CSV, TLEs or OMMs; by default, made-up orbits.")
 ]
 Objects = Annotated[int | None, typer.Option(metavar="N", help=f"How many to make up; by default {_DEFAULT_OBJECTS}.")]
+Eccentric = Annotated[float, effect("SHARE", "Of the made-up orbits, those that are eccentric, up to Molniya's.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="By default, the latest epoch of the orbits.")]
 Days = Annotated[float, typer.Option("--days", metavar="DAYS", help="How long the radars run.")]
 Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
@@ -43,6 +44,9 @@ class Simulation(NamedTuple):
     climbers: Annotated[float, effect("SHARE", "Of the objects, those that start to climb.")] = 0.0
     breakup: Annotated[int, effect("N", "The fragments into which the first object bursts.")] = 0
     launch: Annotated[int, effect("N", "The satellites that the last object releases.")] = 0
+    tec: Annotated[
+        float | None, effect("TECU", "The ionosphere, for stations with a frequency_mhz; by default 30.")
+    ] = None
 
 
 @options.grouped
@@ -53,19 +57,21 @@ def simulate(
     orbits: Orbits = None,
     stations: radar_options.Stations = None,
     objects: Objects = None,
+    eccentric: Eccentric = 0.0,
 ) -> None:
     """Simulate radar tracks, and write them with their stations and the truth."""
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import save_tables
     from jaxod._jobs.simulate import files_of
 
-    if orbits and objects is not None:
-        raise jaxod.InputError("--objects makes up orbits: give either it or a file of orbits")
+    if orbits and (objects is not None or eccentric):
+        flag = "--eccentric" if objects is None else "--objects"
+        raise jaxod.InputError(f"{flag} makes up orbits: give either it or a file of orbits")
     inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
     names += ["events.csv"] * bool(simulation.burners or simulation.climbers or simulation.breakup or simulation.launch)
     check_destination(out, names, inputs)
     count = _DEFAULT_OBJECTS if objects is None else objects
-    run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count)
+    run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count, eccentric=eccentric)
     with progress_bars() as progress:
         survey = run(stations, **simulation._asdict(), **realism._asdict(), progress=progress)
         save_tables(files_of(survey, names), out, inputs=inputs)

@@ -1,5 +1,6 @@
 """Simulated tracks, with the truth behind them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -28,10 +29,12 @@ from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._studies import starts
-from jaxod._studies.population import low_orbits, paper_radar
+from jaxod._studies.faults import object_sizes
+from jaxod._studies.ionosphere import USUAL_TEC, Ionosphere
+from jaxod._studies.population import eccentric_orbits, low_orbits, paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
-from jaxod._studies.survey import Recording, Tracking, measurement_columns, record, sigmas
-from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, without_rare_defaults
+from jaxod._studies.survey import Recording, Tracking, frequencies, measurement_columns, record, sigmas
+from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, WEAK_ECHO_COLUMNS, without_rare_defaults
 
 _SURVEY_START = "2024-03-01"
 _LONGEST_DAYS = 366
@@ -78,6 +81,7 @@ def simulate(
     climbers: float = 0.0,
     breakup: int = 0,
     launch: int = 0,
+    tec: float | None = None,
     progress: Progress | None = None,
 ) -> Survey:
     """Simulate the tracks that radars record of given orbits, one track for each pass.
@@ -106,6 +110,8 @@ def simulate(
         climbers: the share that start to climb under thrust, by 1 to 6 km a day.
         breakup: the number of fragments into which the first object bursts, about half way through.
         launch: the number of small satellites that the last object releases in the first hour.
+        tec: the ionosphere's vertical content above the equator in the afternoon, in TECU; by default 30. Only a
+            station with a `frequency_mhz` sees it.
         progress: called with the name of a stage, and how many of how many parts are done.
 
     Raises:
@@ -122,13 +128,17 @@ def simulate(
     sky = checked_sky(Sky(air_change, storm, sunlight, burners, climbers, breakup, launch), dynamics)
     radars = read_stations(paper_radar() if stations is None else stations)
     coverage, sender = coverage_of(min_elevation_deg, max_range_km), transmitter_row(radars, transmitter)
-    tracking = Tracking(coverage, points, spacing_seconds, detection, noise, wild, sender, in_turn)
+    _check_radars(radars, sender, spacing_seconds if points > 1 else np.inf, tec)
+    rare = np.random.default_rng([seed, 3])
+    ionosphere = Ionosphere.drawn(USUAL_TEC if tec is None else tec, rare)
+    tracking = Tracking(coverage, points, spacing_seconds, detection, noise, wild, sender, in_turn, ionosphere)
     table, first = read_orbits(orbits, start, dynamics)
     frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]))
 
     span, chance = (first, first + days * DAY), np.random.default_rng([seed, 2])
     ephemerides = Ephemerides(Model(density=weather(sky, span, chance)))
     table, events = with_events(table, sky, span, ephemerides.states, chance)
+    table["size_db"] = object_sizes(table["object"], rare)
     random, chunks = np.random.default_rng(seed), object_chunks(len(table), days * DAY)
     lots = list(zip(chunks, [random, *random.spawn(len(chunks) - 1)], strict=True))
     with hire(progress=progress) as workers:
@@ -138,13 +148,20 @@ def simulate(
 
 
 def simulate_survey(
-    objects: int = 200, stations: Source | None = None, *, start: str | None = None, seed: int = 0, **options: Any
+    objects: int = 200,
+    stations: Source | None = None,
+    *,
+    start: str | None = None,
+    seed: int = 0,
+    eccentric: float = 0.0,
+    **options: Any,
 ) -> Survey:
     """Simulate a survey of so many made-up `objects` in low orbit, by default from 1 March 2024.
 
-    The other arguments are those of `simulate`.
+    The share `eccentric` of them have eccentric orbits instead, up to Molniya's. The other arguments are those of
+    `simulate`.
     """
-    return simulate(made_up_orbits(objects, start, seed), stations, seed=seed, **options)
+    return simulate(made_up_orbits(objects, start, seed, eccentric), stations, seed=seed, **options)
 
 
 def files_of(survey: Survey, names: Iterable[str]) -> dict[str, pd.DataFrame]:
@@ -153,11 +170,14 @@ def files_of(survey: Survey, names: Iterable[str]) -> dict[str, pd.DataFrame]:
     return {name: getattr(brief, name.removesuffix(".csv")) for name in names}
 
 
-def made_up_orbits(objects: int, start: str | None, seed: int) -> pd.DataFrame:
-    """A table of elements, as a user would give one."""
+def made_up_orbits(objects: int, start: str | None, seed: int, eccentric: float = 0.0) -> pd.DataFrame:
+    """A table of elements, as a user would give one. The eccentric orbits come last."""
     require_count("the number of objects", objects, 1, 1_000_000)
     require_seed(seed)
+    require_within("the share of eccentric orbits", eccentric, 0, 1)
     table = low_orbits(objects, np.random.default_rng([seed, 1]))
+    count = math.ceil(round(eccentric * objects, 9))
+    table.loc[objects - count :, ELEMENT_COLUMNS] = eccentric_orbits(count, np.random.default_rng([seed, 4])).to_numpy()
     return table.assign(epoch=time.to_iso([parse_time(start or _SURVEY_START)])[0].as_py())
 
 
@@ -177,6 +197,16 @@ def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.Da
     return table, first
 
 
+def _check_radars(stations: pd.DataFrame, transmitter: int | None, spacing: float, tec: float | None) -> None:
+    if len(coarse := stations[stations["time_rounding_s"] > spacing]):
+        name, unit = coarse[["station", "time_rounding_s"]].iloc[0]
+        raise InputError(f"the station {name} rounds its times to {unit:g} s, so points must be at least so far apart")
+    if tec is not None:
+        require_within("the ionosphere's content", tec, 0, 300, "TECU")
+        if tec and np.isnan(frequencies(stations, transmitter)).all():
+            raise InputError("no station has a frequency_mhz above 0, so none would see the ionosphere")
+
+
 def _record(
     lot: tuple[slice, np.random.Generator],
     orbits: pd.DataFrame,
@@ -186,11 +216,13 @@ def _record(
     ephemerides: Ephemerides,
 ) -> Recording:
     rows, random = lot
-    plan, epoch, state, echo = record(*paths_of(ephemerides.forecast(orbits[rows]), *span), stations, tracking, random)
+    paths, motion = paths_of(ephemerides.forecast(orbits[rows]), *span)
+    sizes_db = orbits["size_db"].to_numpy()[rows]
+    plan, epoch, state, echo, snr_db = record(paths, motion, stations, tracking, random, sizes_db)
     plan = plan._replace(which=plan.which + rows.start)
     since, until = orbits[["since", "until"]].to_numpy()[plan.which].T
     lives = (plan.first > since) & (plan.first + tracking.spacing * plan.size < until)
-    return Recording(*take((plan, epoch, state), lives), take(echo, np.repeat(lives, plan.size)))
+    return Recording(*take((plan, epoch, state), lives), *take((echo, snr_db), np.repeat(lives, plan.size)))
 
 
 def _tables(
@@ -215,6 +247,8 @@ def _tables(
     columns = measurement_columns(echo, plan.station[runs.owner], stations, turns).items()
     given = np.count_nonzero(np.isfinite(sigmas(stations)), axis=0)
     tracks = tracks.assign(**{name: values for (name, values), some in zip(columns, given, strict=True) if some})
+    if stations[WEAK_ECHO_COLUMNS].notna().any(axis=None):
+        tracks["snr_db"] = recording.snr_db[rows]
     truth = state_columns(recording.epoch[order], recording.state[order], np.zeros((len(runs), 6, 6)))
     truth = truth.assign(track=names, object=objects.array[plan.which])
     return tracks, truth[["track", "object", "epoch", *STATE_COLUMNS, *ELEMENT_COLUMNS]]

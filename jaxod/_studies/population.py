@@ -1,4 +1,4 @@
-"""A made-up population of low orbits, crowded where the real one is, and the test case of Gronchi et al."""
+"""Made-up populations of low and eccentric orbits, crowded where the real ones are, and the case of Gronchi et al."""
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,14 @@ _FAMILIES = np.array(
     ]
 )
 _LOWEST_PERIGEE_KM = 380.0
+# Share; then the least and the most of the inclination and the argument of perigee, deg, and of the two heights, km.
+_ECCENTRIC_FAMILIES = np.array(
+    [
+        [0.25, 62.5, 64.5, 260, 290, 500, 1500, 38_900, 39_800],  # Molniya
+        [0.25, 6.0, 28.5, 0, 360, 300, 700, 30_000, 36_000],  # stages in geostationary transfer
+        [0.50, 28.0, 100.0, 0, 360, 400, 1200, 3000, 20_000],
+    ]
+)
 
 
 def low_orbits(count: int, random: np.random.Generator) -> pd.DataFrame:
@@ -41,6 +49,15 @@ def low_orbits(count: int, random: np.random.Generator) -> pd.DataFrame:
             "drag_m2_kg": random.lognormal(np.log(0.04), 1.0, count),
         }
     )
+
+
+def eccentric_orbits(count: int, random: np.random.Generator) -> pd.DataFrame:
+    """Osculating elements with a low perigee, and eccentricities from 0.1 to Molniya's 0.74."""
+    family = random.choice(_ECCENTRIC_FAMILIES, count, p=_ECCENTRIC_FAMILIES[:, 0])
+    inclination, argument, perigee, apogee = random.uniform(family[:, 1::2], family[:, 2::2]).T
+    a, (node, anomaly) = EARTH_RADIUS + (perigee + apogee) / 2, random.uniform(0, 360, (2, count))
+    elements = a, (apogee - perigee) / (2 * a), inclination, node, argument, anomaly
+    return pd.DataFrame(dict(zip(ELEMENT_COLUMNS, elements, strict=True)))
 
 
 def paper_radar() -> pd.DataFrame:
