@@ -12,7 +12,7 @@ def write_tdm(points, path, *, xml=False, round_trip=True, **metadata):
     """Write one segment for each track, and return the path.
 
     Args:
-        points: has the columns of a tracks CSV file; `time` is copied as text.
+        points: has the columns of a tracks CSV file; `time` is copied as text. A column in capitals is a data keyword.
         round_trip: whether RANGE holds twice the range.
         metadata: keywords that replace or add to those of every segment; None leaves one out.
     """
@@ -42,6 +42,7 @@ def _segment(track, round_trip, changes):
     }
     if "range_rate_km_s" in track:
         values["DOPPLER_INSTANTANEOUS"] = track["range_rate_km_s"]
+    values |= {keyword: track[keyword] for keyword in track if keyword.isupper()}
     observations = [
         (keyword, epoch, value)
         for epoch, *measured in zip(track["time"], *values.values(), strict=True)

@@ -14,6 +14,8 @@ from jaxod._measurements.time import Instants
 PASS_GAP_S = 600.0
 # The scope of points whose labels mean the same in every file, so that a pass may run on from one into the next.
 SHARED_SCOPE = -1
+# Among the values: what a range rate is to gain, once it is known to be that of half the path.
+RATE_CORRECTION = "rate_correction_km_s"
 _SHORTEST_GAP_S, _STEPS_PER_GAP = 60.0, 5
 
 

@@ -19,10 +19,11 @@ _DOPPLER = QUANTITIES.index("doppler")
 
 def measurements(
     observations: pd.DataFrame, segments: pd.DataFrame, metadata: list[Metadata], file: str, findings: Findings
-) -> pd.DataFrame:
-    """`segment`, `line`, `tai_ns`, `quantity` (its place in `QUANTITIES`), `value` and `is_halved`, in file order.
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The measurements and the ancillary data, each with `segment`, `line`, `tai_ns` and `value`, in file order.
 
-    A range or a rate may still be that of the whole path, unless it `is_halved`.
+    A measurement has a `quantity`, its place in `QUANTITIES`. A range or a rate may still be that of the whole path,
+    unless it `is_halved`. Ancillary data have a `keyword`.
     """
     table = _timed(observations, segments, file, findings)
     keyword, segment = table["keyword"], table["segment"].to_numpy()
@@ -38,15 +39,19 @@ def measurements(
         parts.append(at_their_middles(table[integrated].join(segments, on="segment"), file, findings))
     if (is_frequency := keyword.str.contains("_FREQ")).any():
         parts += _from_frequencies(table[is_frequency].join(segments, on="segment"), metadata, file, findings)
-    columns = ["segment", "line", "tai_ns", "quantity", "value", "is_halved"]
+    is_clock = keyword.str.startswith("CLOCK_")
+    parts.append(table[(quantity < 0) & ~is_clock])
+    columns = ["segment", "line", "keyword", "tai_ns", "quantity", "value", "is_halved"]
     result = pd.concat([part[columns] for part in parts]).sort_index().reset_index(drop=True)
 
     of_row = segments[["station", "tag_shift_s", "refusal"]].iloc[result["segment"]]
     shift = of_row["tag_shift_s"].where(of_row["refusal"] == "", 0.0).to_numpy()
-    if (is_clock := keyword.str.startswith("CLOCK_")).any():
+    if is_clock.any():
         tags = result["tai_ns"].to_numpy()
         shift = shift + clock_corrections(table[is_clock], metadata, of_row["station"], tags, file, findings)
-    return result.assign(tai_ns=result["tai_ns"] + np.round(shift * time.SECOND).astype(np.int64))
+    result = result.assign(tai_ns=result["tai_ns"] + np.round(shift * time.SECOND).astype(np.int64))
+    is_measured = result["quantity"] >= 0
+    return result[is_measured].drop(columns="keyword").reset_index(drop=True), result[~is_measured]
 
 
 def _timed(observations: pd.DataFrame, segments: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
@@ -67,7 +72,9 @@ def _from_frequencies(
     received = table[is_received]
     rates = rates_of_frequencies(received, table[~is_received], metadata)
     if np.isnan(rates).any():
-        findings.warn("RECEIVE_FREQ is used only with a steady TRANSMIT_FREQ of its sender in the same file", file)
+        findings.warn(
+            "RECEIVE_FREQ gives a range rate only with a steady TRANSMIT_FREQ of its sender in the same file", file
+        )
     received = received.assign(value=rates, quantity=_DOPPLER, is_halved=True)[np.isfinite(rates)]
     counted = received["interval_s"].notna()
     return [received[~counted], *([at_their_middles(received[counted], file, findings)] if counted.any() else [])]

@@ -15,6 +15,7 @@ from jaxod._formats.reading.tdm.measurements import QUANTITIES, measurements
 from jaxod._formats.reading.tdm.metadata import Metadata
 from jaxod._formats.reading.tdm.path_share import SHARE_OF_PATH, reading_of_ranges, reading_of_rates
 from jaxod._formats.reading.tdm.segments import Message, parse_message
+from jaxod._formats.reading.tdm.signal import with_signal
 from jaxod._formats.reading.values.names import Names, loosely
 from jaxod._measurements import time
 from jaxod._measurements.time import Instants
@@ -35,7 +36,7 @@ def read_tdm(
         findings.skip(file, line, cause)
     metadata = [Metadata(keywords, tuple(stations["station"])) for keywords in message.metadata]
     segments = _describe_segments(message, metadata)
-    measured = measurements(message.observations, segments, metadata, file, findings)
+    measured, ancillary = measurements(message.observations, segments, metadata, file, findings)
     if measured.empty:
         raise _nothing_measured(message, file)
     _remark(message, segments.iloc[measured["segment"].unique()], file, findings)
@@ -53,6 +54,7 @@ def read_tdm(
     range_share, rate_share = _shares(points, sight, reading, file, findings)
     range_km = (points["range"] * range_share - LIGHT_SPEED * points["delay_s"] / points["legs"]).to_numpy()
     values = {"range_km": range_km, **angles, "range_rate_km_s": points["doppler"].to_numpy() * rate_share}
+    values = with_signal(values, points, ancillary, segments, metadata, stations, file, findings)
     tai_ns = _echo_times(points, range_km, file, findings)
     anonymous = points["is_pooled"].to_numpy() & label.is_placeholder()
     scope = points["scope"].to_numpy()
@@ -101,7 +103,7 @@ def _gather_points(measured: pd.DataFrame, segments: pd.DataFrame, file: str, fi
     repeat = measured.groupby(tag * len(QUANTITIES) + quantity).cumcount().to_numpy()
     _, firsts, point = np.unique(tag * len(tag) + repeat, return_index=True, return_inverse=True)
     points = {name: values[segment[firsts]] for name, values in of_segment.items()}
-    points |= {name: columns[name][firsts] for name in ("line", "tai_ns", *Passes._fields)}
+    points |= {name: columns[name][firsts] for name in ("segment", "line", "tai_ns", *Passes._fields)}
     points["rate_legs"] = np.ones(len(firsts), np.int64)
     for number, name in enumerate(QUANTITIES):
         own = np.flatnonzero((quantity == number) & (of_segment["refusal"] == "")[segment])
@@ -109,6 +111,9 @@ def _gather_points(measured: pd.DataFrame, segments: pd.DataFrame, file: str, fi
         points[name][point[own]] = columns["value"][own]
         for column in _OF_QUANTITY.get(name, []):
             points[column][point[own]] = of_segment[column][segment[own]]
+        if name in ("range", "doppler"):  # the segment that tells of the signal: that of the range, if there is one
+            timed = own[np.isnan(points["range"][point[own]])] if name == "doppler" else own
+            points["segment"][point[timed]] = segment[timed]
         if name == "doppler":
             points["rate_legs"][point[own]] = np.where(columns["is_halved"][own], 1, of_segment["legs"][segment[own]])
 

@@ -13,7 +13,7 @@ from jaxod._errors import InputError
 from jaxod._formats.reading.ccsds import Statements, read_statements
 from jaxod._formats.reading.findings import Flags, Floats, Integers, quoted
 from jaxod._formats.reading.values.strings import extract, flags, floats, matches
-from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, PLAIN, SECONDS, Units, squash
+from jaxod._formats.reading.values.units import DEGREES, KM, KM_S, METRES, PLAIN, SECONDS, Units, squash
 
 _METADATA_KEYWORD = re.compile(
     r"TRACK_ID|DATA_TYPES|TIME_SYSTEM|(START|STOP)_TIME|PARTICIPANT_\d|MODE|PATH(_[12])?|EPHEMERIS_NAME(_\d)?"
@@ -31,10 +31,13 @@ _UNITS: dict[str, Units] = {
     "CLOCK_DRIFT": {**PLAIN, "ss": 1.0},
     r"RECEIVE_FREQ(_\d)?|TRANSMIT_FREQ_\d": {"hz": 1.0},
     r"TRANSMIT_FREQ_RATE_\d": {"hzs": 1.0},
+    "STEC": {"tecu": 1.0},
+    "TROPO_(DRY|WET)": METRES,
+    "P[CR]_N0": {"dbhz": 1.0},
 }
 _OTHER_KEYWORD = (
-    r"CARRIER_POWER|DOPPLER_COUNT|DOR|MAG|P[CR]_N0|PRESSURE|RCS|RHUMIDITY|STEC|TEMPERATURE|VLBI_DELAY"
-    r"|TROPO_(DRY|WET)|(RECEIVE|TRANSMIT)_PHASE_CT(_\d)?"
+    r"CARRIER_POWER|DOPPLER_COUNT|DOR|MAG|PRESSURE|RCS|RHUMIDITY|TEMPERATURE|VLBI_DELAY"
+    r"|(RECEIVE|TRANSMIT)_PHASE_CT(_\d)?"
 )
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][+-]?\d+)?"
 _OBSERVATION = (
@@ -50,7 +53,7 @@ class Message(NamedTuple):
     Attributes:
         metadata: the keywords of each segment, and `segment_lines` the line where it starts.
         observations: `segment`, `line`, `keyword`, `epoch`, `value` and `has_unit`, for the keywords that jaxod uses.
-            A value that has a unit of its own is converted to km, degrees or seconds.
+            A value that has a unit of its own is converted to the standard's.
         bad_lines: why each could not be read.
     """
 

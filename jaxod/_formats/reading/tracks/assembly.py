@@ -18,7 +18,7 @@ from jaxod._formats.reading.dialect import (
     require_source,
 )
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
-from jaxod._formats.reading.records import Pool
+from jaxod._formats.reading.records import RATE_CORRECTION, Pool
 from jaxod._formats.reading.stations import read_stations, was_read
 from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
 from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
@@ -169,7 +169,8 @@ def _points_table(pool: Pool, points: Grouping, of_track: dict[str, Names], find
     warn_of_mixed_tracks(pool, points, findings)
     measured = {name: values[points.rows] for name, values in pool.values.items()}
     if "range_rate_km_s" in measured:
-        measured["range_rate_km_s"] = checked_range_rates(pool, points, findings)
+        correction = np.nan_to_num(measured.get(RATE_CORRECTION, 0.0))
+        measured["range_rate_km_s"] = checked_range_rates(pool, points, findings) + correction
     columns = {
         **{name: column.take(points.track).to_pandas() for name, column in of_track.items()},
         "tai_ns": pool.tai_ns[points.rows],
