@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jaxod._errors import InputError, InputWarning
     from jaxod._formats.reading import read_stations, read_tracks
     from jaxod._jobs.calibrate import calibrate
+    from jaxod._jobs.design import Design, design
     from jaxod._jobs.link import link
     from jaxod._jobs.orbit import orbit
     from jaxod._jobs.pairs import orbit_pairs
@@ -30,6 +31,7 @@ __version__ = VERSION
 
 # Names are imported when first used, so that `jaxod --help` and the readers do not wait for JAX.
 _HOMES = {
+    "Design": "_jobs.design",
     "Environment": "_dynamics.forces",
     "Force": "_dynamics.forces",
     "InputError": "_errors",
@@ -41,6 +43,7 @@ _HOMES = {
     "Survey": "_jobs.simulate",
     "batched": "_numerics.batch",
     "calibrate": "_jobs.calibrate",
+    "design": "_jobs.design",
     "link": "_jobs.link",
     "load": "_jobs.save",
     "orbit": "_jobs.orbit",
@@ -55,6 +58,7 @@ _HOMES = {
     "study": "_jobs.study",
 }
 __all__ = [
+    "Design",
     "Environment",
     "Force",
     "InputError",
@@ -66,6 +70,7 @@ __all__ = [
     "Survey",
     "batched",
     "calibrate",
+    "design",
     "link",
     "load",
     "orbit",

@@ -14,6 +14,7 @@ import typer
 from jaxod._cli.calibrate import calibrate
 from jaxod._cli.console import complain
 from jaxod._cli.demo import demo
+from jaxod._cli.design import WithLists, design
 from jaxod._cli.interrupt import end_on_interrupt
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
@@ -38,6 +39,7 @@ app.command()(propagate)
 app.command()(simulate)
 app.command()(study)
 app.command()(calibrate)
+app.command(cls=WithLists)(design)
 
 
 def _show_version(wanted: bool) -> None:

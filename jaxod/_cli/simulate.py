@@ -49,6 +49,12 @@ class Simulation(NamedTuple):
     ] = None
 
 
+def require_one_source(orbits: Path | None, objects: int | None, eccentric: float) -> None:
+    if orbits and (objects is not None or eccentric):
+        flag = "--eccentric" if objects is None else "--objects"
+        raise jaxod.InputError(f"{flag} makes up orbits: give either it or a file of orbits")
+
+
 @options.grouped
 def simulate(
     out: options.Out,
@@ -64,9 +70,7 @@ def simulate(
     from jaxod._jobs.save import save_tables
     from jaxod._jobs.simulate import files_of
 
-    if orbits and (objects is not None or eccentric):
-        flag = "--eccentric" if objects is None else "--objects"
-        raise jaxod.InputError(f"{flag} makes up orbits: give either it or a file of orbits")
+    require_one_source(orbits, objects, eccentric)
     inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
     names += ["events.csv"] * bool(simulation.burners or simulation.climbers or simulation.breakup or simulation.launch)
     check_destination(out, names, inputs)

@@ -27,7 +27,7 @@ from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 from jaxod._tracks.track import CLUTTER_WIDTHS
 
 _NO_INFORMATION = 1 / (1e3 * CLUTTER_WIDTHS) ** 2  # only keeps the square root defined
-_MOST_INDEPENDENT = 30  # points; over a long pass, no radar's errors stay independent
+MOST_INDEPENDENT = 30  # points; over a long pass, no radar's errors stay independent
 _TRUST_IN_STATION = 8  # a station's noise counts for this many degrees of freedom, against a track's own scatter
 
 
@@ -161,7 +161,7 @@ def condensed(normals: Tensor, counts: Tensor, coordinates: Tensor, slopes: Tens
     chi2, freedom = (1.0 * (CHANNEL[:, None] == CHANNEL) @ each for each in (chi2, freedom))
     noisy = chi2 > freedom + 2.4 * jnp.sqrt(2 * freedom) + 2  # by chance, once in about a hundred
     variance = jnp.where(noisy, (_TRUST_IN_STATION + chi2) / (_TRUST_IN_STATION + freedom), 1.0)
-    share = 1 / (variance * jnp.maximum(counts / _MOST_INDEPENDENT, 1.0))
+    share = 1 / (variance * jnp.maximum(counts / MOST_INDEPENDENT, 1.0))
 
     normal = jnp.sum(share[:, None, None] * normals[:, :6], axis=0)
     root = inverse_root(normal[:, :6])

@@ -159,9 +159,16 @@ def linear_step(
     variance = (
         shared.pass_variance + np.eye(len(shared.pass_variance))[RANGE] * assumed.range_outlier * RANGE_OUTLIER**2
     )
-    own = (jnp.eye(6) + track.errors * variance @ track.errors.T) * assumed.inflation
-    scatter = jnp.where(used, own + track.design * short_period @ track.design.T, jnp.eye(6))
+    scatter = measurement_noise(track.design, track.errors, variance, short_period, assumed.inflation)
+    scatter = jnp.where(used, scatter, jnp.eye(6))
     return Step(transition, offset, noise, track.design * used, track.residual * used, scatter), short_period
+
+
+def measurement_noise(
+    design: Tensor, errors: Tensor, pass_variance: Tensor, short_period: Tensor, inflation: Scalar = 1.0
+) -> Tensor:
+    """Of a track's six whitened rows: their own, the errors common to its pass, and the short-period errors."""
+    return (jnp.eye(6) + errors * pass_variance @ errors.T) * inflation + design * short_period @ design.T
 
 
 def _prior(elements: Tensor, priors: Priors, diffuseness: Scalar, conditions: Conditions, forces: Forces) -> Tensor:

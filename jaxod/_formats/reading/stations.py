@@ -147,6 +147,15 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     return table[~repeated].reset_index(drop=True)
 
 
+def with_sites(source: Source, sites: pd.DataFrame) -> pd.DataFrame:
+    """The table's own text, with the `latitude_deg` and `longitude_deg` of `sites`, which is indexed by station."""
+    sheet = Sheet.read(source, _VOCABULARY, Dialect(), Findings())
+    table, names = sheet.as_text(), pd.Series(sheet.names("station").to_list())
+    for name in "latitude_deg", "longitude_deg":
+        table.loc[names.isin(sites.index), sheet.heading(name)] = names.map(sites[name].astype("str"))
+    return table
+
+
 def was_read(source: object) -> TypeGuard[pd.DataFrame]:
     """Whether this is a table as `read_stations` returns them."""
     return _begins_with(source, STATION_COLUMNS)

@@ -145,6 +145,11 @@ class Sheet:
         kept = (spare for spare in self._spares if spare.position is not None and not spare.absorbed)
         return {spare.heading: spare.cells for spare in kept if spare.heading}
 
+    def as_text(self) -> pd.DataFrame:
+        """Every cell as it stands, under the table's own headings."""
+        columns = [cells.cast(pa.string()).to_pandas() for cells in self._grid.columns]
+        return pd.concat(columns, axis=1).set_axis(self._grid.headings, axis=1)
+
     def mention_unused(self) -> None:
         """Warn of the columns that have played no part, once all the others have been read."""
         mention_unused(self._spares, self._layout, self._vocabulary, self._findings)

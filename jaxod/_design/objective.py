@@ -1,0 +1,84 @@
+"""The median error of many networks over samples of one population, and its gradient, compiled once for a design."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxod._design.accuracy import accuracy_of
+from jaxod._design.median import median_of
+from jaxod._design.network import Network
+from jaxod._design.population import Population
+from jaxod._numerics.blocks import on_cpu
+from jaxod._numerics.program import known_options
+from jaxod._numerics.ragged import Floats
+from jaxod._numerics.vector import Scalar, Tensor
+from jaxod._numerics.workers import Workers
+
+OBJECTIVES = ("current", "ahead")
+_FEWEST_TRACKS = 3  # that `link` needs of an object
+_SHARP = 0.05  # the softness of a score, which needs no derivative
+# Orbits times stations in a sample, so that a larger network does not take longer; and the fewest orbits.
+_SCORED, _FEWEST_SCORED = 512, 32
+_DIFFERENTIATED, _FEWEST_DIFFERENTIATED = 48, 8
+
+
+class Score(NamedTuple):
+    errors: Tensor  # km: the medians, as `OBJECTIVES`
+    catalogued: Scalar  # the share of the orbits with enough tracks
+    tracks: Tensor  # by station, of an average orbit
+
+
+def _score(network: Network, population: Population, seed: Scalar) -> Score:
+    size = max(_SCORED // len(network.latitude), _FEWEST_SCORED)
+    current, ahead, tracks = accuracy_of(network, population.sample(jax.random.key(seed), size), _SHARP)
+    enough = tracks.sum(axis=1) > _FEWEST_TRACKS - 0.5
+    return Score(jax.vmap(median_of)(jnp.stack([current, ahead])), enough.mean(dtype=float), tracks.mean(axis=0))
+
+
+def _log_error(network: Network, population: Population, seed: Scalar, objective: Scalar) -> Scalar:
+    size = max(_DIFFERENTIATED // len(network.latitude), _FEWEST_DIFFERENTIATED)
+    current, ahead, _ = accuracy_of(network, population.sample(jax.random.key(seed), size), 1.0)
+    return jnp.log(median_of(jnp.where(objective == 0, current, ahead)))
+
+
+@cache
+def _programs() -> tuple[Any, Any]:
+    options = known_options(xla_cpu_use_fusion_emitters=False) if on_cpu() else {}  # they double the time to compile
+    gradients = jax.vmap(jax.grad(_log_error), (0, None, 0, None))
+    return jax.jit(_score, compiler_options=options), jax.jit(gradients, compiler_options=options)
+
+
+class Objective:
+    """Each call draws new samples of the population, and holds all of its networks against the same ones."""
+
+    def __init__(self, population: Population, name: str, random: np.random.Generator, workers: Workers) -> None:
+        self.population, self.index, self.random, self.workers = population, OBJECTIVES.index(name), random, workers
+
+    def scores(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Score:
+        """A row for each network, averaged over so many samples."""
+        score, seeds = _programs()[0], self._seeds(samples)
+        cases = [(network, seed) for network in networks for seed in seeds]
+        found = self.workers.map(stage, lambda case: jax.device_get(score(case[0], self.population, case[1])), cases)
+        errors, *rest = (
+            np.reshape(each, (len(networks), samples, *each[0].shape)) for each in zip(*found, strict=True)
+        )
+        return Score(np.exp(np.log(errors).mean(axis=1)), *(each.mean(axis=1) for each in rest))
+
+    def errors(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Floats:
+        """The objective itself, in km."""
+        return self.scores(stage, networks, samples).errors[:, self.index]
+
+    def gradients(self, networks: Network, samples: int) -> Network:
+        """Of the objective's logarithm, for networks along a first axis. Each has samples of its own."""
+        gradients, seeds = _programs()[1], [self._seeds(len(networks.latitude)) for _ in range(samples)]
+        found = Workers(self.workers.engine).map(
+            "", lambda own: jax.device_get(gradients(networks, self.population, own, self.index)), seeds
+        )
+        return jax.tree.map(lambda *each: np.mean(each, axis=0), *found)
+
+    def _seeds(self, count: int) -> np.ndarray:
+        return self.random.integers(2**32, size=count)
