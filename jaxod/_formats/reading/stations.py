@@ -1,5 +1,6 @@
 """The stations file."""
 
+import re
 from typing import TypeGuard
 
 import numpy as np
@@ -11,7 +12,7 @@ from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source, require
 from jaxod._formats.reading.findings import Findings, Flags, Floats
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
-from jaxod._formats.reading.values.numbers import quick_numbers
+from jaxod._formats.reading.values.numbers import NO_VALUE, quick_numbers
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._formats.reading.values.units import DEGREES, KM_S, MEGAHERTZ, METRES, SECONDS, per_day, scaled, squash
 from jaxod._measurements import time
@@ -172,7 +173,8 @@ def is_odd_frequency(mhz: Floats) -> Flags:
 
 def _times(sheet: Sheet, name: str, numbers: dict[str, Floats]) -> pd.api.extensions.ExtensionArray:
     """When the biases step, or whence they drift, as ISO 8601 text; empty where it is not stated."""
-    cells, texts = sheet.names(name).to_list(), {"": ""}
+    cells = ["" if re.fullmatch(NO_VALUE, cell.lower()) else cell for cell in sheet.names(name).to_list()]
+    texts = {"": ""}
     for cell in set(cells) - {""}:
         try:
             texts[cell] = time.to_iso([parse_time(cell)])[0].as_py()

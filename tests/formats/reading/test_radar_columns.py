@@ -67,7 +67,7 @@ def test_rare_columns_in_other_units(heading, value, name, expected):
     ("columns", "cause"),
     [
         ({"range_step_m": 30}, "range_step_m '30' needs a step_time"),
-        ({"time_drift_s_day": [0, 0.1], "drift_epoch": ["2024-03-01", ""]}, "needs a drift_epoch"),
+        ({"time_drift_s_day": [0, 0.1], "drift_epoch": ["2024-03-01", "NA"]}, "needs a drift_epoch"),
         ({"step_time": "after the repair"}, "not a clear time"),
         ({"frequency_mhz": 1.3}, "check its unit"),
         ({"sigma_weak_range_m": -1}, "not between 0 and"),

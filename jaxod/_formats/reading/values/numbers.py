@@ -15,7 +15,7 @@ from jaxod._formats.reading.values.units import Units, squash
 Mark = Literal["point", "comma"]
 
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_NO_VALUE = r"|-+|nan|na|n/a|#n/a|null|none"
+NO_VALUE = r"|-+|nan|na|n/a|#n/a|null|none"
 _DRESSED = (
     r"(?P<open>\(?)(?P<sign>[+-]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>(?:[ed][+-]?\d+)?)"
     r"(?P<close>[)-]?) ?(?P<unit>(?:[a-z°μ][a-z°μ/^ ]{0,12}2?)?)"
@@ -41,7 +41,7 @@ class Numerals:
     def __init__(self, cells: pa.Array) -> None:
         text = plain_text(cells)
         self._text = text
-        self.empty = matches(text, _NO_VALUE)
+        self.empty = matches(text, NO_VALUE)
         self._found, self._parts = extract(text, _DRESSED)
         digits = self._parts["digits"]
         self._with_point, self._with_comma = matches(digits, _WITH_POINT), matches(digits, _WITH_COMMA)
