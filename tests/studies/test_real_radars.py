@@ -1,10 +1,11 @@
 """Each effect that a stations table can state, measured as the difference between two simulations."""
 
 import erfa
+import jax
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import solve_ivp, trapezoid
 
 from jaxod._dynamics.constants import MU
 from jaxod._errors import InputError
@@ -109,19 +110,15 @@ def test_noise_follows_the_echo_and_the_echo_the_radar_equation():
 
 def test_the_layer_holds_its_content_and_the_quadrature_finds_it():
     ionosphere, site = Ionosphere(30.0), Vector(6378.137, 0.0, 0.0)
-    places = [Vector(np.cos(angle), np.sin(angle), 0.0) for angle in np.radians(279.968 + 30 + np.array([0, 180]))]
-    afternoon, night = (slant_content(up * 6378.137, up * 40_000.0, 0.0, ionosphere) for up in places)
-    assert (afternoon, night) == pytest.approx((30, 6), rel=1e-3)
+    content = jax.jit(lambda start, end: slant_content(start, end, 0.0, ionosphere))
+    density = jax.jit(lambda place: electron_density(place, 0.0, ionosphere))
+    # The mean Sun's right ascension was 279.97° as 2000 began.
+    places = [Vector(*erfa.s2c(np.radians(279.97 + 15 * (hour - 12)), 0.0).tolist()) for hour in (14, 2)]
+    assert [content(up * 6378.137, up * 40_000.0) for up in places] == pytest.approx([30, 6], rel=1e-3)
     for elevation, distance in (0.05, 1500.0), (0.05, 40_000.0), (1.0, 500.0):
-        line = Vector(np.sin(elevation), 0.0, np.cos(elevation))
-        expected = quad(
-            lambda km, line=line: electron_density(site + line * km, 0.0, ionosphere),
-            0,
-            distance,
-            points=[400],
-            epsrel=1e-5,
-        )[0]
-        assert slant_content(site, site + line * distance, 0.0, ionosphere) == pytest.approx(expected, rel=1e-3)
+        line, km = Vector(*erfa.s2c(np.pi / 2 - elevation, 0.0).tolist()), np.linspace(0, distance, 20_000)
+        expected = trapezoid(density(site + line * km), km)
+        assert content(site, site + line * distance) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_ionosphere_delays_ranges_and_advances_doppler():
