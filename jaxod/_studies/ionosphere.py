@@ -50,7 +50,7 @@ def electron_density(place: Vector, seconds: Scalar, ionosphere: Ionosphere) -> 
     by_hour = _NIGHT + (1 - _NIGHT) * ((1 + afternoon) / 2) ** 2
     by_latitude = 1 - (1 - _POLE) * (place.z / radius) ** 2
     z = (radius - EARTH_RADIUS - _PEAK_KM + _PEAK_SWING_KM * afternoon) / _SCALE_KM
-    profile = jnp.exp((1 - z - jnp.exp(-z)) / 2) / (_SCALE_KM * np.sqrt(2 * np.pi * np.e))
+    profile = jnp.exp((1 - z - jnp.exp(-z)) / 2) / (_SCALE_KM * np.sqrt(2 * np.pi * np.exp(1)))
     return ionosphere.tec * by_day * by_hour * by_latitude * profile
 
 
