@@ -39,6 +39,7 @@ class Search(NamedTuple):
     eccentric: simulate.Eccentric = 0.0
     start: simulate.Start = None
     days: simulate.Days = 3.0
+    samples: Annotated[int, typer.Option(metavar="N", help="About how many of the orbits to use.")] = 256
     points: radar_options.Points = 4
     spacing_seconds: radar_options.SpacingSeconds = 10.0
     min_elevation_deg: radar_options.MinElevation = 15.0

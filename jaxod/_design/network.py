@@ -1,5 +1,6 @@
 """A network of radars, as numbers that can be differentiated."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -80,6 +81,6 @@ def receives(network: Network) -> Tensor:
     return jnp.isfinite(jnp.minimum(jnp.minimum(network.sigma_range, network.sigma_angle), network.sigma_range_rate))
 
 
-def stacked(networks: list[Network]) -> Network:
+def stacked(networks: Sequence[Network]) -> Network:
     """Along a first axis, for `vmap`."""
     return Network(*map(np.stack, zip(*networks, strict=True)))

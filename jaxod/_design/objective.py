@@ -1,7 +1,9 @@
 """The median error of many networks over samples of one population, and its gradient, compiled once for a design."""
 
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +12,7 @@ import numpy as np
 
 from jaxod._design.accuracy import accuracy_of
 from jaxod._design.median import median_of
-from jaxod._design.network import Network
+from jaxod._design.network import Network, stacked
 from jaxod._design.population import Population
 from jaxod._numerics.blocks import on_cpu
 from jaxod._numerics.program import known_options
@@ -32,53 +34,57 @@ class Score(NamedTuple):
     tracks: Tensor  # by station, of an average orbit
 
 
-def _score(network: Network, population: Population, seed: Scalar) -> Score:
-    size = max(_SCORED // len(network.latitude), _FEWEST_SCORED)
-    current, ahead, tracks = accuracy_of(network, population.sample(jax.random.key(seed), size), _SHARP)
+def _score(network: Network, sample: Population) -> Score:
+    current, ahead, tracks = accuracy_of(network, sample, _SHARP)
     enough = tracks.sum(axis=1) > _FEWEST_TRACKS - 0.5
     return Score(jax.vmap(median_of)(jnp.stack([current, ahead])), enough.mean(dtype=float), tracks.mean(axis=0))
 
 
-def _log_error(network: Network, population: Population, seed: Scalar, objective: Scalar) -> Scalar:
-    size = max(_DIFFERENTIATED // len(network.latitude), _FEWEST_DIFFERENTIATED)
-    current, ahead, _ = accuracy_of(network, population.sample(jax.random.key(seed), size), 1.0)
+def _log_error(network: Network, sample: Population, objective: Scalar) -> Scalar:
+    current, ahead, _ = accuracy_of(network, sample, 1.0)
     return jnp.log(median_of(jnp.where(objective == 0, current, ahead)))
 
 
+@partial(jax.jit, static_argnums=2)
+def _sample(population: Population, seed: Scalar, size: int) -> Population:
+    return population.sample(jax.random.key(seed), size)
+
+
 @cache
-def _programs() -> tuple[Any, Any]:
+def programs() -> tuple[Any, Any]:
+    """The score of a network on a sample, and the gradients of a stack of networks."""
     options = known_options(xla_cpu_use_fusion_emitters=False) if on_cpu() else {}  # they double the time to compile
-    gradients = jax.vmap(jax.grad(_log_error), (0, None, 0, None))
+    gradients = jax.vmap(jax.grad(_log_error), (0, None, None))
     return jax.jit(_score, compiler_options=options), jax.jit(gradients, compiler_options=options)
 
 
 class Objective:
-    """Each call draws new samples of the population, and holds all of its networks against the same ones."""
+    """Each call draws new samples of the population."""
 
     def __init__(self, population: Population, name: str, random: np.random.Generator, workers: Workers) -> None:
         self.population, self.index, self.random, self.workers = population, OBJECTIVES.index(name), random, workers
 
     def scores(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Score:
-        """A row for each network, averaged over so many samples."""
-        score, seeds = _programs()[0], self._seeds(samples)
-        cases = [(network, seed) for network in networks for seed in seeds]
-        found = self.workers.map(stage, lambda case: jax.device_get(score(case[0], self.population, case[1])), cases)
-        errors, *rest = (
-            np.reshape(each, (len(networks), samples, *each[0].shape)) for each in zip(*found, strict=True)
-        )
+        """A row for each network, averaged over so many samples, which are the same for all."""
+        size, program = max(_SCORED // len(networks[0].latitude), _FEWEST_SCORED), programs()[0]
+
+        def score(case: tuple[Network, int]) -> Score:
+            return jax.device_get(program(case[0], _sample(self.population, case[1], size)))
+
+        found = self.workers.map(stage, score, list(product(networks, self.random.integers(2**32, size=samples))))
+        errors, *rest = (np.reshape(each, (-1, samples, *each[0].shape)) for each in zip(*found, strict=True))
         return Score(np.exp(np.log(errors).mean(axis=1)), *(each.mean(axis=1) for each in rest))
 
     def errors(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Floats:
         """The objective itself, in km."""
         return self.scores(stage, networks, samples).errors[:, self.index]
 
-    def gradients(self, networks: Network, samples: int) -> Network:
-        """Of the objective's logarithm, for networks along a first axis. Each has samples of its own."""
-        gradients, seeds = _programs()[1], [self._seeds(len(networks.latitude)) for _ in range(samples)]
-        found = Workers(self.workers.engine).map(
-            "", lambda own: jax.device_get(gradients(networks, self.population, own, self.index)), seeds
-        )
-        return jax.tree.map(lambda *each: np.mean(each, axis=0), *found)
+    def gradients(self, networks: Sequence[Network], samples: int) -> Network:
+        """Of the objective's logarithm, likewise. The samples are smaller."""
+        size, program = max(_DIFFERENTIATED // len(networks[0].latitude), _FEWEST_DIFFERENTIATED), programs()[1]
 
-    def _seeds(self, count: int) -> np.ndarray:
-        return self.random.integers(2**32, size=count)
+        def gradient(seed: int) -> Network:
+            return jax.device_get(program(stacked(networks), _sample(self.population, seed, size), self.index))
+
+        found = replace(self.workers, progress=None).map("", gradient, [*self.random.integers(2**32, size=samples)])
+        return jax.tree.map(lambda *each: np.mean(each, axis=0), *found)

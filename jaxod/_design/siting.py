@@ -7,7 +7,7 @@ import numpy as np
 import optax
 from scipy.stats import qmc
 
-from jaxod._design.network import Network, stacked
+from jaxod._design.network import Network
 from jaxod._design.objective import Objective
 from jaxod._numerics.ragged import Floats, Indices
 
@@ -83,7 +83,7 @@ def _descend(network: Network, freedom: Freedom, starts: Floats, steps: int, obj
     placings, state, report = starts, jax.vmap(optimiser.init)(starts), objective.workers.progress or (lambda *_: None)
     for done in range(steps):
         report("Moving the stations", done, steps)
-        slopes = objective.gradients(stacked([freedom.placed(network, each) for each in np.asarray(placings)]), 2)
+        slopes = objective.gradients([freedom.placed(network, each) for each in np.asarray(placings)], 2)
         gradients = np.stack([slopes.latitude, slopes.longitude], axis=-1)[:, freedom.rows]
         placings, state = step(placings, state, gradients)
     report("Moving the stations", steps, steps)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from jaxod._design.network import Network, stacked
+from jaxod._design.network import Network
 from jaxod._design.objective import Objective
 from jaxod._numerics.ragged import Floats
 
 SENSITIVITIES = ("sigma_range", "sigma_angle", "sigma_range_rate", "points", "spacing", "min_elevation", "max_range")
 _NO_REACH = 1.0  # km
 _SAMPLES = 4
-_SAMPLES_OF_SLOPES = 64  # which are small
+_SAMPLES_OF_SLOPES = 16
 
 
 def errors_without(network: Network, objective: Objective) -> Floats:
@@ -23,7 +23,7 @@ def errors_without(network: Network, objective: Objective) -> Floats:
 def sensitivities(network: Network, starts: int, objective: Objective) -> Floats:
     """By `SENSITIVITIES` and station, d log(objective) / d log(value); NaN for what a station does not measure."""
     # As many networks at once as there were starts, so that the gradient is not compiled again.
-    slopes = objective.gradients(stacked([network] * starts), -(-_SAMPLES_OF_SLOPES // starts))
+    slopes = objective.gradients([network] * starts, _SAMPLES_OF_SLOPES)
     values = np.array([getattr(network, name) for name in SENSITIVITIES])
-    means = np.array([getattr(slopes, name).mean(axis=0) for name in SENSITIVITIES])
+    means = np.array([getattr(slopes, name)[0] for name in SENSITIVITIES])
     return np.where(np.isfinite(values), values, np.nan) * means + 0.0

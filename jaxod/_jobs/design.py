@@ -70,6 +70,7 @@ def design(
     eccentric: float = 0.0,
     start: str | None = None,
     days: float = 3.0,
+    samples: int = SAMPLES,
     points: int = 4,
     spacing_seconds: float = 10.0,
     min_elevation_deg: float = 15.0,
@@ -95,8 +96,8 @@ def design(
         ahead_hours: how far that forecast reaches.
         starts: how many placings the optimiser sets out from. The given one is the first.
         steps: that it takes from each.
-        eccentric: as for `jaxod.networks.population_of`, as are `start`, `days`, `air_change`, `unmodelled` and
-            `forces`.
+        eccentric: as for `jaxod.networks.population_of`, as are `start`, `days`, `samples`, `air_change`,
+            `unmodelled` and `forces`.
         points: as for `simulate`, as are `spacing_seconds`, `min_elevation_deg`, `max_range_km`, `detection` and
             `transmitter`.
         seed: the same seed gives the same design.
@@ -137,6 +138,7 @@ def design(
             eccentric=eccentric,
             start=start,
             days=days,
+            samples=samples,
             ahead_hours=ahead_hours,
             air_change=air_change,
             unmodelled=unmodelled,

@@ -80,12 +80,14 @@ def expected_accuracy(network: Network, population: Population, softness: Scalar
 def median_error(covariances: Tensor) -> Scalar:
     """The median length of the errors that have these covariances, all taken together. It is pure JAX, and smooth.
 
+    The errors are taken to be Gaussian, and the median is good to a few per cent.
+
     Args:
         covariances: of shape (..., n, n), such as an `Accuracy`'s `current`, or `current[..., :1, :1]` for the
             error along the orbit alone.
     """
     require_float64()
-    shape = getattr(covariances, "shape", ())
+    shape: tuple[int, ...] = getattr(covariances, "shape", ())
     if len(shape) < 2 or shape[-1] != shape[-2] or 0 in shape:
         given = f"the shape {shape}" if shape else f"a {type(covariances).__name__}"
         raise InputError(f"covariances must be an array of square matrices, such as accuracy.current, not {given}")
@@ -164,7 +166,7 @@ def population_of(
     require_seed(seed)
     model, random = model_of(forces=forces), np.random.default_rng([seed, 5])
     if isinstance(orbits, int | np.integer):
-        orbits = made_up_orbits(orbits, start, seed, eccentric)
+        orbits = made_up_orbits(int(orbits), start, seed, eccentric)
     elif eccentric:
         raise InputError("eccentric is a share of made-up orbits: give either it or a table of orbits")
     table, first = read_orbits(orbits, start, "full")

@@ -1,7 +1,7 @@
 """Simulated tracks, with the truth behind them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,9 @@ from jaxod._arguments.limits import (
     require_within,
     transmitter_row,
 )
+from jaxod._arguments.model import check_functions, model_of
 from jaxod._dynamics.constants import DAY
+from jaxod._dynamics.forces import BUILT_IN, Force
 from jaxod._errors import InputError, require_flags
 from jaxod._estimation.model import Model
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
@@ -82,6 +84,7 @@ def simulate(
     breakup: int = 0,
     launch: int = 0,
     tec: float | None = None,
+    forces: Sequence[Force] = (),
     progress: Progress | None = None,
 ) -> Survey:
     """Simulate the tracks that radars record of given orbits, one track for each pass.
@@ -112,6 +115,8 @@ def simulate(
         launch: the number of small satellites that the last object releases in the first hour.
         tec: the ionosphere's vertical content above the equator in the afternoon, in TECU; by default 30. Only a
             station with a `frequency_mhz` sees it.
+        forces: your own, as for `link`. Each object's coefficient is drawn from a Gaussian with the force's `mean` and
+            `sigma`, stays constant, and is a column of `truth`.
         progress: called with the name of a stage, and how many of how many parts are done.
 
     Raises:
@@ -137,14 +142,18 @@ def simulate(
 
     span, chance = (first, first + days * DAY), np.random.default_rng([seed, 2])
     ephemerides = Ephemerides(Model(density=weather(sky, span, chance)))
-    table, events = with_events(table, sky, span, ephemerides.states, chance)
+    drawn = pd.DataFrame(index=table.index)
+    if forces:
+        ephemerides, drawn = _with_forces(ephemerides, forces, table, first, seed)
+    table, events = with_events(table.join(drawn), sky, span, ephemerides.states, chance)
     table["size_db"] = object_sizes(table["object"], rare)
     random, chunks = np.random.default_rng(seed), object_chunks(len(table), days * DAY)
     lots = list(zip(chunks, [random, *random.spawn(len(chunks) - 1)], strict=True))
     with hire(progress=progress) as workers:
         parts = workers.map("Simulating", _record, lots, table, radars, tracking, span, ephemerides)
     tracks, truth = _tables(concatenate(parts), table["object"], radars, tracking, random)
-    return Survey(tracks, radars, truth, events)
+    coefficients = table.drop_duplicates("object").set_index("object")[drawn.columns]
+    return Survey(tracks, radars, truth.join(coefficients, on="object"), events)
 
 
 def simulate_survey(
@@ -205,6 +214,16 @@ def _check_radars(stations: pd.DataFrame, transmitter: int | None, spacing: floa
         require_within("the ionosphere's content", tec, 0, 300, "TECU")
         if tec and np.isnan(frequencies(stations, transmitter)).all():
             raise InputError("no station has a frequency_mhz above 0, so none would see the ionosphere")
+
+
+def _with_forces(
+    ephemerides: Ephemerides, forces: Sequence[Force], orbits: pd.DataFrame, first: float, seed: int
+) -> tuple[Ephemerides, pd.DataFrame]:
+    """With the user's forces; and the coefficients of those that replace no built-in one, for each orbit."""
+    model, random = model_of(forces=forces), np.random.default_rng([seed, 7])
+    check_functions(model, np.array([first]))
+    drawn = {force.name: random.normal(force.mean, force.sigma, len(orbits)) for force in model.forces[len(BUILT_IN) :]}
+    return Ephemerides(replace(model, density=ephemerides.model.density)), pd.DataFrame(drawn, orbits.index)
 
 
 def _record(
