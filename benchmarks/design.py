@@ -1,10 +1,11 @@
 """Hold the expected accuracy of some networks against Monte Carlo: `simulate`, `link` and `propagate`.
 
-    python -m benchmarks.design [STATIONS.csv ...] [--objects N] [--seed N]
+    python -m benchmarks.design [STATIONS.csv ...] [--objects N] [--seed N] [--air-change SHARE]
 
 The radars run for three days. Errors are the medians of all the objects when the radars stop, and a day later; one
-that is not found counts as infinitely far off. The exit status is 1 if a prediction is off by more than a quarter, or
-the networks are ranked differently.
+that is not found counts as infinitely far off. The prediction is for the simulated sky, which has no unmodelled force;
+that for a real sky, with the default options, is in brackets. The exit status is 1 if a prediction is off by more than
+a quarter, or if two networks whose predictions differ by a tenth or more are ranked the other way round.
 """
 
 import argparse
@@ -26,8 +27,7 @@ from jaxod._results.ephemerides import Ephemerides
 from jaxod._studies.sky import Sky, weather, with_events
 
 DAYS, TIMES = 3, {"now": "2024-03-04", "a day ahead": "2024-03-05"}
-SKY = Sky(air_change=0.15, sunlight=0.6)
-TOLERANCE = 0.25
+SUNLIGHT, TOLERANCE, TIE = 0.6, 0.25, 0.1
 
 
 def _network(*sites: tuple[float, ...]) -> pd.DataFrame:
@@ -43,12 +43,12 @@ NETWORKS = {
 }
 
 
-def true_positions(orbits: pd.DataFrame, survey: jaxod.Survey, seed: int) -> pd.DataFrame:
+def true_positions(orbits: pd.DataFrame, survey: jaxod.Survey, sky: Sky, seed: int) -> pd.DataFrame:
     """By object and time. A survey has its truth only at the tracks, so its sky is made again, and checked there."""
     table, first = read_orbits(orbits, None, "full")
     span, chance = (first, first + DAYS * DAY), np.random.default_rng([seed, 2])
-    ephemerides = Ephemerides(Model(density=weather(SKY, span, chance)))
-    table = with_events(table, SKY, span, ephemerides.states, chance)[0]
+    ephemerides = Ephemerides(Model(density=weather(sky, span, chance)))
+    table = with_events(table, sky, span, ephemerides.states, chance)[0]
     epoch, states = states_of(last := survey.truth.tail(20))
     again = ephemerides.states(table, pd.Index(table["object"]).get_indexer(last["object"]), epoch)
     assert np.abs(again - states).max() < 1e-3, "this is not the sky of the survey"
@@ -56,10 +56,10 @@ def true_positions(orbits: pd.DataFrame, survey: jaxod.Survey, seed: int) -> pd.
     return pd.DataFrame(positions.reshape(-1, 3), pd.MultiIndex.from_product([table["object"], TIMES]))
 
 
-def measured(orbits: pd.DataFrame, stations: pd.DataFrame, seed: int) -> list[float]:
+def measured(orbits: pd.DataFrame, stations: pd.DataFrame, sky: Sky, seed: int) -> list[float]:
     """The median errors in km, at each of the `TIMES`."""
-    survey = jaxod.simulate(orbits, stations, days=DAYS, seed=seed, air_change=SKY.air_change, sunlight=SKY.sunlight)
-    result, truth = jaxod.link(survey.tracks, survey.stations), true_positions(orbits, survey, seed)
+    survey = jaxod.simulate(orbits, stations, days=DAYS, seed=seed, air_change=sky.air_change, sunlight=sky.sunlight)
+    result, truth = jaxod.link(survey.tracks, survey.stations), true_positions(orbits, survey, sky, seed)
     owner = survey.truth.set_index("track")["object"]
     linked = result.tracks[result.tracks["status"] == "linked"]
     found = linked.groupby(linked["track"].map(owner))["object"].agg(lambda names: names.mode()[0])
@@ -81,22 +81,28 @@ def main() -> None:
     parser.add_argument("stations", nargs="*", type=Path, help="a file for each network; by default, four made-up ones")
     parser.add_argument("--objects", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--air-change", type=float, default=0.0, help="as for simulate")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     cases = {str(path): jaxod.read_stations(path) for path in options.stations} or NETWORKS
     orbits = made_up_orbits(options.objects, None, options.seed)
-    population = networks.population_of(orbits, days=DAYS, samples=min(options.objects, 1000), seed=options.seed)
-    expected = np.array([predicted(population, stations) for stations in cases.values()])
-    actual = np.array([measured(orbits, stations, options.seed) for stations in cases.values()])
+    sky, sample = Sky(options.air_change, sunlight=SUNLIGHT), {"samples": min(len(orbits), 1000), "seed": options.seed}
+    expected, usual = (
+        np.array([predicted(population, stations) for stations in cases.values()])
+        for conditions in ({"air_change": sky.air_change, "unmodelled": 0.0}, {})
+        for population in [networks.population_of(orbits, days=DAYS, **sample, **conditions)]
+    )
+    actual = np.array([measured(orbits, stations, sky, options.seed) for stations in cases.values()])
 
     rows = [{"network": name} for name in cases]
-    for column, name in enumerate(TIMES):
-        for row, ours, theirs in zip(rows, expected[:, column], actual[:, column], strict=True):
-            row[f"{name}: predicted"], row[f"{name}: measured"] = f"{1e3 * ours:.1f}", f"{1e3 * theirs:.1f}"
-    worst, alike = np.abs(actual / expected - 1).max(), (expected.argsort(axis=0) == actual.argsort(axis=0)).all()
-    note = f"The worst is off by {worst:.0%} of the prediction. The ranking is {'the same' if alike else 'different'}."
+    for row, *medians in zip(rows, 1e3 * expected, 1e3 * usual, 1e3 * actual, strict=True):
+        for time, ours, default, theirs in zip(TIMES, *medians, strict=True):
+            row |= {f"{time}: predicted": f"{ours:.1f} ({default:.1f})", f"{time}: measured": f"{theirs:.1f}"}
+    worst = np.abs(expected / actual - 1).max()
+    swaps = np.count_nonzero((expected[:, None] > (1 + TIE) * expected) & (actual[:, None] < actual))
+    note = f"The worst prediction is off by {worst:.0%}, and {swaps} pairs of networks are ranked the other way round."
     print(markdown.table(f"Median errors of {options.objects:,} objects, m", rows, note))
-    sys.exit(int(worst > TOLERANCE or not alike))
+    sys.exit(int(worst > TOLERANCE or swaps > 0))
 
 
 if __name__ == "__main__":

@@ -14,8 +14,10 @@ from jaxod._design.population import NODE_SPACING, Population, moments_of
 from jaxod._design.schedule import depth_in_view, schedule, weight_of
 from jaxod._estimation.problem import measurement_noise
 from jaxod._estimation.smoother import Gaussian, Step, filter_step
+from jaxod._numerics.linear import diagonal
 from jaxod._numerics.vector import Scalar, Tensor
 
+_LEAST_SHARE = 1e-11  # of a variance that one track may leave
 _LUCK_STRIDE = 997  # each station takes other digits of the same random number
 
 
@@ -77,7 +79,10 @@ def _of_orbit(network: Network, senders: Tensor, softness: Scalar, orbit: Popula
         # As in a segment's own quadrature, the transition is taken to be linear in time.
         design -= design @ (transition[:6, :6] - np.eye(6)) * (track.before / NODE_SPACING)
         moves = jnp.where(station == 0, transition, np.eye(size)), zero, (station == 0) * orbit.process_noise[node]
-        step = Step(*moves, design * weight_of(track.seen), jnp.zeros(6), noise)
+        design *= weight_of(track.seen)
+        # The filter subtracts covariances, and would lose all digits where a sharp track ends days without one.
+        noise += np.eye(6) * (_LEAST_SHARE * design**2 @ diagonal(covariance)[:6])
+        step = Step(*moves, design, jnp.zeros(6), noise)
         covariance = filter_step(Gaussian(zero, covariance), step)[0].covariance
         return covariance, covariance
 

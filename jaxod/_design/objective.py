@@ -14,6 +14,7 @@ from jaxod._design.accuracy import accuracy_of
 from jaxod._design.median import median_of
 from jaxod._design.network import Network, stacked
 from jaxod._design.population import Population
+from jaxod._errors import InputError
 from jaxod._numerics.blocks import on_cpu
 from jaxod._numerics.program import known_options
 from jaxod._numerics.ragged import Floats
@@ -58,6 +59,15 @@ def programs() -> tuple[Any, Any]:
     return jax.jit(_score, compiler_options=options), jax.jit(gradients, compiler_options=options)
 
 
+def _require_finite(found: Any) -> None:
+    """A NaN would otherwise pass for a place, or for the least error."""
+    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(found)):
+        raise InputError(
+            "the covariance of an orbit that is seldom seen grew too large to compute; "
+            "try fewer days, or leave out the lowest orbits"
+        )
+
+
 class Objective:
     """Each call draws new samples of the population."""
 
@@ -72,6 +82,7 @@ class Objective:
             return jax.device_get(program(case[0], _sample(self.population, case[1], size)))
 
         found = self.workers.map(stage, score, list(product(networks, self.random.integers(2**32, size=samples))))
+        _require_finite(found)
         errors, *rest = (np.reshape(each, (-1, samples, *each[0].shape)) for each in zip(*found, strict=True))
         return Score(np.exp(np.log(errors).mean(axis=1)), *(each.mean(axis=1) for each in rest))
 
@@ -87,4 +98,5 @@ class Objective:
             return jax.device_get(program(stacked(networks), _sample(self.population, seed, size), self.index))
 
         found = replace(self.workers, progress=None).map("", gradient, [*self.random.integers(2**32, size=samples)])
+        _require_finite(found)
         return jax.tree.map(lambda *each: np.mean(each, axis=0), *found)

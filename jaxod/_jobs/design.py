@@ -30,6 +30,7 @@ from jaxod._jobs.networks import SAMPLES, UNMODELLED, network_of, population_of
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Progress, hire
+from jaxod._studies.population import paper_radar
 from jaxod._tables import without_rare_defaults
 
 FILES = ("stations.csv", "accuracy.csv", "worth.csv", "map.csv", "map.png")
@@ -58,9 +59,9 @@ class Design:
 
 
 def design(
-    orbits: Source | int | None,
-    stations: Source,
-    move: str | Sequence[str],
+    orbits: Source | int | None = None,
+    stations: Source | None = None,
+    move: str | Sequence[str] = (),
     *,
     bounds: Bounds = None,
     objective: str = "current",
@@ -88,8 +89,8 @@ def design(
     """Move some stations so that the median error in position of some orbits is least.
 
     Args:
-        orbits: a table or file as for `simulate`; or a number of made-up low orbits, and None for 256 of those.
-        stations: a table or CSV file of radars.
+        orbits: a table or file as for `simulate`; or a number of made-up low orbits, by default 256.
+        stations: a table or CSV file of radars; by default, that of Gronchi et al., whose name is `radar`.
         move: the names of those that may move. They keep their heights.
         bounds: south, north, west and east in degrees; or a dictionary of those by station. By default, anywhere.
         objective: `current` for the error at any moment, or `ahead` for that of a forecast.
@@ -116,6 +117,7 @@ def design(
     require_choice("the objective", objective, OBJECTIVES)
     require_count("the number of starts", starts, 1, 32)
     require_count("the number of steps", steps, 1, 10_000)
+    stations = paper_radar() if stations is None else stations
     table = read_stations(stations)
     given = network_of(
         table,

@@ -16,7 +16,10 @@ from jaxod._design.accuracy import Accuracy, accuracy_of
 from jaxod._design.median import median_of
 from jaxod._design.network import Network
 from jaxod._design.population import Population, tabulate
+from jaxod._dynamics.atmosphere import unit_speed_up
+from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.density import USUAL_CHANGE
+from jaxod._dynamics.equinoctial import Elements
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.model import NoiseScales
@@ -25,15 +28,17 @@ from jaxod._formats.reading import Source, read_stations, wrong_argument
 from jaxod._jobs.simulate import made_up_orbits, read_orbits
 from jaxod._measurements.passes import radars
 from jaxod._numerics import jax_settings
-from jaxod._numerics.batch import require_float64
+from jaxod._numerics.batch import Batched, require_float64
+from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.vector import Scalar, Tensor
-from jaxod._propagation.elements import mean_elements
+from jaxod._propagation.elements import mean_elements, size_and_speed
 from jaxod._propagation.segments import coasting
 from jaxod._studies.survey import sigmas
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
 SAMPLES, UNMODELLED = 256, 0.5
 _SUNLIGHT = 0.6  # an object's Cr·A/m over its Cd·A/m
+_SCALE_HEIGHT = 40.0  # km, of the air where orbits end
 _LEFT_OUT = ["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"]
 _ANGLE, _POSITIVE = " rad; is it in degrees?", (1e-12, np.inf, "")
 _LIMITS: dict[str, tuple[float, float, str]] = {
@@ -47,6 +52,8 @@ _LIMITS: dict[str, tuple[float, float, str]] = {
     **dict.fromkeys(["sigma_pass_range", "sigma_pass_angle"], (0.0, 1e3, "")),
     **dict.fromkeys(["detection", "troposphere"], (0.0, 1.0, "")),
 }
+
+_unit_speed_ups = Batched(unit_speed_up)
 
 
 def expected_accuracy(network: Network, population: Population, softness: Scalar = 1.0) -> Accuracy:
@@ -171,11 +178,12 @@ def population_of(
         raise InputError("eccentric is a share of made-up orbits: give either it or a table of orbits")
     table, first = read_orbits(orbits, start, "full")
     check_functions(model, np.array([first]))
-    table = _sampled(table, samples, random)
-
     epoch, states = states_of(table)
-    sense, count = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0), len(table)
-    elements = coasting(mean_elements(states, sense), np.zeros(count), first - epoch, np.ones(count))[0]
+    sense = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0)
+    elements = coasting(mean_elements(states, sense), np.zeros(len(table)), first - epoch, np.ones(len(table)))[0]
+    lasting = _lasting(table, elements, DAY * days + 3600 * ahead_hours)
+    rows = lasting[_sampled(table.iloc[lasting], samples, random)]
+    table, sense, elements, count = table.iloc[rows], sense[rows], elements[rows], len(rows)
     given = {"drag": table["drag_m2_kg"], "radiation_pressure": _SUNLIGHT * table["drag_m2_kg"]}
     coefficients = np.column_stack([given.get(force.name, np.full(count, force.mean)) for force in model.forces])
     model, reference = replace(model, scales=NoiseScales(unmodelled, unmodelled)), (sense, elements, coefficients)
@@ -185,12 +193,25 @@ def population_of(
         )
 
 
-def _sampled(table: pd.DataFrame, samples: int, random: np.random.Generator) -> pd.DataFrame:
-    """In the table's order. Errors depend most on the height of perigee, so an even sample of that errs least."""
+def _lasting(table: pd.DataFrame, elements: Floats, seconds: float) -> Indices:
+    """The rows that stay in orbit so long. Drag first rounds an orbit, and ends it within about a scale height."""
+    a = size_and_speed(elements)[0]
+    sinking = 2 / 3 * a * _unit_speed_ups(Elements(*elements.T)) * table["drag_m2_kg"].to_numpy()
+    falls = ~(sinking * seconds < a * np.hypot(elements[:, 1], elements[:, 2]) + _SCALE_HEIGHT)
+    if falls.all():
+        raise InputError("every one of the orbits would re-enter before its forecast ends")
+    if falls.any():
+        message = f"left out {falls.sum():,} of the objects, which would re-enter; the first is "
+        warnings.warn(message + table["object"][falls].iloc[0], InputWarning, stacklevel=3)
+    return np.flatnonzero(~falls)
+
+
+def _sampled(table: pd.DataFrame, samples: int, random: np.random.Generator) -> Indices:
+    """Rows, in order. Errors depend most on the height of perigee, so an even sample of that errs least."""
     if len(table) <= samples:
-        return table.iloc[np.tile(np.arange(len(table)), round(samples / len(table)))]
+        return np.tile(np.arange(len(table)), round(samples / len(table)))
     by_height = np.argsort((table["a_km"] * (1 - table["e"])).to_numpy(), kind="stable")
-    return table.iloc[np.sort(by_height[((np.arange(samples) + random.random()) * len(table) / samples).astype(int)])]
+    return np.sort(by_height[((np.arange(samples) + random.random()) * len(table) / samples).astype(int)])
 
 
 def _require_between(name: str, values: Tensor, low: float, high: float, hint: str) -> None:

@@ -156,6 +156,11 @@ def test_a_mistaken_argument_is_named(call, cause):
         call()
 
 
+def test_orbits_that_would_come_down_are_left_out():
+    with pytest.warns(jaxod.InputWarning, match="left out 1 of the objects, which would re-enter; the first is O1"):
+        assert len(networks.population_of(elements((7000, 0, 50, 0, 0, 0), (6530, 0, 50, 0, 0, 0)), samples=1)) == 1
+
+
 def test_noise_that_is_left_out_is_mentioned():
     with pytest.warns(jaxod.InputWarning, match="no account of sigma_time_s"):
         networks.network_of(radars((5, 5), sigma_time_s=0.01))
