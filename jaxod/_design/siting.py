@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import erfa
 import jax
 import numpy as np
 import optax
@@ -13,6 +14,7 @@ from jaxod._numerics.ragged import Floats, Indices
 
 _CANDIDATES = 32  # placings that are scored, so that the starts are the better ones
 _FINAL_SAMPLES = 6
+_TIE = 1.02  # a ratio of errors that so many samples cannot tell apart
 _FIRST_STEP = np.radians([6.0, 12.0])  # in latitude and longitude
 _MAP_CELLS, _FEWEST_CELLS = 144, 36  # of all the maps, and of each
 
@@ -55,8 +57,17 @@ def best_placing(network: Network, freedom: Freedom, starts: int, steps: int, ob
     ends = _descend(network, freedom, _apart(allowed, candidates[np.argsort(errors)], starts), steps, objective)
     finalists = [*ends, *[given] * np.allclose(allowed, given, rtol=0, atol=1e-12)]
     networks = [freedom.placed(network, each) for each in finalists]
-    best = np.argmin(objective.errors("Comparing the ends", networks, _FINAL_SAMPLES))
-    return ends[best] if best < len(ends) else None
+    errors = objective.errors("Comparing the ends", networks, _FINAL_SAMPLES)
+    if errors.argmin() == len(ends):
+        return None
+    # The two hemispheres are nearly alike, and a tie should not send a station to the other one.
+    tied = ends[errors[: len(ends)] <= min(_TIE * errors.min(), *errors[len(ends) :], np.inf)]
+    return tied[_distances(tied, given).sum(axis=1).argmin()]
+
+
+def _distances(placings: Floats, other: Floats) -> Floats:
+    """In rad, between each station's places."""
+    return erfa.seps(placings[..., 1], placings[..., 0], other[:, 1], other[:, 0])
 
 
 def _apart(first: Floats, ranked: Floats, count: int) -> Floats:
