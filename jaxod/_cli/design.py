@@ -47,7 +47,7 @@ class Search(NamedTuple):
     detection: simulate.Detection = 1.0
     transmitter: Annotated[str | None, radar_options.effect("STATION", "The one that sends every pulse.")] = None
     air_change: Annotated[float, radar_options.effect("SHARE", "By which the air's density changes over days.")] = 0.2
-    unmodelled: Annotated[float, radar_options.effect("FACTOR", "On the allowance for forces left out.")] = 0.5
+    unmodelled: Annotated[float, radar_options.effect("FACTOR", "On the allowance for forces left out.")] = 1.0
     seed: radar_options.Seed = 0
     workers: options.WorkerCount = None
 

@@ -15,7 +15,7 @@ from jaxod._dynamics.constants import DAY, EARTH_SPIN
 from jaxod._dynamics.segment import drifted
 from jaxod._errors import InputError
 from jaxod._estimation.measurements import Information
-from jaxod._estimation.model import J2, Model, selectors
+from jaxod._estimation.model import J2, Model, NoiseScales, selectors
 from jaxod._estimation.priors import reweighted_priors
 from jaxod._estimation.problem import Linearised, segments_of, steps_of
 from jaxod._estimation.smoother import Step
@@ -30,8 +30,16 @@ NODE_SPACING = DAY / 18  # under any revolution, so that a station has at most o
 SAMPLES = 20  # of the path, between two nodes
 SAMPLE_SPACING = NODE_SPACING / SAMPLES
 MOMENTS = 6  # at which the accuracy is judged, over a day
+_USUAL_SCALE = 0.5  # of the process noise: what a catalogue in a quiet sky arrives at
 _MEASURED_AIR = 0.04  # the share to which some hundreds of objects give the density
 _MEASURED_TO = 0.1  # the share of itself to which tracks give a force's coefficient, for the width of its prior
+
+
+class Uncertainties(NamedTuple):
+    """Of the forces, as the arguments of `jaxod.networks.population_of`."""
+
+    air_change: float
+    unmodelled: float
 
 
 class Forecast(NamedTuple):
@@ -105,11 +113,11 @@ _motions_after = Batched(motion_after)
 
 
 def tabulate(
-    start: Reference, days: float, lead: float, air_change: float, model: Model, random: np.random.Generator
+    start: Reference, days: float, lead: float, sky: Uncertainties, model: Model, random: np.random.Generator
 ) -> Population:
     """Of orbits with one epoch. By the moments that are judged, they have on average been tracked for so many `days`.
 
-    `lead` is that of the forecasts, in seconds, and `air_change` the share by which the density changes unforeseen.
+    `lead` is that of the forecasts, in seconds.
     """
     count, spread = len(start.sense), np.ptp(moments_of(10**6))
     nodes = round(days * DAY / NODE_SPACING + spread / 2) + 1
@@ -118,12 +126,12 @@ def tabulate(
     for row in range(count):
         motion[row] = exact = _motions_after(np.tile(start.elements[row], (len(seconds), 1)), start.sense[row], seconds)
         path[row] = exact[:, :3, 6].T
-    measured = _with_air(model, min(air_change, _MEASURED_AIR))
-    _, steps, short_period = _steps(start, np.tile(seconds[::SAMPLES], (count, 1)), measured)
+    measured = sky._replace(air_change=min(sky.air_change, _MEASURED_AIR))
+    _, steps, short_period = _steps(start, np.tile(seconds[::SAMPLES], (count, 1)), measured, model)
 
     def forecast(lead: float) -> Forecast:
         spans = np.tile(moments_of(nodes)[:, None] * NODE_SPACING + [0.0, lead], (count, 1))
-        ends = _steps(take(start, np.repeat(np.arange(count), MOMENTS)), spans, _with_air(model, air_change))
+        ends = _steps(take(start, np.repeat(np.arange(count), MOMENTS)), spans, sky, model)
         elements, step, variances = jax.tree.map(lambda leaf: leaf[:, 1], ends)
         slopes = _position_slopes(_motions_after(elements, np.repeat(start.sense, MOMENTS), np.zeros(len(elements))))
         noise = step.process_noise[:, :6, :6] + variances[:, None] * np.eye(6)
@@ -144,11 +152,7 @@ def tabulate(
     return jax.device_put(population)
 
 
-def _with_air(model: Model, sigma: float) -> Model:
-    return replace(model, density=model.density._replace(sigma=np.full_like(model.density.sigma, sigma)))
-
-
-def _steps(start: Reference, seconds: Floats, model: Model) -> tuple[Floats, Step, Floats]:
+def _steps(start: Reference, seconds: Floats, sky: Uncertainties, model: Model) -> tuple[Floats, Step, Floats]:
     """For each orbit's row of times: its elements, and the fit's own `linear_step` with no tracks."""
     runs, count = Runs(np.full(len(seconds), seconds.shape[1])), seconds.size
     own, gravity = take(start, runs.owner), np.full(count, J2)
@@ -156,6 +160,7 @@ def _steps(start: Reference, seconds: Floats, model: Model) -> tuple[Floats, Ste
     reference = own._replace(epoch=own.epoch + seconds.ravel(), elements=elements)
     # A covariance does not depend on the defects, so nothing is integrated.
     segments = segments_of(runs, reference, gravity, model.forces)
+    segments = segments._replace(strength=segments.strength * sky.unmodelled)  # which sets the errors of pattern
     untracked = Information(*(np.zeros((count, *shape)) for shape in [(6, 6), (6,), (6, len(model.errors)), (), ()]))
     problem = Linearised(
         runs, reference, segments, untracked, np.zeros(count, np.int64), np.tile(model.priors, (count, 1, 1))
@@ -166,6 +171,10 @@ def _steps(start: Reference, seconds: Floats, model: Model) -> tuple[Floats, Ste
     )[0]
     assumed = assumed._replace(priors=settled, diffuseness=np.ones(count))
     no_errors = np.zeros((1, len(model.errors)))
-    shared = problem.shared(replace(model, coefficients=no_errors, pass_variance=no_errors))
+    density = model.density._replace(sigma=np.full_like(model.density.sigma, sky.air_change))
+    scales = NoiseScales(*np.full(2, _USUAL_SCALE * sky.unmodelled))
+    shared = problem.shared(
+        replace(model, density=density, scales=scales, coefficients=no_errors, pass_variance=no_errors)
+    )
     rows = elements, *steps_of(problem, assumed, shared, model.forces)
     return jax.tree.map(lambda leaf: leaf.reshape(*seconds.shape, *leaf.shape[1:]), rows)

@@ -26,7 +26,7 @@ from jaxod._formats.reading.stations import with_sites
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
-from jaxod._jobs.networks import SAMPLES, UNMODELLED, network_of, population_of
+from jaxod._jobs.networks import SAMPLES, network_of, population_of
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.workers import Progress, hire
@@ -79,7 +79,7 @@ def design(
     detection: float = 1.0,
     transmitter: str | None = None,
     air_change: float = USUAL_CHANGE,
-    unmodelled: float = UNMODELLED,
+    unmodelled: float = 1.0,
     forces: Sequence[Force] = (),
     seed: int = 0,
     out: str | PathLike[str] | None = None,

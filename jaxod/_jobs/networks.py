@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +14,13 @@ from jaxod._arguments.model import check_functions, model_of
 from jaxod._design.accuracy import Accuracy, accuracy_of
 from jaxod._design.median import median_of
 from jaxod._design.network import Network
-from jaxod._design.population import Population, tabulate
+from jaxod._design.population import Population, Uncertainties, tabulate
 from jaxod._dynamics.atmosphere import unit_speed_up
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.equinoctial import Elements
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
-from jaxod._estimation.model import NoiseScales
 from jaxod._estimation.trajectory import Reference
 from jaxod._formats.reading import Source, read_stations, wrong_argument
 from jaxod._jobs.simulate import made_up_orbits, read_orbits
@@ -36,7 +34,7 @@ from jaxod._propagation.segments import coasting
 from jaxod._studies.survey import sigmas
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
-SAMPLES, UNMODELLED = 256, 0.5
+SAMPLES = 256
 _SUNLIGHT = 0.6  # an object's Cr·A/m over its Cd·A/m
 _SCALE_HEIGHT = 40.0  # km, of the air where orbits end
 _LEFT_OUT = ["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"]
@@ -141,7 +139,7 @@ def population_of(
     ahead_hours: float = 24.0,
     samples: int = SAMPLES,
     air_change: float = USUAL_CHANGE,
-    unmodelled: float = UNMODELLED,
+    unmodelled: float = 1.0,
     forces: Sequence[Force] = (),
     seed: int = 0,
 ) -> Population:
@@ -157,8 +155,8 @@ def population_of(
             another phase of the Earth's turn.
         air_change: the share by which the air's density changes from day to day. A catalogue measures that as it
             happens, to a few per cent, but cannot foresee it.
-        unmodelled: the factor on the model's process noise for omitted gravity and for changes of attitude. The
-            default is the least that `link` assumes. The sky of `simulate` has neither, so for that it is 0.
+        unmodelled: a factor on what `link` usually allows for omitted gravity, for changes of attitude, and for errors
+            in the pattern of drag and sunlight. The sky of `simulate` has none of those, so for that it is 0.
         forces: your own, as for `link`.
         seed: the same seed gives the same population.
 
@@ -186,11 +184,9 @@ def population_of(
     table, sense, elements, count = table.iloc[rows], sense[rows], elements[rows], len(rows)
     given = {"drag": table["drag_m2_kg"], "radiation_pressure": _SUNLIGHT * table["drag_m2_kg"]}
     coefficients = np.column_stack([given.get(force.name, np.full(count, force.mean)) for force in model.forces])
-    model, reference = replace(model, scales=NoiseScales(unmodelled, unmodelled)), (sense, elements, coefficients)
+    reference = Reference(np.full(count, first), sense, elements, coefficients)
     with jax_settings.for_kernels():
-        return tabulate(
-            Reference(np.full(count, first), *reference), days, 3600 * ahead_hours, air_change, model, random
-        )
+        return tabulate(reference, days, 3600 * ahead_hours, Uncertainties(air_change, unmodelled), model, random)
 
 
 def _lasting(table: pd.DataFrame, elements: Floats, seconds: float) -> Indices:

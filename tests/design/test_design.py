@@ -32,8 +32,8 @@ NOWHERE = 1.0  # km of reach
 
 @cache
 def population():
-    """The orbits of `survey`, with the noise that `link` assumes of so few."""
-    return networks.population_of(made_up_orbits(60, None, 3), samples=60, unmodelled=1.0)
+    """The orbits of `survey`."""
+    return networks.population_of(made_up_orbits(60, None, 3), samples=60)
 
 
 @cache
