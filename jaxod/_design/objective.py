@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -78,13 +78,15 @@ class Objective:
         """A row for each network, averaged over so many samples, which are the same for all."""
         size, program = max(_SCORED // len(networks[0].latitude), _FEWEST_SCORED), programs()[0]
 
-        def score(case: tuple[Network, int]) -> Score:
-            return jax.device_get(program(case[0], _sample(self.population, case[1], size)))
+        sample = lru_cache(2)(lambda seed: _sample(self.population, seed, size))
 
-        found = self.workers.map(stage, score, list(product(networks, self.random.integers(2**32, size=samples))))
+        def score(case: tuple[int, Network]) -> Score:
+            return jax.device_get(program(case[1], sample(case[0])))
+
+        found = self.workers.map(stage, score, list(product(self.random.integers(2**32, size=samples), networks)))
         _require_finite(found)
-        errors, *rest = (np.reshape(each, (-1, samples, *each[0].shape)) for each in zip(*found, strict=True))
-        return Score(np.exp(np.log(errors).mean(axis=1)), *(each.mean(axis=1) for each in rest))
+        errors, *rest = (np.reshape(each, (samples, -1, *each[0].shape)) for each in zip(*found, strict=True))
+        return Score(np.exp(np.log(errors).mean(axis=0)), *(each.mean(axis=0) for each in rest))
 
     def errors(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Floats:
         """The objective itself, in km."""
