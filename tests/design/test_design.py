@@ -3,10 +3,9 @@
 One file, and few shapes of network and population, since each shape has to be compiled.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +27,13 @@ from tests.support.surveys import elements, linked_survey, radars, survey
 PAIR = networks.network_of(radars((5, -53), (60, 20)), max_range_km=3000, detection=0.9, points=5)
 FEW = 12  # orbits, for a gradient
 NOWHERE = 1.0  # km of reach
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_compiling():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(objective, "known_options", partial(objective.known_options, xla_backend_optimization_level=0))
+        yield
 
 
 @cache
@@ -254,10 +260,3 @@ def test_the_written_stations_read_back_in_any_units(tmp_path, heading):
     after = before.assign(latitude_deg=[before["latitude_deg"][0], 1.25])
     job._write_stations(after, before, source, tmp_path / "out.csv")
     pd.testing.assert_frame_equal(jaxod.read_stations(tmp_path / "out.csv"), after)
-
-
-def test_a_simulated_force_has_its_coefficients_in_the_truth():
-    lift = jaxod.Force("lift", lambda time, position, velocity: position / jnp.linalg.norm(position), 0.0, mean=1e-7)
-    plain, lifted = (jaxod.simulate_survey(3, days=0.5, dynamics="j2", forces=own).truth for own in ([], [lift]))
-    assert "lift" not in plain and (lifted["lift"] == 1e-7).all()
-    assert (abs(lifted["mean_anomaly_deg"] - plain["mean_anomaly_deg"]) > 1e-3).any()

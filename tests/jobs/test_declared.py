@@ -14,8 +14,6 @@ from jaxod._arcs.columns import covariances_of
 from jaxod._arguments.model import model_of
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
-from jaxod._jobs import simulate
-from jaxod._results import ephemerides
 from jaxod._results.restoring import trajectories_of
 from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import (
@@ -39,13 +37,8 @@ PUSH, LOBE = 3e-7, 0.05
 @cache
 def lifted():
     """Tracks of objects under a steady outward push, from radars whose ranges have lobes; and their linkage."""
-    with pytest.MonkeyPatch.context() as patch:
-        forecast = ephemerides.Ephemerides.forecast
-        patch.setattr(simulate, "Model", lambda **options: Model(forces=(*Model().forces, LIFT), **options))
-        patch.setattr(
-            ephemerides.Ephemerides, "forecast", lambda self, orbits: forecast(self, orbits.assign(lift=PUSH))
-        )
-        simulated = jaxod.simulate_survey(12, radars((37, -6), (60, 20)), days=3, seed=5)
+    known = replace(LIFT, mean=PUSH, sigma=0.0)
+    simulated = jaxod.simulate_survey(12, radars((37, -6), (60, 20)), days=3, seed=5, forces=[known])
     tracks = simulated.tracks
     tracks["range_km"] += LOBE * np.sin(2 * np.radians(tracks["azimuth_deg"])) * (tracks["station"] == "R0")
     return simulated, jaxod.link(pd.concat(by_day(tracks)[:2]), simulated.stations, **OWN)
@@ -54,7 +47,7 @@ def lifted():
 def test_a_force_and_a_radar_error_are_recovered():
     simulated, result = lifted()
     objects, lobes = result.objects, result.radars[["lobes", "sigma_lobes"]].to_numpy()
-    assert len(objects) == 12 and result.manoeuvres.empty
+    assert len(objects) == 12 and result.manoeuvres.empty and (simulated.truth["lift"] == PUSH).all()
     assert (objects["sigma_lift"] < 0.3 * PUSH).all() and (
         abs(objects["lift"] - PUSH) < 4 * objects["sigma_lift"]
     ).all()
