@@ -87,6 +87,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("paper", "refined"):
+        return import_module(f"jaxod.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaxod' has no attribute {name!r}")
     return getattr(import_module(f"jaxod.{_HOMES[name]}"), name)

@@ -137,6 +137,10 @@ def no_air() -> pd.DataFrame:
     return _empty("time", "source", numbers=["height_km", "factor", "sigma"])
 
 
+def no_variations() -> pd.DataFrame:
+    return _empty("station", "error", "time", numbers=["value"])
+
+
 def no_forces() -> pd.DataFrame:
     return _empty("object", "epoch")
 
@@ -201,6 +205,7 @@ class Linkage:
         settings: those of the run; None if an earlier release made it.
         version: of the jaxod that made it; empty likewise.
         declared: the names of the user's own `forces` and radar `errors`, which later calls must be given again.
+        radar_variations: the `value` by `station` and `time` of each `error` that changes, such as the ionosphere.
         fits, fit_nodes, weights: private; the trajectories behind the other tables, and their points' weights.
     """
 
@@ -222,6 +227,7 @@ class Linkage:
     settings: Settings | None = None
     version: str = ""
     declared: Declared = field(default_factory=Declared)
+    radar_variations: pd.DataFrame = field(default_factory=no_variations)
     fits: pd.DataFrame = field(default_factory=lambda: _empty(numbers=["nodes"]))
     fit_nodes: pd.DataFrame = field(default_factory=lambda: _empty("track"))
     weights: pd.DataFrame = field(default_factory=lambda: _empty(numbers=WEIGHT_COLUMNS))

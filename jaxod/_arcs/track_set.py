@@ -10,12 +10,15 @@ from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._arcs.preliminary import attributables
 from jaxod._arcs.screen import Match, circular_tracks, lone_orbits, match_all
 from jaxod._measurements.attributable import Attributable
-from jaxod._measurements.passes import observe, whole_tracks
+from jaxod._measurements.errors import BUILT_IN, IONOSPHERE
+from jaxod._measurements.passes import whole_tracks
+from jaxod._measurements.station_errors import priors_of, with_frequencies
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, copy, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
 from jaxod._settings import DEFAULTS, Settings
 from jaxod._tracks.compression import all_plain, fit_tracks
+from jaxod._tracks.correction import KnownErrors, corrected_passes
 from jaxod._tracks.track import PLAIN, ROUGH_RANGE, Track, ranks
 
 _ROUGH_HEADING = 0.15  # rad
@@ -32,6 +35,7 @@ class TrackSet(NamedTuple):
     attributables: Attributable
     station: Indices
     status: Indices
+    screened: Flags  # its arc could follow its points closely enough to show their outliers
     settings: Settings
 
     @property
@@ -82,20 +86,32 @@ def compress(
     workers: Workers,
     allowance: Floats | None = None,
     settings: Settings = DEFAULTS,
+    known: KnownErrors | None = None,
 ) -> tuple[TrackSet, Floats]:
     """The tracks of a table of points, in its order, and the weights of the points' measurements.
 
-    `allowance` is as for `fit_tracks`.
+    `allowance` is as for `fit_tracks`, and `known` as for `corrections`.
     """
-    options = {"readings": not all_plain(points), "allowance": allowance, "settings": settings}
-    return concatenate(workers.map("Fitting tracks", _compress, whole_tracks(points), stations, dynamics, options))
+    stations = with_frequencies(stations, points)
+    # Tags that were cut are half their unit out on average, and a slant path crosses twice the ionosphere.
+    ionosphere, rounding = priors_of(stations, BUILT_IN)[0, :, IONOSPHERE], stations["time_rounding_s"].fillna(0.0)
+    ionosphere *= ~known.coefficients.varying[:, IONOSPHERE].any(axis=1) if known else 1
+    room = np.hypot(
+        np.column_stack([2 * ionosphere, 0 * ionosphere, rounding / 2]), 0 if allowance is None else allowance
+    )
+    options = {"readings": not all_plain(points), "allowance": room if room.any() else None, "settings": settings}
+    return concatenate(
+        workers.map("Fitting tracks", _compress, whole_tracks(points), stations, known, dynamics, options)
+    )
 
 
 def _compress(
-    points: pd.DataFrame, stations: pd.DataFrame, dynamics: Dynamics, options: dict[str, Any]
+    points: pd.DataFrame, stations: pd.DataFrame, known: KnownErrors | None, dynamics: Dynamics, options: dict[str, Any]
 ) -> tuple[TrackSet, Floats]:
-    passes = observe(points, stations)
-    tracks, status, weights, *_ = fit_tracks(passes, dynamics.oblateness, **options)
+    passes = corrected_passes(points, stations, known)
+    tracks, status, weights, arcs = fit_tracks(passes, dynamics.oblateness, **options)
     lone = lone_orbits(tracks._replace(reading=None), 0.0, dynamics)
     lone.parameters[ranks(tracks) < 6] = np.nan
-    return TrackSet(tracks, lone, attributables(passes), passes.station, status, options["settings"]), weights
+    return TrackSet(
+        tracks, lone, attributables(passes), passes.station, status, arcs.shows_noise, options["settings"]
+    ), weights

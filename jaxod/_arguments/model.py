@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxod._arcs.force_model import ForceModel
-from jaxod._calibration.radars import MEASURED_COLUMNS
+from jaxod._calibration.radars import MEASURED_COLUMNS, estimate_columns
 from jaxod._catalogue.catalogue import BLANK_OBJECT
 from jaxod._dynamics import forces as built_in_forces
 from jaxod._dynamics.forces import Environment, Force
@@ -35,7 +35,7 @@ Term = TypeVar("Term", Force, RadarError)
 _OBJECT_COLUMNS = {*ORBIT_COLUMNS, *BLANK_OBJECT, "object", "status", "tracks", "first_epoch", "range_rms_m", "thrust"}
 _OBJECT_COLUMNS |= {"designator", "tle_number", "track_1", "track_2"}
 _RADAR_COLUMNS = {*STATION_COLUMNS, "linked_tracks", "note", *(error.name for error in built_in_errors.BUILT_IN)}
-_RADAR_COLUMNS |= {f"{prefix}_{name}" for prefix in ("stated", "sigma") for name in MEASURED_COLUMNS}
+_RADAR_COLUMNS |= {*estimate_columns(built_in_errors.BUILT_IN), *(f"stated_{name}" for name in MEASURED_COLUMNS)}
 # Arguments as a low orbit would give them.
 _POSITION, _VELOCITY, _SUN = np.array([[4100.0, 3500.0, 4400.0], [-5.6, 1.1, 4.9], [1.3e8, 6e7, 3e7]])
 _ECHO, _RADAR = (1200.0, 0.7, 0.6, -3.0), Radar(0.6, -0.1, 0.1)
@@ -57,16 +57,22 @@ def model_of(
     own_errors = _named(errors, RadarError, "radar error", _RADAR_COLUMNS)
     own_errors = _in_order(own_errors, declared.errors if needs_errors else (), "radar error")
     every = tuple(({force.name: force for force in built_in_forces.BUILT_IN} | own_forces).values())
-    for force in every:
-        if force.share_of and force.share_of[0] not in [other.name for other in every]:
-            raise InputError(f"the force {force.name} is a share of {force.share_of[0]}, and there is no such force")
+    every_error = (*built_in_errors.BUILT_IN, *own_errors.values())
+    _check_shares(every, "force")
+    _check_shares(every_error, "radar error")
     before = declared.states or (state_names(built_in_forces.BUILT_IN) if earlier else ())
     for had, has in zip(before, [*state_names(every), ""], strict=False):
         if had != has or (has == before[-1] and f"{has} variation" in state_names(every)):
             name = (had if " " in had else has).split()[0]
             raise InputError(f"the force {name} must have a correlation_time if, and only if, it had one in the result")
     settings = earlier.settings if earlier and settings is None else settings
-    return Model(word, every, (*built_in_errors.BUILT_IN, *own_errors.values()), settings_of(settings))
+    return Model(word, every, every_error, settings_of(settings))
+
+
+def _check_shares(terms: Sequence[Term], word: str) -> None:
+    for term in terms:
+        if term.share_of and term.share_of[0] not in [other.name for other in terms]:
+            raise InputError(f"the {word} {term.name} is a share of {term.share_of[0]}, and there is no such {word}")
 
 
 def model_of_result(

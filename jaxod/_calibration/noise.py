@@ -3,35 +3,53 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._measurements.passes import DEFAULT_SIGMA_RANGE_RATE_M_S, observe, track_runs
-from jaxod._numerics.ragged import Floats
+from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, STEADY, TIME_TAG, noise_law, noise_shapes
+from jaxod._measurements.passes import observe, track_runs
+from jaxod._numerics.ragged import Flags, Floats, Runs
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
-from jaxod._tracks.arcs import by_channel
+from jaxod._tables import WEAK_ECHO_COLUMNS
+from jaxod._tracks.arcs import IN_CHANNEL
 from jaxod._tracks.compression import fit_tracks
+from jaxod._tracks.correction import KnownErrors, corrections
 
-NOISE_COLUMNS = ["sigma_range_m", "sigma_angle_deg", "sigma_range_rate_m_s"]
 _ENOUGH_POINTS = 8000  # of each station
-_ROUNDS = 4
+_ROUNDS, _SCORING_STEPS = 5, 12
 _FALSE_ALARM = 1e-4
 _MATTERS = 1.08  # a smaller ratio of standard deviations is not worth a change
 _TO_RAISE, _TO_LOWER = (3, 6), (10, 100)  # the fewest tracks and degrees of freedom; too small a sigma does more harm
 _LEAST_SHARE = 0.05  # of the stated noise: smoothed points scatter less than they err
+_CLEAR_LAW = 16.0  # the fall in deviance that a further part of the noise must give
 
 
-def measure_noise(points: pd.DataFrame, radars: pd.DataFrame, stated: pd.DataFrame, workers: Workers) -> pd.DataFrame:
-    """The radars, with each sigma that the points clearly contradict put right."""
+def measure_noise(
+    points: pd.DataFrame,
+    radars: pd.DataFrame,
+    stated: pd.DataFrame,
+    known: KnownErrors,
+    rounding: Floats,
+    workers: Workers,
+) -> pd.DataFrame:
+    """The radars, with each law of noise that the points clearly contradict put right.
+
+    A station with a possible `rounding` may have each time tag rounded by itself.
+    """
     samples = [_sample(own) for _, own in points.groupby("station")]
-    radars = radars.copy()
-    floor = _LEAST_SHARE * sigmas_of(stated)
-    for row, sigmas in workers.map("Measuring noise", _measure, samples, radars, floor):
-        changed = sigmas != sigmas_of(radars)[row]
-        radars.loc[row, NOISE_COLUMNS] = np.where(changed, sigmas, radars.loc[row, NOISE_COLUMNS].to_numpy(float))
+    floor = _LEAST_SHARE**2 * noise_law(stated)[:, :, STEADY]
+    for row, law in workers.map("Measuring noise", _measure, samples, radars, known, floor, rounding):
+        radars = _with_law(radars, row, law)
+        if rounding[row] and law[0, TIME_TAG]:
+            radars.loc[row, "time_rounding_s"] = rounding[row]
     return radars
 
 
-def sigmas_of(stations: pd.DataFrame) -> Floats:
-    return stations[NOISE_COLUMNS].fillna({NOISE_COLUMNS[2]: DEFAULT_SIGMA_RANGE_RATE_M_S}).to_numpy(float)
+def _with_law(radars: pd.DataFrame, row: int, law: Floats) -> pd.DataFrame:
+    radars, changed = radars.copy(), (law != noise_law(radars)[row]) & np.isfinite(law)
+    names = np.array([NOISE_COLUMNS, WEAK_ECHO_COLUMNS, ["sigma_time_s"] * 3]).T
+    sigmas = np.sqrt(law) * np.column_stack([NOISE_UNITS, NOISE_UNITS, np.ones(3)])
+    for name, sigma in zip(names[changed], sigmas[changed], strict=True):
+        radars.loc[row, name] = sigma
+    return radars
 
 
 def _sample(points: pd.DataFrame) -> pd.DataFrame:
@@ -42,38 +60,78 @@ def _sample(points: pd.DataFrame) -> pd.DataFrame:
     return points.iloc[runs.select(order[::stride])[1]]
 
 
-def _measure(points: pd.DataFrame, radars: pd.DataFrame, floor: Floats) -> tuple[int, Floats]:
+def _measure(
+    points: pd.DataFrame, radars: pd.DataFrame, known: KnownErrors, floor: Floats, rounding: Floats
+) -> tuple[int, Floats]:
     row = radars["station"].tolist().index(points["station"].iloc[0])
-    radars, start = radars.copy(), sigmas_of(radars)[row]
-    sigmas, runs = start.copy(), track_runs(points)
+    start, runs, passes = noise_law(radars)[row], track_runs(points), observe(points, radars)
+    found = corrections(points, radars, passes, known, rates=bool(rounding[row]))
+    law, shapes = start.copy(), noise_shapes(points, passes.sightings.range, found.rates)
     # A point with its own sigma says nothing of the station's.
-    own = np.column_stack([runs.sum(points[name].notna().to_numpy()) > 0 for name in NOISE_COLUMNS[:2]])
+    own = points.reindex(columns=NOISE_COLUMNS).notna().to_numpy()
+    sought = np.tile([True, points["snr_db"].nunique() > 1, False], (3, 1))
+    sought[0, TIME_TAG], (reshaped, total, tracks) = rounding[row] > 0, np.zeros((3, 3))
     for _ in range(_ROUNDS):
-        radars.loc[row, NOISE_COLUMNS] = sigmas
-        fits = fit_tracks(observe(points, radars), reweigh=False)
+        arcs = fit_tracks(observe(points, _with_law(radars, row, law), *found), reweigh=False).arcs
         with np.errstate(all="ignore"):
-            chi2, freedom = (by_channel(runs, each) for each in fits.arcs.scatter(np.arange(len(runs))))
-        freedom[:, :2] *= ~own
-        ratio, total, tracks = np.array([_pooled(chi2[:, k], freedom[:, k]) for k in range(3)]).T
-        sigmas = np.fmax(sigmas * np.sqrt(ratio), floor[row] + 0 * sigmas)
-        if (np.abs(np.log(ratio)) < 0.5).all():
-            break
-    ratio, total = sigmas / start, np.maximum(total, 1)
-    raised = (ratio > _MATTERS) & (ratio**2 * total > chi2_limit(total, _FALSE_ALARM))
-    lowered = (ratio < 1 / _MATTERS) & (ratio**2 * total < chi2_limit(total, 1 - _FALSE_ALARM))
+            chi2, freedom = (each @ IN_CHANNEL for each in arcs.scatter(np.arange(len(runs))))
+            freedom *= ~own
+            freedom[:, 0] *= arcs.shows_noise[runs.owner]
+            before = np.sum(law * shapes, axis=2)
+            for k in range(3):
+                usual = _usual_tracks(runs, chi2[:, k], freedom[:, k])
+                rows = usual[runs.owner] & (freedom[:, k] > 0.05)
+                total[k], tracks[k] = freedom[rows, k].sum(), usual.sum()
+                if rows.any():
+                    samples = (chi2 * before)[rows, k] / freedom[rows, k], freedom[rows, k], shapes[rows, k]
+                    law[k], reshaped[k] = _fitted_law(*samples, start[k], sought[k] & (tracks[k] >= _TO_RAISE[0]))
+            law[:, STEADY], law[1:, TIME_TAG] = np.maximum(law[:, STEADY], floor[row]), law[0, TIME_TAG]
+            if not (np.abs(np.log(np.sum(law * shapes, axis=2) / before)) > 0.5).any():
+                break
+    ratio, total = law[:, STEADY] / start[:, STEADY], np.maximum(total, 1)
+    raised = (ratio > _MATTERS**2) & (ratio * total > chi2_limit(total, _FALSE_ALARM))
+    lowered = (ratio < _MATTERS**-2) & (ratio * total < chi2_limit(total, 1 - _FALSE_ALARM))
     raised &= (tracks >= _TO_RAISE[0]) & (total >= _TO_RAISE[1])
-    lowered &= (tracks >= _TO_LOWER[0]) & (total >= _TO_LOWER[1])
-    return row, np.where(raised | lowered, sigmas, start)
+    may_lower = (tracks >= _TO_LOWER[0]) & (total >= _TO_LOWER[1])
+    law[:, STEADY] = np.where(may_lower, law[:, STEADY], np.maximum(law, start)[:, STEADY])
+    law = np.where((raised | lowered & may_lower | (reshaped > 0))[:, None], law, start)
+    law[1:, TIME_TAG] = law[0, TIME_TAG]
+    return row, law
 
 
-def _pooled(chi2: Floats, freedom: Floats) -> tuple[float, float, int]:
-    """The factor on the variance, without the tracks that still lie out; its degrees of freedom, and its tracks."""
-    telling = (freedom > 0.5) & np.isfinite(chi2)
-    if not telling.any():
-        return 1.0, 0.0, 0
-    chi2, freedom = chi2[telling], freedom[telling]
-    ratio = float(np.median(chi2 / chi2_limit(freedom, 0.5)))
+def _usual_tracks(runs: Runs, chi2: Floats, freedom: Floats) -> Flags:
+    """Those that show their noise, and do not lie out among the rest."""
+    chi2, freedom = runs.sum(chi2 * (freedom > 0)), runs.sum(freedom)
+    if not (usual := (freedom > 0.5) & np.isfinite(chi2)).any():
+        return usual
+    chi2, freedom = chi2[telling := np.flatnonzero(usual)], freedom[telling]
+    ratio, limit = np.median(chi2 / chi2_limit(freedom, 0.5)), 2 * chi2_limit(freedom, 1e-3)
     for _ in range(3):
-        usual = chi2 <= 2 * ratio * chi2_limit(freedom, 1e-3)
-        ratio = chi2[usual].sum() / freedom[usual].sum()
-    return max(ratio, 1e-6), freedom[usual].sum(), usual.sum()
+        usual[telling] = chi2 <= ratio * limit
+        ratio = chi2[usual[telling]].sum() / freedom[usual[telling]].sum()
+    return usual
+
+
+def _fitted_law(
+    variances: Floats, freedom: Floats, shapes: Floats, start: Floats, sought: Flags
+) -> tuple[Floats, bool]:
+    """From points' own estimates of their variances: the law at the `start` times a factor, unless another is clearly
+    likelier. That one's `sought` parts are variance components, fitted by Fisher scoring. Also says which it is.
+    """
+
+    def deviance(law: Floats) -> float:
+        return float(freedom @ (np.log(shapes @ law) + variances / (shapes @ law)))
+
+    scaled = start * max(np.average(variances / (shapes @ start), weights=freedom), 1e-6)
+    law, least = scaled * ~sought, 1e-6 * np.average(variances, weights=freedom) / shapes.mean(axis=0)
+    held, law[sought] = shapes @ law, 3e5 * least[sought]
+    for _ in range(_SCORING_STEPS if sought.sum() > 1 else 0):
+        weights = np.sqrt(freedom) / (shapes @ law)
+        design = shapes[:, sought] * least[sought] * weights[:, None]
+        law[sought] = np.maximum(
+            np.linalg.lstsq(design, (variances - held) * weights)[0] * least[sought], law[sought] / 5
+        )
+    # A part that the points do not need has only dwindled.
+    for part in np.flatnonzero(sought)[1:]:
+        law[part] *= deviance(law * (np.arange(3) != part)) - deviance(law) > _CLEAR_LAW
+    return (law, True) if sought.sum() > 1 and deviance(scaled) - deviance(law) > _CLEAR_LAW else (scaled, False)

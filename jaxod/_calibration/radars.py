@@ -5,24 +5,41 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxod._calibration.noise import NOISE_COLUMNS, sigmas_of
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
-from jaxod._measurements.errors import BUILT_IN, CROSS_ELEVATION, ELEVATION, RANGE, REFRACTION, RadarErrors
+from jaxod._measurements.coefficients import CONSTANT, VARYING, Parameters, RadarCoefficients, Uncertainty
+from jaxod._measurements.errors import (
+    BUILT_IN,
+    CROSS_ELEVATION,
+    ELEVATION,
+    RANGE,
+    REFRACTION,
+    TIME,
+    TROPOSPHERE,
+    RadarErrors,
+)
+from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
 from jaxod._measurements.passes import REFRACTION_SIGMA
-from jaxod._numerics.ragged import Floats
-from jaxod._tables import BIAS_COLUMNS, STATION_COLUMNS, STATION_DEFAULTS, with_defaults
+from jaxod._measurements.station_errors import (
+    BIAS_UNITS,
+    TIME_COLUMNS,
+    coefficients_of,
+    columns_of,
+    priors_of,
+    with_frequencies,
+)
+from jaxod._numerics.ragged import Flags, Floats
+from jaxod._tables import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS, Linkage
 from jaxod._tracks.compression import INDEPENDENT_POINTS
 
-BIASES = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
 PASS_COLUMNS = ["sigma_pass_range_m", "sigma_pass_angle_deg"]
-MEASURED_COLUMNS = [*NOISE_COLUMNS, *PASS_COLUMNS, *BIASES]
-# `BIASES` are the first of the radar errors; so many of their units make one in km, s and rad.
-BIAS_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1.0, 1e3])
 PASS_ERRORS = [RANGE], [CROSS_ELEVATION, ELEVATION]
 PASS_UNITS = BIAS_UNITS[:2]
-_WORTH_SAYING = 1.25  # a ratio of standard deviations
-_USUAL_TRACKS = 10  # of one object; an error common to so many is at worst this many times one that is new in each
+WEATHER = 0.1  # the share by which a place's troposphere differs from the standard one
+_STATED_ERRORS = [column.name for column in columns_of(BUILT_IN) if column.part != VARYING]
+# Each of these may come to differ from the stations file, whose own value is kept under `stated_` before its name.
+MEASURED_COLUMNS = [*NOISE_COLUMNS, *PASS_COLUMNS, *_STATED_ERRORS, *TIME_COLUMNS, *WEAK_ECHO_COLUMNS]
+MEASURED_COLUMNS += ["sigma_time_s", "time_rounding_s", "frequency_mhz"]
 
 
 def declared_names(errors: RadarErrors) -> list[str]:
@@ -30,41 +47,57 @@ def declared_names(errors: RadarErrors) -> list[str]:
     return [error.name for error in errors[len(BUILT_IN) :]]
 
 
-def declared_columns(errors: RadarErrors) -> list[str]:
-    return [column for name in declared_names(errors) for column in (name, f"sigma_{name}")]
+def estimate_columns(errors: RadarErrors) -> list[str]:
+    """What a table of radars has of its errors besides the stations' own columns."""
+    names = (prefix + column.name for column in columns_of(errors) for prefix in ("", "estimated_", "sigma_"))
+    return [name for name in names if name not in STATION_COLUMNS]
 
 
-def as_stated(stations: pd.DataFrame, errors: RadarErrors, earlier: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The radars before today's tracks are measured. One that is stated as in an `earlier` table goes on from there."""
-    radars = stations.assign(**{f"stated_{name}": stations[name] for name in MEASURED_COLUMNS})
-    radars = radars.assign(**{f"sigma_{name}": np.nan for name in BIASES}, linked_tracks=0, note="")
-    priors = [float(value) for error in errors[len(BUILT_IN) :] for value in (error.mean, error.sigma)]
-    radars = radars.assign(**(declared := dict(zip(declared_columns(errors), priors, strict=True))))
-    if earlier is not None and len(earlier):
-        before = (
-            with_defaults(earlier, STATION_DEFAULTS).set_index("station").reindex(stations["station"]).reset_index()
-        )
-        same = np.ones(len(radars), bool)
-        for name in STATION_COLUMNS:
-            stated = before[f"stated_{name}" if name in MEASURED_COLUMNS else name]
-            same &= ((stated == stations[name]) | (stated.isna() & stations[name].isna())).to_numpy()
-        carried = [
-            *MEASURED_COLUMNS,
-            *(f"sigma_{name}" for name in BIASES),
-            *(name for name in declared if name in before),
-        ]
+def as_stated(stations: pd.DataFrame, points: pd.DataFrame, errors: RadarErrors) -> pd.DataFrame:
+    """The radars before any of these points is measured."""
+    stated, radars = stations[MEASURED_COLUMNS].add_prefix("stated_"), with_frequencies(stations, points)
+    mean, sigma, probability = priors_of(radars, errors)
+    estimates = dict.fromkeys(estimate_columns(errors), np.full(len(radars), np.nan))
+    for name, _, error, unit in columns_of(errors):
+        if name in estimates:
+            certain = (probability[:, error] == 1) & ((sigma[:, error] > 0) | (error >= len(BUILT_IN)))
+            estimates |= {
+                name: mean[:, error] * unit,
+                f"sigma_{name}": np.where(certain, sigma[:, error] * unit, np.nan),
+            }
+    added = pd.concat([stated, pd.DataFrame(estimates, radars.index).assign(linked_tracks=0, note="")], axis=1)
+    return pd.concat([radars.drop(columns=added.columns, errors="ignore"), added], axis=1)
+
+
+def carried_on(radars: pd.DataFrame, earlier: pd.DataFrame, errors: RadarErrors) -> tuple[pd.DataFrame, Flags]:
+    """Radars that are stated as in an `earlier` table go on from there. Also says which those are."""
+    radars, same = radars.copy(), np.full(len(radars), len(earlier) > 0)
+    before = earlier.set_index("station").reindex(radars["station"]).reset_index()
+    for name in STATION_COLUMNS if len(earlier) else ():
+        column = f"stated_{name}" if name in MEASURED_COLUMNS else name
+        # A release that had no such column took it to have its default.
+        was = before[column] if column in before else pd.Series(RARE_STATION_DEFAULTS[name], before.index)
+        same &= ((was == radars[column]) | (was.isna() & radars[column].isna())).to_numpy()
+    known = [name for name in MEASURED_COLUMNS if f"stated_{name}" in before and name != "frequency_mhz"]
+    if same.any():
+        carried = known + [name for name in estimate_columns(errors) if name in before]
         radars.loc[same, carried] = before.loc[same, carried]
-    return radars
+    return radars, same
 
 
-def coefficients_of(radars: pd.DataFrame, errors: RadarErrors) -> Floats:
-    """By station and error, in km, s and rad."""
-    biases = np.pad(radars[BIASES].to_numpy(float) / BIAS_UNITS, ((0, 0), (0, len(BUILT_IN) - len(BIASES))))
-    return np.hstack([biases, radars[declared_names(errors)].to_numpy(float)])
+def radars_of(linkage: Linkage, errors: RadarErrors) -> pd.DataFrame:
+    """A result's radars, with the columns that earlier releases lack."""
+    return carried_on(as_stated(linkage.stations, linkage.observations.points, errors), linkage.radars, errors)[0]
 
 
 def stated_part(radars: pd.DataFrame) -> pd.DataFrame:
     return radars.assign(**{name: radars[f"stated_{name}"] for name in MEASURED_COLUMNS})
+
+
+def trusted(radars: pd.DataFrame) -> pd.DataFrame:
+    """Without what was measured of the instruments themselves."""
+    forgotten = [prefix + name for name in _STATED_ERRORS for prefix in ("estimated_", "sigma_")]
+    return stated_part(radars).assign(frequency_mhz=radars["frequency_mhz"], **dict.fromkeys(forgotten, np.nan))
 
 
 def cautious(radars: pd.DataFrame) -> pd.DataFrame:
@@ -72,11 +105,34 @@ def cautious(radars: pd.DataFrame) -> pd.DataFrame:
     return radars.assign(**{name: np.fmax(radars[name], radars[f"stated_{name}"]) for name in NOISE_COLUMNS})
 
 
-def with_radars(model: Model, radars: pd.DataFrame, points: Points) -> Model:
-    """With the coefficients of the radars' errors, and the variances of those errors in passes like these."""
+def applied_sigmas(radars: pd.DataFrame, errors: RadarErrors) -> Floats:
+    """By part, station and error: the uncertainty of what is applied without being stated; 0 elsewhere."""
+    sigmas = np.zeros((4, len(radars), len(errors)))
+    for name, part, error, unit in columns_of(errors):
+        stated = radars[f"stated_{name}"].to_numpy() if name in MEASURED_COLUMNS else 0.0
+        applied = (radars[name].to_numpy() != stated) | (errors[error].probability == 1)
+        sigmas[part, :, error] = np.nan_to_num(radars[f"sigma_{name}"].to_numpy(float) / unit) * applied
+    return sigmas
+
+
+def held_uncertainty(radars: pd.DataFrame, model: Model, estimated: Flags | bool = False) -> tuple[Uncertainty, ...]:
+    """Of the coefficients that are applied as they stand, and not `estimated`; that is by part, station and error."""
+    sigmas = applied_sigmas(radars, model.errors) * np.logical_not(estimated)
+    sigmas[CONSTANT] += sigmas[VARYING]
+    # Tags that were cut, and not rounded, are all half a unit early, and no track of that radar can show it.
+    sigmas[CONSTANT, :, TIME] = np.hypot(sigmas[CONSTANT, :, TIME], radars["time_rounding_s"].fillna(0.0) / 2)
+    part, station, error = np.nonzero(sigmas[:VARYING])
+    parameters = Parameters(station, error, part, sigmas[part, station, error], np.zeros((len(part), 0)))
+    frame: RadarCoefficients = model.coefficients._replace(varying=model.coefficients.varying[..., :0])
+    return (Uncertainty(parameters, frame, np.eye(len(part))),) if len(part) else ()
+
+
+def with_radars(model: Model, radars: pd.DataFrame, points: Points, variations: pd.DataFrame | None = None) -> Model:
+    """With the coefficients of the radars' errors, their uncertainty, and the variances of passes like these."""
     tracks, total = (np.bincount(points.station, each, len(radars)) for each in (None, points.runs.sizes))
     variances = _pass_variances(radars, total / np.maximum(tracks, 1), model.errors)
-    return replace(model, coefficients=coefficients_of(radars, model.errors), pass_variance=variances)
+    model = replace(model, coefficients=coefficients_of(radars, model.errors, variations), pass_variance=variances)
+    return replace(model, uncertainties=held_uncertainty(radars, model))
 
 
 def _pass_variances(radars: pd.DataFrame, usual_points: Floats, errors: RadarErrors) -> Floats:
@@ -86,51 +142,17 @@ def _pass_variances(radars: pd.DataFrame, usual_points: Floats, errors: RadarErr
     of that sigma.
     """
     share = 1 / np.maximum(usual_points, 1)[:, None]
-    stated, used = sigmas_of(stated_part(radars))[:, :2], sigmas_of(radars)[:, :2]
+    stated, used = radars[[f"stated_{name}" for name in NOISE_COLUMNS[:2]]].to_numpy(float), sigmas_of(radars)[:, :2]
     assumed = np.maximum(stated**2 / INDEPENDENT_POINTS - used**2 * share, 0) * (share < 1 / INDEPENDENT_POINTS)
     given = radars[PASS_COLUMNS].to_numpy(float) ** 2
     variance = np.nan_to_num(np.where(np.isnan(given), assumed, given)) / PASS_UNITS**2
     variances = np.tile([float(error.pass_sigma) ** 2 for error in errors], (len(radars), 1))
     for k, kinds in enumerate(PASS_ERRORS):
         variances[:, kinds] = variance[:, k, None]
-    variances[:, REFRACTION] = REFRACTION_SIGMA**2 * (radars["troposphere"] == "standard")
+    variances[:, [REFRACTION, TROPOSPHERE]] = (
+        np.outer(radars["troposphere"] == "standard", [REFRACTION_SIGMA, WEATHER]) ** 2
+    )
+    # Points that are whole units apart are all rounded alike.
+    rounding, of_point = np.nan_to_num(radars[["time_rounding_s", "sigma_time_s"]].to_numpy(float)).T
+    variances[:, TIME] = np.maximum(rounding**2 / 12 - of_point**2, 0)
     return variances
-
-
-def bias_variances(radars: pd.DataFrame, errors: RadarErrors) -> Floats:
-    """What the uncertainty of the coefficients that were applied adds to those."""
-    changed = radars[BIASES].to_numpy(float) != stated_part(radars)[BIASES].to_numpy(float)
-    sigma = np.nan_to_num(radars[[f"sigma_{name}" for name in BIASES]].to_numpy(float)) * changed
-    biases = np.pad(np.maximum(sigma**2 - BIAS_FLOOR**2, 0) / BIAS_UNITS**2, ((0, 0), (0, len(BUILT_IN) - len(BIASES))))
-    declared = radars[[f"sigma_{name}" for name in declared_names(errors)]].to_numpy(float)
-    return _USUAL_TRACKS * np.hstack([biases, declared**2])
-
-
-# In the units of `BIASES`. No number of tracks averages these away: omitted gravity moves every orbit over one place.
-BIAS_FLOOR = np.array([3.0, 2e-4, 2e-4, 1e-3, 0.03])
-
-
-def differences(radar: pd.Series) -> str:
-    """In plain words, how one radar differs from its file."""
-    found = []
-    for name, used, stated in zip(NOISE_COLUMNS, *(sigmas_of(t)[0] for t in _used_and_stated(radar)), strict=True):
-        if max(used / stated, stated / used) > _WORTH_SAYING:
-            hint = " (is it in radians?)" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
-            found.append(f"{name} is stated as {stated:g}, but the points scatter by {_rough(used)}{hint}")
-    for name, noise in zip(PASS_COLUMNS, NOISE_COLUMNS, strict=False):
-        stated = radar[f"stated_{name}"]
-        if radar[name] > _WORTH_SAYING * np.nan_to_num(stated, nan=radar[f"stated_{noise}"] / 3):
-            found.append(f"the points of a pass share an error of {_rough(radar[name])} ({name})")
-    for name in BIASES:
-        if radar[name] != (stated := radar[f"stated_{name}"]):
-            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(radar[f'sigma_{name}'])}, not {stated:g}")
-    return "; ".join(found)
-
-
-def _rough(value: float, digits: int = 2) -> str:
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
-
-
-def _used_and_stated(radar: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    table = pd.DataFrame([radar])
-    return table, stated_part(table)

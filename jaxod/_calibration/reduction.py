@@ -10,34 +10,43 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxod._calibration.evidence import open_search
 from jaxod._calibration.radars import PASS_ERRORS
 from jaxod._dynamics.density import HEIGHTS
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation import process
-from jaxod._estimation.events import Search, adapted, select_forward
+from jaxod._estimation.events import adapted, keeping_station, select_forward
 from jaxod._estimation.measurements import Information
 from jaxod._estimation.model import Model, selectors
 from jaxod._estimation.problem import Linearised, Solved
 from jaxod._estimation.smoother import Adjoint, Smoothed, whitening_step
 from jaxod._estimation.trajectory import Assumptions
+from jaxod._measurements.coefficients import Parameters, RadarCoefficients
+from jaxod._measurements.errors import BIASES
 from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Tensor
 
-_FEW_OBJECTS = (
-    30  # among more, those that manoeuvre stand out by their misfit; among fewer, each one's events are sought
-)
+# Among more, those that manoeuvre stand out by their misfit; among fewer, each one's events are sought.
+FEW_OBJECTS = 30
 _POOR_CHI2 = 25.0
 _COLUMNS = 16  # that are whitened at once
 
 
 class Reduced(NamedTuple):
-    normal: Floats  # [r J]ᵀ[r J], over the free coefficients and then the knots of the density correction
+    normal: Floats  # [r J]ᵀ[r J], over the radars' parameters and then the knots of the density correction
     noise: Floats  # the squared jumps that are found, and expected; for each field of `NoiseScales`
     passes: Floats  # by `PASS_ERRORS` and station: the squared scores that are found and expected, and the information
+
+
+class Details(NamedTuple):
+    """What is not summed over the objects."""
+
+    by_object: Floats  # Jᵀr
+    biases: Floats  # of each node, as `step_times` takes them
 
 
 class Round(NamedTuple):
@@ -45,37 +54,39 @@ class Round(NamedTuple):
 
     number: int
     model: Model
-    change: Floats  # of the model's coefficients, so far
-    free: Indices  # among the flattened coefficients
+    change: RadarCoefficients  # of the model's coefficients, so far
+    parameters: Parameters
+    frame: RadarCoefficients  # for those
     of_density: bool
+    keeping_station: bool = False  # every object is supposed to
 
 
-def reduce(chunk: tuple[Indices, Assumptions | None, Round], every: Linearised) -> tuple[Reduced, Floats, Assumptions]:
-    """Of some of the objects. Also gives each one's Jᵀr, and what to assume of them in the next round."""
+def reduce(chunk: tuple[Indices, Assumptions | None, Round], every: Linearised) -> tuple[Reduced, Details, Assumptions]:
+    """Of some of the objects. Also gives what to assume of them in the next round."""
     objects, assumed, now = chunk
-    problem, few = every.select(objects)[0].with_changes(now.change), len(every.runs) <= _FEW_OBJECTS
+    problem, few = every.select(objects)[0].with_changes(now.change), len(every.runs) <= FEW_OBJECTS
     runs, tracks, model = problem.runs, problem.tracks, now.model
     with np.errstate(all="ignore"):
-        search = Search(problem, problem.shared(model), np.ones(len(runs), bool), model)
+        search = open_search(problem, model)
         if few and now.number in (1, 3, 5):
             assumed = select_forward(search, search.passive, rounds=16)[0]
         assumed = assumed or search.passive
-        solved = search.solve(assumed)
+        solved = search.solve(keeping_station(problem, assumed, now.keeping_station))
         weight = _weights(problem, solved, severity=1 if now.number < 3 else 2)[runs.owner]
         each = problem.segments, problem.reference.elements, search.shared.conditions, assumed.priors.load
         used = np.isfinite(assumed.inflation)
-        by_density, noise, passes = _scores(*each, tracks, solved.smoothed, forces=model.forces)
-        columns = np.nan_to_num(
-            _whitened(problem, solved, by_density, used, now) * np.sqrt(weight)[:, None, None], copy=False
-        )
-        rows, noise, passes = columns.reshape(-1, columns.shape[2]), *(np.nan_to_num(x) for x in (noise, passes))
-        passes = np.concatenate([passes, passes[:, 1:] ** 2], axis=1) * (weight * used)[:, None, None]
-        by_station = np.arange(len(now.change))[:, None] == problem.station
+        by_density, noise, errors = _scores(*each, tracks, solved.smoothed, forces=model.forces)
+        columns = _whitened(problem, solved, by_density, used, now) * np.sqrt(weight)[:, None, None]
+        columns, noise, errors = (np.nan_to_num(each, copy=False) for each in (columns, noise, errors))
+        rows, (score, expected), counted = columns.reshape(-1, columns.shape[2]), errors.swapaxes(0, 1), weight * used
+        passes = np.stack([score**2, expected, expected**2], axis=1) * counted[:, None, None]
+        by_station = np.arange(len(model.pass_variance))[:, None] == problem.station
         passes = np.stack([by_station @ passes[:, :, kinds].sum(axis=2) for kinds in PASS_ERRORS]).transpose(2, 0, 1)
         reduced = Reduced(rows.T @ rows, np.tensordot(weight**2, noise, 1), passes)
         if not few:
             assumed = _loosened(problem, adapted(search, assumed, solved)[0], solved, now.number > 0)
-    return reduced, runs.sum(np.einsum("nik,ni->nk", columns[:, :, 1:], columns[:, :, 0])), assumed
+    by_object = runs.sum(np.einsum("nik,ni->nk", columns[:, :, 1:], columns[:, :, 0]))
+    return reduced, Details(by_object, errors[:, :, : len(BIASES)] * counted[:, None, None]), assumed
 
 
 def _weights(problem: Linearised, solved: Solved, severity: int) -> Floats:
@@ -107,7 +118,7 @@ def node_scores(
     Returns:
         (6, 2): the derivatives of the segment's end by the density correction's `density` and `early_density`.
         (2, 2): the squares of the jumps that are found and expected, for each field of `NoiseScales`.
-        (2, errors): the same for the errors of the pass. In both, an outlier's square is cut short.
+        (2, errors): the score and the information for each error of the pass. In both, an outlier is cut short.
     """
     constant = selectors(forces)[0]
     coefficients = jnp.where(
@@ -131,8 +142,10 @@ def node_scores(
     )
     gravity = squares(Adjoint(node.jump.score[:6], node.jump.information[:6, :6]), process.walk_noise(segment, daily))
     gravity += squares(node.outlier, track.design * short_period**2 @ track.design.T)
-    expected = jnp.sum(node.outlier.information @ track.errors * track.errors, axis=0)
-    passes = jnp.stack([jnp.minimum((node.outlier.score @ track.errors) ** 2, 16 * expected), expected])
+    expected = jnp.abs(jnp.sum(node.outlier.information @ track.errors * track.errors, axis=0))
+    passes = jnp.stack(
+        [jnp.clip(node.outlier.score @ track.errors, -4 * jnp.sqrt(expected), 4 * jnp.sqrt(expected)), expected]
+    )
     by_density = jax.jacfwd(arrival)(jnp.stack([conditions.density, conditions.early_density]))
     return by_density, jnp.stack([squares(node.jump, variation), gravity], axis=1), passes
 
@@ -141,9 +154,9 @@ _scores, _whiten = Batched(node_scores, NARROW), Scanned(whitening_step)
 
 
 def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.ndarray, now: Round) -> Floats:
-    """The innovations, and their derivatives by the free coefficients and then by the knots of the density."""
-    station, error = np.divmod(now.free, now.change.shape[1])
-    by_error = -problem.tracks.errors[:, :, error] * ((problem.station[:, None] == station) & used[:, None])[:, None]
+    """The innovations, and their derivatives by the radars' parameters and then by the knots of the density."""
+    slopes = now.parameters.slopes(problem.station, problem.reference.epoch, now.frame) * used[:, None]
+    by_error = -problem.tracks.errors[:, :, now.parameters.error] * slopes[:, None]
     by_knot = by_density @ _density_by_knot(problem, now.model) if now.of_density else by_error[:, :, :0]
     columns = [solved.filtered.innovation[:, :, None]]
     for block, is_offset in (by_error, False), (by_knot, True):
@@ -161,7 +174,7 @@ def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.
             columns.append(np.zeros(part.shape))
             columns[-1][rows] = _whiten(runs, np.zeros((own[0].shape[1], _COLUMNS)), own)[:, :, : part.shape[2]]
     whitened = np.concatenate(columns, axis=2)
-    knots = whitened[:, :, 1 + len(now.free) :]
+    knots = whitened[:, :, 1 + slopes.shape[1] :]
     knots[:] = (
         knots.reshape(len(knots), 6, len(HEIGHTS), -1).swapaxes(2, 3).reshape(knots.shape) if now.of_density else 0
     )

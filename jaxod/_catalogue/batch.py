@@ -39,9 +39,10 @@ class Batch:
         """Compress the tracks, and give the new ones their first status. `allowance` is as for `fit_tracks`."""
         numbers = np.union1d(new, _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max()))
         (points, rows), radars, model = catalogue.points_of(numbers), catalogue.radars, catalogue.model
-        tracks, weights = compress(points, cautious(radars), model.dynamics.search, workers, allowance, model.settings)
+        options = model.dynamics.search, workers, allowance, model.settings, catalogue.known_errors
+        tracks, weights = compress(points, cautious(radars), *options)
         if not cautious(radars).equals(radars):
-            weights = compress(points, radars, model.dynamics.search, workers)[1]
+            weights = compress(points, radars, *options)[1]
         catalogue.used[rows] = weights.any(axis=1)
         catalogue.tracks.loc[numbers, "reason"] = ""
         is_new, usable = np.isin(numbers, new), tracks.status == Status.OK
@@ -58,8 +59,14 @@ class Batch:
         """With the radars and the density as the catalogue now has them."""
         model, radars = self.catalogue.model, self.catalogue.radars
         points = Points.of(self.catalogue.points_of(self.numbers)[0], radars, self.weights)
-        model = with_radars(replace(model, density=self.catalogue.density or model.density), radars, points)
+        model = with_radars(
+            replace(model, density=self.catalogue.density or model.density), radars, points, self.catalogue.variations
+        )
         return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces)), model, self.workers)
+
+    def note_used(self, fitter: Fitter) -> None:
+        """Tell the catalogue which points still have weight."""
+        self.catalogue.used[self.catalogue.runs.select(self.numbers)[1]] = fitter.evidence.points.weights.any(axis=1)
 
     @property
     def dynamics(self) -> Dynamics:

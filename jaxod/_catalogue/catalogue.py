@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxod._arcs.columns import no_orbits
 from jaxod._association.resolution import FEWEST_PASSES
-from jaxod._calibration.radars import as_stated, declared_names
+from jaxod._calibration.radars import as_stated, carried_on, declared_names
 from jaxod._catalogue.splicing import Names, spliced
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.density import DensityCorrection
@@ -17,6 +17,7 @@ from jaxod._estimation.model import Model, state_names
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements import time
 from jaxod._measurements.passes import mean_instants, track_runs
+from jaxod._measurements.station_errors import coefficients_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
 from jaxod._propagation.elements import size_and_speed
 from jaxod._results.record import recorded
@@ -32,8 +33,10 @@ from jaxod._tables import (
     no_breakups,
     no_clusters,
     no_manoeuvres,
+    no_variations,
     with_sigmas,
 )
+from jaxod._tracks.correction import KnownErrors
 from jaxod._version import VERSION
 
 _RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
@@ -74,6 +77,7 @@ class Catalogue:
     used: Flags
     weights: Floats  # of each point, in its object's current fit
     radars: pd.DataFrame
+    variations: pd.DataFrame = field(default_factory=no_variations)
     density: DensityCorrection | None = None
     manoeuvres: pd.DataFrame = field(default_factory=no_manoeuvres)
     breakups: pd.DataFrame = field(default_factory=no_breakups)
@@ -94,7 +98,7 @@ class Catalogue:
         candidates = pd.concat(
             [pd.DataFrame(columns=["track_1", "track_2", "status"], dtype="str"), no_orbits()], axis=1
         )
-        epoch, radars = time.to_seconds(instants), as_stated(stations, model.errors)
+        epoch, radars = time.to_seconds(instants), as_stated(stations, points, model.errors)
         fitted = Trajectories.none(model.forces, model.errors), np.zeros(0, object), objects, candidates
         residuals, weights = np.full((2, len(points), 4), np.nan)
         used = np.ones(len(points), bool)
@@ -109,7 +113,13 @@ class Catalogue:
         self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].astype("str").fillna("")
         absent = {name: BLANK_OBJECT.get(name, np.nan) for name in self.objects if name not in earlier.objects}
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
-        self.radars, self.density = as_stated(self.stations, self.model.errors, earlier.radars), density_of(earlier.air)
+        (self.radars, same), self.density = (
+            carried_on(self.radars, earlier.radars, self.model.errors),
+            density_of(earlier.air),
+        )
+        self.variations = earlier.radar_variations[
+            earlier.radar_variations["station"].isin(self.radars["station"][same])
+        ]
         self.manoeuvres, self.breakups, self.clusters = earlier.manoeuvres, earlier.breakups, earlier.clusters
         stored = trajectories_of(
             earlier.objects, replace(self.model, density=self.density or self.model.density), earlier
@@ -133,6 +143,10 @@ class Catalogue:
     def owners(self) -> Names:
         """The object of each track."""
         return self.tracks["object"].to_numpy(object)
+
+    @property
+    def known_errors(self) -> KnownErrors:
+        return KnownErrors(self.model.errors, coefficients_of(self.radars, self.model.errors, self.variations))
 
     def spans(self) -> pd.DataFrame:
         """By object, the epochs of its `first` and `last` tracks, and their `count`."""
@@ -213,6 +227,7 @@ class Catalogue:
         return replace(
             linkage,
             radars=self.radars.assign(linked_tracks=seen.to_numpy()),
+            radar_variations=self.variations.reset_index(drop=True),
             air=no_air() if self.density is None else density_table(self.density),
             manoeuvres=manoeuvres.sort_values(["object", "earliest"], ignore_index=True),
             breakups=self.breakups.assign(pieces=pieces.to_numpy()).sort_values("breakup", ignore_index=True),

@@ -1,17 +1,21 @@
 """Search the tracks and measure the radars and the density; and search again, if the radars were far out."""
 
 from dataclasses import replace
+from math import radians
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxod._association.association import Association, associate
-from jaxod._calibration.biases import FEWEST_TRACKS, HARMLESS, Network, bias_changes, corrected
 from jaxod._calibration.density import continued, density_prior
+from jaxod._calibration.findings import changes_of, corrected, doubts, fitted_model
+from jaxod._calibration.network import FEWEST_TRACKS, Network
 from jaxod._calibration.noise import measure_noise
-from jaxod._calibration.radars import BIAS_UNITS, bias_variances, coefficients_of, declared_names
+from jaxod._calibration.radars import declared_names
+from jaxod._calibration.rounding import possible_rounding, shown_rounding
 from jaxod._calibration.shared import SharedEstimate, calibrators, estimate_shared, sinking_of
+from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.identity import recall
@@ -19,11 +23,18 @@ from jaxod._estimation.problem import Linearised
 from jaxod._estimation.trajectory import Hypotheses
 from jaxod._linking.clusters import find_clusters, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
-from jaxod._measurements.errors import ELEVATION, RANGE, TIME
+from jaxod._measurements.coefficients import CONSTANT
+from jaxod._measurements.errors import BIASES, ELEVATION, RANGE, TIME
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._numerics.workers import Workers
 
-_MOST_SEARCHES = 5
+_MOST_SEARCHES = 6
+# Errors this small move a track by less than the search's theory errs. Of any other error, its prior's sigma counts.
+_HARMLESS = {"range_bias": 0.2, "time_bias": 0.04, "range_rate_bias": 1e-3, "range_doppler": 0.04, "ionosphere": 0.15}
+_HARMLESS |= dict.fromkeys(["azimuth_bias", "elevation_bias", "tilt_north", "tilt_east"], radians(0.15))
+_HARMLESS |= dict.fromkeys(["offset_east", "offset_north", "offset_up"], 0.2)
+_WORTH_MORE = 1.5  # times the tracks of a first estimate
+_COARSE_ROUNDING = 0.1  # s; so much can keep the search from linking
 
 
 class Options(NamedTuple):
@@ -33,6 +44,7 @@ class Options(NamedTuple):
     space_weather: pd.DataFrame | None = None
     density: bool = True
     fewest_tracks: int = FEWEST_TRACKS  # for a station's biases to be free
+    every_bias: bool = False  # the constant biases are fitted whether or not the tracks show them
     reference: int = 0  # of clocks that can be compared, this station's is held fixed, or else the first
     allowance: Floats | None = None  # by station: the search leaves room for such biases, as in `fit_tracks`
 
@@ -51,11 +63,13 @@ class Measured(NamedTuple):
     estimate: SharedEstimate  # its changes are from the radars as they were before
     calibrators: Linearised
     network: Network
-    applied: Floats  # the change of the radars' biases, in their columns' units
 
     @property
     def far_out(self) -> bool:
-        return bool((np.abs(self.applied) > HARMLESS).any())
+        """Whether those changes would have moved the tracks by more than the search's own theory errs."""
+        change = self.estimate.change.at(self.calibrators.station, self.calibrators.reference.epoch)
+        harmless = [_HARMLESS.get(error.name, error.sigma) for error in self.estimate.model.errors]
+        return bool((np.abs(change) > np.where(harmless, harmless, np.inf)).any())
 
 
 def search_and_measure(
@@ -65,33 +79,59 @@ def search_and_measure(
     model, allowance = catalogue.model, options.allowance
     if not spans:
         return [], None
-    if not options.trust_stations:
-        points = catalogue.points_of(np.concatenate(spans))[0]
-        catalogue.radars = measure_noise(points, catalogue.radars, catalogue.stations, workers)
+    rounding = _measure_points(catalogue, np.concatenate(spans), options, workers)
     for number in range(1, _MOST_SEARCHES + 1):
         batches = (Batch.load(catalogue, new, workers, allowance) for new in spans)
         searched = [_search(batch) for batch in batches if batch.new.any()]
         if not (model.has_manoeuvres or declared_names(model.errors)):
             return searched, None
+        if number == 1 and rounding.max() >= _COARSE_ROUNDING and _mostly_unlinked(searched):
+            allowance = np.hypot(0 if allowance is None else allowance, np.outer(rounding / 2, [0, 0, 1]))
+            continue
         searched = [
             each._replace(problem=each.fitter.linearise(each.hypotheses)) if len(each.hypotheses.runs) else each
             for each in searched
         ]
         if not (attempt := _measure([each for each in searched if each.problem], options)):
             return searched, None
-        measured = attempt
-        catalogue.radars = corrected(catalogue.radars, measured.estimate)[0]
-        if not measured.far_out or number == _MOST_SEARCHES:
+        measured, stated = attempt, searched[0].fitter.model
+        if (
+            rounding.any()
+            and (shown := shown_rounding(rounding, measured.calibrators, stated, measured.estimate)).any()
+        ):
+            catalogue.radars.loc[shown > 0, "time_rounding_s"] = shown[shown > 0]
+            rounding, allowance = 0 * rounding, options.allowance
+            continue
+        rounding = 0 * rounding
+        catalogue.radars, catalogue.variations = corrected(catalogue.radars, measured.estimate, measured.calibrators)
+        if not measured.far_out:
             break
         if allowance is not None:
-            change, sigma = np.nan_to_num(bias_changes(measured.estimate))
-            left = (np.hypot(change / 4, sigma) / BIAS_UNITS)[:, [RANGE, ELEVATION, TIME]]
+            change, sigma = np.nan_to_num(changes_of(measured.estimate, measured.calibrators))[:, CONSTANT]
+            left = np.hypot(change / 4, sigma)[:, [RANGE, ELEVATION, TIME]]
             allowance = np.where(measured.network.tracks[:, None] > 0, np.minimum(left, allowance), allowance)
     if not measured.far_out and (
         measured.estimate.density_measured or (options.space_weather is not None and model.has_manoeuvres)
     ):
         catalogue.density = continued(catalogue.density, measured.estimate.model.density)
+    catalogue.warnings += doubts(measured.estimate, catalogue.radars)
     return [_with_estimate(each, measured.estimate) for each in searched], measured
+
+
+def _measure_points(catalogue: Catalogue, tracks: Indices, options: Options, workers: Workers) -> Floats:
+    """Measure the radars' noise on these tracks, and give the `possible_rounding` that this leaves open."""
+    if options.trust_stations:
+        return np.zeros(len(catalogue.radars))
+    points = catalogue.points_of(tracks)[0]
+    rounding = possible_rounding(points, catalogue.radars)
+    catalogue.radars = measure_noise(
+        points, catalogue.radars, catalogue.stations, catalogue.known_errors, rounding, workers
+    )
+    return rounding * catalogue.radars["time_rounding_s"].isna().to_numpy() * catalogue.model.has_manoeuvres
+
+
+def _mostly_unlinked(searched: list[Searched]) -> bool:
+    return 2 * sum(len(each.hypotheses.members) for each in searched) < sum(len(each.batch.new) for each in searched)
 
 
 def _search(batch: Batch) -> Searched:
@@ -106,33 +146,37 @@ def _measure(searched: list[Searched], options: Options) -> Measured | None:
     if not searched:
         return None
     every = Linearised.join([each.problem for each in searched if each.problem])
-    measured = _estimate(every, searched[0], options)
-    if measured.applied.any() or measured.estimate.pass_measured.any():
-        reliable = np.concatenate([_outside_clusters(_with_changes(each, measured.estimate)) for each in searched])
-        if not reliable.all():
-            return _estimate(every.select(reliable)[0], searched[0], options) if reliable.any() else None
-    return measured
+    faulty = np.zeros(len(searched[0].batch.catalogue.stations), bool)
+    estimate = (measured := _estimate(every, faulty, searched[0], options)).estimate
+    if not (estimate.faults.any() or estimate.pass_measured.any() or options.every_bias):
+        return measured
+    faulty[estimate.terms.heads.station[estimate.faults]] = True
+    reliable = np.concatenate([_outside_clusters(_with_changes(each, estimate)) for each in searched])
+    sampled = np.bincount(measured.calibrators.station, minlength=len(faulty))
+    if reliable.all() and not (faulty & (measured.network.tracks > _WORTH_MORE * sampled)).any():
+        return measured
+    return _estimate(every.select(reliable)[0], faulty, searched[0], options) if reliable.any() else None
 
 
-def _estimate(problem: Linearised, searched: Searched, options: Options) -> Measured:
+def _estimate(problem: Linearised, faulty: Flags, searched: Searched, options: Options) -> Measured:
     catalogue, model, epoch = searched.batch.catalogue, searched.fitter.model, problem.reference.epoch
     cells = problem.runs.owner * len(catalogue.stations) + problem.station
     seen = np.bincount(cells, minlength=len(problem.runs) * len(catalogue.stations)).reshape(len(problem.runs), -1)
     sample, network = (
-        problem.select(calibrators(*sinking_of(problem, model.forces), seen))[0],
+        problem.select(calibrators(*sinking_of(problem, model.forces), seen, faulty))[0],
         Network.of(seen, options.reference),
     )
     of_radars, prior = model.has_manoeuvres and not options.trust_stations, None
     if model.has_manoeuvres and options.density:
         prior = density_prior(epoch.min(), epoch.max(), catalogue.density, options.space_weather)
-    sigmas = network.prior_sigmas(model.errors, options.fewest_tracks if of_radars else np.inf)
+    terms = possible_terms(model, catalogue.radars, network, epoch, options.fewest_tracks if of_radars else np.inf)
+    terms = terms.certain(options.every_bias & (terms.heads.part == CONSTANT) & (terms.heads.error < len(BIASES)))
     with np.errstate(all="ignore"):
-        estimate = estimate_shared(sample, model, prior, sigmas, of_radars, searched.batch.workers)
-    return Measured(estimate, sample, network, corrected(catalogue.radars, estimate)[1])
+        estimate = estimate_shared(sample, model, prior, terms, of_radars, searched.batch.workers)
+    return Measured(estimate, sample, network)
 
 
 def _with_changes(searched: Searched, estimate: SharedEstimate) -> Searched:
-    """With every change of the estimate, however uncertain."""
     problem = searched.problem and searched.problem.with_changes(estimate.change)
     return searched._replace(problem=problem, fitter=replace(searched.fitter, model=estimate.model))
 
@@ -151,13 +195,8 @@ def _outside_clusters(searched: Searched) -> Flags:
 def _with_estimate(searched: Searched, estimate: SharedEstimate) -> Searched:
     """With the radars and the density as the catalogue now has them."""
     catalogue, before, problem = searched.batch.catalogue, searched.fitter.model, searched.problem
-    model = replace(
-        estimate.model,
-        density=catalogue.density or before.density,
-        coefficients=coefficients_of(catalogue.radars, before.errors),
-        pass_variance=estimate.model.pass_variance + bias_variances(catalogue.radars, before.errors),
-    )
-    fitter = replace(searched.fitter, model=model)
-    if problem and (model.coefficients != before.coefficients).any():
+    model = fitted_model(estimate, catalogue.radars, catalogue.variations)
+    fitter = replace(searched.fitter, model=replace(model, density=catalogue.density or before.density))
+    if problem and any(part.any() for part in estimate.change.parts):
         problem = fitter.linearise(searched.hypotheses, problem.segments)
     return searched._replace(problem=problem, fitter=fitter)

@@ -11,6 +11,7 @@ from jaxod._catalogue.entries import enter_objects
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.establishment import establish
 from jaxod._linking.fitter import hypotheses_of
+from jaxod._linking.screening import without_outlying_points
 from jaxod._linking.selection import Proposals, accept
 from jaxod._numerics.ragged import Runs, take
 from jaxod._numerics.workers import Workers
@@ -37,6 +38,8 @@ def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     if not len(found.runs):  # the user's word stands in for the test, and the covariance owns up to the misfit
         found = fitter.fit(tried.hypotheses.keeping(tried.nodes.used))
         found = found.select(np.isfinite(found.fits.estimate.joint.covariance).all(axis=(1, 2)))
+    found, fitter = without_outlying_points(found, fitter)
+    batch.note_used(fitter)
     labels = set(catalogue.tracks["label"])
     names = np.array(list(labels) if len(labels) == 1 and "" not in labels else catalogue.fresh_names(1), object)
     enter_objects(

@@ -18,6 +18,7 @@ from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.correlation import correlate
 from jaxod._linking.establishment import establish
+from jaxod._linking.screening import without_outlying_points
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Workers
 
@@ -58,6 +59,8 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     objects = correlate(
         objects, known.sought, (names != "") | kept, undecided | kept, ~among(known.names, batch.owners), fitter
     )
+    objects, fitter = without_outlying_points(objects, fitter)
+    batch.note_used(fitter)
     names = _names_of(objects, np.r_[names, known.names], batch.catalogue)
 
     changed = _note_changes(batch, objects, names, before)

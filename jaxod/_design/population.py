@@ -163,7 +163,13 @@ def _steps(start: Reference, seconds: Floats, sky: Uncertainties, model: Model) 
     segments = segments._replace(strength=segments.strength * sky.unmodelled)  # which sets the errors of pattern
     untracked = Information(*(np.zeros((count, *shape)) for shape in [(6, 6), (6,), (6, len(model.errors)), (), ()]))
     problem = Linearised(
-        runs, reference, segments, untracked, np.zeros(count, np.int64), np.tile(model.priors, (count, 1, 1))
+        runs,
+        reference,
+        segments,
+        untracked,
+        np.zeros(count, np.int64),
+        np.tile(model.priors, (count, 1, 1)),
+        np.zeros((count, len(model.errors))),
     )
     assumed, state = problem.passive(model.forces), own.coefficients @ selectors(model.forces)[0]
     settled = reweighted_priors(
@@ -173,8 +179,6 @@ def _steps(start: Reference, seconds: Floats, sky: Uncertainties, model: Model) 
     no_errors = np.zeros((1, len(model.errors)))
     density = model.density._replace(sigma=np.full_like(model.density.sigma, sky.air_change))
     scales = NoiseScales(*np.full(2, _USUAL_SCALE * sky.unmodelled))
-    shared = problem.shared(
-        replace(model, density=density, scales=scales, coefficients=no_errors, pass_variance=no_errors)
-    )
+    shared = problem.shared(replace(model, density=density, scales=scales, pass_variance=no_errors))
     rows = elements, *steps_of(problem, assumed, shared, model.forces)
     return jax.tree.map(lambda leaf: leaf.reshape(*seconds.shape, *leaf.shape[1:]), rows)

@@ -73,15 +73,9 @@ class Force:
         numbers |= {
             name: value for name in ("correlation_time", "variation") if (value := vars(self)[name]) is not None
         }
-        least = {"sigma": 0.0, "pattern_error": 0.0, "correlation_time": 1.0, "variation": 0.0, "ratio": 0.0}
-        if self.share_of is not None:
-            if not isinstance(self.share_of, tuple) or len(self.share_of) != 2:
-                raise InputError(f"share_of of the force {self.name} must be a tuple of a name and a ratio")
-            numbers["ratio"] = self.share_of[1]
-        check_declaration("force", self.name, self.acceleration, least, **numbers)
+        least = {"sigma": 0.0, "pattern_error": 0.0, "correlation_time": 1.0, "variation": 0.0}
+        check_declaration("force", self.name, self.acceleration, least, self.share_of, **numbers)
         require_flags(**{name: vars(self)[name] for name in ("context", "atmospheric", "heavy_tails", "positive")})
-        if self.share_of and self.share_of[0] == self.name:
-            raise InputError(f"the force {self.name} cannot be a share of itself")
         if self.positive and self.mean < 0:
             raise InputError(f"the force {self.name} is positive, so its mean cannot be {self.mean:g}")
         if self.variation is not None and self.correlation_time is None:

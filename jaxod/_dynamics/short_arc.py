@@ -9,6 +9,7 @@ from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot
 
 LONGEST_STEP = 60.0  # s; Runge-Kutta then errs by centimetres
+OMITTED_PULL = 1e-7  # km/s²; about what the rest of gravity adds in low orbit
 
 
 def gravity(position: Vector, oblateness: Scalar = 1.0) -> Vector:

@@ -59,6 +59,7 @@ class SmootherProblem:
     short_period: Tensor  # the variances there
     drag: Tensor  # picks the ballistic coefficient out of a state
     misfit: Scalar
+    considered: Tensor
     chi2_offset: Scalar  # what the room for unseen burns takes from χ²
     chi2_limit: Scalar
     to_gcrf: Tensor  # (6, 6)
@@ -114,7 +115,9 @@ def _solve(echoes: Echo, radars: Radar, problem: SmootherProblem) -> Solution:
     (deviation, covariance), chi2 = osculating_part(joint), chi2 + problem.chi2_offset
     elements = problem.reference[problem.reported] + deviation
     state = jnp.stack(state_of(elements, problem.sense, theory).components)
-    covariance = cartesian(lax.stop_gradient(elements), problem.sense, covariance * problem.misfit, theory)[1]
+    covariance = cartesian(
+        lax.stop_gradient(elements), problem.sense, covariance * problem.misfit + problem.considered, theory
+    )[1]
 
     status = jnp.where(
         chi2 < problem.chi2_limit, orbit_status(State.of(lax.stop_gradient(state))), Status.POOR_FIT.value

@@ -95,19 +95,20 @@ def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> A
 
     Where many of its neighbours manoeuvre, an object may well keep its station although it shows no burn at all.
     """
-    (runs, reference, segments, *_), burns = search.problem, assumed.manoeuvres.burn_along
-
-    def with_burns(along: Floats) -> Assumptions:
-        return assumed._replace(manoeuvres=assumed.manoeuvres._replace(burn_along=along))
-
-    wider = np.hypot(burns, _UNSEEN_BURN * np.sqrt(segments.seconds / DAY))
-    keeps = runs.sum(1.0 * ((burns > 0) & (burns < 2 * _KEEPING_BURN))) > 0
+    (runs, reference, *_), burns = search.problem, assumed.manoeuvres.burn_along
+    keeps = (runs.sum(1.0 * ((burns > 0) & (burns < 2 * _KEEPING_BURN))) > 0) | search.model.may_keep_station
     share = search.model.shells.manoeuvring_share[shell_of(reference.elements[runs.lasts], reference.sense[runs.lasts])]
     if len(suspects := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
         some, rows = search.select(suspects)
-        gain = some.solve(take(with_burns(wider), rows)).log_odds - solved.log_odds[suspects]
+        gain = some.solve(keeping_station(some.problem, take(assumed, rows))).log_odds - solved.log_odds[suspects]
         keeps[suspects] = gain + log_odds_of(share[suspects]) > log_odds_of(_WORTH_CAUTION)
-    return with_burns(np.where(keeps[runs.owner], wider, burns))
+    return keeping_station(search.problem, assumed, keeps[runs.owner])
+
+
+def keeping_station(problem: Linearised, assumed: Assumptions, where: Flags | bool = True) -> Assumptions:
+    """With room for small burns on those segments."""
+    along = np.hypot(assumed.manoeuvres.burn_along, where * _UNSEEN_BURN * np.sqrt(problem.segments.seconds / DAY))
+    return assumed._replace(manoeuvres=assumed.manoeuvres._replace(burn_along=along))
 
 
 def adapted(search: Search, assumed: Assumptions, solved: Solved) -> tuple[Assumptions, Flags]:

@@ -5,6 +5,7 @@ import numpy as np
 
 from jaxod._arcs.fit import is_physical
 from jaxod._estimation.burns import events_of
+from jaxod._estimation.consider import considered
 from jaxod._estimation.events import Search, find_events, log_prior, with_unseen_burns
 from jaxod._estimation.model import Model, oblateness_of, selectors
 from jaxod._estimation.priors import are_admissible
@@ -12,6 +13,7 @@ from jaxod._estimation.problem import Evidence, Linearised, Solved, linearise, r
 from jaxod._estimation.process import speed_ups_of
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, carried_back, with_local_error
 from jaxod._estimation.trajectory import Estimates, Fits, Hypotheses, KnownOrbits, Nodes, Trajectories
+from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal, whiten
@@ -21,7 +23,8 @@ from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import osculating, size_and_speed
 
 _MOST_REFERENCES = 4
-_FURTHEST_MOVE = 1.5  # km from the reference; a range then bends by about a metre
+# km from the reference; a range then bends by about a metre. Ranges that are better than these allow less.
+_FURTHEST_MOVE, _USUAL_RANGES = 1.5, 0.002
 _WORST_TRACK = 60.0  # χ²; a track that the others predict worse than this has no place in an object
 _MOST_OUTLIERS = 0.39  # as a share of an object's tracks; a mixture of two objects needs about half
 
@@ -102,20 +105,29 @@ def _fit(search: Search, reported: Indices) -> tuple[Nodes, Fits, Flags]:
     misfit = np.where(tested.chi2 > chi2_limit(np.maximum(dof, 1), 1e-3), tested.chi2 / np.maximum(dof, 1), 1.0)
     (mean, covariance), positive = _joint_at(solved, rows, runs.lasts)
     mean[:, 6:12] += reference.elements[rows]
-    gravity, sense, joint = (
-        conditions.gravity[rows],
-        reference.sense[rows],
-        Gaussian(mean, covariance * misfit[:, None, None]),
-    )
+    common = considered(search.problem, solved, rows, model.uncertainties)
+    joint = Gaussian(mean, covariance * misfit[:, None, None] + np.pad(common, ((0, 0), (6, 0), (6, 0))))
+    gravity, sense = conditions.gravity[rows], reference.sense[rows]
     cartesian = osculating(mean[:, :6] + mean[:, 6:12], sense, oblateness_of(gravity))
     own = take((conditions.scales, assumed.priors.load, speed_ups), rows)
     estimate = Estimates(reference.epoch[rows], sense, cartesian, joint, gravity, *own)
     log_odds = np.nan_to_num(tested.log_odds + log_prior(runs, found, model.settings), nan=-np.inf)
-    fits = Fits(estimate, tested.chi2, dof, misfit, log_odds, positive, KnownOrbits.blank(len(runs), model.forces))
+    fits = Fits(
+        estimate,
+        tested.chi2,
+        dof,
+        misfit,
+        common[:, :6, :6],
+        log_odds,
+        positive,
+        KnownOrbits.blank(len(runs), model.forces),
+    )
     fits = fits._replace(sound=positive & _passes_test(Trajectories(runs, runs.owner, nodes, fits), model))
 
     turn = np.linalg.norm(np.column_stack([state[:, 0] / elements[:, 0], 1.5 * state[:, 1:5], state[:, 5]]), axis=1)
-    moved = runs.reduce(np.logical_or, nodes.used & (size_and_speed(reference.elements)[0] * turn > _FURTHEST_MOVE))
+    a = size_and_speed(reference.elements)[0]
+    precision = np.linalg.norm(tracks.errors[:, :, RANGE], axis=1) * _USUAL_RANGES
+    moved = runs.reduce(np.logical_or, nodes.used & (a * turn * np.sqrt(precision.clip(1, 1e3)) > _FURTHEST_MOVE))
     return nodes, fits, moved & np.isfinite(solved.chi2)
 
 
@@ -145,7 +157,10 @@ def _joint_at(solved: Solved, rows: Indices, lasts: Indices) -> tuple[Gaussian, 
 
 
 def chi2_allowed(dof: Floats, model: Model) -> Floats:
-    """The limit of the final test. Half the degrees of freedom are added for errors that the model has no term for."""
+    """The limit of the final test, with half the degrees of freedom added.
+
+    The scales of the noise are shared, and on real passes some objects' χ² is nearly twice the expected one.
+    """
     return chi2_limit(np.maximum(dof, 1), model.settings.object_rejection_probability) + dof / 2
 
 

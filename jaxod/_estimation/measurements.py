@@ -5,23 +5,27 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import lax
 
 from jaxod._arcs.fit import log_volume_of_elements
 from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.constants import EARTH_SPIN
-from jaxod._dynamics.short_arc import coasted_state, gravity
-from jaxod._estimation.model import Model
-from jaxod._measurements.errors import TIME, RadarErrors, biases_of, effects
+from jaxod._dynamics.short_arc import OMITTED_PULL, coasted_state, gravity
+from jaxod._estimation.model import FULL, Model, oblateness_of
+from jaxod._measurements.effects import effects
+from jaxod._measurements.errors import TIME, TROPOSPHERE, RadarErrors, biases_of
 from jaxod._measurements.passes import echoes, mean_instants, radars, stations_of, track_runs, transmitters
-from jaxod._measurements.route import point_residuals, range_and_rate, route
+from jaxod._measurements.route import point_residuals, route
 from jaxod._measurements.sighting import Earth, Echo, Radar, sight, spin, station_frame
+from jaxod._measurements.station_errors import extra_troposphere
 from jaxod._measurements.time import to_seconds
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats, Indices, Runs, take
-from jaxod._numerics.vector import Scalar, State, Tensor, dot
+from jaxod._numerics.vector import Scalar, State, Tensor
+from jaxod._propagation.numerical import propagate
 from jaxod._tracks.arcs import CHANNEL, steps_for
 from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 from jaxod._tracks.track import CLUTTER_WIDTHS
@@ -42,6 +46,7 @@ class Points(NamedTuple):
     epoch: Floats  # of each track
     station: Indices
     sender: Indices
+    troposphere: Floats  # as `extra_troposphere` gives it
     radars: Radar  # of each station, without its biases
 
     @classmethod
@@ -52,11 +57,25 @@ class Points(NamedTuple):
         measured = np.column_stack([given["range_km"], angles, angles, given["range_rate_km_s"]]).astype(float)
         epoch = to_seconds(mean_instants(runs, points["tai_ns"].to_numpy()))
         each = *echoes(points, take(sites, station[runs.owner])), measured, weights
-        return cls(runs, *each, epoch, station, transmitters(points, stations, runs, station), sites)
+        return cls(
+            runs,
+            *each,
+            epoch,
+            station,
+            transmitters(points, stations, runs, station),
+            extra_troposphere(points, stations),
+            sites,
+        )
 
     def select(self, tracks: Indices) -> "Points":
         runs, rows = self.runs.select(tracks)
-        return Points(runs, *take(self[1:5], rows), *take(self[5:8], tracks), self.radars)
+        return Points(runs, *take(self[1:5], rows), *take(self[5:9], tracks), self.radars)
+
+    def coefficients(self, tracks: Indices, model: Model) -> Floats:
+        """Of the radar's errors, for each of these tracks."""
+        values = model.coefficients.at(self.station[tracks], self.epoch[tracks])
+        values[:, TROPOSPHERE] += self.troposphere[tracks]
+        return values
 
 
 class Geometry(NamedTuple):
@@ -69,6 +88,7 @@ class Geometry(NamedTuple):
     seconds: Scalar  # from the track's epoch to that tag, less the time bias
     steps: Scalar  # that `coast` needs for those
     oblateness: Scalar
+    beyond_j2: Tensor  # what the rest of gravity adds to the state in those seconds, where the ranges can show it
 
 
 class Information(NamedTuple):
@@ -92,7 +112,7 @@ def residuals(state: Tensor, effect: Tensor, echo: Echo, receiver: Radar, sender
         at.earth._replace(rotation=at.earth.rotation + EARTH_SPIN * later),
         receiver._replace(time_bias=effect[4]),
     )
-    sighting, (position, velocity) = sight(corrected, receiver, earth), State.of(state)
+    sighting, (position, velocity) = sight(corrected, receiver, earth), State.of(state + at.beyond_j2)
     hop, pull = sighting.time, gravity(position)
     bounce = State(position + velocity * hop + pull * (hop**2 / 2), velocity + pull * hop)
     return point_residuals(bounce, sighting, route(corrected, receiver, sender, earth, at.measured[1]))
@@ -101,13 +121,9 @@ def residuals(state: Tensor, effect: Tensor, echo: Echo, receiver: Radar, sender
 def error_effects(
     state: Tensor, echo: Echo, receiver: Radar, sender: Radar, at: Geometry, errors: RadarErrors
 ) -> Tensor:
-    """`effects` at a point, with the orbit's geometry in place of what was not measured."""
-    (site, east, north, up), there = (station_frame(radar, at.earth, -at.clock) for radar in (receiver, sender))
-    distance, rate = range_and_rate(State.of(state), State(site, spin(site)), State(there[0], spin(there[0])))
-    x, y, z = (dot(State.of(state).position - site, axis) for axis in (east, north, up))
-    computed = distance, np.pi + jnp.arctan2(-x, -y), jnp.arctan2(z, jnp.sqrt(x * x + y * y)), rate
-    filled = (jnp.where(given > 0, a, b) for given, a, b in zip(at.measured, echo[1:], computed, strict=True))
-    return effects(Echo(echo.time, *filled), receiver, errors=errors)
+    """`effects` at a point. They are small, and hardly change with the orbit."""
+    earth = at.earth._replace(rotation=at.earth.rotation - EARTH_SPIN * at.clock)
+    return effects(lax.stop_gradient(state), echo, at.measured, receiver, sender, earth, errors=errors)
 
 
 def point_equations(
@@ -182,7 +198,7 @@ def orbit_information(known: Tensor, covariance: Tensor, elements: Tensor) -> tu
 
 
 _point_equations, _track_view, _condensed = Batched(point_equations, 64), Batched(track_view), Batched(condensed, 64)
-orbits_information = Batched(orbit_information)
+orbits_information, _coasted = Batched(orbit_information), Batched(coasted_state)
 
 
 class Equations(NamedTuple):
@@ -195,17 +211,28 @@ class Equations(NamedTuple):
 
 
 def equations(
-    points: Points, elements: Floats, sense: Floats, oblateness: Floats, coefficients: Floats, errors: RadarErrors
+    points: Points, elements: Floats, sense: Floats, kind: Floats, coefficients: Floats, errors: RadarErrors
 ) -> Equations:
-    """`coefficients` has those of the `errors` for each track, biases included."""
-    (runs, echo, earth, measured, _, epoch, station, sender, sites), owner = points, points.runs.owner
+    """Each track has its `kind` of gravity, and the `coefficients` of the `errors`, biases included."""
+    (runs, echo, earth, measured, _, epoch, station, sender, _, sites), owner = points, points.runs.owner
+    oblateness = oblateness_of(kind)
+    states, by_elements = states_and_slopes(elements, sense, oblateness)
     since_first = epoch - echo.time[runs.starts]
     view, coordinates, slopes = _track_view(
-        *states_and_slopes(elements, sense, oblateness), take(sites, station), take(earth, runs.starts), since_first
+        states, by_elements, take(sites, station), take(earth, runs.starts), since_first
     )
     clock = coefficients[owner, TIME]
     seconds = echo.time - epoch[owner] - clock
-    at = Geometry(echo.time, earth, measured, clock, seconds, steps_for(seconds), oblateness[owner])
+    at = Geometry(
+        echo.time,
+        earth,
+        measured,
+        clock,
+        seconds,
+        steps_for(seconds),
+        oblateness[owner],
+        _beyond_j2(points, states, seconds, kind),
+    )
     each = (
         *take((coordinates, view, coefficients), owner),
         echo,
@@ -213,6 +240,20 @@ def equations(
         take(sites, sender[owner]),
     )
     return Equations(_point_equations(*each, at, errors=errors), at, coordinates, slopes)
+
+
+def _beyond_j2(points: Points, states: Floats, seconds: Floats, kind: Floats) -> Floats:
+    """By integration from each track's epoch, for the tracks that are long enough and precise enough to need it."""
+    runs, added = points.runs, np.zeros((len(seconds), 6))
+    felt = runs.reduce(np.maximum, OMITTED_PULL * seconds**2 / 2 * points.weights[:, 0]) > 1
+    if len(rows := runs.select(felt & (kind == FULL) & np.isfinite(states).all(axis=1))[1]):
+        owner = runs.owner[rows]
+        times = points.epoch[owner] + seconds[rows]
+        spans = times - points.epoch[owner]
+        added[rows] = propagate(points.epoch, states, owner, times) - _coasted(
+            states[owner], spans, steps_for(spans), 1.0
+        )
+    return np.nan_to_num(added)
 
 
 def information(points: Points, held: Equations, model: Model) -> tuple[Information, Floats]:

@@ -11,6 +11,7 @@ from jaxod._dynamics.density import DensityCorrection
 from jaxod._dynamics.forces import Forces
 from jaxod._estimation.shells import Shells
 from jaxod._measurements import errors
+from jaxod._measurements.coefficients import RadarCoefficients, Uncertainty
 from jaxod._measurements.errors import RadarErrors
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
@@ -38,8 +39,10 @@ class Model:
     settings: Settings = field(default_factory=Settings)
     density: DensityCorrection = field(default_factory=DensityCorrection.none)
     scales: NoiseScales = field(default_factory=NoiseScales)
-    coefficients: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # by station and radar error
-    pass_variance: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # likewise: of what is new in each pass
+    coefficients: RadarCoefficients = field(default_factory=lambda: RadarCoefficients.zeros((0, 0)))
+    pass_variance: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # by station and error: new in each pass
+    uncertainties: tuple[Uncertainty, ...] = ()
+    may_keep_station: bool = False  # any object may, whether or not its tracks show a burn
     shells: Shells = field(default_factory=Shells.empty)
 
     @property

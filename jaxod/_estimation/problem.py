@@ -16,6 +16,7 @@ from jaxod._estimation.priors import Priors, first_priors, log_tails
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, Smoothed, Step, filter_step, smoother_step
 from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, Reference, Shared
+from jaxod._measurements.coefficients import RadarCoefficients
 from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import NARROW
@@ -53,6 +54,7 @@ class Linearised(NamedTuple):
     tracks: Information
     station: Indices  # -1 without a track
     nominal: Floats  # (2, forces): the mean and the scale of the coefficients' priors
+    coefficients: Floats  # of the radar's errors
 
     def select(self, objects: Indices | Flags | slice) -> tuple["Linearised", Indices]:
         """Some of the objects, and the rows that they had."""
@@ -63,15 +65,17 @@ class Linearised(NamedTuple):
     def join(cls, parts: list["Linearised"]) -> "Linearised":
         return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
 
-    def with_changes(self, change: Floats) -> "Linearised":
+    def with_changes(self, change: RadarCoefficients) -> "Linearised":
         """After a small change of the coefficients of each station's errors."""
-        residual = self.tracks.residual - np.einsum("nij,nj->ni", self.tracks.errors, change[self.station])
-        return self._replace(tracks=self.tracks._replace(residual=residual))
+        there = change.at(self.station, self.reference.epoch)
+        residual = self.tracks.residual - np.einsum("nij,nj->ni", self.tracks.errors, there)
+        return self._replace(tracks=self.tracks._replace(residual=residual), coefficients=self.coefficients + there)
 
     def shared(self, model: Model) -> Shared:
         gravity = GRAVITY.index(model.dynamics)
         conditions = conditions_on(self.segments, self.reference.epoch, gravity, model.scales, model.density)
-        return Shared(conditions, model.coefficients[self.station], model.pass_variance[self.station])
+        varying = self.coefficients * [error.pass_share for error in model.errors]
+        return Shared(conditions, self.coefficients, model.pass_variance[self.station] + varying**2)
 
     def passive(self, forces: Forces) -> Assumptions:
         """With no manoeuvre and no outlier."""
@@ -109,12 +113,14 @@ def linearise(hypotheses: Hypotheses, evidence: Evidence, model: Model, segments
     (runs, members, reference), is_track = hypotheses, evidence.is_track(hypotheses.members)
     gravity, station = np.full(len(members), GRAVITY.index(model.dynamics)), np.full(len(members), -1)
     station[is_track] = evidence.points.station[members[is_track]]
+    coefficients = np.zeros((len(members), len(model.errors)))
+    coefficients[is_track] = evidence.points.coefficients(members[is_track], model)
     with np.errstate(all="ignore"):
         segments = segments or segments_of(runs, reference, gravity, model.forces)
-        tracks = inform(hypotheses, evidence, gravity, model.coefficients[station], model)[0]
+        tracks = inform(hypotheses, evidence, gravity, coefficients, model)[0]
     nominal, rows = np.tile(model.priors, (len(runs), 1, 1)), np.flatnonzero(members >= evidence.tracks)
     nominal[runs.owner[rows]] = evidence.known.coefficients[members[rows] - evidence.tracks]
-    return Linearised(runs, reference, segments, tracks, station, nominal[runs.owner])
+    return Linearised(runs, reference, segments, tracks, station, nominal[runs.owner], coefficients)
 
 
 def inform(
@@ -122,7 +128,7 @@ def inform(
 ) -> tuple[Information, measurements.Equations, Floats]:
     """The information at each node; and for the nodes with tracks, their equations and the maps of `condensed`."""
     (_, members, (_, sense, elements, _)), rows = hypotheses, evidence.is_track(hypotheses.members)
-    points, each = evidence.points.select(members[rows]), (elements, sense, oblateness_of(gravity), coefficients)
+    points, each = evidence.points.select(members[rows]), (elements, sense, gravity, coefficients)
     held = measurements.equations(points, *take(each, rows), model.errors)
     own, maps = measurements.information(points, held, model)
     found = jax.tree.map(lambda leaf: np.zeros((len(members), *leaf.shape[1:])), own)

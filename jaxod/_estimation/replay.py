@@ -34,7 +34,7 @@ def problems_of(
         hypotheses = objects.hypotheses._replace(reference=reference)
         information, held, maps = inform(hypotheses, evidence, conditions.gravity, coefficients, model)
         segments = segments_of(runs, reference, conditions.gravity, model.forces)
-        problem = Linearised(runs, reference, segments, information, members, np.zeros(len(members)))
+        problem = Linearised(runs, reference, segments, information, members, np.zeros(len(members)), coefficients)
         steps, short_period = steps_of(problem, nodes.assumed, nodes.shared, model.forces)
         chi2 = run_filter(runs, steps)[1]
 
@@ -44,7 +44,9 @@ def problems_of(
         weights = points.weights**2 * nodes.used[rows][points.runs.owner, None]
         gains = np.einsum("pmij,pmj,pm->pim", maps[points.runs.owner], held.rows[:, :, :6], weights)
         there = equations(
-            points, *take((nodes.smoothed.elements, reference.sense, oblateness, coefficients), rows), model.errors
+            points,
+            *take((nodes.smoothed.elements, reference.sense, conditions.gravity, coefficients), rows),
+            model.errors,
         )
         steps.residual[rows] -= points.runs.sum(np.einsum("pim,pm->pi", gains, there.rows[:, :, 6]))
         steps.residual[rows] -= np.einsum("nij,nj->ni", steps.design[rows], start[rows])
@@ -81,6 +83,7 @@ def problems_of(
         short_period=short_period[reported],
         drag=np.tile(selectors(model.forces)[0][DRAG_FORCE], (len(runs), 1)),
         misfit=fits.misfit,
+        considered=fits.considered,
         chi2_offset=fits.chi2 - chi2,
         chi2_limit=chi2_limit,
         to_gcrf=states_to_gcrf(fits.estimate.epoch),

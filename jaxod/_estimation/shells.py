@@ -9,7 +9,8 @@ from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._propagation.elements import size_and_speed
 
 _INCLINATIONS, _HEIGHTS, _THICKNESS = 181, 20, 100.0  # each of a degree; each of so many km
-_PRIOR_PASSIVE = 10  # objects; one that manoeuvres says little of a few neighbours
+_HANDFUL = 20  # objects
+_PRIOR_OBJECTS = 10  # one that manoeuvres says little of a few neighbours
 
 
 class Shells(NamedTuple):
@@ -31,7 +32,10 @@ class Shells(NamedTuple):
 
     @property
     def manoeuvring_share(self) -> Floats:
-        return self.manoeuvring / (self.objects + _PRIOR_PASSIVE)
+        """Drawn towards none in a survey. A handful of objects were chosen, and are likely to be active, and alike."""
+        count, active = self.objects.sum(), self.manoeuvring.sum()
+        usual = (active + 1) / (count + 3) * (count > 0) / (1 + (count / _HANDFUL) ** 2)
+        return (self.manoeuvring + usual * _PRIOR_OBJECTS) / (self.objects + _PRIOR_OBJECTS)
 
 
 def shell_of(elements: Floats, sense: Floats) -> Indices:

@@ -172,6 +172,7 @@ class Fits(NamedTuple):
     chi2: Floats
     dof: Floats
     misfit: Floats  # the factor on the covariance, where χ² shows beyond doubt that errors were understated
+    considered: Floats  # what the uncertainty of the radars' errors has added to the covariance of the elements
     log_odds: Floats  # that its members are one object, against as many objects; with its events paid for
     sound: Flags  # it has passed the test
     known: KnownOrbits  # the one among its members, if any
@@ -181,9 +182,11 @@ class Fits(NamedTuple):
         one, each, size = (), (len(forces),), 6 + selectors(forces)[0].shape[1]
         epoch, sense, cartesian, gravity, load, rates = _blank(count, one, one, (6,), one, each, each)
         joint, scales = Gaussian(*_blank(count, (size,), (size, size))), NoiseScales(*_blank(count, one, one))
-        estimate, figures = Estimates(epoch, sense, cartesian, joint, gravity, scales, load, rates), [one] * 4
-        chi2, dof, misfit, log_odds = _blank(count, *figures)
-        return cls(estimate, chi2, dof, misfit, log_odds, np.zeros(count, bool), KnownOrbits.blank(count, forces))
+        estimate = Estimates(epoch, sense, cartesian, joint, gravity, scales, load, rates)
+        chi2, dof, misfit, considered, log_odds = _blank(count, one, one, one, (6, 6), one)
+        return cls(
+            estimate, chi2, dof, misfit, considered, log_odds, np.zeros(count, bool), KnownOrbits.blank(count, forces)
+        )
 
 
 class Trajectories(NamedTuple):

@@ -48,6 +48,7 @@ _SINCE_VERSION_2 = {
     "forces": ["object"],
 }
 _SINCE_VERSION_3 = {"fits": ["nodes"], "fit_nodes": ["track"], "weights": WEIGHT_COLUMNS}
+_SINCE_VERSION_3 |= {"radar_variations": ["station", "error", "time", "value"]}
 _TABLES_BY_VERSION = {
     1: _LINKAGE_TABLES,
     2: _LINKAGE_TABLES | _SINCE_VERSION_2,

@@ -13,9 +13,9 @@ from jaxod._errors import InputError, InputWarning, require_choice, require_flag
 from jaxod._formats.reading import Source
 from jaxod._measurements import frames, time
 from jaxod._measurements.attributable import INTERPOLATIONS, Attributable, Uncertainty
-from jaxod._measurements.passes import observe
 from jaxod._numerics.ragged import Floats, take
 from jaxod._numerics.vector import State, Tensor
+from jaxod._tracks.correction import corrected_passes
 
 _YEAR = 365.25 * 86_400
 _EARLIEST, _LATEST = -43 * _YEAR, 200 * _YEAR  # as the readers have it: 1957 to 2199
@@ -49,7 +49,7 @@ def prepare(
     points = observations.points
     if points.empty:
         raise InputError("there is no usable track")
-    passes = observe(points, stations)
+    passes = corrected_passes(points, stations)
     names = points["track"].iloc[passes.runs.starts].to_numpy(str)
     attributables, noise = compress(made_coplanar(passes) if coplanar else passes, points, interpolation, stations)
     if len(lacking := names[np.isnan(attributables.range_accel)]):

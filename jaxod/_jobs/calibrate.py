@@ -1,28 +1,36 @@
 """Each radar's biases, from its own tracks."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, model_of
-from jaxod._calibration.biases import FEWEST_TRACKS, Network, bias_changes
-from jaxod._calibration.radars import BIAS_UNITS, BIASES
+from jaxod._calibration.network import FEWEST_TRACKS, Network
+from jaxod._calibration.radars import MEASURED_COLUMNS, PASS_COLUMNS, WEATHER, as_stated
 from jaxod._calibration.shared import SharedEstimate, estimate_shared
+from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.measuring import Measured, Options, search_and_measure
 from jaxod._catalogue.update import weeks
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats.reading.dialect import Source
-from jaxod._measurements.errors import REFRACTION, TIME
+from jaxod._measurements.coefficients import CONSTANT
+from jaxod._measurements.errors import BUILT_IN, REFRACTION, TIME
+from jaxod._measurements.noise import NOISE_COLUMNS
+from jaxod._measurements.station_errors import BIAS_UNITS, BIASES
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, Workers, hire
+from jaxod._tables import WEAK_ECHO_COLUMNS
 
 # In the units of `BIASES`. A vaguer correction is as likely to harm as to help, unless clearly needed.
 _USEFUL = np.array([100.0, 0.03, 0.03, 0.02, 0.5])
 _CLEAR = 3.0  # standard deviations
-_WEATHER = 0.1  # the share by which a place's troposphere differs from the standard one
+_UNDETERMINED = BIAS_UNITS * [error.sigma / 2 for error in BUILT_IN[: len(BIASES)]]
+_SIGMAS = [f"sigma_{name}" for name in BIASES]
+_AS_STATED = [*PASS_COLUMNS, "frequency_mhz"]
 _ANY_TROPOSPHERE = 10.0  # standard ones
 # Tracks are first linked as if each had unknown biases of this size in range, angle and time.
 _ALLOWANCE = np.array([0.5, np.radians(0.05), 0.5])
@@ -38,7 +46,7 @@ def calibrate(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Estimate each radar's biases in range, azimuth, elevation, time and range rate, with no reference orbits.
+    """Estimate each radar's biases and its other errors, with no reference orbits.
 
     Args:
         tracks: as for `link`.
@@ -52,7 +60,8 @@ def calibrate(
     Returns:
         The stations with their total biases, ready for `link`, and with `sigma_` before each bias's name for its
         uncertainty, `linked_tracks`, `reference_clock` and `calibration_note`. A bias that the tracks cannot determine
-        keeps its value and has no uncertainty; the note and an `InputWarning` say why.
+        keeps its value and has no uncertainty; the note and an `InputWarning` say why. Any other error is applied
+        only where the tracks show it, and has `estimated_` and `sigma_` before its name either way.
 
     Raises:
         InputError: for input or options that cannot be used.
@@ -61,39 +70,41 @@ def calibrate(
     names = stations["station"].tolist()
     if reference is not None and reference not in names:
         raise InputError(f"the reference clock must be one of the stations ({', '.join(names)}), not {reference!r}")
-    catalogue, clock = (
-        Catalogue.start(observations, stations, model_of(settings=settings)),
-        names.index(reference or names[0]),
-    )
+    catalogue = Catalogue.start(observations, stations, model_of(settings=settings))
     allowance = np.tile(_ALLOWANCE * [1, 1, observations.points["station"].nunique() > 1], (len(names), 1))
-    options = Options(density=False, fewest_tracks=1, reference=clock, allowance=allowance)
+    clock = names.index(reference or names[0])
+    options = Options(density=False, fewest_tracks=1, every_bias=True, reference=clock, allowance=allowance)
     with hire(workers, scheduler, progress) as hired:
         measured = search_and_measure(catalogue, list(weeks(catalogue)), options, hired)[1]
-        checked = measured and _with_free_troposphere(measured, hired)
+        checked = measured and _with_free_troposphere(measured, catalogue.radars, hired)
 
     network = measured.network if measured else Network.of(np.zeros((0, len(names)), np.int64), clock)
-    stated_scale = (stations["troposphere"] == "standard").to_numpy(float)
-    change, sigma = (
-        np.array(catalogue.radars[BIASES] - stations[BIASES], float),
-        np.full((len(names), len(BIASES)), np.nan),
-    )
+    radars, stated_scale = catalogue.radars, (stations["troposphere"] == "standard").to_numpy(float)
+    change, sigma = np.array(radars[BIASES] - stations[BIASES], float), radars[_SIGMAS].to_numpy(float)
+    change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
     misstated, enough = np.zeros(len(names), bool), network.tracks >= FEWEST_TRACKS
     if measured and checked:
-        misstated, scale_error = _check_troposphere(checked, stated_scale)
-        last_change, sigma = bias_changes(measured.estimate)
-        change += last_change - measured.applied
-        change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
-        sigma = np.hypot(sigma, _carried(checked, scale_error))
-    fitted = np.isfinite(sigma) & enough[:, None]
+        misstated, carried = _check_troposphere(checked, stated_scale)
+        sigma = np.hypot(sigma, carried)
+    fitted = np.isfinite(sigma) & (sigma < _UNDETERMINED) & enough[:, None]
+    fitted[network.reference, TIME] = False
     vague = fitted & (sigma > _USEFUL) & (np.abs(change) < _CLEAR * sigma)
     compared = np.bincount(network.reference, minlength=len(names))[network.reference] > 1
     fitted[:, -1] &= (
         stations["station"].isin(observations.points.query("range_rate_km_s.notna()")["station"]).to_numpy()
     )
 
-    table = stations.copy()
-    table[BIASES] += np.where(fitted & ~vague, change, 0.0)
-    table[[f"sigma_{name}" for name in BIASES]] = np.where(fitted & ~vague, sigma, np.nan)
+    # A station with too few tracks keeps all that it states.
+    table = radars.where(
+        np.broadcast_to(enough[:, None], radars.shape), as_stated(stations, observations.points, BUILT_IN)
+    )
+    table = table.drop(columns=[*(f"stated_{name}" for name in MEASURED_COLUMNS), "note"])
+    table[BIASES] = stations[BIASES] + np.where(fitted & ~vague, change, 0.0)
+    table[_SIGMAS] = np.where(fitted & ~vague, sigma, np.nan)
+    table = table.drop(columns=[f"estimated_{name}" for name in BIASES]).copy()
+    table[_AS_STATED] = stations[_AS_STATED]
+    steady = table[WEAK_ECHO_COLUMNS].isna().to_numpy()  # a law of weak echoes comes with its own steady part
+    table[NOISE_COLUMNS] = np.where(steady, stations[NOISE_COLUMNS], table[NOISE_COLUMNS])
     table["linked_tracks"] = network.tracks
     table["reference_clock"] = stations["station"].array[network.reference]
     table["reference_clock"] = table["reference_clock"].where(compared, "")
@@ -102,31 +113,35 @@ def calibrate(
     table["calibration_note"] = pd.array(["; ".join([*note, *unsettled]) for note in notes], dtype="str")
     for row in table[table["calibration_note"] != ""].itertuples():
         warnings.warn(f"station {row.station}: {row.calibration_note}", InputWarning, stacklevel=2)
+    for sentence in catalogue.warnings:
+        warnings.warn(sentence, InputWarning, stacklevel=2)
     return table
 
 
-def _with_free_troposphere(measured: Measured, workers: Workers) -> SharedEstimate:
-    """The same estimate, with the scale of each station's refraction fitted too."""
-    model, network = measured.estimate.model, measured.network
-    sigmas = network.prior_sigmas(model.errors, 1)
-    sigmas[:, REFRACTION] = _ANY_TROPOSPHERE * (network.tracks > 0)
+def _with_free_troposphere(measured: Measured, radars: pd.DataFrame, workers: Workers) -> SharedEstimate:
+    """The biases and the scale of each station's refraction, fitted together beside what else was found."""
+    (estimate, problem, network), errors = measured, list(measured.estimate.model.errors)
+    errors[REFRACTION] = replace(errors[REFRACTION], sigma=_ANY_TROPOSPHERE)
+    terms = possible_terms(replace(estimate.model, errors=tuple(errors)), radars, network, problem.reference.epoch, 1)
+    wanted = (terms.heads.part == CONSTANT) & ((terms.heads.error < len(BIASES)) | (terms.heads.error == REFRACTION))
     with np.errstate(all="ignore"):
-        return estimate_shared(measured.calibrators, model, None, sigmas, False, workers)
+        return estimate_shared(
+            problem.with_changes(estimate.change), estimate.model, None, terms.only(wanted), False, workers
+        )
 
 
 def _check_troposphere(checked: SharedEstimate, stated: Floats) -> tuple[Flags, Floats]:
-    """Whether each station's tracks clearly prefer the other setting, and the error of its troposphere's scale."""
-    change, sigma = checked.change[:, REFRACTION], checked.sigma[:, REFRACTION]
-    towards_other = change * (1 - 2 * stated)
-    misstated = (towards_other > 0.5) & (towards_other > _CLEAR * sigma)
-    return misstated, np.where(misstated, towards_other, _WEATHER * stated)
-
-
-def _carried(checked: SharedEstimate, scale_error: Floats) -> Floats:
-    """The uncertainty of the biases that comes from the troposphere that was taken for granted."""
-    covariance, scales = checked.covariance, slice(REFRACTION, None, checked.change.shape[1])
-    carried = covariance[:, scales] @ np.linalg.pinv(covariance[scales, scales]) * scale_error
-    return np.linalg.norm(carried, axis=1).reshape(len(scale_error), -1)[:, : len(BIASES)] * BIAS_UNITS
+    """Whether each station's tracks clearly prefer the other setting; and the biases' uncertainty from its scale."""
+    (station, error, _, scale, _), posterior = checked.terms.parameters, checked.posterior
+    covariance, scales = posterior.covariance * np.outer(scale, scale), np.flatnonzero(error == REFRACTION)
+    own, misstated = station[scales], np.zeros(len(stated), bool)
+    towards_other = (posterior.values * scale)[scales] * (1 - 2 * stated[own])
+    misstated[own] = (towards_other > 0.5) & (towards_other > _CLEAR * np.sqrt(covariance[scales, scales]))
+    scale_error = np.where(misstated[own], towards_other, WEATHER * stated[own])
+    followed = covariance[:, scales] @ np.linalg.pinv(covariance[np.ix_(scales, scales)]) * scale_error
+    carried = np.zeros(checked.terms.frame.constant.shape)
+    carried[station, error] = np.linalg.norm(followed, axis=1)
+    return misstated, carried[:, : len(BIASES)] * BIAS_UNITS
 
 
 def _note(tracks: int, vague: Flags, compared: bool, surplus_scale: float) -> list[str]:

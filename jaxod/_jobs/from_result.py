@@ -12,7 +12,7 @@ from jaxod._arcs.track_set import compress
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.model import model_of_result
 from jaxod._association.groups import regroup
-from jaxod._calibration.radars import as_stated, with_radars
+from jaxod._calibration.radars import radars_of, with_radars
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
 from jaxod._estimation.differentiable import SmootherProblem
@@ -57,7 +57,7 @@ def from_result(
     """
     linkage = load_result(result)
     model, rows = model_of_result(linkage, forces, errors, needs_errors=True), _rows_of(linkage.objects, objects)
-    stations = linkage.radars if len(linkage.radars) else as_stated(linkage.stations, model.errors)
+    stations = radars_of(linkage, model.errors)
     points = linkage.observations.points[linkage.observations.points["track"].isin(linkage.residuals["track"])]
     names = pd.Index(points["track"].iloc[track_runs(points).starts])
     stored = trajectories_of(rows, model, linkage)

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known
 from jaxod._arguments.model import SettingsSource, check_functions, model_of
-from jaxod._calibration.radars import as_stated, declared_columns
+from jaxod._calibration.radars import trusted
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
 from jaxod._catalogue.history import carry_on
@@ -75,15 +75,13 @@ def link(
         else carry_on(earlier, observations, stations, model)
     )
     if trust_stations:
-        catalogue.radars = as_stated(catalogue.stations, model.errors).assign(
-            **catalogue.radars[declared_columns(model.errors)]
-        )
+        catalogue.radars = trusted(catalogue.radars)
     new = np.flatnonzero(catalogue.tracks["status"] == "")
     check_functions(model, catalogue.epoch)
     options = Options(trust_stations, _indices(space_weather, catalogue.epoch[new]))
     with hire(workers, scheduler, progress) as hired:
         update(catalogue, element_sets, options, hired)
-        catalogue.warnings = diagnose(catalogue, new, hired)
+        catalogue.warnings += diagnose(catalogue, new, hired)
     for sentence in catalogue.warnings:
         warnings.warn(sentence, InputWarning, stacklevel=2)
     return with_identifiers(catalogue.finish(), earlier, element_sets)

@@ -24,13 +24,14 @@ from jaxod._formats.reading import read_pairs
 from jaxod._formats.reading.dialect import Source
 from jaxod._linking.given import smooth_groups
 from jaxod._measurements.attributable import INTERPOLATIONS
-from jaxod._measurements.passes import observe, track_runs
+from jaxod._measurements.passes import track_runs
 from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._results.views import orbit_columns
 from jaxod._settings import Settings
 from jaxod._tables import ORBIT_COLUMNS, Observations
+from jaxod._tracks.correction import corrected_passes
 
 _CHUNK = 4096
 _SCREEN = 400.0  # the user names few pairs, so even a remote chance is worth a fit
@@ -161,7 +162,7 @@ def _refined(
     model, evidence = Model(asked.model, settings=asked.settings), None
     if model.dynamics is ForceModel.FULL:
         evidence = Evidence(Points.of(points, stations, weights), KnownOrbits.blank(0, model.forces))
-        model = with_radars(model, as_stated(stations, model.errors), evidence.points)
+        model = with_radars(model, as_stated(stations, points, model.errors), evidence.points)
     shared = _in_time_order(ends, tracks.epoch), tracks, evidence, model
     status, tables = zip(*workers.map("Solving pairs", _refine, slices(len(ends), _CHUNK), *shared), strict=True)
     return np.concatenate(status), pd.concat(tables)
@@ -194,7 +195,7 @@ def _preliminary(
 ) -> tuple[Indices, pd.DataFrame]:
     method, model, interpolation, coplanar, all_roots, _ = asked
     method, model = "infang" if method == "refined" else method, model.analytic
-    passes = observe(points, stations)
+    passes = corrected_passes(points, stations)
     first, second = _in_time_order(ends, passes.epoch).T
     options: dict[str, Any] = {"interpolation": interpolation, "coplanar": coplanar, "stations": stations}
     found = preliminary_orbits(passes, points, first, second, method=method, dynamics=model, **options)

@@ -11,6 +11,7 @@ from jaxod._arcs.columns import states_of
 from jaxod._arguments.inputs import load_result
 from jaxod._arguments.limits import coverage_of, require_within
 from jaxod._arguments.model import model_of_result
+from jaxod._calibration.radars import declared_names, radars_of
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning
@@ -19,15 +20,17 @@ from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.values.names import listed_name
 from jaxod._measurements import frames, time
-from jaxod._measurements.errors import BUILT_IN, RadarError, RadarErrors
+from jaxod._measurements.errors import RadarError, RadarErrors
 from jaxod._measurements.passes import radars
 from jaxod._measurements.reporting import reports, with_errors, with_noise
 from jaxod._measurements.sighting import Earth
+from jaxod._measurements.station_errors import BIASES, coefficients_of
 from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
-from jaxod._numerics.ragged import Floats, concatenate, take
+from jaxod._numerics.ragged import concatenate, take
 from jaxod._results.beam import all_beam_errors
 from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._tables import Linkage
+from jaxod._tracks.correction import KnownErrors
 
 _NAMES = ["object", "track_1", "track_2"]
 _OLDEST_DAYS = 60
@@ -70,7 +73,7 @@ def predict(
     coverage = coverage_of(min_elevation_deg, max_range_km)
     linkage = load_result(result)
     model = model_of_result(linkage, forces, errors, needs_errors=stations is None)
-    measured = linkage.radars if len(linkage.radars) else linkage.stations
+    measured = radars_of(linkage, model.errors)
     sites = _chosen(measured if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
     last_point = points["tai_ns"][points["track"].isin(in_use)].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
@@ -81,7 +84,7 @@ def predict(
     span = first, first + 3600 * hours
     frames.warn_if_untabulated(time.from_seconds(span))
     whole = Ephemerides(model, linkage).forecast(orbits)
-    own = _coefficients(sites, measured, model.errors[len(BUILT_IN) :]), model.errors[len(BUILT_IN) :]
+    own = _errors(sites, measured, linkage, model.errors)
     parts = [
         _passes(orbits[rows], whole.select(rows), sites, own, coverage, span)
         for rows in object_chunks(len(orbits), 3600 * hours)
@@ -99,10 +102,15 @@ def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:
     return stations[stations["station"] == found]
 
 
-def _coefficients(sites: pd.DataFrame, measured: pd.DataFrame, errors: RadarErrors) -> Floats:
-    """Of the user's own errors at each site: as the result has them, or for a new station, their prior means."""
-    known = measured.set_index("station").reindex(index=sites["station"], columns=[error.name for error in errors])
-    return known.fillna({error.name: error.mean for error in errors}).to_numpy(float)
+def _errors(sites: pd.DataFrame, measured: pd.DataFrame, linkage: Linkage, errors: RadarErrors) -> KnownErrors:
+    """Besides the constant biases. The user's own are as the result has them, or for a new station, their means."""
+    own = measured.set_index("station").reindex(index=sites["station"], columns=declared_names(errors))
+    own = own.fillna({error.name: error.mean for error in errors})
+    further = sites.assign(**dict.fromkeys(BIASES, 0.0), **{name: own[name].to_numpy() for name in own})
+    variations = linkage.radar_variations
+    return KnownErrors(
+        errors, coefficients_of(further, errors, variations[variations["error"].isin([e.name for e in errors])])
+    )
 
 
 def _orbits(linkage: Linkage) -> pd.DataFrame:
@@ -126,11 +134,10 @@ def _passes(
     orbits: pd.DataFrame,
     forecast: Forecast,
     stations: pd.DataFrame,
-    errors: tuple[Floats, RadarErrors],
+    known: KnownErrors,
     coverage: Coverage,
     span: tuple[float, float],
 ) -> pd.DataFrame:
-    """`errors` are the user's own, after their coefficients by station."""
     paths, motion = paths_of(forecast, *span)
     sites, found = radars(stations), []
     for row in range(len(stations)):
@@ -145,7 +152,8 @@ def _passes(
     table = orbits[_NAMES].iloc[which].reset_index(drop=True).assign(station=stations["station"].array[station])
     for k, event in enumerate(("rise", "culmination", "set")):
         echo = reports(states[:, k], times[:, k] + radar.time_bias, radar)
-        echo = with_noise(with_errors(echo, radar, errors[0][station], errors[1]), np.zeros((len(which), 4)))
+        echo = with_errors(states[:, k], echo, radar, known.coefficients.at(station, echo.time), known.errors)
+        echo = with_noise(echo, np.zeros((len(which), 4)))
         table[f"{event}_time"] = pd.array(time.to_iso(time.from_seconds(echo.time)), dtype="str")
         table[f"{event}_azimuth_deg"] = np.degrees(echo.azimuth)
         table[f"{event}_elevation_deg"] = np.degrees(echo.elevation)

@@ -32,6 +32,7 @@ from jaxod._numerics.status import Status
 from jaxod._tables import STATE_COLUMNS
 from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import TrackFits, all_plain, fit_tracks
+from jaxod._tracks.correction import corrections
 
 Problem = ArcProblem | SmootherProblem
 
@@ -80,22 +81,33 @@ def prepare(
     observations, stations = load_inputs(tracks, stations)
     starts = read_own_table(starts, "starts")
     runs, points = _points_of(groups, observations.points)
-    passes = observe(points, stations)
+    found = corrections(points, stations, observe(points, stations), None)
+    passes = observe(points, stations, *found)
     fits = fit_tracks(passes, model.search.oblateness, readings=not all_plain(points))
     fits.tracks.covariance[fits.status != Status.OK] = np.nan
     start = _starts(starts, passes.epoch[runs.starts], model.search)
-    echo, problem = (_for_smoother if model is ForceModel.FULL else _for_arcs)(
-        runs, points, stations, fits, start, model
-    )
+    if model is ForceModel.FULL:
+        echo, problem = _for_smoother(runs, points, stations, fits, start, model)
+    else:
+        echo, problem = _for_arcs(runs, points, stations, fits, start, model, found.effects)
     return echo, radars(stations), problem
 
 
 def _for_arcs(
-    runs: Runs, points: pd.DataFrame, stations: pd.DataFrame, fits: TrackFits, start: Orbit, model: ForceModel
+    runs: Runs,
+    points: pd.DataFrame,
+    stations: pd.DataFrame,
+    fits: TrackFits,
+    start: Orbit,
+    model: ForceModel,
+    effects: Floats | None,
 ) -> tuple[Echo, Problem]:
+    """The solver knows only the biases, so the `effects` of any other errors are taken out of the echoes."""
     (track, present), passes = runs.padded(), fits.arcs.passes
     point, real = take(passes.runs.padded(), track)
-    echo, earth = take(echoes(points, take(radars(stations), passes.station[passes.runs.owner])), point)
+    echo, earth = echoes(points, take(radars(stations), passes.station[passes.runs.owner]))
+    tags, earth = take((echo.time, earth), point)
+    echo = take(echo if effects is None else Echo(*(echo - effects.T[[4, 0, 1, 2, 3]])), point)
     return echo, ArcProblem(
         start=start,
         dynamics=Dynamics(*np.outer(model.search, np.ones(len(runs)))),
@@ -104,7 +116,7 @@ def _for_arcs(
         tracks=take(fits.tracks, track),
         present=present.astype(float),
         station=passes.station[track],
-        tags=echo.time.copy(),
+        tags=tags,
         earth=earth,
         routes=take(passes.routes, point),
         steps=steps_for(passes.sightings.time - passes.epoch[passes.runs.owner])[point],
@@ -118,7 +130,7 @@ def _for_smoother(
 ) -> tuple[Echo, Problem]:
     """An arc from each rough start gives the smoother its reference."""
     evidence = Evidence(Points.of(points, stations, fits.weights), KnownOrbits.blank(0, Model().forces))
-    model = with_radars(Model(dynamics), as_stated(stations, Model().errors), evidence.points)
+    model = with_radars(Model(dynamics), as_stated(stations, points, Model().errors), evidence.points)
     arcs = fit_orbits(start, runs, fits.tracks, dynamics.search, persevere=True)
     put(arcs.orbit.parameters, ~arcs.converged, np.nan)
     objects = smooth_groups(Groups(runs, np.arange(len(runs.owner)), arcs), fits.tracks, evidence, model)

@@ -27,7 +27,18 @@ if TYPE_CHECKING:
 
 Place = str | PathLike[str]
 
-_TABLES = ("tracks", "objects", "candidates", "residuals", "radars", "air", "manoeuvres", "breakups", "clusters")
+_TABLES = (
+    "tracks",
+    "objects",
+    "candidates",
+    "residuals",
+    "radars",
+    "radar_variations",
+    "air",
+    "manoeuvres",
+    "breakups",
+    "clusters",
+)
 _ALWAYS = (*(f"{name}.csv" for name in _TABLES), "report.html", "opm", store.FOLDER)
 _ON_REQUEST = {
     "oem": ("oem",),

@@ -40,7 +40,7 @@ from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
 from jaxod._studies.sky import Sky, weather
 from jaxod._studies.trials import METHODS, Case, try_methods
-from jaxod._tables import Observations
+from jaxod._tables import RARE_STATION_DEFAULTS, Observations, without_rare_defaults
 
 # In degrees and metres. The paper's first level has exact ranges, which no fit can weigh; a centimetre stands in.
 PAPER_NOISE = ((0.2, 0.01), (0.1, 5.0), (0.2, 10.0))
@@ -135,6 +135,10 @@ def study(
         names = [_TABLE, *(f"{name}.{suffix}" for name in FIGURES for suffix in plot_formats)]
         check_destination(Path(out), names + [_REALISATIONS] * bool(each_realisation), inputs, supersedes=earlier)
     radars = read_stations(paper_radar().assign(troposphere="none") if stations is None else stations)
+    if unused := [name for name in without_rare_defaults(radars) if name in RARE_STATION_DEFAULTS]:
+        message = f"a study has no such effect as the stations' {', '.join(unused)}; simulate and link have"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        radars = radars.assign(**RARE_STATION_DEFAULTS)
     require_within("the chance of a wild measurement", wild, 0, 1)
     sky, sender = checked_sky(Sky(air_change, sunlight=sunlight), dynamics), transmitter_row(radars, transmitter)
     known, first = read_orbits(paper_orbit() if orbits is None else orbits, None, dynamics)

@@ -13,7 +13,7 @@ from jaxod._dynamics.forces import DRAG
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation.fit import fit, misfits
 from jaxod._estimation.measurements import equations
-from jaxod._estimation.model import Model, oblateness_of
+from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Evidence, Linearised, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._numerics.ragged import Flags, Floats, Indices, copy, slices, take
@@ -93,7 +93,7 @@ class Fitter:
             objects.members,
             elements + objects.nodes.short_period,
             sense,
-            oblateness_of(conditions.gravity),
+            conditions.gravity,
             coefficients,
         )
         chunks = [take(each, rows[part]) for part in slices(len(rows), 4 * _CHUNK)]

@@ -1,5 +1,7 @@
 """The smoother for groups of tracks that a user says are one object, with the estimate at an epoch of their choice."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxod._association.groups import Groups
@@ -30,4 +32,4 @@ def smooth_groups(groups: Groups, tracks: Track, evidence: Evidence, model: Mode
     hypotheses = Hypotheses.of(*concatenate([(runs.owner, members, reference), added]))
     owner, epoch = hypotheses.runs.owner, hypotheses.reference.epoch
     reported = np.flatnonzero(rank_within(owner, np.abs(epoch - arcs.epoch[owner])) == 0) - hypotheses.runs.starts
-    return fit(hypotheses, evidence, model, groups.sizes > 2, reported=reported)
+    return fit(hypotheses, evidence, replace(model, uncertainties=()), groups.sizes > 2, reported=reported)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._measurements import frames, time, troposphere
+from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, noise_law, noise_shapes
 from jaxod._measurements.route import Route, route
 from jaxod._measurements.sighting import Earth, Echo, Radar, Sighting, sight
 from jaxod._measurements.time import Instants
@@ -15,7 +16,6 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, take
 from jaxod._numerics.vector import Vector, dot
 
-DEFAULT_SIGMA_RANGE_RATE_M_S = 5.0
 # Weather changes it by a tenth, but many radars have already taken it out, and their files do not say so.
 REFRACTION_SIGMA = 0.7
 
@@ -114,31 +114,36 @@ def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
     return echo, Earth(*frames.earth_orientation(instants))
 
 
-def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
-    """Correct and convert the points that the readers return."""
+def observe(
+    points: pd.DataFrame, stations: pd.DataFrame, effects: Floats | None = None, rates: Floats | None = None
+) -> Passes:
+    """Correct and convert the points that the readers return.
+
+    Args:
+        points: grouped by track.
+        stations: their constant biases are taken out.
+        effects: what further errors add to each point's range, azimuth, elevation, range rate and time tag.
+        rates: each point's true range rate, if that is known. An error of the time tag shows by it.
+    """
     runs = track_runs(points)
     station = stations_of(points, stations, runs)
     of_point = station[runs.owner]
     radar = take(radars(stations), of_point)
     echo, earth = echoes(points, radar)
+    if effects is not None:
+        radar = Radar(*radar[:4], *(radar[4:] + effects.T[[0, 1, 2, 4, 3]]))
 
-    def sigma(name: str) -> Floats:
-        own = points[name].to_numpy()
-        return np.where(np.isnan(own), stations[name].to_numpy(float)[of_point], own)
-
-    sigma_rate = stations["sigma_range_rate_m_s"].fillna(DEFAULT_SIGMA_RANGE_RATE_M_S).to_numpy(float)[of_point]
     has_angles = points["azimuth_deg"].notna().to_numpy() | points["ra_deg"].notna().to_numpy()
-    noise = Noise(
-        range=np.where(points["range_km"].isna(), np.inf, sigma("sigma_range_m") / 1e3),
-        angle=np.where(has_angles, np.radians(sigma("sigma_angle_deg")), np.inf),
-        range_rate=np.where(points["range_rate_km_s"].isna(), np.inf, sigma_rate / 1e3),
-        refraction=REFRACTION_SIGMA * radar.troposphere * has_angles,
-    )
+    measured = np.column_stack([points["range_km"].notna(), has_angles, points["range_rate_km_s"].notna()])
+    variances = np.sum(noise_law(stations)[of_point] * noise_shapes(points, echo.range, rates), axis=2)
+    own = points.reindex(columns=NOISE_COLUMNS).to_numpy(float) / NOISE_UNITS
+    sigmas = np.where(measured, np.where(np.isnan(own), np.sqrt(variances), own), np.inf)
+    noise = Noise(sigmas[:, 0], sigmas[:, 1], sigmas[:, 2], REFRACTION_SIGMA * radar.troposphere * has_angles)
     if radar.troposphere.any():
         noise.refraction[:] *= _refraction(echo.elevation, radar.height, echo.range)
     epoch = time.to_seconds(mean_instants(runs, points["tai_ns"].to_numpy()))
     sender = transmitters(points, stations, runs, station)
-    if (sender == station).all() and has_angles.all():
+    if (sender == station).all() and has_angles.all() and not (radar.troposphere / noise.range_rate).any():
         routes = direct_routes(len(points))
     else:
         routes = _route(echo, radar, take(radars(stations), sender[runs.owner]), earth, has_angles.astype(float))
@@ -146,8 +151,9 @@ def observe(points: pd.DataFrame, stations: pd.DataFrame) -> Passes:
 
 
 def direct_routes(count: int) -> Route:
-    """Those of one antenna that measures angles."""
-    return Route(Vector(*np.zeros((3, count))), *np.zeros((3, count)))
+    """Those of one antenna that measures angles, and no range rate through the air."""
+    down, up, excess, *rest = np.zeros((8, count))
+    return Route(Vector(*rest[:3]), down, up, excess, (rest[3], rest[4]))
 
 
 def stations_of(points: pd.DataFrame, stations: pd.DataFrame, runs: Runs) -> Indices:

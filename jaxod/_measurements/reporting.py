@@ -7,8 +7,9 @@ from jax import Array
 from jaxod._dynamics.constants import LIGHT_SPEED
 from jaxod._dynamics.short_arc import gravity
 from jaxod._measurements import frames, time, troposphere
-from jaxod._measurements.errors import RadarErrors, effects
-from jaxod._measurements.route import air_mass_towards, range_and_rate
+from jaxod._measurements.effects import effects
+from jaxod._measurements.errors import RadarErrors
+from jaxod._measurements.route import air_mass_and_rate, range_and_rate
 from jaxod._measurements.sighting import Earth, Echo, Radar, spin, station_frame
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
@@ -35,7 +36,9 @@ def report(state: Array, tag: Scalar, radar: Radar, sender: Radar, earth: Earth)
     for _ in range(_REFRACTION_PASSES):
         apparent = elevation + radar.troposphere * troposphere.refraction(apparent, radar.height, distance)
     down_delay = radar.troposphere * troposphere.delay(apparent, radar.height)
-    up_delay = sender.troposphere * troposphere.zenith_delay(sender.height) * air_mass_towards(bounce.position, there)
+    zenith = [site.troposphere * troposphere.zenith_delay(site.height) for site in (radar, sender)]
+    (_, down_rate), (up_mass, up_rate) = (air_mass_and_rate(bounce, site) for site in (here, there))
+    up_delay, rate = zenith[1] * up_mass, rate + (zenith[0] * down_rate + zenith[1] * up_rate) / 2
     distance += (down_delay + jnp.where(dot(there - here, there - here) > 1e-12, up_delay, down_delay)) / 2
     angles = jnp.arctan2(x, y) + radar.azimuth_bias, apparent + radar.elevation_bias
     return Echo(tag, distance + radar.range_bias, *angles, rate + radar.range_rate_bias)
@@ -50,11 +53,13 @@ def reports(states: Floats, tags: Floats, radar: Radar, sender: Radar | None = N
     return _report(states, tags, radar, radar if sender is None else sender, earth)
 
 
-def with_errors(echo: Echo, radar: Radar, coefficients: Floats, errors: RadarErrors) -> Echo:
-    """Rows of echoes, with what some further errors of their radars add."""
-    if not errors:
+def with_errors(states: Floats, echo: Echo, radar: Radar, coefficients: Floats, errors: RadarErrors) -> Echo:
+    """Rows of echoes of these states, with what the errors of their radars add."""
+    if not coefficients.any():
         return echo
-    added = np.einsum("ne,nek->kn", coefficients, _effects(echo, radar, errors=errors))
+    earth = Earth(*frames.earth_orientation(time.from_seconds(echo.time)))
+    shapes = _effects(states, echo, np.ones((len(states), 4)), radar, radar, earth, errors=errors)
+    added = np.einsum("ne,nek->kn", coefficients, shapes)
     return Echo(echo.time + added[4], *(echo[1:] + added[:4]))
 
 

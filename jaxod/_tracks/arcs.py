@@ -17,7 +17,7 @@ _MOST_STEPS = 500
 _LINEAR = 4.0  # χ²; the problem is so nearly linear that a step of two standard deviations lands on the minimum
 # A point's four measurements belong to three channels, each with its own noise: range, angles and range rate.
 CHANNEL = np.array([0, 1, 1, 2])
-_IN_CHANNEL = np.eye(3)[CHANNEL]
+IN_CHANNEL = np.eye(3)[CHANNEL]
 
 
 def point_equations(
@@ -53,7 +53,7 @@ def point_weights(passes: Passes) -> Floats:
 
 def by_channel(runs: Runs, values: Floats) -> Floats:
     """Each track's sums of a value for every measurement."""
-    return runs.sum(values @ _IN_CHANNEL)
+    return runs.sum(values @ IN_CHANNEL)
 
 
 def leverages(runs: Runs, equations: Floats, covariance: Floats) -> Floats:
@@ -69,7 +69,10 @@ class Arcs:
         self.passes, self.view, self.start, self.prior, self.oblateness = passes, view, start, prior, oblateness
         self.weights = point_weights(passes)
         count = len(start)
-        self.solution = Solution(start.copy(), np.zeros((count, 6, 6)), *np.zeros((2, count)), np.zeros(count, bool))
+        self.solution = Solution(
+            start.copy(), np.zeros((count, 6, 6)), np.zeros(count), np.zeros(count), np.zeros(count, bool)
+        )
+        self.shows_noise = np.ones(count, bool)  # of each track: its ranges have their own weights
         self._linearised_at, self._rows = np.full(start.shape, np.nan), np.zeros((len(self.weights), 4, 7))
 
     def equations(self, tracks: Indices, coordinates: Floats | None = None) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._dynamics.constants import EARTH_RADIUS, EARTH_SPIN, MU
+from jaxod._dynamics.short_arc import OMITTED_PULL
 from jaxod._measurements import time
 from jaxod._measurements.passes import Passes, track_runs
 from jaxod._measurements.sighting import spin
@@ -31,6 +32,7 @@ _BRIEF = 2.9  # s
 # Standard deviations that only keep finite what a track does not measure.
 _PRIOR = np.array([1000.0, 5.0, 0.3, 0.3, 2.0, 2.0])
 _BEND_ERROR = 2e-4  # km/s²; of a range's acceleration, when no angle says how gravity bends it
+_BLIND_JERK = 1e-5  # km/s³; likewise of its third derivative, in low orbit
 _NOTICEABLE = 0.3  # of a range's noise
 
 
@@ -109,6 +111,7 @@ def fit_tracks(
         arcs = Arcs(passes, view, start, ~are_plain(passes)[:, None] / _PRIOR, oblateness)
         weights, solution = arcs.weights, arcs.solution
         weights[far] = 0
+        eased = _allow_for_model(arcs)
         arcs.fit(np.arange(len(runs)))
         _allow_for_curvature(arcs)
         _reweigh(arcs, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier
@@ -133,7 +136,27 @@ def fit_tracks(
             tracks = tracks._replace(reading=reading)
     # With no angles the direction wanders, but the range and its rates have settled.
     status = np.where(poor | ~(solution.converged | blind), Status.POOR_FIT, Status.OK)
-    return TrackFits(tracks, status, weights, arcs)
+    return TrackFits(tracks, status, weights * eased, arcs)
+
+
+def _allow_for_model(arcs: Arcs) -> Floats:
+    """Over a long pass, precise ranges count only as far as an arc can follow them. Returns by what they count less.
+
+    An arc has only J2. Without angles it does not even know the object's height, and holds only near its epoch.
+    An orbit has neither limit, so the weights that it gets are the points' own.
+    """
+    (runs, sightings, noise, epoch, *_), weights = arcs.passes, arcs.weights
+    seconds = np.abs(sightings.time - epoch[runs.owner])
+    reach, blind = (runs.reduce(np.maximum, each)[runs.owner] for each in (seconds, np.isfinite(noise.angle)))
+    blind, nearness = ~blind, EARTH_RADIUS / np.maximum(EARTH_RADIUS, EARTH_RADIUS / 2 + sightings.range)
+    jerk = _BLIND_JERK * nearness**4 * blind
+    errors = np.zeros(weights.shape)
+    errors[:, 0] = np.hypot(OMITTED_PULL * reach**2 / 8, jerk * seconds**3 / 6)
+    errors[:, 3] = np.hypot(OMITTED_PULL * reach / 4, jerk * seconds**2 / 2)
+    eased = np.hypot(1, errors * weights)
+    arcs.shows_noise &= runs.reduce(np.maximum, eased[:, 0]) < np.hypot(1, _NOTICEABLE)
+    weights /= eased
+    return eased
 
 
 def _allow_for_curvature(arcs: Arcs) -> None:

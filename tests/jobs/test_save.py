@@ -71,7 +71,9 @@ def test_every_file_reads_back_however_few_its_rows(tmp_path, count):
 def test_the_radars_of_an_old_result_are_its_stations(tmp_path):
     linkage = made_up_linkage(1)
     save(linkage, tmp_path)
-    pd.testing.assert_frame_equal(read_stations(tmp_path / "radars.csv"), linkage.stations, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        read_stations(tmp_path / "radars.csv", "radar_variations.csv"), linkage.stations, check_dtype=False
+    )
 
 
 def test_nothing_of_a_larger_earlier_result_remains(tmp_path):

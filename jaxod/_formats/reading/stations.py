@@ -139,9 +139,8 @@ def read_stations(source: Source, *, encoding: str | None = None, decimal: Decim
     sheet.reject("station", table["station"].duplicated().to_numpy() & ~repeated, "is listed twice, and differently")
     sheet.faults.raise_first()
 
-    for heading, cells in sheet.other_columns().items():
-        if heading not in table:
-            table[heading] = _as_written(cells)
+    others = {heading: _as_written(cells) for heading, cells in sheet.other_columns().items() if heading not in table}
+    table = pd.concat([table, pd.DataFrame(others, table.index)], axis=1)
     if not _begins_with(source, [name for name in STATION_COLUMNS if name not in RARE_STATION_DEFAULTS]):
         sheet.mention_unused()
     findings.publish()

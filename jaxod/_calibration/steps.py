@@ -1,0 +1,27 @@
+"""When a station's biases are likeliest to have stepped."""
+
+import numpy as np
+
+from jaxod._measurements.coefficients import RadarCoefficients
+from jaxod._numerics.ragged import Floats, Indices
+
+_FEWEST_ON_A_SIDE = 5  # tracks
+
+
+def step_times(station: Indices, epoch: Floats, scores: Floats, change: RadarCoefficients) -> Floats:
+    """By the cumulative sums of the tracks' scores (Page, 1955); NaN for a station with too few tracks.
+
+    `scores` is (tracks, 2, biases): each track's score and information for its station's biases, with this `change`
+    applied to them. The information that tracks share through their objects is left out.
+    """
+    times = np.full(len(change.step_time), np.nan)
+    for number in np.flatnonzero(np.bincount(station[station >= 0]) >= 2 * _FEWEST_ON_A_SIDE):
+        rows = np.flatnonzero(station == number)
+        rows = rows[np.argsort(epoch[rows], kind="stable")]
+        (score, information), is_after = scores[rows].swapaxes(0, 1), epoch[rows, None] >= change.step_time[number]
+        score = np.cumsum(score + information * change.step[number, : score.shape[1]] * is_after, axis=0)
+        total, share = (held := np.cumsum(information, axis=0))[-1], held / (held[-1] + 1e-300)
+        chi2 = (score - share * score[-1]) ** 2 / (total * (share * (1 - share) + 1e-6) + 1e-300)
+        last = _FEWEST_ON_A_SIDE - 1 + chi2[_FEWEST_ON_A_SIDE - 1 : -_FEWEST_ON_A_SIDE].max(axis=1).argmax()
+        times[number] = np.round(epoch[rows[last : last + 2]].mean())
+    return times
