@@ -23,8 +23,9 @@ from jaxod._numerics.workers import Workers
 
 OBJECTIVES = ("current", "ahead")
 _FEWEST_TRACKS = 3  # that `link` needs of an object
+_USUAL_NODES = 63  # of three days
 _SHARP = 0.05  # the softness of a score, which needs no derivative
-# Orbits times stations in a sample, so that a larger network does not take longer; and the fewest orbits.
+# Orbits times `_cost` in a sample, so that a larger network or a longer span does not take longer; and the fewest.
 _SCORED, _FEWEST_SCORED = 512, 32
 _DIFFERENTIATED, _FEWEST_DIFFERENTIATED = 48, 8
 
@@ -76,7 +77,7 @@ class Objective:
 
     def scores(self, stage: str, networks: Sequence[Network], samples: int = 1) -> Score:
         """A row for each network, averaged over so many samples, which are the same for all."""
-        size, program = max(_SCORED // len(networks[0].latitude), _FEWEST_SCORED), programs()[0]
+        size, program = max(_SCORED // self._cost(networks[0]), _FEWEST_SCORED), programs()[0]
 
         sample = lru_cache(2)(lambda seed: _sample(self.population, seed, size))
 
@@ -94,7 +95,7 @@ class Objective:
 
     def gradients(self, networks: Sequence[Network], samples: int) -> Network:
         """Of the objective's logarithm, likewise. The samples are smaller."""
-        size, program = max(_DIFFERENTIATED // len(networks[0].latitude), _FEWEST_DIFFERENTIATED), programs()[1]
+        size, program = max(_DIFFERENTIATED // self._cost(networks[0]), _FEWEST_DIFFERENTIATED), programs()[1]
 
         def gradient(seed: int) -> Network:
             return jax.device_get(program(stacked(networks), _sample(self.population, seed, size), self.index))
@@ -102,3 +103,7 @@ class Objective:
         found = replace(self.workers, progress=None).map("", gradient, [*self.random.integers(2**32, size=samples)])
         _require_finite(found)
         return jax.tree.map(lambda *each: np.mean(each, axis=0), *found)
+
+    def _cost(self, network: Network) -> int:
+        """Of an orbit, in stations that run for three days."""
+        return round(len(network.latitude) * max(self.population.transition.shape[1] / _USUAL_NODES, 1.0))
