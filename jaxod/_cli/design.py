@@ -109,6 +109,8 @@ def _summarise(found: "Design", search: Search) -> None:
         ("Objects with three or more", "catalogued", ".1%"),
     ):
         print(f"{label:<38} {before[name]:9{form}} {after[name]:9{form}}")
+    if before["current_m"] == after["current_m"]:
+        print("No better place was found, so nothing has moved.")
 
     names = [printable(name) + "*" * (name in moved) for name in found.stations["station"]]
     width = max(map(len, [*names, "station"])) + 2
