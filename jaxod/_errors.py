@@ -17,6 +17,10 @@ class InputError(ValueError):
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
 
 
+class NoRows(InputError):
+    """A sound table with nothing in it, as an idle radar gives."""
+
+
 class InputWarning(UserWarning):
     """Input that was used only in part, or under an assumption that the user should know about."""
 

@@ -119,6 +119,13 @@ def without_rare_defaults(stations: pd.DataFrame) -> pd.DataFrame:
     return stations.drop(columns=[name for name, value in rare.items() if stations[name].isin([value]).all()])
 
 
+def no_points() -> pd.DataFrame:
+    table = _empty(
+        "track", "station", "label", "transmitter", numbers=["tai_ns", *MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
+    )
+    return table[POINT_COLUMNS].astype({"tai_ns": "int64"})
+
+
 def no_manoeuvres() -> pd.DataFrame:
     return _empty("object", "kind", "earliest", "latest", "time", numbers=_BURN_COLUMNS)
 

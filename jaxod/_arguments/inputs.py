@@ -27,14 +27,16 @@ Tracks: TypeAlias = Observations | Source | Sequence[Source]
 Known: TypeAlias = Linkage | Source
 
 
-def load_inputs(tracks: Tracks, stations: Source) -> tuple[Observations, pd.DataFrame]:
+def load_inputs(tracks: Tracks, stations: Source, *, allow_empty: bool = False) -> tuple[Observations, pd.DataFrame]:
     """Read whatever has not been read yet."""
     require_float64()
     stations = read_stations(stations)
     if not isinstance(tracks, Observations):
-        return read_tracks(tracks, stations), stations
+        return read_tracks(tracks, stations, allow_empty=allow_empty), stations
     if set(POINT_COLUMNS) - set(tracks.points):
         tracks = replace(tracks, points=with_defaults(tracks.points, {"transmitter": "", **SIGNAL_DEFAULTS}))
+    if tracks.points.empty and tracks.unusable.empty and not allow_empty:
+        raise InputError("there are no tracks")
     require_suitable_stations(tracks.points, stations)
     return tracks, stations
 

@@ -11,6 +11,7 @@ from jaxod._arcs.columns import no_orbits
 from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._calibration.radars import as_stated, carried_on, declared_names
 from jaxod._catalogue.splicing import Names, spliced
+from jaxod._designations import own_number
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.density import DensityCorrection
 from jaxod._estimation.model import Model, state_names
@@ -34,6 +35,7 @@ from jaxod._tables import (
     no_clusters,
     no_manoeuvres,
     no_variations,
+    optional_text,
     with_sigmas,
 )
 from jaxod._tracks.correction import KnownErrors
@@ -44,7 +46,7 @@ _RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
 OWN_NAME = re.compile(r"J(\d{5,})")
 # What an object's row holds besides its orbit, until something is known.
 BLANK_OBJECT = {"change": "", "merged_from": "", "gravity_degree": np.nan, "sunlight_m2_kg": np.nan, "thrust_m_s2": 0.0}
-BLANK_OBJECT |= {"reentry": "", "breakup": "", **dict.fromkeys(EJECTION_COLUMNS, np.nan)}
+BLANK_OBJECT |= {"reentry": "", "breakup": "", **dict.fromkeys([*EJECTION_COLUMNS, "catalogue_number"], np.nan)}
 _REASONS = {
     "unlinked": "no object predicts it better than chance would, and no other track fits it",
     "candidate": "it fits one orbit with another track, which is too little to rule out chance",
@@ -92,7 +94,7 @@ class Catalogue:
         instants = mean_instants(runs, points["tai_ns"].to_numpy())
         heads = points.iloc[runs.starts].reset_index(drop=True)
         tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
-        tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="")
+        tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="", cluster="")
         own = dict.fromkeys(with_sigmas(name for _, name in declared(model.forces)), np.nan)
         objects = no_orbits().assign(**BLANK_OBJECT, **own).set_axis(pd.Index([], dtype="str", name="object"))
         candidates = pd.concat(
@@ -110,9 +112,11 @@ class Catalogue:
         before = earlier.tracks.query("points > 0").set_index("track").reindex(names).reset_index()
         self.tracks["object"] = before["object"].fillna("")
         self.tracks["status"] = before["status"].mask(names.isin(reopened)).fillna("")
-        self.tracks["reason"] = before.reindex(columns=["reason"])["reason"].astype("str").fillna("")
+        for name in "reason", "cluster":
+            self.tracks[name] = optional_text(before, name)
         absent = {name: BLANK_OBJECT.get(name, np.nan) for name in self.objects if name not in earlier.objects}
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
+        self.objects = self.objects.astype({"catalogue_number": float})
         (self.radars, same), self.density = (
             carried_on(self.radars, earlier.radars, self.model.errors),
             density_of(earlier.air),
@@ -152,6 +156,11 @@ class Catalogue:
         """By object, the epochs of its `first` and `last` tracks, and their `count`."""
         return pd.Series(self.epoch).groupby(self.tracks["object"]).agg(first="min", last="max", count="size")
 
+    def numbers(self) -> pd.Series:
+        """Each object's catalogue number: the one that its name is, or else any that it has gained."""
+        own = pd.Series([own_number(name) for name in self.objects.index], self.objects.index, "Int64")
+        return own.fillna(self.objects["catalogue_number"].astype("Int64"))
+
     def sparse_objects(self) -> pd.Index:
         """Those that have too few tracks to be fitted without their stored orbits."""
         return self.objects.index[self.spans()["count"].reindex(self.objects.index) < FEWEST_PASSES]
@@ -178,6 +187,7 @@ class Catalogue:
                 objects.loc[survivor] = both.loc[name]
             origin = ["breakup", *EJECTION_COLUMNS]
             objects.loc[survivor, origin] = both.loc[survivor if both["breakup"][survivor] else name, origin]
+            objects.loc[survivor, "catalogue_number"] = both["catalogue_number"].bfill().iloc[0]
             objects.loc[survivor, "merged_from"] = " ".join(f" {name} ".join(both["merged_from"]).split())
         self.objects = objects.drop(absorbed)
         heirs = dict(zip(absorbed, survivors, strict=True))
@@ -208,12 +218,15 @@ class Catalogue:
 
         members = tracks.iloc[linked[np.argsort(self.epoch[linked], kind="stable")]].groupby("object")["epoch"]
         squares = (residuals["range_m"] ** 2).where(residuals["used"]).groupby(residuals["object"]).mean()
-        objects = self.objects[self.objects.index.isin(tracks["object"])].sort_index()
+        objects = self.objects.assign(catalogue_number=self.numbers())
+        objects = objects[objects.index.isin(tracks["object"])].sort_index()
         objects.insert(0, "tracks", members.size().reindex(objects.index).astype("int64"))
         objects.insert(objects.columns.get_loc("change"), "first_epoch", members.first().reindex(objects.index))
         objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(squares).reindex(objects.index))
 
-        unusable = self.observations.unusable.assign(object="", epoch="", points=0, reason="")[tracks.columns]
+        unusable = self.observations.unusable.assign(object="", epoch="", points=0, reason="", cluster="")[
+            tracks.columns
+        ]
         tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
         candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
         linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)

@@ -17,7 +17,7 @@ from jaxod._numerics.ragged import rank_within, take
 from jaxod._results.views import orbit_columns
 from jaxod._tables import EJECTION_COLUMNS
 
-_LASTING = ["merged_from", "breakup", *EJECTION_COLUMNS]  # a new fit leaves these as they are
+_LASTING = ["merged_from", "catalogue_number", "breakup", *EJECTION_COLUMNS]  # a new fit leaves these as they are
 _CANDIDATES_PER_TRACK = 3
 _CREDIBLE_ODDS = -12.0
 _RIVAL_ODDS = 3.0  # a pairing this much less likely than another is no rival to it

@@ -10,7 +10,8 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._errors import InputWarning
 from jaxod._estimation.model import Model
 from jaxod._measurements import time
-from jaxod._measurements.repeats import find_repeats
+from jaxod._measurements.passes import track_runs
+from jaxod._measurements.repeats import MEASUREMENTS, find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations
 
 
@@ -38,6 +39,28 @@ def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame, mode
     catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
+
+
+def without_copies(observations: Observations) -> Observations:
+    """Each track once, where one file has the very same echoes under two names. The longer is kept, or the first."""
+    points = observations.points
+    if not points.duplicated(["tai_ns", *MEASUREMENTS]).any():
+        return observations
+    runs, radar = track_runs(points), points.groupby(["station", "transmitter"]).ngroup().to_numpy()
+    preferred = np.argsort(-runs.sizes, kind="stable")
+    found = find_repeats(points.assign(track=np.argsort(preferred)[runs.owner], radar=radar, source=0, name=0))
+    owner = preferred[found.track]
+    if not len(copies := runs.starts[(owner != runs.owner)[runs.starts]]):
+        return observations
+    note = f"{len(copies)} of the tracks repeat others under new names, and were counted once"
+    warnings.warn(note, InputWarning, stacklevel=4)
+    unusable = points[["track", "station", "label"]].iloc[copies].assign(status="duplicate")
+    unusable = pd.concat([observations.unusable, unusable]).sort_values("track", ignore_index=True)
+    points = points.assign(**{name: points[name].array[runs.starts[owner]] for name in ("track", "label")})[
+        ~found.is_copy
+    ]
+    points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
+    return Observations(points, unusable, observations.skipped, (*observations.notes, note))
 
 
 def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:

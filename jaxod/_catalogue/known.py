@@ -34,9 +34,13 @@ class Known(NamedTuple):
             catalogue.names[sparse], take(catalogue.trajectories.fits.estimate, sparse), catalogue.model
         )
         if element_sets is not None and len(element_sets := element_sets[~element_sets["object"].isin(known.names)]):
-            sets = nearest_sets(element_sets, float(np.median(batch.tracks.epoch[batch.new])))
-            known = concatenate([known, _of_element_sets(sets, batch)])
+            known = concatenate([known, cls.of_element_sets(element_sets, batch)])
         return take(known, ~among(known.names, taken))
+
+    @classmethod
+    def of_element_sets(cls, sets: pd.DataFrame, batch: Batch) -> "Known":
+        """Of each object's set that is nearest to the new tracks."""
+        return _of_element_sets(nearest_sets(sets, float(np.median(batch.tracks.epoch[batch.new]))), batch)
 
 
 def _of_estimates(names: Names, estimates: Estimates, model: Model) -> Known:

@@ -13,6 +13,7 @@ from jaxod._catalogue.entries import enter_candidates, enter_objects
 from jaxod._catalogue.identity import inherit_names
 from jaxod._catalogue.known import Known
 from jaxod._catalogue.measuring import Options, Searched, search_and_measure
+from jaxod._catalogue.numbering import give_numbers, with_one_spelling
 from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
@@ -38,6 +39,8 @@ def weeks(catalogue: Catalogue) -> Iterator[Indices]:
 
 def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Options, workers: Workers) -> None:
     """Link the tracks that have not been looked at."""
+    if element_sets is not None:
+        element_sets = with_one_spelling(element_sets, catalogue.objects.index)
     for new in weeks(catalogue):
         for searched in search_and_measure(catalogue, [new], options, workers)[0]:
             _link(searched, element_sets)
@@ -51,6 +54,8 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     )
     objects, names = inherit_names(batch, objects, fitter)
 
+    if element_sets is not None:
+        element_sets = give_numbers(batch, objects, _named(objects, names), element_sets, fitter)
     known = Known.of(batch, element_sets, names)
     fitter, kept = (
         replace(fitter, evidence=fitter.evidence._replace(known=known.orbits)),
@@ -75,11 +80,16 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     mark_missing(batch)
 
 
-def _names_of(objects: Trajectories, of_members: Names, catalogue: Catalogue) -> Names:
-    """That of any member which has one. New objects are numbered in the order in which they were first seen."""
+def _named(objects: Trajectories, of_members: Names) -> Names:
+    """The name of any member which has one."""
     names, rows = np.full(len(objects.runs), "", object), np.flatnonzero(of_members[objects.members] != "")
     names[objects.runs.owner[rows]] = of_members[objects.members[rows]]
-    order = np.argsort(objects.members[objects.runs.starts])
+    return names
+
+
+def _names_of(objects: Trajectories, of_members: Names, catalogue: Catalogue) -> Names:
+    """New objects are numbered in the order in which they were first seen."""
+    names, order = _named(objects, of_members), np.argsort(objects.members[objects.runs.starts])
     nameless = order[names[order] == ""]
     names[nameless] = catalogue.fresh_names(len(nameless))
     return names

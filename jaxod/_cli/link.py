@@ -45,7 +45,7 @@ def link(
 
     inputs = [*files, stations, *(known or []), *filter(None, [space_weather, settings])]
     check_save(out, inputs=inputs, **writing._asdict())
-    tracks, radars = options.read(files, stations, reading)
+    tracks, radars = options.read(files, stations, reading, allow_empty=any(path.is_dir() for path in known or []))
     with progress_bars() as progress:
         linkage = jaxod.link(
             tracks,

@@ -89,7 +89,9 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def read(files: list[Path], stations: Path, reading: Reading) -> tuple["jaxod.Observations", "pd.DataFrame"]:
+def read(
+    files: list[Path], stations: Path, reading: Reading, *, allow_empty: bool = False
+) -> tuple["jaxod.Observations", "pd.DataFrame"]:
     """The tracks and the stations, as the reading options say."""
     radars = jaxod.read_stations(stations, encoding=reading.encoding, decimal=reading.decimal)
-    return jaxod.read_tracks(files, radars, **reading._asdict()), radars
+    return jaxod.read_tracks(files, radars, **reading._asdict(), allow_empty=allow_empty), radars

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxod._errors import InputError
+from jaxod._formats.writing.publish import last_published
 from jaxod._settings import Settings
 from jaxod._tables import (
     ORBIT_COLUMNS,
@@ -137,8 +138,8 @@ def _find_store(folder: Path) -> Path:
         raise InputError(
             "this is a file, not a result folder" if folder.exists() else "there is no such folder", folder
         )
-    if (folder / FOLDER).is_dir():
-        return folder / FOLDER
+    if (store := last_published(folder, FOLDER)).is_dir():
+        return store
     if (folder / _MANIFEST).is_file():
         return folder
     raise InputError(f"this is not a folder that jaxod link wrote: it has no {FOLDER}/{_MANIFEST}", folder)

@@ -13,6 +13,7 @@ from jaxod._calibration.radars import MEASURED_COLUMNS, PASS_COLUMNS, WEATHER, a
 from jaxod._calibration.shared import SharedEstimate, estimate_shared
 from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.history import without_copies
 from jaxod._catalogue.measuring import Measured, Options, search_and_measure
 from jaxod._catalogue.update import weeks
 from jaxod._errors import InputError, InputWarning
@@ -70,7 +71,7 @@ def calibrate(
     names = stations["station"].tolist()
     if reference is not None and reference not in names:
         raise InputError(f"the reference clock must be one of the stations ({', '.join(names)}), not {reference!r}")
-    catalogue = Catalogue.start(observations, stations, model_of(settings=settings))
+    catalogue = Catalogue.start(without_copies(observations), stations, model_of(settings=settings))
     allowance = np.tile(_ALLOWANCE * [1, 1, observations.points["station"].nunique() > 1], (len(names), 1))
     clock = names.index(reference or names[0])
     options = Options(density=False, fewest_tracks=1, every_bias=True, reference=clock, allowance=allowance)

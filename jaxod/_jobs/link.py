@@ -12,7 +12,7 @@ from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._calibration.radars import trusted
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
-from jaxod._catalogue.history import carry_on
+from jaxod._catalogue.history import carry_on, without_copies
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
@@ -66,9 +66,9 @@ def link(
     """
     ForceModel.named(dynamics)
     require_flags(trust_stations=trust_stations)
-    observations, stations = load_inputs(tracks, stations)
     earlier, element_sets = load_known(known)
-    model = model_of(dynamics, forces, errors, settings, earlier)
+    observations, stations = load_inputs(tracks, stations, allow_empty=earlier is not None)
+    observations, model = without_copies(observations), model_of(dynamics, forces, errors, settings, earlier)
     catalogue = (
         Catalogue.start(observations, stations, model)
         if earlier is None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.history import without_copies
 from jaxod._catalogue.one_object import fit_one_object
 from jaxod._dynamics.forces import Force
 from jaxod._formats.reading.dialect import Source
@@ -28,7 +29,8 @@ def orbit(
     The arguments are those of `link`.
     """
     model = model_of(dynamics, forces, (), settings)
-    catalogue = Catalogue.start(*load_inputs(tracks, stations), model)
+    observations, stations = load_inputs(tracks, stations)
+    catalogue = Catalogue.start(without_copies(observations), stations, model)
     check_functions(model, catalogue.epoch)
     with hire(workers, None, progress) as hired:
         fit_one_object(catalogue, hired)

@@ -98,10 +98,20 @@ def _unmatched(objects: Trajectories, named: Flags, fitter: Fitter) -> tuple[Ind
     ) - fitter.evidence.tracks
 
 
-def _with_objects(
+def recognise(objects: Trajectories, sought: Sought, fitter: Fitter) -> tuple[Indices, Indices]:
+    """The objects and the known orbits that are clearly each other's best match. Nothing is fitted."""
+    tracks, dynamics = fitter.tracks, fitter.model.dynamics.search
+    found = resemblances(sought, np.sort(objects.members), tracks, dynamics, fitter.workers)
+    which, orbit, log_odds = _likenesses(objects, sought, *found[:2], TRIAL_MANOEUVRES[:1], fitter)
+    which, orbit, log_odds = take((which, orbit, log_odds), log_odds > 0)
+    clear = clear_winners(which, log_odds, tracks.settings) & clear_winners(orbit, log_odds, tracks.settings)
+    return take((which, orbit), clear & (log_odds > _CONVINCING_ODDS))
+
+
+def _likenesses(
     objects: Trajectories, sought: Sought, orbit: Indices, track: Indices, upsets: Floats, fitter: Fitter
-) -> Proposals:
-    """Known orbits with the objects of these tracks, if one of the `upsets` could lead to the object's nearest node."""
+) -> tuple[Indices, Indices, Floats]:
+    """Known orbits with the objects of these tracks, and the log odds that one of the `upsets` joins each pair."""
     settings, dynamics, owner = fitter.model.settings, fitter.model.dynamics.search, np.full(fitter.evidence.tracks, -1)
     is_track = fitter.evidence.is_track(objects.members)
     owner[objects.members[is_track]] = objects.runs.owner[is_track]
@@ -116,14 +126,22 @@ def _with_objects(
         _, residual, log_volume = orbits_information(expected.parameters[:, :6], covariance, node.elements)
         chi2 = np.sum(residual**2, axis=1)
         log_odds = np.fmax(log_odds, np.where(chi2 < 2 * fitter.tracks.gate, price - chi2 / 2 - log_volume, -np.inf))
+    return which, orbit, log_odds - np.log(settings.clutter_density)
+
+
+def _with_objects(
+    objects: Trajectories, sought: Sought, orbit: Indices, track: Indices, upsets: Floats, fitter: Fitter
+) -> Proposals:
+    """Of the likeliest of the `_likenesses`."""
+    which, orbit, log_odds = _likenesses(objects, sought, orbit, track, upsets, fitter)
     # If the two are not one, the known orbit's object was missed on as many passes.
-    log_prior = log_odds_against_missing(runs.sizes.astype(float), settings)
-    log_odds += log_prior - np.log(settings.clutter_density)
+    log_prior = log_odds_against_missing(objects.runs.sizes[which].astype(float), fitter.model.settings)
+    log_odds += log_prior
     tried = (
         (log_odds > 0) & (rank_within(which, -log_odds) < _MOST_RIVALS) & (rank_within(orbit, -log_odds) < _MOST_RIVALS)
     )
     own = objects.hypotheses.select(which[tried])
-    own = own._replace(reference=in_sense(own.reference, known.sense[tried][own.runs.owner]))
+    own = own._replace(reference=in_sense(own.reference, sought.orbits.sense[orbit[tried]][own.runs.owner]))
     contests = which[tried], orbit[tried]
     return Proposals(_joined(own, orbit[tried], fitter), fewest_passes=0, log_prior=log_prior[tried], contests=contests)
 

@@ -106,6 +106,11 @@ def test_a_launch_is_told_apart_where_the_tracks_allow():
     assert early.objects.empty and (early.tracks["status"] == "ambiguous").mean() > 0.9
     assert early.clusters["resolved"].item() == 0 and 12 <= early.clusters["objects"].item() <= 14
 
+    later = jaxod.link(survey.tracks.drop(first_hours.index), STATION, known=early)
+    assert later.clusters["cluster"].tolist() == ["C001"] and set(later.tracks["cluster"]) <= {"", "C001"}
+    with pytest.warns(jaxod.InputWarning, match="no rows"):
+        pd.testing.assert_frame_equal(jaxod.link(first_hours[:0], STATION, known=early).clusters, early.clusters)
+
     # Mixtures of neighbours fit a little better with kilometres of bias, which is no evidence against the radar.
     assert early.warnings == () and early.radars["range_bias_m"].item() == 0
     with pytest.warns(jaxod.InputWarning):

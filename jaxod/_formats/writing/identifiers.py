@@ -5,16 +5,19 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jaxod._designations import own_number
 from jaxod._errors import InputWarning
-from jaxod._formats.writing.names import is_analysts, message_text, numbers_of, own_number, tle_numbers
+from jaxod._formats.writing.names import is_analysts, message_text, numbers_of, tle_numbers, too_long_for_tle
 from jaxod._tables import Linkage, optional_text
 
 
 def with_identifiers(
     linkage: Linkage, earlier: Linkage | None = None, element_sets: pd.DataFrame | None = None
 ) -> Linkage:
-    """Give each object a `designator` and a `tle_number`, which stays as it was and is no known object's."""
+    """Give each object a `designator` and a `tle_number`, which is its catalogue number, or else stays as it was."""
     names = linkage.objects["object"].tolist()
+    numbered = linkage.objects.reindex(columns=["object", "catalogue_number"]).dropna().to_numpy()
+    gained = {name: int(number) for name, number in numbered if own_number(name) is None}
     given: dict[str, int] = {}
     reserved: set[int] = set()
     designators: dict[str, str] = {}
@@ -25,9 +28,12 @@ def with_identifiers(
         designators |= _designators(earlier.objects)
     if element_sets is not None:
         listed = dict(zip(map(own_number, element_sets["object"]), element_sets["name"], strict=True))
-        given = _not_listed_for_others(given, listed)
+        given = _not_listed_for_others({name: n for name, n in given.items() if name not in gained}, listed)
         reserved |= {number for number in listed if number is not None}
         designators |= _designators(element_sets)
+    by_number = {own_number(name): text for name, text in designators.items()}
+    designators |= {name: by_number[number] for name, number in gained.items() if number in by_number}
+    given |= {name: number for name, number in gained.items() if not too_long_for_tle(str(number))}
     objects = linkage.objects.assign(
         designator=pd.array([designators.get(name, "") for name in names], "str"),
         tle_number=pd.array(tle_numbers(names, given, reserved), "Int64"),

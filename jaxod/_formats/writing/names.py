@@ -8,7 +8,8 @@ from itertools import chain
 from urllib.parse import quote
 
 import pandas as pd
-from sgp4.alpha5 import from_alpha5
+
+from jaxod._designations import own_number
 
 _LONGEST_STEM = 64
 _LONGEST_VALUE = 200  # a CCSDS line holds 254 characters
@@ -16,7 +17,6 @@ _PLAIN_STEM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)\d", re.IGNORECASE)
 # Messages are printable ASCII, where brackets hold units, and blanks at the ends or in a row are not significant.
 _UNFIT_FOR_MESSAGE = re.compile(r"[^ -~]|[%\[\]]|^ | $|(?<= ) ")
-_CATALOGUE_NUMBER = re.compile(r"[0-9]{1,9}|[A-HJ-NP-Z][0-9]{4}")
 _HIGHEST_IN_TLE = 339_999
 # The blocks that the public catalogue leaves to analysts.
 _ANALYST_BLOCKS = (range(80_000, 90_000), range(270_000, _HIGHEST_IN_TLE + 1))
@@ -32,11 +32,6 @@ def message_text(name: str) -> str:
     """The name as a CCSDS value or a TLE's title, percent-encoded where it has to be."""
     text = _UNFIT_FOR_MESSAGE.sub(lambda found: quote(found[0], safe=""), name)
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 20]}~{_digest(name)}"
-
-
-def own_number(name: str) -> int | None:
-    """The catalogue number that a name is, in digits or in Alpha-5."""
-    return from_alpha5(name) if _CATALOGUE_NUMBER.fullmatch(name) else None
 
 
 def too_long_for_tle(name: str) -> bool:

@@ -33,6 +33,7 @@ def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path, de
         made[manoeuvre["object"]].append(manoeuvre)
     forces = [*_USER_DEFINED, *declared]
     table = objects.reindex(columns=["object", "epoch", *STATE_COLUMNS, *COVARIANCE_COLUMNS, *forces])
+    table["number"] = objects.reindex(columns=["catalogue_number"])["catalogue_number"].astype(float)
     table["designator"] = optional_text(objects, "designator")
     names = table.columns.tolist()
     orbits = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
@@ -53,7 +54,8 @@ def _blocks(orbit: Row, manoeuvres: list[Row], forces: list[str]) -> Iterator[st
     if _has(orbit, COVARIANCE_COLUMNS):
         yield _COVARIANCE % tuple(map(orbit.get, COVARIANCE_COLUMNS))
     yield from (_manoeuvre(manoeuvre, orbit["epoch"]) for manoeuvre in sized)
-    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces if _has(orbit, [name])})
+    number = {"USER_DEFINED_CATALOGUE_NUMBER": int(orbit["number"])} if _has(orbit, ["number"]) else {}
+    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces if _has(orbit, [name])} | number)
 
 
 def _manoeuvre(manoeuvre: Row, epoch: str) -> str:

@@ -46,6 +46,12 @@ def publish(out: Path, inputs: Sequence[Path] = (), *, supersedes: Iterable[str]
         _swap(work, outgoing)
 
 
+def last_published(out: Path, name: str) -> Path:
+    """Where the last whole result has this entry. A run that was killed while swapping may have moved it aside."""
+    aside = (journal.parent / "old" / name for journal in sorted(out.glob(f"{_WORK_PREFIX}*/journal")))
+    return next((path for path in aside if path.exists()), out / name)
+
+
 def abandon() -> None:
     """Take back every result that is being written, for a process that is about to end without unwinding."""
     for clean_up in _clean_ups[::-1]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxod._errors import InputError
+from jaxod._errors import InputError, NoRows
 from jaxod._formats.reading.dialect import Dialect, Source
 from jaxod._formats.reading.findings import Findings, Flags, Floats, listed, quoted
 from jaxod._formats.reading.table.conventions import refuse_other_conventions
@@ -82,7 +82,7 @@ class Sheet:
             cause = f"missing column {', '.join(missing)}{hint}; the header has {listed(self._grid.headings, 12)}"
             raise InputError(cause, self.file, self._grid.header_line)
         if not len(self):
-            raise InputError("the table has a header but no rows", self.file, self._grid.header_line)
+            raise NoRows("the table has a header but no rows", self.file, self._grid.header_line)
 
     def heading(self, name: str) -> str:
         """What the table calls a column."""

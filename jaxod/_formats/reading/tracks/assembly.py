@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from jaxod._errors import InputError
+from jaxod._errors import InputError, NoRows, require_flags
 from jaxod._formats.reading.dialect import (
     DateOrder,
     DecimalMark,
@@ -31,7 +31,7 @@ from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import Instants
-from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations
+from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations, no_points
 
 _NUMBERS = [*MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
@@ -50,6 +50,7 @@ def read_tracks(
     decimal: DecimalMark = "auto",
     encoding: str | None = None,
     track_gap: float | None = None,
+    allow_empty: bool = False,
 ) -> Observations:
     """Read radar tracks from CSV, CCSDS TDM or B3 files, gzipped or not, or from DataFrames.
 
@@ -66,17 +67,31 @@ def read_tracks(
         decimal: the decimal mark, where numbers such as 1,234 leave it open.
         encoding: the code page of files that are not Unicode.
         track_gap: the pause, in seconds, after which points without a track name start a new track.
+        allow_empty: give no tracks, and no error, if every source is a table without rows.
 
     Raises:
         InputError: for a file that cannot be read, or when no usable track is left.
     """
     dialect, findings = Dialect(encoding, decimal, date_order, time_scale, tdm_range), Findings()
     earliest, too_late = _window(start, end)
+    require_flags(allow_empty=allow_empty)
     if track_gap is not None and not (isinstance(track_gap, Real) and float(track_gap) > 0):
         raise InputError(f"--track-gap must be a positive number of seconds, not {track_gap!r}")
     each_source = _each_source(sources)
     stations = stations if was_read(stations) else read_stations(stations, encoding=encoding, decimal=decimal)
-    pool = Pool.of([read_source(source, stations, dialect, track_gap, findings) for source in each_source])
+    records, idle = [], []
+    for source in each_source:
+        try:
+            records.append(read_source(source, stations, dialect, track_gap, findings))
+        except NoRows as error:
+            idle.append(error)
+    if not (records or allow_empty):
+        raise idle[0]
+    for table in idle:
+        findings.warn(table.cause, str(table.file))
+    if not records:
+        return Observations(no_points(), notes=findings.publish())
+    pool = Pool.of(records)
     names = stations["station"].tolist()
     known = pool.station.is_in(names) & pool.transmitter.is_in([*names, ""])
     if not known.any():

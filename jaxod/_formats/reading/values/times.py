@@ -19,6 +19,7 @@ from jaxod._measurements.time import DAY, SECOND, Instants
 Count = Literal["mjd", "jd", "unix"]
 
 _FIRST, _END = np.datetime64(f"{dates.FIRST_YEAR}", "ns"), np.datetime64(f"{dates.LAST_YEAR + 1}", "ns")
+_YEARS = f", in the years {dates.FIRST_YEAR} to {dates.LAST_YEAR}"
 # Each count's unit in nanoseconds, and its value at the origin.
 _COUNTS = {"mjd": (DAY, time.ORIGIN_MJD), "jd": (DAY, time.ORIGIN_JD), "unix": (SECOND, 946_684_800)}
 _NUMBER = r"(?P<whole>\d{1,12})(?:[.,](?P<fraction>\d*))?"
@@ -42,7 +43,7 @@ def parse_time(text: str, option: str = "") -> int:
     except InputError:
         raise InputError(f"{subject} is ambiguous; write it as 2024-01-31") from None
     if instant == NO_TIME:
-        raise InputError(f"{subject} is not a time; write it as 2024-01-31 or 2024-01-31T12:00:00")
+        raise InputError(f"{subject} is not a time; write it as 2024-01-31 or 2024-01-31T12:00:00{_YEARS}")
     return int(instant)
 
 
@@ -96,7 +97,9 @@ def _read_any_spelling(cells: pa.Array, scale: str, order: DateOrder, faults: Fa
     unread = instants == NO_TIME
     faults.add(matches(text, ""), "the time is empty")
     faults.add(unread & (second == 60), lambda row: f"the time {quoted(cells[row])} is not in a leap second")
-    faults.add(unread, lambda row: f"{quoted(cells[row])} is not a date and time such as 2024-01-31T12:00:00.000")
+    faults.add(
+        unread, lambda row: f"{quoted(cells[row])} is not a date and time such as 2024-01-31T12:00:00.000{_YEARS}"
+    )
     if not whole_minutes:
         coarse = matches(parts["second"], "")
         faults.add(coarse, lambda row: f"the time {quoted(cells[row])} has no seconds; a spreadsheet may have cut them")
@@ -181,7 +184,7 @@ def read_counts(cells: pa.Array, count: Count, scale: str, faults: Faults, findi
     rough = whole * float(unit)
     found = found & (rough >= (_FIRST - time.ORIGIN).astype(float)) & (rough < (_END - time.ORIGIN).astype(float))
     shown = np.where(found, whole, 0) * unit + np.round(fraction * (unit // 1000)).astype(np.int64) * 1000
-    faults.add(~found, lambda row: f"the time {quoted(cells[row])} is not a valid {count.upper()}")
+    faults.add(~found, lambda row: f"the time {quoted(cells[row])} is not a valid {count.upper()}{_YEARS}")
 
     decimals = pc.max(pc.binary_length(parts["fraction"])).as_py()
     if unit == DAY and 0 < decimals < 8:
