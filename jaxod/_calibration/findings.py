@@ -1,24 +1,18 @@
-"""What a shared estimate has found: in the table of radars, in the objects' model, and in words."""
+"""What a shared estimate has found: in the table of radars, and in the model that objects are fitted with."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from jaxod._calibration.radars import PASS_COLUMNS, PASS_ERRORS, PASS_UNITS, held_uncertainty, stated_part
-from jaxod._calibration.shared import SharedEstimate
+from jaxod._calibration.radars import PASS_COLUMNS, PASS_ERRORS, PASS_UNITS, held_uncertainty
+from jaxod._calibration.rounds import SharedEstimate
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time
-from jaxod._measurements.coefficients import CONSTANT, DRIFT, STEP, VARYING, Uncertainty
-from jaxod._measurements.errors import BUILT_IN
-from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
+from jaxod._measurements.coefficients import STEP, VARYING, Uncertainty
 from jaxod._measurements.station_errors import TIME_COLUMNS, coefficients_of, columns_of, variations_of
-from jaxod._numerics.ragged import Flags, Floats, take
-from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
-
-_WORTH_SAYING = 1.25  # a ratio of standard deviations
-_SIGNIFICANT = 3.0  # standard deviations
+from jaxod._numerics.ragged import Floats, take
 
 
 def changes_of(estimate: SharedEstimate, problem: Linearised) -> tuple[Floats, Floats]:
@@ -45,12 +39,6 @@ def changes_of(estimate: SharedEstimate, problem: Linearised) -> tuple[Floats, F
     return found[0], found[1]
 
 
-def _by_part(estimate: SharedEstimate, of_terms: Flags) -> Flags:
-    flags, heads = np.zeros((4, *estimate.terms.frame.constant.shape), bool), estimate.terms.heads
-    flags[heads.part, heads.station, heads.error] = of_terms
-    return flags
-
-
 def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearised) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The radars with the chosen terms applied and with every estimate, and their variations.
 
@@ -58,8 +46,8 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearise
     """
     errors, before = estimate.model.errors, estimate.model.coefficients
     after, centre = before.plus(estimate.change), before.plus(estimate.terms.centre)
-    (change, sigma), chosen = changes_of(estimate, problem), _by_part(estimate, estimate.posterior.chosen)
-    doubtful, columns = _by_part(estimate, estimate.doubtful), dict[str, Floats]()
+    (change, sigma), chosen = changes_of(estimate, problem), estimate.terms.by_part(estimate.posterior.chosen)
+    doubtful, columns = estimate.terms.by_part(estimate.doubtful), dict[str, Floats]()
     for name, part, error, unit in columns_of(errors):
         was, own = radars[[name, f"estimated_{name}", f"sigma_{name}"]].to_numpy(float).T, (part, slice(None), error)
         sharper = ~(sigma[own] * unit > 2 * was[2]) & np.isfinite(sigma[own])
@@ -86,7 +74,7 @@ def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.
     (runs, parameters, *_), (chosen, values, covariance, *_) = estimate.terms, estimate.posterior
     model = replace(estimate.model, coefficients=coefficients_of(radars, estimate.model.errors, variations))
     uncertainties, doubted = (
-        held_uncertainty(radars, model, _by_part(estimate, chosen)),
+        held_uncertainty(radars, model, estimate.terms.by_part(chosen)),
         values * estimate.doubtful[runs.owner],
     )
     if len(own := np.flatnonzero((chosen | estimate.doubtful)[runs.owner])):
@@ -96,47 +84,3 @@ def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.
     sizes = parameters.change(np.abs(doubted), estimate.terms.frame)
     variance = model.pass_variance + sizes.constant**2 + sizes.step**2 + np.mean(sizes.varying**2, axis=2)
     return replace(model, uncertainties=uncertainties, pass_variance=variance, may_keep_station=bool(doubted.any()))
-
-
-def doubts(estimate: SharedEstimate, radars: pd.DataFrame) -> list[str]:
-    """A sentence for each station that has doubtful terms."""
-    doubtful, sentences = _by_part(estimate, estimate.doubtful), []
-    for row in np.flatnonzero(doubtful.any(axis=(0, 2))):
-        radar, columns = radars.iloc[row], columns_of(estimate.model.errors)
-        names = (
-            f"{c.name} = {_rough(radar[f'estimated_{c.name}'])}" for c in columns if doubtful[c.part, row, c.error]
-        )
-        sentences.append(
-            f"the tracks of station {radar['station']} fit small manoeuvres about as well as {' and '.join(names)}. "
-            "The stated values were kept, and the covariances allow for both; more objects would tell"
-        )
-    return sentences
-
-
-def differences(radar: pd.Series) -> str:
-    """In plain words, how one radar clearly differs from its file."""
-    found, table = [], radar.to_frame().T
-    for name, used, stated in zip(NOISE_COLUMNS, sigmas_of(table)[0], sigmas_of(stated_part(table))[0], strict=True):
-        if max(used / stated, stated / used) > _WORTH_SAYING:
-            hint = " (is it in radians?)" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
-            found.append(f"{name} is stated as {stated:g}, but the points scatter by {_rough(used)}{hint}")
-    for name in WEAK_ECHO_COLUMNS:
-        if radar[name] > _WORTH_SAYING * np.nan_to_num(radar[f"stated_{name}"]):
-            found.append(f"weak echoes are noisier, by {_rough(radar[name])} at {REFERENCE_SNR_DB:g} dB ({name})")
-    for name, noise in zip(PASS_COLUMNS, NOISE_COLUMNS, strict=False):
-        stated = radar[f"stated_{name}"]
-        if radar[name] > _WORTH_SAYING * np.nan_to_num(stated, nan=radar[f"stated_{noise}"] / 3):
-            found.append(f"the points of a pass share an error of {_rough(radar[name])} ({name})")
-    if radar["time_rounding_s"] > np.nan_to_num(radar["stated_time_rounding_s"]):
-        unit = radar["time_rounding_s"]
-        found.append(f"its times look rounded to {unit:g} s, in which an object moves {_rough(7500 * unit)} m")
-    for name, part, *_ in columns_of(BUILT_IN):
-        stated = radar.get(f"stated_{name}", 0.0 if np.isnan(radar["frequency_mhz"]) else radar[name])
-        if abs(radar[name] - stated) > _SIGNIFICANT * (sigma := radar[f"sigma_{name}"]):
-            when = {CONSTANT: "", STEP: f" from {radar['step_time'][:16]}", DRIFT: "", VARYING: " at the zenith"}[part]
-            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(sigma)}{when}, not {stated:g}")
-    return "; ".join(found)
-
-
-def _rough(value: float, digits: int = 2) -> str:
-    return np.format_float_positional(value, digits, fractional=False, trim="-")

@@ -88,15 +88,20 @@ def _measure(
             law[:, STEADY], law[1:, TIME_TAG] = np.maximum(law[:, STEADY], floor[row]), law[0, TIME_TAG]
             if not (np.abs(np.log(np.sum(law * shapes, axis=2) / before)) > 0.5).any():
                 break
+    return row, _adopted(start, law, reshaped > 0, tracks, total)
+
+
+def _adopted(start: Floats, law: Floats, reshaped: Flags, tracks: Floats, total: Floats) -> Floats:
+    """By channel, the fitted `law` where so many tracks and degrees of freedom contradict that at the `start`."""
     ratio, total = law[:, STEADY] / start[:, STEADY], np.maximum(total, 1)
     raised = (ratio > _MATTERS**2) & (ratio * total > chi2_limit(total, _FALSE_ALARM))
     lowered = (ratio < _MATTERS**-2) & (ratio * total < chi2_limit(total, 1 - _FALSE_ALARM))
     raised &= (tracks >= _TO_RAISE[0]) & (total >= _TO_RAISE[1])
     may_lower = (tracks >= _TO_LOWER[0]) & (total >= _TO_LOWER[1])
     law[:, STEADY] = np.where(may_lower, law[:, STEADY], np.maximum(law, start)[:, STEADY])
-    law = np.where((raised | lowered & may_lower | (reshaped > 0))[:, None], law, start)
+    law = np.where((raised | lowered & may_lower | reshaped)[:, None], law, start)
     law[1:, TIME_TAG] = law[0, TIME_TAG]
-    return row, law
+    return law
 
 
 def _usual_tracks(runs: Runs, chi2: Floats, freedom: Floats) -> Flags:

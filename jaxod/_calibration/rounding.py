@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._calibration.evidence import log_evidence, log_odds_between
-from jaxod._calibration.shared import SharedEstimate
+from jaxod._calibration.rounds import SharedEstimate
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time
@@ -32,6 +32,8 @@ def possible_rounding(points: pd.DataFrame, radars: pd.DataFrame) -> Floats:
 
 def shown_rounding(units: Floats, problem: Linearised, stated: Model, estimate: SharedEstimate) -> Floats:
     """Those of the `units` that explain the tracks better, with the radars as `stated`, than the `estimate` does."""
+    if not units.any():
+        return units
     early = rank_within(problem.station, problem.runs.owner) < _ENOUGH_TRACKS
     problem = problem.select(problem.runs.reduce(np.logical_or, early & (units[problem.station] > 0)))[0]
     if not len(problem.runs):

@@ -54,25 +54,24 @@ def posterior_of(normals: Normals, terms: Terms, chosen: Flags) -> Posterior:
     (information, score, by_object), runs = normals, terms.runs
     own = np.flatnonzero(chosen[runs.owner])
     values, covariance = np.zeros(len(score)), np.zeros(information.shape)
-    covariance[np.ix_(own, own)] = inverse = solve_large(
-        np.eye(len(own)) + information[np.ix_(own, own)], np.eye(len(own))
-    )
-    values[own], explained = inverse @ score[own], information[:, own] @ inverse
-    left, influence = score - explained @ score[own], (by_object - by_object.mean(axis=0)) @ covariance
+    inverse = solve_large(np.eye(len(own)) + information[np.ix_(own, own)], np.eye(len(own)))
+    values[own], covariance[np.ix_(own, own)] = inverse @ score[own], inverse
+    influence = (by_object - by_object.mean(axis=0)) @ covariance
+    # What the chosen terms leave of the others' equations: a Schur complement.
+    explained = information[:, own] @ inverse
+    information, score = information - explained @ information[own], score - explained @ score[own]
+
     fall, occam, scatter = np.zeros((3, len(runs)))
     for size in np.unique(runs.sizes):
         which = np.flatnonzero(runs.sizes == size)
-        rows, others = runs.starts[which, None] + np.arange(size), ~chosen[which]
-        blocks = rows[:, :, None], rows[:, None]
-        precision = np.eye(size) + information[blocks] - explained[rows] @ information[rows][:, :, own].mT
-        covariance[blocks] = np.where(
-            others[:, None, None],
-            np.linalg.inv(np.where(others[:, None, None], precision, np.eye(size))),
-            covariance[blocks],
-        )
-        values[rows[others]] = np.einsum("tij,tj->ti", covariance[blocks], left[rows])[others]
-        pull = np.linalg.solve(covariance[blocks], values[rows][..., None])[..., 0]
-        fall[which], occam[which] = np.sum(pull * values[rows], axis=1), np.linalg.slogdet(covariance[blocks])[1] / 2
+        rows = runs.starts[which, None] + np.arange(size)
+        others = rows[~chosen[which]]
+        alone = np.linalg.inv(np.eye(size) + information[others[:, :, None], others[:, None]])
+        covariance[others[:, :, None], others[:, None]] = alone
+        values[others] = np.einsum("tij,tj->ti", alone, score[others])
+        blocks = covariance[rows[:, :, None], rows[:, None]]
+        pull = np.linalg.solve(blocks, values[rows][..., None])[..., 0]
+        fall[which], occam[which] = np.sum(pull * values[rows], axis=1), np.linalg.slogdet(blocks)[1] / 2
         scatter[which] = np.sum(np.einsum("oti,ti->ot", influence[:, rows], pull) ** 2, axis=0)
     return Posterior(chosen, values, covariance, fall, occam, np.maximum(scatter / (fall + 1e-300), 1.0))
 

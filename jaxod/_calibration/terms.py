@@ -1,5 +1,6 @@
 """The terms that the radars' errors may have. Each is a few parameters whose priors are independent unit normals."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from jaxod._calibration.radars import applied_sigmas
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.model import Model
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, KNOT_SPACING, STEP, VARYING, Parameters, RadarCoefficients
-from jaxod._measurements.errors import BIASES, BUILT_IN, IONOSPHERE, OFFSET_EAST, TIME, RadarError
+from jaxod._measurements.errors import BIASES, BUILT_IN, IONOSPHERE, OFFSET_EAST, TIME, RadarError, RadarErrors
 from jaxod._measurements.station_errors import place_of, priors_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
+from jaxod._numerics.statistics import log_odds_of
 
-# A step's or a drift's prior as a share of its bias's, and its probability. A step also pays for its time.
-_CHANGES = {STEP: (0.1, 5e-5), DRIFT: (0.01 / DAY, 0.02)}
+_STEP_SHARE, _DRIFT_SHARE = 0.1, 0.01 / DAY  # of the prior of their bias
+_STEP_PROBABILITY, _DRIFT_PROBABILITY = 5e-5, 0.02  # that of a step is for one of the many times that are tried
 _AHEAD = 2 * DAY  # for which a varying coefficient is forecast
 _MOST_MODES, _LEAST_MODE = 40, 0.02  # of a varying coefficient; the least rms of one, as a share of its sigma
 _LEAST_DELAY = 3e-4  # km; a smaller ionosphere is left at its prior mean
@@ -41,6 +43,12 @@ class Terms(NamedTuple):
     def change(self, values: Floats) -> RadarCoefficients:
         return self.centre.plus(self.parameters.change(values, self.frame))
 
+    def by_part(self, of_terms: Flags) -> Flags:
+        """The same flags by part, station and error."""
+        flags, heads = np.zeros((4, *self.frame.constant.shape), bool), self.heads
+        flags[heads.part, heads.station, heads.error] = of_terms
+        return flags
+
     def only(self, wanted: Flags) -> "Terms":
         """Those terms alone, as certain ones about the present coefficients."""
         (runs, rows), count = self.runs.select(wanted), np.count_nonzero(wanted)
@@ -53,54 +61,61 @@ class Terms(NamedTuple):
 
 def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs: Floats, fewest: float) -> Terms:
     """For tracks at these epochs. A fault of the instrument itself is sought only at a station with the `fewest`."""
-    errors, now, stations = model.errors, model.coefficients, np.arange(len(radars))
+    errors, now = model.errors, model.coefficients
     knots = range(int(epochs.min() // KNOT_SPACING), int((epochs.max() + _AHEAD) // KNOT_SPACING) + 2)
     frame = RadarCoefficients.zeros(now.constant.shape, knots)
     frame.step_time[:] = np.where(now.step_time > epochs.min(), now.step_time, np.nan)
     frame.drift_epoch[:] = np.round((epochs.min() + epochs.max()) / 2)
 
-    # By part, station and error.
-    (mean, sigma, probability), varies = priors_of(radars, errors), np.array([bool(e.correlation_time) for e in errors])
-    is_bias, is_own = (np.arange(len(errors)) < len(BIASES)), (np.arange(len(errors)) >= len(BUILT_IN))
-    sigma[(probability[:, IONOSPHERE] == 1) & (sigma[:, IONOSPHERE] < _LEAST_DELAY), IONOSPHERE] = 0
-    sigma *= network.tracks[:, None] >= np.where(is_own | (probability == 1), 1, fewest)
-    sigmas = np.array([sigma * ~varies, *(sigma * is_bias * share for share, _ in _CHANGES.values()), sigma * varies])
-    is_reference = network.reference == stations
-    sigmas[CONSTANT, is_reference, TIME] = sigmas[DRIFT, is_reference, TIME] = sigmas[
-        CONSTANT, is_reference, OFFSET_EAST
-    ] = 0
-    # What an earlier run found in these same days is estimated again, from its prior.
-    probability = np.where(now.on_knots(knots).any(axis=2), 1.0, probability)
-    chances = np.array([probability, *(0 * probability + chance for _, chance in _CHANGES.values()), probability])
-    parents = np.array([place_of(e.share_of[0], errors) if e.share_of else -1 for e in errors])
+    mean, sigma, probability = priors_of(radars, errors)
+    parents = np.array([place_of(error.share_of[0], errors) if error.share_of else -1 for error in errors])
+    sigmas = _free_parts(sigma, probability, network, fewest, errors)
     sigmas *= (parents < 0) | (sigmas.sum(axis=0)[:, parents] > 0)
 
-    part, station, error = np.nonzero(sigmas)
-    scale, shapes = (
-        sigmas[part, station, error],
-        {e: _modes(e, knots) for e in {errors[k] for k in error[part == VARYING]}},
-    )
-    modes = [
-        shapes[errors[k]] if own == VARYING else np.zeros((1, len(knots))) for own, k in zip(part, error, strict=True)
-    ]
-    runs = Runs(np.array([len(each) for each in modes], np.int64))
-    shape = np.concatenate([*modes, np.zeros((0, len(knots)))]) * scale[runs.owner, None]
-    numbers = np.full((len(radars), len(errors) + 1), -1)
-    numbers[station, error] = np.where(np.isin(part, [CONSTANT, VARYING]), np.arange(len(part)), -1)
-    centre = RadarCoefficients.zeros(now.constant.shape, knots)
+    # A variation that an earlier run found in these same days is estimated again from its prior. So is an error that
+    # the user says is there. Any other prior is centred on the present value.
+    centre, is_own = RadarCoefficients.zeros(now.constant.shape, knots), np.arange(len(errors)) >= len(BUILT_IN)
     centre.varying[:] = -now.on_knots(knots) * (sigmas[VARYING] > 0)[..., None]
     centre.constant[:] = (mean - now.constant) * (is_own & (sigmas[CONSTANT] > 0) & (probability == 1))
+    chances = np.stack([np.where(centre.varying.any(axis=2), 1.0, probability)] * 4)
+    chances[STEP], chances[DRIFT] = _STEP_PROBABILITY, _DRIFT_PROBABILITY
+
+    part, station, error = each = np.nonzero(sigmas)
+    scale, floor = sigmas[each], np.array([own.floor for own in errors])[error]
+    runs, shapes = _shapes([errors[k] for k in error], part == VARYING, knots)
+    numbers = np.full((len(radars), len(errors) + 1), -1)  # of the terms that others may be a share of
+    numbers[station, error] = np.where(np.isin(part, [CONSTANT, VARYING]), np.arange(len(part)), -1)
     with np.errstate(divide="ignore"):
         return Terms(
             runs,
-            Parameters(*take((station, error, part, scale), runs.owner), shape),
-            floor=np.array([each.floor for each in errors])[error] / np.where(part == DRIFT, DAY * scale, scale),
-            log_odds=-np.log(1 / chances[part, station, error] - 1),
+            Parameters(*take((station, error, part, scale), runs.owner), shapes * scale[runs.owner, None]),
+            floor=floor / np.where(part == DRIFT, DAY * scale, scale),
+            log_odds=log_odds_of(chances[each]),
             parent=numbers[station, parents[error]],
-            earlier=applied_sigmas(radars, errors)[part, station, error] / scale,
+            earlier=applied_sigmas(radars, errors)[each] / scale,
             frame=frame,
             centre=centre,
         )
+
+
+def _free_parts(sigma: Floats, probability: Floats, network: Network, fewest: float, errors: RadarErrors) -> Floats:
+    """By part, station and error: the standard deviation of the prior, or 0 for what is held."""
+    number, varies = np.arange(len(errors)), np.array([bool(error.correlation_time) for error in errors])
+    needed = np.where((number >= len(BUILT_IN)) | (probability == 1), 1, fewest)
+    sigma = sigma * (network.tracks[:, None] >= needed) * ((number != IONOSPHERE) | (sigma >= _LEAST_DELAY))
+    of_biases = sigma * (number < len(BIASES))
+    sigmas = np.array([sigma * ~varies, of_biases * _STEP_SHARE, of_biases * _DRIFT_SHARE, sigma * varies])
+    is_reference = network.reference == np.arange(len(sigma))
+    for part, error in (CONSTANT, TIME), (DRIFT, TIME), (CONSTANT, OFFSET_EAST):
+        sigmas[part, is_reference, error] = 0
+    return sigmas
+
+
+def _shapes(errors: list[RadarError], varies: Flags, knots: range) -> tuple[Runs, Floats]:
+    """For each term, the run of its parameters; and for each of those, its shape over the knots."""
+    modes = {error: _modes(error, knots) for error in set(compress(errors, varies))}
+    shapes = [modes[error] if own else np.zeros((1, len(knots))) for error, own in zip(errors, varies, strict=True)]
+    return Runs(np.array([len(each) for each in shapes], np.int64)), np.vstack([*shapes, np.zeros((0, len(knots)))])
 
 
 def _modes(error: RadarError, knots: range) -> Floats:

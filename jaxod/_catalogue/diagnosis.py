@@ -10,8 +10,8 @@ from jaxod._arcs.orbit import ZONAL, Orbit
 from jaxod._arcs.track_set import compress
 from jaxod._association.finder import Finder
 from jaxod._association.groups import affinity
-from jaxod._calibration.findings import differences
 from jaxod._calibration.network import Network
+from jaxod._calibration.notes import differences
 from jaxod._calibration.radars import cautious
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._dynamics.constants import DAY

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from jaxod._association.association import Association, associate
+from jaxod._calibration.calibrators import calibrators, sinking_of
 from jaxod._calibration.density import continued, density_prior
-from jaxod._calibration.findings import changes_of, corrected, doubts, fitted_model
+from jaxod._calibration.findings import changes_of, corrected, fitted_model
 from jaxod._calibration.network import FEWEST_TRACKS, Network
 from jaxod._calibration.noise import measure_noise
+from jaxod._calibration.notes import doubts
 from jaxod._calibration.radars import declared_names
 from jaxod._calibration.rounding import possible_rounding, shown_rounding
-from jaxod._calibration.shared import SharedEstimate, calibrators, estimate_shared, sinking_of
+from jaxod._calibration.rounds import SharedEstimate
+from jaxod._calibration.shared import estimate_shared
 from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
@@ -94,22 +97,16 @@ def search_and_measure(
         ]
         if not (attempt := _measure([each for each in searched if each.problem], options)):
             return searched, None
-        measured, stated = attempt, searched[0].fitter.model
-        if (
-            rounding.any()
-            and (shown := shown_rounding(rounding, measured.calibrators, stated, measured.estimate)).any()
-        ):
-            catalogue.radars.loc[shown > 0, "time_rounding_s"] = shown[shown > 0]
-            rounding, allowance = 0 * rounding, options.allowance
-            continue
+        measured = attempt
+        shown = shown_rounding(rounding, measured.calibrators, searched[0].fitter.model, measured.estimate)
         rounding = 0 * rounding
+        if shown.any():
+            catalogue.radars.loc[shown > 0, "time_rounding_s"], allowance = shown[shown > 0], options.allowance
+            continue
         catalogue.radars, catalogue.variations = corrected(catalogue.radars, measured.estimate, measured.calibrators)
         if not measured.far_out:
             break
-        if allowance is not None:
-            change, sigma = np.nan_to_num(changes_of(measured.estimate, measured.calibrators))[:, CONSTANT]
-            left = np.hypot(change / 4, sigma)[:, [RANGE, ELEVATION, TIME]]
-            allowance = np.where(measured.network.tracks[:, None] > 0, np.minimum(left, allowance), allowance)
+        allowance = None if allowance is None else _room_left(measured, allowance)
     if not measured.far_out and (
         measured.estimate.density_measured or (options.space_weather is not None and model.has_manoeuvres)
     ):
@@ -128,6 +125,13 @@ def _measure_points(catalogue: Catalogue, tracks: Indices, options: Options, wor
         points, catalogue.radars, catalogue.stations, catalogue.known_errors, rounding, workers
     )
     return rounding * catalogue.radars["time_rounding_s"].isna().to_numpy() * catalogue.model.has_manoeuvres
+
+
+def _room_left(measured: Measured, allowance: Floats) -> Floats:
+    """For the biases in the next search, once this estimate of them is applied."""
+    change, sigma = np.nan_to_num(changes_of(measured.estimate, measured.calibrators))[:, CONSTANT]
+    left = np.hypot(change / 4, sigma)[:, [RANGE, ELEVATION, TIME]]
+    return np.where(measured.network.tracks[:, None] > 0, np.minimum(left, allowance), allowance)
 
 
 def _mostly_unlinked(searched: list[Searched]) -> bool:

@@ -10,7 +10,8 @@ from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, model_of
 from jaxod._calibration.network import FEWEST_TRACKS, Network
 from jaxod._calibration.radars import MEASURED_COLUMNS, PASS_COLUMNS, WEATHER, as_stated
-from jaxod._calibration.shared import SharedEstimate, estimate_shared
+from jaxod._calibration.rounds import SharedEstimate
+from jaxod._calibration.shared import estimate_shared
 from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.history import without_copies

@@ -1,0 +1,59 @@
+"""What was found of the radars, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from jaxod._calibration.radars import PASS_COLUMNS, stated_part
+from jaxod._calibration.rounds import SharedEstimate
+from jaxod._measurements.coefficients import CONSTANT, DRIFT, STEP, VARYING
+from jaxod._measurements.errors import BUILT_IN
+from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
+from jaxod._measurements.station_errors import columns_of
+from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
+
+_WORTH_SAYING = 1.25  # a ratio of standard deviations
+_SIGNIFICANT = 3.0  # standard deviations
+
+
+def doubts(estimate: SharedEstimate, radars: pd.DataFrame) -> list[str]:
+    """A sentence for each station that has doubtful terms."""
+    doubtful, sentences = estimate.terms.by_part(estimate.doubtful), []
+    for row in np.flatnonzero(doubtful.any(axis=(0, 2))):
+        radar, columns = radars.iloc[row], columns_of(estimate.model.errors)
+        names = (
+            f"{c.name} = {_rough(radar[f'estimated_{c.name}'])}" for c in columns if doubtful[c.part, row, c.error]
+        )
+        sentences.append(
+            f"the tracks of station {radar['station']} fit small manoeuvres about as well as {' and '.join(names)}. "
+            "The stated values were kept, and the covariances allow for both; more objects would tell"
+        )
+    return sentences
+
+
+def differences(radar: pd.Series) -> str:
+    """In plain words, how one radar clearly differs from its file."""
+    found, table = [], radar.to_frame().T
+    for name, used, stated in zip(NOISE_COLUMNS, sigmas_of(table)[0], sigmas_of(stated_part(table))[0], strict=True):
+        if max(used / stated, stated / used) > _WORTH_SAYING:
+            hint = " (is it in radians?)" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
+            found.append(f"{name} is stated as {stated:g}, but the points scatter by {_rough(used)}{hint}")
+    for name in WEAK_ECHO_COLUMNS:
+        if radar[name] > _WORTH_SAYING * np.nan_to_num(radar[f"stated_{name}"]):
+            found.append(f"weak echoes are noisier, by {_rough(radar[name])} at {REFERENCE_SNR_DB:g} dB ({name})")
+    for name, noise in zip(PASS_COLUMNS, NOISE_COLUMNS, strict=False):
+        stated = radar[f"stated_{name}"]
+        if radar[name] > _WORTH_SAYING * np.nan_to_num(stated, nan=radar[f"stated_{noise}"] / 3):
+            found.append(f"the points of a pass share an error of {_rough(radar[name])} ({name})")
+    if radar["time_rounding_s"] > np.nan_to_num(radar["stated_time_rounding_s"]):
+        unit = radar["time_rounding_s"]
+        found.append(f"its times look rounded to {unit:g} s, in which an object moves {_rough(7500 * unit)} m")
+    for name, part, *_ in columns_of(BUILT_IN):
+        stated = radar.get(f"stated_{name}", 0.0 if np.isnan(radar["frequency_mhz"]) else radar[name])
+        if abs(radar[name] - stated) > _SIGNIFICANT * (sigma := radar[f"sigma_{name}"]):
+            when = {CONSTANT: "", STEP: f" from {radar['step_time'][:16]}", DRIFT: "", VARYING: " at the zenith"}[part]
+            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(sigma)}{when}, not {stated:g}")
+    return "; ".join(found)
+
+
+def _rough(value: float, digits: int = 2) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
