@@ -156,9 +156,14 @@ def ionospheric_delay(echo: Echo) -> Effect:
     return ionosphere.slant(echo, ionosphere.MAIN_LAYER)[0], 0.0, 0.0, 0.0
 
 
-def ionosphere_height(echo: Echo) -> Effect:
+def ionosphere_topside(echo: Echo) -> Effect:
     """If that much of the delay came from higher up."""
     return ionosphere.slant(echo, ionosphere.TOPSIDE)[0] - ionospheric_delay(echo)[0], 0.0, 0.0, 0.0
+
+
+def ionosphere_bottomside(echo: Echo) -> Effect:
+    """Or from lower down."""
+    return ionosphere.slant(echo, ionosphere.BOTTOMSIDE)[0] - ionospheric_delay(echo)[0], 0.0, 0.0, 0.0
 
 
 def ionosphere_north(echo: Echo) -> Effect:
@@ -199,7 +204,7 @@ BUILT_IN: RadarErrors = (
     RadarError("ionosphere", ionospheric_delay, 0.05, probability=0.05, floor=2e-3, pass_share=0.08, **_IONOSPHERIC),
     *(
         RadarError(f.__name__, f, 0.0, share_of=("ionosphere", 0.3), **_IONOSPHERIC)
-        for f in (ionosphere_height, ionosphere_north, ionosphere_east)
+        for f in (ionosphere_topside, ionosphere_bottomside, ionosphere_north, ionosphere_east)
     ),
 )
 _PLACES = {error.name: place for place, error in enumerate(BUILT_IN)}

@@ -9,7 +9,8 @@ from jaxod._numerics.angles import sincos
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
 
-MAIN_LAYER, TOPSIDE = (350.0, 110.0), (700.0, 300.0)  # the height of the peak and the scale height, km
+# The height of each layer's peak and its scale height, km.
+MAIN_LAYER, TOPSIDE, BOTTOMSIDE = (350.0, 110.0), (700.0, 300.0), (200.0, 60.0)
 USUAL_CONTENT = 20.0  # TECU, 10¹⁶ electrons per m². With the Sun's cycle and the hour, it differs by as much again.
 
 
