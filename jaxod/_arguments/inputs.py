@@ -1,14 +1,17 @@
 """What the jobs accept as tracks, stations and earlier knowledge."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+import erfa
+import numpy as np
 import pandas as pd
 
-from jaxod._errors import InputError
+from jaxod._errors import InputError, InputWarning
 from jaxod._formats import store
 from jaxod._formats.reading import (
     Source,
@@ -20,8 +23,9 @@ from jaxod._formats.reading import (
     require_suitable_stations,
     wrong_argument,
 )
+from jaxod._measurements.noise import NOISE_COLUMNS
 from jaxod._numerics.batch import require_float64
-from jaxod._tables import POINT_COLUMNS, SIGNAL_DEFAULTS, Linkage, Observations, with_defaults
+from jaxod._tables import OFFSET_COLUMNS, POINT_COLUMNS, SIGNAL_DEFAULTS, Linkage, Observations, with_defaults
 
 Tracks: TypeAlias = Observations | Source | Sequence[Source]
 Known: TypeAlias = Linkage | Source
@@ -32,13 +36,35 @@ def load_inputs(tracks: Tracks, stations: Source, *, allow_empty: bool = False) 
     require_float64()
     stations = read_stations(stations)
     if not isinstance(tracks, Observations):
-        return read_tracks(tracks, stations, allow_empty=allow_empty), stations
+        tracks = read_tracks(tracks, stations, allow_empty=allow_empty)
+        return tracks, _with_transmitters_in_place(stations, tracks.points)
     if set(POINT_COLUMNS) - set(tracks.points):
         tracks = replace(tracks, points=with_defaults(tracks.points, {"transmitter": "", **SIGNAL_DEFAULTS}))
     if tracks.points.empty and tracks.unusable.empty and not allow_empty:
         raise InputError("there are no tracks")
     require_suitable_stations(tracks.points, stations)
-    return tracks, stations
+    return tracks, _with_transmitters_in_place(stations, tracks.points)
+
+
+def _with_transmitters_in_place(stations: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """An offset is an error of the station that receives, so one that only sends is moved by it instead."""
+    if not (offset := stations[OFFSET_COLUMNS].to_numpy(float)).any():
+        return stations
+    displaced = offset.any(axis=1) & stations["station"].isin(points["transmitter"]).to_numpy()
+    receives = stations[NOISE_COLUMNS].notna().any(axis=1).to_numpy()
+    for name in stations["station"][displaced & receives]:
+        message = f"the offsets of station {name} do not apply where it sends for another: correct its listed place"
+        warnings.warn(message, InputWarning, stacklevel=4)
+    moved, stations = displaced & ~receives, stations.copy()
+    longitude, latitude = np.radians(stations.loc[moved, ["longitude_deg", "latitude_deg"]].to_numpy(float).T)
+    up, east = erfa.s2c(longitude, latitude), erfa.s2c(longitude + np.pi / 2, 0.0)
+    place = erfa.gd2gc(erfa.WGS84, longitude, latitude, stations["height_m"][moved].to_numpy(float))
+    *angles, height = erfa.gc2gd(
+        erfa.WGS84, place + np.einsum("nk,knx->nx", offset[moved], [east, np.cross(up, east), up])
+    )
+    stations.loc[moved, ["longitude_deg", "latitude_deg", "height_m"]] = np.column_stack([*np.degrees(angles), height])
+    stations.loc[moved, OFFSET_COLUMNS] = 0.0
+    return stations
 
 
 def load_result(result: Linkage | str | PathLike[str], argument: str = "result") -> Linkage:

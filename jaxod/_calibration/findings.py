@@ -10,9 +10,11 @@ from jaxod._calibration.rounds import SharedEstimate
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time
-from jaxod._measurements.coefficients import STEP, VARYING, Uncertainty
+from jaxod._measurements.coefficients import CONSTANT, STEP, VARYING, Uncertainty
 from jaxod._measurements.station_errors import TIME_COLUMNS, coefficients_of, columns_of, variations_of
 from jaxod._numerics.ragged import Floats, take
+
+_HINT = 2.0  # standard deviations
 
 
 def changes_of(estimate: SharedEstimate, problem: Linearised) -> tuple[Floats, Floats]:
@@ -70,17 +72,22 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearise
 
 
 def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.DataFrame) -> Model:
-    """For the radars as `corrected` gives them. A doubtful term is not applied, but covariances allow for it."""
-    (runs, parameters, *_), (chosen, values, covariance, *_) = estimate.terms, estimate.posterior
+    """For the radars as `corrected` gives them. A term that is not applied is allowed for, as far as it is likely."""
+    terms, posterior, owner = estimate.terms, estimate.posterior, estimate.terms.runs.owner
     model = replace(estimate.model, coefficients=coefficients_of(radars, estimate.model.errors, variations))
-    uncertainties, doubted = (
-        held_uncertainty(radars, model, estimate.terms.by_part(chosen)),
-        values * estimate.doubtful[runs.owner],
-    )
-    if len(own := np.flatnonzero((chosen | estimate.doubtful)[runs.owner])):
-        covariance = (covariance + np.outer(doubted, doubted))[np.ix_(own, own)]
-        uncertainties += (Uncertainty(take(parameters, own), estimate.terms.frame, covariance),)
-    # As an error of each pass too, so that it is not taken for a manoeuvre.
-    sizes = parameters.change(np.abs(doubted), estimate.terms.frame)
+    uncertainties = held_uncertainty(radars, model, terms.by_part(posterior.chosen))
+    fall, log_odds = posterior.standing(terms, posterior.scatter)
+    hinted = ~posterior.chosen & (terms.heads.part == CONSTANT) & (fall > _HINT**2)
+    chance = np.where(estimate.doubtful, 1.0, hinted / (1 + np.exp(-log_odds)))[owner]
+    omitted, weight = posterior.values * np.sqrt(chance), np.sqrt(chance + posterior.chosen[owner])
+    if len(own := np.flatnonzero(weight)):
+        covariance = posterior.covariance * np.outer(weight, weight) + np.outer(omitted, omitted) * (
+            owner[:, None] == owner
+        )
+        uncertainties += (Uncertainty(take(terms.parameters, own), terms.frame, covariance[np.ix_(own, own)]),)
+    # A likely one is an error of each pass too, so that it is not taken for a manoeuvre.
+    sizes = terms.parameters.change(np.abs(omitted) * (chance > 0.5), terms.frame)
     variance = model.pass_variance + sizes.constant**2 + sizes.step**2 + np.mean(sizes.varying**2, axis=2)
-    return replace(model, uncertainties=uncertainties, pass_variance=variance, may_keep_station=bool(doubted.any()))
+    return replace(
+        model, uncertainties=uncertainties, pass_variance=variance, may_keep_station=bool(estimate.doubtful.any())
+    )

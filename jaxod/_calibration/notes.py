@@ -24,8 +24,8 @@ def doubts(estimate: SharedEstimate, radars: pd.DataFrame) -> list[str]:
             f"{c.name} = {_rough(radar[f'estimated_{c.name}'])}" for c in columns if doubtful[c.part, row, c.error]
         )
         sentences.append(
-            f"the tracks of station {radar['station']} fit small manoeuvres about as well as {' and '.join(names)}. "
-            "The stated values were kept, and the covariances allow for both; more objects would tell"
+            f"the tracks of station {radar['station']} cannot tell small manoeuvres from {' and '.join(names)}. "
+            "The stated values were kept, and the covariances allow for both"
         )
     return sentences
 
@@ -48,10 +48,13 @@ def differences(radar: pd.Series) -> str:
         unit = radar["time_rounding_s"]
         found.append(f"its times look rounded to {unit:g} s, in which an object moves {_rough(7500 * unit)} m")
     for name, part, *_ in columns_of(BUILT_IN):
-        stated = radar.get(f"stated_{name}", 0.0 if np.isnan(radar["frequency_mhz"]) else radar[name])
+        stated = radar[f"stated_{name}"]
+        if part == VARYING:  # it is news only where nothing foretold it
+            stated = 0.0 if np.isnan(radar["frequency_mhz"]) and not stated > 0 else radar[name]
         if abs(radar[name] - stated) > _SIGNIFICANT * (sigma := radar[f"sigma_{name}"]):
             when = {CONSTANT: "", STEP: f" from {radar['step_time'][:16]}", DRIFT: "", VARYING: " at the zenith"}[part]
-            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(sigma)}{when}, not {stated:g}")
+            relative = " (or else the first station's is wrong)" * (name in ("time_bias_s", "offset_east_m"))
+            found.append(f"{name} is {_rough(radar[name], 3)} ± {_rough(sigma)}{when}, not {stated:g}{relative}")
     return "; ".join(found)
 
 

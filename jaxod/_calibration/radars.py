@@ -12,6 +12,7 @@ from jaxod._measurements.errors import (
     BUILT_IN,
     CROSS_ELEVATION,
     ELEVATION,
+    IONOSPHERE,
     RANGE,
     REFRACTION,
     TIME,
@@ -56,6 +57,9 @@ def estimate_columns(errors: RadarErrors) -> list[str]:
 def as_stated(stations: pd.DataFrame, points: pd.DataFrame, errors: RadarErrors) -> pd.DataFrame:
     """The radars before any of these points is measured."""
     stated, radars = stations[MEASURED_COLUMNS].add_prefix("stated_"), with_frequencies(stations, points)
+    # A table that an earlier run wrote may give the ionosphere that it found.
+    delay = pd.to_numeric(stations.reindex(columns=["ionosphere_m"])["ionosphere_m"], errors="coerce")
+    radars = radars.assign(stated_ionosphere_m=delay.where(delay > 0))
     mean, sigma, probability = priors_of(radars, errors)
     estimates = dict.fromkeys(estimate_columns(errors), np.full(len(radars), np.nan))
     for name, _, error, unit in columns_of(errors):
@@ -131,7 +135,12 @@ def with_radars(model: Model, radars: pd.DataFrame, points: Points, variations: 
     """With the coefficients of the radars' errors, their uncertainty, and the variances of passes like these."""
     tracks, total = (np.bincount(points.station, each, len(radars)) for each in (None, points.runs.sizes))
     variances = _pass_variances(radars, total / np.maximum(tracks, 1), model.errors)
-    model = replace(model, coefficients=coefficients_of(radars, model.errors, variations), pass_variance=variances)
+    coefficients = coefficients_of(radars, model.errors, variations)
+    # Until the ionosphere is estimated, any pass may differ from its mean by as much again.
+    variances[:, IONOSPHERE] = (
+        coefficients.constant[:, IONOSPHERE] * ~coefficients.varying[:, IONOSPHERE].any(axis=1)
+    ) ** 2
+    model = replace(model, coefficients=coefficients, pass_variance=variances)
     return replace(model, uncertainties=held_uncertainty(radars, model))
 
 

@@ -32,6 +32,7 @@ from jaxod._numerics.vector import Tensor
 
 # Among more, those that manoeuvre stand out by their misfit; among fewer, each one's events are sought.
 FEW_OBJECTS = 30
+EVENT_ROUNDS = 2, 4, 6  # not sooner, or burns would take the place of a step whose time has not been found yet
 _POOR_CHI2 = 25.0
 _COLUMNS = 16  # that are whitened at once
 
@@ -68,7 +69,7 @@ def reduce(chunk: tuple[Indices, Assumptions | None, Round], every: Linearised) 
     runs, tracks, model = problem.runs, problem.tracks, now.model
     with np.errstate(all="ignore"):
         search = open_search(problem, model)
-        if few and now.number in (1, 3, 5):
+        if few and now.number in EVENT_ROUNDS:
             assumed = select_forward(search, search.passive, rounds=16)[0]
         assumed = assumed or search.passive
         solved = search.solve(keeping_station(problem, assumed, now.keeping_station))

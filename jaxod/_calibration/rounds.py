@@ -8,7 +8,7 @@ import numpy as np
 from jaxod._calibration.density import DensityPrior
 from jaxod._calibration.knots import Knots
 from jaxod._calibration.radars import PASS_ERRORS
-from jaxod._calibration.reduction import Details, Reduced, Round, reduce
+from jaxod._calibration.reduction import EVENT_ROUNDS, FEW_OBJECTS, Details, Reduced, Round, reduce
 from jaxod._calibration.scales import FIRST_SCALES, pass_variances, rescaled, with_rounded_scales
 from jaxod._calibration.steps import step_times
 from jaxod._calibration.stepwise import Normals, Posterior, select
@@ -20,7 +20,8 @@ from jaxod._measurements.coefficients import CONSTANT, STEP, RadarCoefficients
 from jaxod._numerics.ragged import Flags, Floats, concatenate, rank_within, take
 from jaxod._numerics.workers import Workers
 
-_MOST_ROUNDS, _ROUNDS_FROM_ALL = 9, 4
+_MOST_ROUNDS, _ROUNDS_FROM_ALL = 11, 4
+_GREAT_MOVE = 8.0  # standard deviations
 _SCOUTS = 6  # parameters
 _SAME_STEP = 1200.0  # s
 _CHUNK = 1500  # tracks
@@ -75,17 +76,22 @@ class Rounds:
             # Two faults can hide each other, so at first the selection starts from all the constant ones.
             start = self.chosen | (self.terms.heads.part == CONSTANT) & (number < _ROUNDS_FROM_ALL)
             posterior = select(normals, self.terms, start, allowed, self.scatter)
-            if number > 1:  # by now the scores of the terms that were in the fit are those of its residuals
-                self.scatter = np.where(self.chosen & posterior.chosen, posterior.scatter, self.scatter)
+            steady = np.abs(posterior.applied(self.terms) - self.values) <= 2 * np.sqrt(np.diag(posterior.covariance))
+            # The scatter between objects is that of their residuals only once the terms have been fitted.
+            if number > 1:
+                kept = self.terms.runs.reduce(np.logical_and, steady) & self.chosen & posterior.chosen
+                self.scatter = np.where(kept, posterior.scatter, self.scatter)
                 posterior = select(normals, self.terms, posterior.chosen, allowed, self.scatter)
             step = posterior.applied(self.terms) - self.values
-            settled = (posterior.chosen == self.chosen).all() and (step**2 <= np.diag(posterior.covariance)).all()
+            moves = np.max(np.abs(step) / np.sqrt(np.diag(posterior.covariance)), initial=0.0)
+            settled = moves <= 1 and (posterior.chosen == self.chosen).all()
             settled &= self._move_steps(details.biases, posterior.chosen)
             self.values, self.chosen = self.values + step, posterior.chosen
             if knots:
-                self.model, steady = knots.improved(self.model, step[sought])
-                settled &= steady
-            if number:
+                self.model, same_density = knots.improved(self.model, step[sought])
+                settled &= same_density
+            # What a term is about to explain, or what is not yet put down to manoeuvres, would pass for noise.
+            if number >= (EVENT_ROUNDS[0] if len(self.problem.runs) <= FEW_OBJECTS else 1) and moves < _GREAT_MOVE:
                 settled &= self._rescale_noise(reduced)
             if settled and number > 1:
                 break
@@ -93,7 +99,8 @@ class Rounds:
         if knots:
             model = replace(model, density=knots.estimate(model, step[sought]))
         widening = np.sqrt(self.scatter)[self.terms.runs.owner]
-        posterior = posterior._replace(covariance=posterior.covariance * np.outer(widening, widening))
+        covariance = posterior.covariance * np.outer(widening, widening)
+        posterior = posterior._replace(covariance=covariance, scatter=self.scatter)
         doubtful = np.zeros_like(self.chosen)
         return SharedEstimate(model, self.terms, posterior, doubtful, self.pass_measured, self.prior is not None)
 
@@ -133,9 +140,10 @@ class Rounds:
         nodes = self.problem.station[rows], self.problem.reference.epoch[rows]
         found = step_times(*nodes, scores, terms.parameters.change(self.values, terms.frame))
         times = np.where(np.isnan(self.given_steps), found, self.given_steps)
-        stepping = terms.heads.station[chosen & (terms.heads.part == STEP)]
+        moved = ~(np.abs(times - terms.frame.step_time) < _SAME_STEP)[terms.heads.station] & (terms.heads.part == STEP)
+        self.scatter[moved] = 1.0
         self.terms = terms._replace(frame=terms.frame._replace(step_time=times))
-        return bool((np.abs(times - terms.frame.step_time)[stepping] < _SAME_STEP).all())
+        return not (moved & chosen).any()
 
     def _rescale_noise(self, reduced: Reduced) -> bool:
         """Of the process noise, and of the errors of passes. Says whether those hardly changed."""

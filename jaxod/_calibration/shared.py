@@ -23,20 +23,21 @@ def estimate_shared(
     """Fit the `terms` that the tracks show, the density if it has a `prior`, and perhaps the errors of `passes`."""
     if prior is not None and not show_the_density(problem, model.forces):
         model, prior = replace(model, density=prior.table), None
-    given, every = (problem, model, prior, terms, passes, workers), np.ones(len(terms.runs), bool)
-    estimate = (rounds := Rounds(*given)).run(every)
-    found = estimate.faults
-    if len(problem.station) >= _MANY_TRACKS or not found.any() or not model.has_manoeuvres:
-        return estimate
+    given = problem, model, prior, terms, passes, workers
+    if len(problem.station) >= _MANY_TRACKS or not model.has_manoeuvres:
+        return Rounds(*given).run(terms.applicable)
 
     # A few objects' burns can pass for faults of a radar. Terms that station keeping could hide must beat it outright.
-    if not (found & ~(sure := rounds.shown_despite_burns())).any():
+    estimate = (rounds := Rounds(*given)).run(np.ones(len(terms.runs), bool))
+    if not estimate.faults.any() or (sure := rounds.shown_despite_burns() & terms.applicable)[estimate.faults].all():
         return estimate
     plain = Rounds(*given).run(sure)
     evidence = (log_evidence(problem.with_changes(each.change), each.model) for each in (estimate, plain))
     log_odds = log_odds_between(*evidence) + estimate.posterior.log_prior(terms) - plain.posterior.log_prior(terms)
-    if not _IN_DOUBT[0] < log_odds <= _IN_DOUBT[1]:
-        return estimate if log_odds > 0 else plain
+    if log_odds <= _IN_DOUBT[0]:
+        return plain
+    if log_odds > _IN_DOUBT[1] and terms.applicable[estimate.faults].all():
+        return estimate
     return _with_doubts(plain, estimate)
 
 

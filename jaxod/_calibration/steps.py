@@ -18,8 +18,9 @@ def step_times(station: Indices, epoch: Floats, scores: Floats, change: RadarCoe
     for number in np.flatnonzero(np.bincount(station[station >= 0]) >= 2 * _FEWEST_ON_A_SIDE):
         rows = np.flatnonzero(station == number)
         rows = rows[np.argsort(epoch[rows], kind="stable")]
-        (score, information), is_after = scores[rows].swapaxes(0, 1), epoch[rows, None] >= change.step_time[number]
-        score = np.cumsum(score + information * change.step[number, : score.shape[1]] * is_after, axis=0)
+        # A drift may have been standing in for the step, so both are taken back.
+        (score, information), course = scores[rows].swapaxes(0, 1), change.at(station[rows], epoch[rows])
+        score = np.cumsum(score + information * course[:, : score.shape[1]], axis=0)
         total, share = (held := np.cumsum(information, axis=0))[-1], held / (held[-1] + 1e-300)
         chi2 = (score - share * score[-1]) ** 2 / (total * (share * (1 - share) + 1e-6) + 1e-300)
         last = _FEWEST_ON_A_SIDE - 1 + chi2[_FEWEST_ON_A_SIDE - 1 : -_FEWEST_ON_A_SIDE].max(axis=1).argmax()

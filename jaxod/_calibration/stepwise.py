@@ -43,6 +43,11 @@ class Posterior(NamedTuple):
     def applied(self, terms: Terms) -> Floats:
         return self.values * self.chosen[terms.runs.owner]
 
+    def standing(self, terms: Terms, scatter: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Each term's fall in χ², with this factor on its variance and what can mimic it; and its log odds."""
+        fall = self.fall / (scatter + np.where(terms.mimicked > 0, terms.mimicked / np.exp(self.occam), 0.0) ** 2)
+        return fall, fall / 2 + np.maximum(self.occam, _WORST_OCCAM * terms.runs.sizes) + terms.log_odds
+
     def log_prior(self, terms: Terms) -> float:
         """What the chosen terms pay: their odds, and their Occam factor."""
         own = self.chosen[terms.runs.owner]
@@ -91,9 +96,8 @@ def select(normals: Normals, terms: Terms, start: Flags, allowed: Flags, scatter
     for _ in range(2 * len(chosen) + 1):
         orphans = (terms.parent >= 0) & ~(chosen | ~is_optional)[terms.parent]
         found = posterior_of(normals, terms, chosen := (chosen | ~is_optional) & ~orphans)
-        fall = found.fall / scatter
+        fall, gain = found.standing(terms, scatter)
         faults = np.bincount(station, chosen & is_optional)[station] - chosen
-        gain = fall / 2 + np.maximum(found.occam, _WORST_OCCAM * terms.runs.sizes) + terms.log_odds
         shown = (gain > 0) & (fall > np.where(faults > 0, _CLEAR_BESIDE_ANOTHER, _CLEAR) ** 2)
         refined = is_scalar & (np.exp(found.occam) < 2 * terms.earlier)
         wanted, gain = (shown & allowed | refined) & ~orphans, np.where(refined, np.inf, gain)

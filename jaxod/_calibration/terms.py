@@ -11,13 +11,15 @@ from jaxod._calibration.radars import applied_sigmas
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.model import Model
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, KNOT_SPACING, STEP, VARYING, Parameters, RadarCoefficients
-from jaxod._measurements.errors import BIASES, BUILT_IN, IONOSPHERE, OFFSET_EAST, TIME, RadarError, RadarErrors
+from jaxod._measurements.errors import BIASES, BUILT_IN, IONOSPHERE, OFFSET_EAST, RANGE, TIME, RadarError, RadarErrors
 from jaxod._measurements.station_errors import place_of, priors_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import log_odds_of
 
 _STEP_SHARE, _DRIFT_SHARE = 0.1, 0.01 / DAY  # of the prior of their bias
 _STEP_PROBABILITY, _DRIFT_PROBABILITY = 5e-5, 0.02  # that of a step is for one of the many times that are tried
+_FEWEST_TO_SUSPECT = 3  # tracks
+_IONOSPHERE_MISFIT, _LENGTHS = 0.15, [RANGE, *range(OFFSET_EAST, OFFSET_EAST + 3)]  # a share of the zenith delay
 _AHEAD = 2 * DAY  # for which a varying coefficient is forecast
 _MOST_MODES, _LEAST_MODE = 40, 0.02  # of a varying coefficient; the least rms of one, as a share of its sigma
 _LEAST_DELAY = 3e-4  # km; a smaller ionosphere is left at its prior mean
@@ -29,6 +31,8 @@ class Terms(NamedTuple):
     runs: Runs
     parameters: Parameters
     floor: Floats  # as in a `RadarError`, over the prior's sigma
+    mimicked: Floats  # likewise: what the imperfect shape of the ionosphere may pass for. It only raises the bar
+    applicable: Flags  # its station has enough tracks for it to be applied
     log_odds: Floats  # that the station has it; infinite if that is certain, or follows from its `parent`
     parent: Indices  # -1 for none
     earlier: Floats  # the standard deviation with which it is applied already, over the prior's sigma; or 0
@@ -52,7 +56,7 @@ class Terms(NamedTuple):
     def only(self, wanted: Flags) -> "Terms":
         """Those terms alone, as certain ones about the present coefficients."""
         (runs, rows), count = self.runs.select(wanted), np.count_nonzero(wanted)
-        each = self.floor[wanted], np.full(count, np.inf), np.full(count, -1), np.zeros(count)
+        each = *take(self[2:5], wanted), np.full(count, np.inf), np.full(count, -1), np.zeros(count)
         return Terms(runs, take(self.parameters, rows), *each, self.frame, self.frame)
 
     def certain(self, chosen: Flags) -> "Terms":
@@ -60,7 +64,7 @@ class Terms(NamedTuple):
 
 
 def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs: Floats, fewest: float) -> Terms:
-    """For tracks at these epochs. A fault of the instrument itself is sought only at a station with the `fewest`."""
+    """For tracks at these epochs. A fault of the instrument itself is applied only at a station with the `fewest`."""
     errors, now = model.errors, model.coefficients
     knots = range(int(epochs.min() // KNOT_SPACING), int((epochs.max() + _AHEAD) // KNOT_SPACING) + 2)
     frame = RadarCoefficients.zeros(now.constant.shape, knots)
@@ -69,7 +73,9 @@ def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs:
 
     mean, sigma, probability = priors_of(radars, errors)
     parents = np.array([place_of(error.share_of[0], errors) if error.share_of else -1 for error in errors])
-    sigmas = _free_parts(sigma, probability, network, fewest, errors)
+    sigmas = _free_parts(
+        sigma, probability, network, min(fewest, _FEWEST_TO_SUSPECT) if fewest < np.inf else fewest, errors
+    )
     sigmas *= (parents < 0) | (sigmas.sum(axis=0)[:, parents] > 0)
 
     # A variation that an earlier run found in these same days is estimated again from its prior. So is an error that
@@ -82,6 +88,8 @@ def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs:
 
     part, station, error = each = np.nonzero(sigmas)
     scale, floor = sigmas[each], np.array([own.floor for own in errors])[error]
+    delay, is_length = np.fmax(mean[:, IONOSPHERE], radars["ionosphere_m"].to_numpy() / 1e3), np.isin(error, _LENGTHS)
+    daily_scale = np.where(part == DRIFT, DAY * scale, scale)
     runs, shapes = _shapes([errors[k] for k in error], part == VARYING, knots)
     numbers = np.full((len(radars), len(errors) + 1), -1)  # of the terms that others may be a share of
     numbers[station, error] = np.where(np.isin(part, [CONSTANT, VARYING]), np.arange(len(part)), -1)
@@ -89,7 +97,9 @@ def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs:
         return Terms(
             runs,
             Parameters(*take((station, error, part, scale), runs.owner), shapes * scale[runs.owner, None]),
-            floor=floor / np.where(part == DRIFT, DAY * scale, scale),
+            floor=floor / daily_scale,
+            mimicked=_IONOSPHERE_MISFIT * delay[station] * is_length / daily_scale,
+            applicable=(network.tracks[station] >= fewest) | is_own[error] | (chances[each] == 1),
             log_odds=log_odds_of(chances[each]),
             parent=numbers[station, parents[error]],
             earlier=applied_sigmas(radars, errors)[each] / scale,

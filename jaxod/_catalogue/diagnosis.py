@@ -23,6 +23,7 @@ from jaxod._numerics.workers import Workers
 _FEWEST_TRACKS, _TRIED_TRACKS = 4, 100
 _FEWEST_MATCHES, _MATCHING_SHARE = 3, 0.1
 _CONVINCING_ODDS = 2.0
+_ONE_BAND = 1.1  # a ratio of frequencies
 _LITTLE = 0.25  # of the tracks
 # s; time zones, and the time scales that are most often taken for UTC
 _CLOCK_ERRORS = [3600.0 * hours for hours in (*range(1, 15), 0.5, 3.5, 4.5, 5.5, 9.5)] + [18.0, 37.0, 69.184]
@@ -43,6 +44,14 @@ def diagnose(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> list
             cause = "check its sigmas and their units, and that each track is of one object"
             found.append(
                 f"{poor} of the {len(statuses)} tracks of station {station} fit no orbit by themselves: {cause}"
+            )
+    frequencies = catalogue.points_of(looked_at)[0].dropna(subset="frequency_mhz").groupby("station")["frequency_mhz"]
+    for station, least, most in frequencies.agg(["min", "max"]).itertuples():
+        if most > _ONE_BAND * least:
+            found.append(
+                f"the tracks of station {station} are at {least:g} to {most:g} MHz "
+                "(0 where the ionosphere was removed), but are all given one ionosphere. "
+                "List the station once for each band, under different names"
             )
     isolated = list(_isolated_radars(catalogue, looked_at, workers))
     linked, days = int((tracks["object"] != "").sum()), np.ptp(catalogue.epoch[looked_at]) / DAY if len(tracks) else 0

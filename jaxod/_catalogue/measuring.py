@@ -26,16 +26,19 @@ from jaxod._estimation.problem import Linearised
 from jaxod._estimation.trajectory import Hypotheses
 from jaxod._linking.clusters import find_clusters, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
-from jaxod._measurements.coefficients import CONSTANT
-from jaxod._measurements.errors import BIASES, ELEVATION, RANGE, TIME
+from jaxod._measurements.coefficients import CONSTANT, VARYING
+from jaxod._measurements.errors import BIASES, ELEVATION, IONOSPHERE, RANGE, RANGE_DOPPLER, TIME
+from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._numerics.workers import Workers
+from jaxod._tables import WEAK_ECHO_COLUMNS
 
 _MOST_SEARCHES = 6
 # Errors this small move a track by less than the search's theory errs. Of any other error, its prior's sigma counts.
 _HARMLESS = {"range_bias": 0.2, "time_bias": 0.04, "range_rate_bias": 1e-3, "range_doppler": 0.04, "ionosphere": 0.15}
 _HARMLESS |= dict.fromkeys(["azimuth_bias", "elevation_bias", "tilt_north", "tilt_east"], radians(0.15))
 _HARMLESS |= dict.fromkeys(["offset_east", "offset_north", "offset_up"], 0.2)
+_LAW_COLUMNS = [*NOISE_COLUMNS, *WEAK_ECHO_COLUMNS]
 _WORTH_MORE = 1.5  # times the tracks of a first estimate
 _COARSE_ROUNDING = 0.1  # s; so much can keep the search from linking
 
@@ -82,7 +85,8 @@ def search_and_measure(
     model, allowance = catalogue.model, options.allowance
     if not spans:
         return [], None
-    rounding = _measure_points(catalogue, np.concatenate(spans), options, workers)
+    tracks, first_law = np.concatenate(spans), catalogue.radars[_LAW_COLUMNS]
+    rounding = _measure_points(catalogue, tracks, options, workers)
     for number in range(1, _MOST_SEARCHES + 1):
         batches = (Batch.load(catalogue, new, workers, allowance) for new in spans)
         searched = [_search(batch) for batch in batches if batch.new.any()]
@@ -104,7 +108,10 @@ def search_and_measure(
             catalogue.radars.loc[shown > 0, "time_rounding_s"], allowance = shown[shown > 0], options.allowance
             continue
         catalogue.radars, catalogue.variations = corrected(catalogue.radars, measured.estimate, measured.calibrators)
-        if not measured.far_out:
+        if _noise_was_a_fault(measured, catalogue, first_law):
+            catalogue.radars[_LAW_COLUMNS], first_law = first_law, None
+            _measure_points(catalogue, tracks, options, workers)
+        elif not measured.far_out:
             break
         allowance = None if allowance is None else _room_left(measured, allowance)
     if not measured.far_out and (
@@ -125,6 +132,13 @@ def _measure_points(catalogue: Catalogue, tracks: Indices, options: Options, wor
         points, catalogue.radars, catalogue.stations, catalogue.known_errors, rounding, workers
     )
     return rounding * catalogue.radars["time_rounding_s"].isna().to_numpy() * catalogue.model.has_manoeuvres
+
+
+def _noise_was_a_fault(measured: Measured, catalogue: Catalogue, before: pd.DataFrame | None) -> bool:
+    """Whether a station's ranges seemed noisier than `before`, while an error that bends them was still in them."""
+    change = measured.estimate.change
+    bent = (change.constant[:, RANGE_DOPPLER] != 0) | change.varying[:, IONOSPHERE].any(axis=1)
+    return before is not None and bool((bent & (sigmas_of(catalogue.radars) > sigmas_of(before)).any(axis=1)).any())
 
 
 def _room_left(measured: Measured, allowance: Floats) -> Floats:
@@ -175,6 +189,8 @@ def _estimate(problem: Linearised, faulty: Flags, searched: Searched, options: O
         prior = density_prior(epoch.min(), epoch.max(), catalogue.density, options.space_weather)
     terms = possible_terms(model, catalogue.radars, network, epoch, options.fewest_tracks if of_radars else np.inf)
     terms = terms.certain(options.every_bias & (terms.heads.part == CONSTANT) & (terms.heads.error < len(BIASES)))
+    estimated = terms.by_part(np.isinf(terms.log_odds))[VARYING] & (np.arange(len(model.errors)) == IONOSPHERE)
+    model = replace(model, pass_variance=model.pass_variance * ~estimated)
     with np.errstate(all="ignore"):
         estimate = estimate_shared(sample, model, prior, terms, of_radars, searched.batch.workers)
     return Measured(estimate, sample, network)

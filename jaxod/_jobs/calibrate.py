@@ -100,7 +100,7 @@ def calibrate(
     table = radars.where(
         np.broadcast_to(enough[:, None], radars.shape), as_stated(stations, observations.points, BUILT_IN)
     )
-    table = table.drop(columns=[*(f"stated_{name}" for name in MEASURED_COLUMNS), "note"])
+    table = table.drop(columns=[*(f"stated_{name}" for name in [*MEASURED_COLUMNS, "ionosphere_m"]), "note"])
     table[BIASES] = stations[BIASES] + np.where(fitted & ~vague, change, 0.0)
     table[_SIGMAS] = np.where(fitted & ~vague, sigma, np.nan)
     table = table.drop(columns=[f"estimated_{name}" for name in BIASES]).copy()

@@ -72,6 +72,8 @@ class RadarError:
             raise InputError(f'the legs of the radar error {self.name} must be "both" or "own", not {self.legs!r}')
         if not 0 < self.probability <= 1:
             raise InputError(f"the probability of the radar error {self.name} must be above 0, and at most 1")
+        if self.doppler != 1 and not self.legs:
+            raise InputError(f"the radar error {self.name} has a doppler, and so needs legs")
         if self.daily and self.correlation_time is None:
             raise InputError(f"the radar error {self.name} is daily, and so needs a correlation_time")
 

@@ -52,10 +52,13 @@ def columns_of(errors: RadarErrors) -> list[Column]:
 
 
 def with_frequencies(stations: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """Where its points give a station's frequency, the one that most of them give."""
-    if not len(given := points.loc[points["frequency_mhz"].notna(), ["station", "frequency_mhz"]]):
+    """Where its points give a station's frequency, their median; and where nothing else does, its transmitter's."""
+    given, listed = points["frequency_mhz"], stations.set_index("station")["frequency_mhz"]
+    if listed.notna().any() and listed.isna().any():
+        given = given.fillna(points["station"].map(listed)).fillna(points["transmitter"].map(listed))
+    if given.isna().all():
         return stations
-    usual = given.groupby("station")["frequency_mhz"].quantile(0.5, interpolation="lower")
+    usual = given.groupby(points["station"]).quantile(0.5, interpolation="lower")
     return stations.assign(frequency_mhz=stations["station"].map(usual).fillna(stations["frequency_mhz"]))
 
 
@@ -64,6 +67,8 @@ def priors_of(stations: pd.DataFrame, errors: RadarErrors) -> Floats:
     declared = np.array([(error.mean, error.sigma, error.probability) for error in errors], float).T
     priors = np.repeat(declared[:, None], len(stations), axis=1)
     delay = ionosphere.zenith_delay(ionosphere.USUAL_CONTENT, stations["frequency_mhz"].to_numpy(float))
+    if "stated_ionosphere_m" in stations:
+        delay = np.where(np.isnan(delay), stations["stated_ionosphere_m"].to_numpy(float) / 1e3, delay)
     priors[:, np.isfinite(delay), IONOSPHERE] = np.array([delay, delay, 1 + 0 * delay])[:, np.isfinite(delay)]
     for k, error in enumerate(errors):
         if error.share_of:

@@ -108,6 +108,7 @@ def test_the_ionosphere_is_learnt_with_a_frequency_and_without():
     assert "ionosphere_m" in blind.warnings[0]
     assert blind.radars["ionosphere_m"][0] == pytest.approx(result.radars["ionosphere_m"][0], rel=0.2)
     assert_honest(blind, survey, 60)
+    assert_honest(jaxod.link(survey.tracks, blind.radars, trust_stations=True), survey, 60)
 
 
 def test_a_frequency_of_zero_says_that_there_is_no_ionosphere():
@@ -179,3 +180,36 @@ def test_a_bias_on_a_few_objects_is_not_taken_for_burns():
     result = linked(survey.tracks)
     assert_faults_found(result.radars.iloc[0], {"range_bias_m": 200.0})
     assert_honest(result, survey, 100)
+
+
+@pytest.mark.parametrize("step", [{"time_step_s": 0.1}, {"range_step_m": 150.0}])
+def test_a_step_among_twenty_objects_is_neither_burns_nor_a_drift(step):
+    survey = simulated(PLAIN.assign(**step, step_time=STEP_TIME), objects=20, days=4)
+    result = linked(survey.tracks)
+    assert_faults_found(result.radars.iloc[0], step)
+    assert_honest(result, survey, 40)
+
+
+@pytest.mark.parametrize(("objects", "days", "bias"), [(20, 1, 30.0), (1, 2, 100.0)])
+def test_a_bias_that_is_too_weakly_shown_to_apply_is_covered(objects, days, bias):
+    survey = jaxod.simulate_survey(objects, PLAIN.assign(range_bias_m=bias), days=days, seed=1, max_range_km=3000)
+    assert_honest(linked(survey.tracks), survey, 500)
+
+
+def test_coupling_is_not_left_as_noise():
+    result = linked(simulated(PLAIN.assign(range_doppler_s=0.5), objects=20).tracks)
+    assert_faults_found(result.radars.iloc[0], {"range_doppler_s": 0.5})
+    assert result.radars["sigma_range_m"][0] == 10
+
+
+def test_a_transmitter_gives_its_frequency_and_its_offset():
+    sender = radars((41, 3), sigma_range_m=np.nan, sigma_angle_deg=np.nan, frequency_mhz=143.0, offset_north_m=600.0)
+    stations = pd.concat([PLAIN, sender.assign(station="TX")])
+    survey = simulated(stations, objects=10, transmitter="TX")
+    assert_honest(jaxod.link(survey.tracks, stations, trust_stations=True), survey, 150)
+
+
+def test_one_orbit_allows_for_the_ionosphere():
+    stations = PLAIN.assign(frequency_mhz=143.0)
+    survey = simulated(stations, objects=1)
+    assert_honest(jaxod.orbit(survey.tracks, stations), survey, 1500)
