@@ -2,7 +2,10 @@
 
 import inspect
 import json
+import os
 import re
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -65,3 +68,14 @@ def test_a_released_store_is_carried_on_and_propagated():
 def test_the_version_is_the_same_everywhere():
     assert CliRunner().invoke(app, ["--version"]).output == f"jaxod {jaxod.__version__}\n"
     assert re.findall(r'^version: "(.*)"', (HERE.parent / "CITATION.cff").read_text(), re.M) == [jaxod.__version__]
+
+
+def test_importing_any_module_runs_no_kernel_and_changes_no_setting():
+    code = """if True:
+        import importlib, pkgutil, jax, jaxod
+        before = dict(jax.config.values)
+        for module in pkgutil.walk_packages(jaxod.__path__, "jaxod."):
+            importlib.import_module(module.name)
+        assert {name: jax.config.values[name] for name in before} == before and not jax.config.jax_enable_x64
+    """
+    subprocess.run([sys.executable, "-c", code], check=True, env={**os.environ, "JAX_ENABLE_X64": "0"})

@@ -93,12 +93,14 @@ def select(normals: Normals, terms: Terms, start: Flags, allowed: Flags, scatter
     """
     station, is_scalar = terms.heads.station, terms.heads.part != VARYING
     is_optional, chosen = np.isfinite(terms.log_odds), start & allowed
+    level = np.where(terms.parameters.part == VARYING, terms.parameters.shape.sum(axis=1), 1.0)
     for _ in range(2 * len(chosen) + 1):
         orphans = (terms.parent >= 0) & ~(chosen | ~is_optional)[terms.parent]
         found = posterior_of(normals, terms, chosen := (chosen | ~is_optional) & ~orphans)
         fall, gain = found.standing(terms, scatter)
         faults = np.bincount(station, chosen & is_optional)[station] - chosen
         shown = (gain > 0) & (fall > np.where(faults > 0, _CLEAR_BESIDE_ANOTHER, _CLEAR) ** 2)
+        shown &= ~terms.positive | (terms.runs.sum(found.values * level) > 0)
         refined = is_scalar & (np.exp(found.occam) < 2 * terms.earlier)
         wanted, gain = (shown & allowed | refined) & ~orphans, np.where(refined, np.inf, gain)
         if (needless := chosen & is_optional & ~wanted).any():

@@ -33,6 +33,7 @@ class Terms(NamedTuple):
     floor: Floats  # as in a `RadarError`, over the prior's sigma
     mimicked: Floats  # likewise: what the imperfect shape of the ionosphere may pass for. It only raises the bar
     applicable: Flags  # its station has enough tracks for it to be applied
+    positive: Flags  # as in a `RadarError`
     log_odds: Floats  # that the station has it; infinite if that is certain, or follows from its `parent`
     parent: Indices  # -1 for none
     earlier: Floats  # the standard deviation with which it is applied already, over the prior's sigma; or 0
@@ -56,7 +57,7 @@ class Terms(NamedTuple):
     def only(self, wanted: Flags) -> "Terms":
         """Those terms alone, as certain ones about the present coefficients."""
         (runs, rows), count = self.runs.select(wanted), np.count_nonzero(wanted)
-        each = *take(self[2:5], wanted), np.full(count, np.inf), np.full(count, -1), np.zeros(count)
+        each = *take(self[2:6], wanted), np.full(count, np.inf), np.full(count, -1), np.zeros(count)
         return Terms(runs, take(self.parameters, rows), *each, self.frame, self.frame)
 
     def certain(self, chosen: Flags) -> "Terms":
@@ -100,6 +101,7 @@ def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs:
             floor=floor / daily_scale,
             mimicked=_IONOSPHERE_MISFIT * delay[station] * is_length / daily_scale,
             applicable=(network.tracks[station] >= fewest) | is_own[error] | (chances[each] == 1),
+            positive=np.array([own.positive for own in errors], bool)[error],
             log_odds=log_odds_of(chances[each]),
             parent=numbers[station, parents[error]],
             earlier=applied_sigmas(radars, errors)[each] / scale,

@@ -21,7 +21,8 @@ from jaxod._settings import Settings
 
 _KEEPING_BURN = BURNS[2, 0]  # km/s; station keeping stays under twice this
 _UNSEEN_BURN = 2.5e-5  # km/s in a day
-_WORTH_CAUTION = 0.1  # the chance of such burns at which a covariance has to allow for them
+_WORTH_TESTING = 0.1  # the share of its neighbours that manoeuvre, at which an object is tested for such burns
+_WORTH_CAUTION = 0.01  # the chance of them at which a 99% ellipsoid has to allow for them
 _LARGER = -2.0  # the log odds that a segment's manoeuvre is larger than was assumed
 _MOST_ROUNDS = 24
 # The choices at a node, in the order of `Scores`.
@@ -98,7 +99,7 @@ def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> A
     (runs, reference, *_), burns = search.problem, assumed.manoeuvres.burn_along
     keeps = (runs.sum(1.0 * ((burns > 0) & (burns < 2 * _KEEPING_BURN))) > 0) | search.model.may_keep_station
     share = search.model.shells.manoeuvring_share[shell_of(reference.elements[runs.lasts], reference.sense[runs.lasts])]
-    if len(suspects := np.flatnonzero(~keeps & (share > _WORTH_CAUTION))):
+    if len(suspects := np.flatnonzero(~keeps & (share > _WORTH_TESTING))):
         some, rows = search.select(suspects)
         gain = some.solve(keeping_station(some.problem, take(assumed, rows))).log_odds - solved.log_odds[suspects]
         keeps[suspects] = gain + log_odds_of(share[suspects]) > log_odds_of(_WORTH_CAUTION)

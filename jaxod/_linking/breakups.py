@@ -11,7 +11,6 @@ from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
-from jaxod._numerics.statistics import chi2_limit
 
 _FEWEST_PIECES = 4  # fewer paths can meet by chance
 _STEP, _CELL = 300.0, 50.0  # s and km; within half a step of the event, most pieces are still in one cell
@@ -20,7 +19,7 @@ _MOST_SUSPECTS = 40
 _NEAR = 300.0  # km by the analytic theory; what is nearer is followed back under the fuller forces
 _SLOWEST, _FASTEST = 5e-4, 1.5  # km/s of ejection; slower pieces are only flying together
 _PARENT_SIZE = 0.1  # km, with the time that it takes to come apart
-_MEETS = float(chi2_limit(3, 1e-6))
+_MEETS = 30.66  # χ² on three degrees of freedom, exceeded once in a million
 _VAGUEST_PIECE = 100.0  # km; a path less certain than this meets anything
 _VAGUEST_TIME = 120.0  # s
 

@@ -36,6 +36,7 @@ class RadarError:
             With "both" it acts on the way up and on the way down; with "own", only on the receiver's legs.
         doppler: with `legs`, the share of the range effect's rate of change that is added to the range rate.
         probability: that a station has this error at all. Below 1, it is applied only where the tracks show it.
+        positive: and only where they show it with this sign.
         floor: the standard deviation of the part that errors of the orbits can mimic, however many tracks there are.
         correlation_time: in seconds. The coefficient then changes smoothly about `mean`, with a spread of `sigma`.
         daily: those changes follow a daily pattern, which itself changes over the correlation time.
@@ -54,6 +55,7 @@ class RadarError:
     legs: Literal["both", "own"] | None = None
     doppler: float = 1.0
     probability: float = 1.0
+    positive: bool = False
     floor: float = 0.0
     correlation_time: float | None = None
     daily: bool = False
@@ -67,7 +69,7 @@ class RadarError:
         if self.correlation_time is not None:
             numbers["correlation_time"], least["correlation_time"] = self.correlation_time, 3600.0
         check_declaration("radar error", self.name, self.effect, least, self.share_of, **numbers)
-        require_flags(context=self.context, daily=self.daily)
+        require_flags(context=self.context, daily=self.daily, positive=self.positive)
         if self.legs not in (None, "both", "own"):
             raise InputError(f'the legs of the radar error {self.name} must be "both" or "own", not {self.legs!r}')
         if not 0 < self.probability <= 1:
@@ -203,7 +205,16 @@ BUILT_IN: RadarErrors = (
         RadarError(f.__name__, f, 1.0, legs="own", probability=0.02, floor=3e-3)
         for f in (offset_east, offset_north, offset_up)
     ),
-    RadarError("ionosphere", ionospheric_delay, 0.05, probability=0.05, floor=2e-3, pass_share=0.08, **_IONOSPHERIC),
+    RadarError(
+        "ionosphere",
+        ionospheric_delay,
+        0.05,
+        probability=0.05,
+        positive=True,
+        floor=2e-3,
+        pass_share=0.08,
+        **_IONOSPHERIC,
+    ),
     *(
         RadarError(f.__name__, f, 0.0, share_of=("ionosphere", 0.3), **_IONOSPHERIC)
         for f in (ionosphere_topside, ionosphere_bottomside, ionosphere_north, ionosphere_east)
