@@ -97,7 +97,7 @@ def median_error(covariances: Tensor) -> Scalar:
         given = f"the shape {shape}" if shape else f"a {type(covariances).__name__}"
         raise InputError(f"covariances must be an array of square matrices, such as accuracy.current, not {given}")
     with jax_settings.for_kernels():
-        return median_of(covariances)
+        return median_of(jnp.asarray(covariances, float))
 
 
 def network_of(
@@ -156,7 +156,8 @@ def population_of(
         air_change: the share by which the air's density changes from day to day. A catalogue measures that as it
             happens, to a few per cent, but cannot foresee it.
         unmodelled: a factor on what `link` usually allows for omitted gravity, for changes of attitude, and for errors
-            in the pattern of drag and sunlight. The sky of `simulate` has none of those, so for that it is 0.
+            in the pattern of drag and sunlight. At 1 the prediction is as cautious as `link`'s covariances. The sky of
+            `simulate` has none of those, so for that it is 0.
         forces: your own, as for `link`.
         seed: the same seed gives the same population.
 

@@ -105,10 +105,11 @@ def test_a_worse_radar_gives_larger_errors(worse):
 def test_the_gradient_is_that_of_finite_differences():
     network, orbits = with_first(PAIR, sigma_range_rate=1e-3, sigma_pass_range=3e-3, points=4.5), population()[:FEW]
     slopes = gradient(network, orbits)
-    for name in "latitude", "longitude", "sigma_range", "sigma_range_rate", "min_elevation", "max_range", "points":
+    for name in "latitude", "longitude", *worth.SENSITIVITIES:
         value = getattr(network, name)[0]
-        up, down = (evaluated(with_first(network, **{name: value * step}), orbits)[1] for step in (1.0001, 0.9999))
-        assert getattr(slopes, name)[0] * value == pytest.approx(np.log(up / down) / 2e-4, rel=0.02), name
+        step = 1e-2 if name == "sigma_angle" else 1e-4  # angles matter so little that rounding would show
+        up, down = (evaluated(with_first(network, **{name: value * (1 + by)}), orbits)[1] for by in (step, -step))
+        assert getattr(slopes, name)[0] * value == pytest.approx(np.log(up / down) / (2 * step), rel=0.02), name
 
 
 @pytest.mark.parametrize(
@@ -141,6 +142,10 @@ def test_the_median_is_that_of_drawn_errors_and_counts_the_lost():
     sigmas[:15] *= 1e6
     drawn = np.median(np.linalg.norm(sigmas * random.standard_normal((4000, 60, 3)), axis=2))
     assert networks.median_error(sigmas[:, None] ** 2 * np.eye(3)) == pytest.approx(drawn, rel=0.05)
+
+
+def test_the_median_of_one_variance_in_a_table_is_the_probable_error():
+    assert networks.median_error(pd.DataFrame([[1]])) == pytest.approx(0.67448975)
 
 
 @pytest.mark.parametrize(
