@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from jaxod._settings import Settings
 
@@ -101,6 +102,16 @@ def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
 def with_sigmas(names: Iterable[str]) -> list[str]:
     """Each estimate's column, and that of its standard deviation."""
     return [column for name in names for column in (name, f"sigma_{name}")]
+
+
+def numbers_in(table: pd.DataFrame, names: Iterable[str]) -> NDArray[np.float64]:
+    """Some columns as a matrix. In a short, wide table this is many times faster than pandas' own way."""
+    return np.column_stack([table[name].to_numpy(float) for name in names])
+
+
+def with_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """`table.assign`, which is likewise slow for many columns."""
+    return pd.DataFrame({name: column.array for name, column in table.items()} | dict(columns), table.index)
 
 
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:

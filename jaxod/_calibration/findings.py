@@ -13,6 +13,7 @@ from jaxod._measurements import time
 from jaxod._measurements.coefficients import CONSTANT, STEP, VARYING, Uncertainty
 from jaxod._measurements.station_errors import TIME_COLUMNS, coefficients_of, columns_of, variations_of
 from jaxod._numerics.ragged import Floats, take
+from jaxod._tables import numbers_in, with_columns
 
 _HINT = 2.0  # standard deviations
 
@@ -51,7 +52,7 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearise
     (change, sigma), chosen = changes_of(estimate, problem), estimate.terms.by_part(estimate.posterior.chosen)
     doubtful, columns = estimate.terms.by_part(estimate.doubtful), dict[str, Floats]()
     for name, part, error, unit in columns_of(errors):
-        was, own = radars[[name, f"estimated_{name}", f"sigma_{name}"]].to_numpy(float).T, (part, slice(None), error)
+        was, own = numbers_in(radars, [name, f"estimated_{name}", f"sigma_{name}"]).T, (part, slice(None), error)
         sharper = ~(sigma[own] * unit > 2 * was[2]) & np.isfinite(sigma[own])
         if part == VARYING:
             estimated = (centre.constant[:, error] + change[own]) * unit
@@ -68,7 +69,7 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearise
         columns[name] = radars[name].where(np.isnan(now) | (now == then), time.texts(now))
     common = np.sqrt(estimate.model.pass_variance[:, [kinds[0] for kinds in PASS_ERRORS]]) * PASS_UNITS
     columns |= zip(PASS_COLUMNS, np.where(estimate.pass_measured, common, radars[PASS_COLUMNS]).T, strict=True)
-    return radars.assign(**columns), variations_of(after, radars, errors)
+    return with_columns(radars, columns), variations_of(after, radars, errors)
 
 
 def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.DataFrame) -> Model:

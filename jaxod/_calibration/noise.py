@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, STEADY, TIME_TAG, noise_law, noise_shapes
+from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, STEADY, TIME_TAG, noise_law, noise_shapes, own_sigmas
 from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import Flags, Floats, Runs
 from jaxod._numerics.statistics import chi2_limit
@@ -39,12 +39,15 @@ def measure_noise(
     for row, law in workers.map("Measuring noise", _measure, samples, radars, known, floor, rounding):
         radars = _with_law(radars, row, law)
         if rounding[row] and law[0, TIME_TAG]:
+            radars = radars.copy()
             radars.loc[row, "time_rounding_s"] = rounding[row]
     return radars
 
 
 def _with_law(radars: pd.DataFrame, row: int, law: Floats) -> pd.DataFrame:
-    radars, changed = radars.copy(), (law != noise_law(radars)[row]) & np.isfinite(law)
+    if not (changed := (law != noise_law(radars)[row]) & np.isfinite(law)).any():
+        return radars
+    radars = radars.copy()
     names = np.array([NOISE_COLUMNS, WEAK_ECHO_COLUMNS, ["sigma_time_s"] * 3]).T
     sigmas = np.sqrt(law) * np.column_stack([NOISE_UNITS, NOISE_UNITS, np.ones(3)])
     for name, sigma in zip(names[changed], sigmas[changed], strict=True):
@@ -68,11 +71,13 @@ def _measure(
     found = corrections(points, radars, passes, known, rates=bool(rounding[row]))
     law, shapes = start.copy(), noise_shapes(points, passes.sightings.range, found.rates)
     # A point with its own sigma says nothing of the station's.
-    own = points.reindex(columns=NOISE_COLUMNS).notna().to_numpy()
+    own = np.isfinite(own_sigmas(points))
     sought = np.tile([True, points["snr_db"].nunique() > 1, False], (3, 1))
     sought[0, TIME_TAG], (reshaped, total, tracks) = rounding[row] > 0, np.zeros((3, 3))
-    for _ in range(_ROUNDS):
-        arcs = fit_tracks(observe(points, _with_law(radars, row, law), *found), reweigh=False).arcs
+    for number in range(_ROUNDS):
+        if found.effects is not None or number:
+            passes = observe(points, _with_law(radars, row, law), *found)
+        arcs = fit_tracks(passes, reweigh=False).arcs
         with np.errstate(all="ignore"):
             chi2, freedom = (each @ IN_CHANNEL for each in arcs.scatter(np.arange(len(runs))))
             freedom *= ~own

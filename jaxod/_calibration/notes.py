@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxod._calibration.radars import PASS_COLUMNS, stated_part
+from jaxod._calibration.radars import PASS_COLUMNS
 from jaxod._calibration.rounds import SharedEstimate
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, STEP, VARYING
 from jaxod._measurements.errors import BUILT_IN
-from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
+from jaxod._measurements.noise import DEFAULT_SIGMA_RANGE_RATE_M_S, NOISE_COLUMNS
 from jaxod._measurements.station_errors import columns_of
 from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
 
@@ -32,8 +32,9 @@ def doubts(estimate: SharedEstimate, radars: pd.DataFrame) -> list[str]:
 
 def differences(radar: pd.Series) -> str:
     """In plain words, how one radar clearly differs from its file."""
-    found, table = [], radar.to_frame().T
-    for name, used, stated in zip(NOISE_COLUMNS, sigmas_of(table)[0], sigmas_of(stated_part(table))[0], strict=True):
+    found = []
+    for name, default in zip(NOISE_COLUMNS, [np.nan, np.nan, DEFAULT_SIGMA_RANGE_RATE_M_S], strict=True):
+        used, stated = np.nan_to_num([radar[name], radar[f"stated_{name}"]], nan=default)
         if max(used / stated, stated / used) > _WORTH_SAYING:
             hint = " (is it in radians?)" if name == NOISE_COLUMNS[1] and 40 < used / stated < 80 else ""
             found.append(f"{name} is stated as {stated:g}, but the points scatter by {_rough(used)}{hint}")

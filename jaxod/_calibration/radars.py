@@ -30,7 +30,7 @@ from jaxod._measurements.station_errors import (
     with_frequencies,
 )
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._tables import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS, Linkage
+from jaxod._tables import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS, Linkage, numbers_in, with_columns
 from jaxod._tracks.compression import INDEPENDENT_POINTS
 
 PASS_COLUMNS = ["sigma_pass_range_m", "sigma_pass_angle_deg"]
@@ -56,10 +56,9 @@ def estimate_columns(errors: RadarErrors) -> list[str]:
 
 def as_stated(stations: pd.DataFrame, points: pd.DataFrame, errors: RadarErrors) -> pd.DataFrame:
     """The radars before any of these points is measured."""
-    stated, radars = stations[MEASURED_COLUMNS].add_prefix("stated_"), with_frequencies(stations, points)
     # A table that an earlier run wrote may give the ionosphere that it found.
-    delay = pd.to_numeric(stations.reindex(columns=["ionosphere_m"])["ionosphere_m"], errors="coerce")
-    radars = radars.assign(stated_ionosphere_m=delay.where(delay > 0))
+    delay = pd.to_numeric(stations.get("ionosphere_m", pd.Series(np.nan, stations.index)), errors="coerce")
+    radars = with_frequencies(stations, points).assign(stated_ionosphere_m=delay.where(delay > 0))
     mean, sigma, probability = priors_of(radars, errors)
     estimates = dict.fromkeys(estimate_columns(errors), np.full(len(radars), np.nan))
     for name, _, error, unit in columns_of(errors):
@@ -69,8 +68,8 @@ def as_stated(stations: pd.DataFrame, points: pd.DataFrame, errors: RadarErrors)
                 name: mean[:, error] * unit,
                 f"sigma_{name}": np.where(certain, sigma[:, error] * unit, np.nan),
             }
-    added = pd.concat([stated, pd.DataFrame(estimates, radars.index).assign(linked_tracks=0, note="")], axis=1)
-    return pd.concat([radars.drop(columns=added.columns, errors="ignore"), added], axis=1)
+    stated = {f"stated_{name}": stations[name].array for name in MEASURED_COLUMNS}
+    return with_columns(radars, stated | estimates | {"linked_tracks": 0, "note": ""})
 
 
 def carried_on(radars: pd.DataFrame, earlier: pd.DataFrame, errors: RadarErrors) -> tuple[pd.DataFrame, Flags]:
@@ -94,14 +93,11 @@ def radars_of(linkage: Linkage, errors: RadarErrors) -> pd.DataFrame:
     return carried_on(as_stated(linkage.stations, linkage.observations.points, errors), linkage.radars, errors)[0]
 
 
-def stated_part(radars: pd.DataFrame) -> pd.DataFrame:
-    return radars.assign(**{name: radars[f"stated_{name}"] for name in MEASURED_COLUMNS})
-
-
 def trusted(radars: pd.DataFrame) -> pd.DataFrame:
     """Without what was measured of the instruments themselves."""
+    stated = {name: radars[f"stated_{name}"] for name in MEASURED_COLUMNS if name != "frequency_mhz"}
     forgotten = [prefix + name for name in _STATED_ERRORS for prefix in ("estimated_", "sigma_")]
-    return stated_part(radars).assign(frequency_mhz=radars["frequency_mhz"], **dict.fromkeys(forgotten, np.nan))
+    return with_columns(radars, stated | dict.fromkeys(forgotten, np.nan))
 
 
 def cautious(radars: pd.DataFrame) -> pd.DataFrame:
@@ -151,9 +147,9 @@ def _pass_variances(radars: pd.DataFrame, usual_points: Floats, errors: RadarErr
     of that sigma.
     """
     share = 1 / np.maximum(usual_points, 1)[:, None]
-    stated, used = radars[[f"stated_{name}" for name in NOISE_COLUMNS[:2]]].to_numpy(float), sigmas_of(radars)[:, :2]
+    stated, used = numbers_in(radars, (f"stated_{name}" for name in NOISE_COLUMNS[:2])), sigmas_of(radars)[:, :2]
     assumed = np.maximum(stated**2 / INDEPENDENT_POINTS - used**2 * share, 0) * (share < 1 / INDEPENDENT_POINTS)
-    given = radars[PASS_COLUMNS].to_numpy(float) ** 2
+    given = numbers_in(radars, PASS_COLUMNS) ** 2
     variance = np.nan_to_num(np.where(np.isnan(given), assumed, given)) / PASS_UNITS**2
     variances = np.tile([float(error.pass_sigma) ** 2 for error in errors], (len(radars), 1))
     for k, kinds in enumerate(PASS_ERRORS):
@@ -162,6 +158,6 @@ def _pass_variances(radars: pd.DataFrame, usual_points: Floats, errors: RadarErr
         np.outer(radars["troposphere"] == "standard", [REFRACTION_SIGMA, WEATHER]) ** 2
     )
     # Points that are whole units apart are all rounded alike.
-    rounding, of_point = np.nan_to_num(radars[["time_rounding_s", "sigma_time_s"]].to_numpy(float)).T
+    rounding, of_point = np.nan_to_num(numbers_in(radars, ["time_rounding_s", "sigma_time_s"])).T
     variances[:, TIME] = np.maximum(rounding**2 / 12 - of_point**2, 0)
     return variances

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -123,7 +124,12 @@ def _provenance(manifest: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> str:
-    columns = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    # Plain numbers need none of pandas' metadata, which would take most of the time in a table of hundreds of columns.
+    is_plain = (table.dtypes == np.float64).to_numpy()
+    rest = pa.Table.from_pandas(table.loc[:, ~is_plain], preserve_index=False, nthreads=1)
+    plain, others = iter(table.loc[:, is_plain].to_numpy().T), iter(rest.columns)
+    arrays = [pa.array(next(plain), from_pandas=True) if own else next(others) for own in is_plain]
+    columns = pa.Table.from_arrays(arrays, list(map(str, table.columns)), metadata=rest.schema.metadata)
     # Measurements hardly ever repeat, and a dictionary of them triples the time.
     texts = [field.name for field in columns.schema if pa.types.is_large_string(field.type)]
     buffer = pa.BufferOutputStream()

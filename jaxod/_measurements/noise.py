@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._numerics.ragged import Floats
-from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
+from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS, numbers_in
 
 NOISE_COLUMNS = ["sigma_range_m", "sigma_angle_deg", "sigma_range_rate_m_s"]
 NOISE_UNITS = np.array([1e3, np.degrees(1), 1e3])  # so many of those make one in km, s and rad
@@ -15,19 +15,25 @@ USUAL_SPEED = 5.0  # km/s, along a line of sight and across it
 
 def sigmas_of(stations: pd.DataFrame) -> Floats:
     """The `NOISE_COLUMNS`, in their own units."""
-    return stations[NOISE_COLUMNS].fillna({NOISE_COLUMNS[2]: DEFAULT_SIGMA_RANGE_RATE_M_S}).to_numpy(float)
+    sigmas = numbers_in(stations, NOISE_COLUMNS)
+    return np.where(np.isnan(sigmas), [np.nan, np.nan, DEFAULT_SIGMA_RANGE_RATE_M_S], sigmas)
+
+
+def own_sigmas(points: pd.DataFrame) -> Floats:
+    """(points, channels): in km, s and rad; NaN where a point has none of its own."""
+    return np.pad(numbers_in(points, NOISE_COLUMNS[:2]), ((0, 0), (0, 1)), constant_values=np.nan) / NOISE_UNITS
 
 
 def noise_law(stations: pd.DataFrame) -> Floats:
     """(stations, channels, parts): the variances that multiply `noise_shapes`, in km, s and rad."""
-    weak, tag = (np.nan_to_num(stations[names].to_numpy(float)) for names in (WEAK_ECHO_COLUMNS, ["sigma_time_s"] * 3))
+    weak, tag = (np.nan_to_num(numbers_in(stations, names)) for names in (WEAK_ECHO_COLUMNS, ["sigma_time_s"] * 3))
     return np.stack([sigmas_of(stations) / NOISE_UNITS, weak / NOISE_UNITS, tag], axis=2) ** 2
 
 
 def noise_shapes(points: pd.DataFrame, distance: Floats, rates: Floats | None) -> Floats:
     """(points, channels, parts). A point without `snr_db` counts as an echo of the reference strength."""
     shapes = np.ones((len(points), 3, 3))
-    shapes[:, :, WEAK_ECHO] = 10 ** (np.nan_to_num(REFERENCE_SNR_DB - points[["snr_db"]].to_numpy(float)) / 10)
+    shapes[:, :, WEAK_ECHO] = 10 ** (np.nan_to_num(REFERENCE_SNR_DB - numbers_in(points, ["snr_db"])) / 10)
     along = USUAL_SPEED + 0 * distance if rates is None else rates
     shapes[:, :, TIME_TAG] = np.column_stack([along, USUAL_SPEED / distance, USUAL_SPEED**2 / distance]) ** 2
     return shapes

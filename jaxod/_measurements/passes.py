@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._measurements import frames, time, troposphere
-from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, noise_law, noise_shapes
+from jaxod._measurements.noise import noise_law, noise_shapes, own_sigmas
 from jaxod._measurements.route import Route, route
 from jaxod._measurements.sighting import Earth, Echo, Radar, Sighting, sight
 from jaxod._measurements.time import Instants
@@ -136,7 +136,7 @@ def observe(
     has_angles = points["azimuth_deg"].notna().to_numpy() | points["ra_deg"].notna().to_numpy()
     measured = np.column_stack([points["range_km"].notna(), has_angles, points["range_rate_km_s"].notna()])
     variances = np.sum(noise_law(stations)[of_point] * noise_shapes(points, echo.range, rates), axis=2)
-    own = points.reindex(columns=NOISE_COLUMNS).to_numpy(float) / NOISE_UNITS
+    own = own_sigmas(points)
     sigmas = np.where(measured, np.where(np.isnan(own), np.sqrt(variances), own), np.inf)
     noise = Noise(sigmas[:, 0], sigmas[:, 1], sigmas[:, 2], REFRACTION_SIGMA * radar.troposphere * has_angles)
     if radar.troposphere.any():
