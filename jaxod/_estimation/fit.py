@@ -88,10 +88,14 @@ def _fit(search: Search, reported: Indices) -> tuple[Nodes, Fits, Flags]:
     state, conditions = solved.smoothed.mean, search.shared.conditions
     elements, coefficients = reference.elements + state[:, :6], state @ np.add(*selectors(model.forces)).T
     speed_ups = speed_ups_of(segments, conditions, model.forces)
+    of_media = np.array([error.legs == "both" for error in model.errors])
     nodes = Nodes(
         smoothed=reference._replace(elements=elements, coefficients=coefficients),
         sigma=np.sqrt(np.abs(solved.smoothed.variance[:, :7])),
         short_period=solved.short_period * np.einsum("nij,ni->nj", solved.steps.design, solved.smoothed.outlier.score),
+        media=search.shared.pass_variance
+        * of_media
+        * np.einsum("nij,ni->nj", tracks.errors, solved.smoothed.outlier.score),
         speed_up=np.einsum("ni,ni->n", speed_ups, coefficients),
         events=events_of(search.problem, found.manoeuvres, tested),
         chi2=tested.smoothed.chi2,

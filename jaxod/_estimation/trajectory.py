@@ -105,6 +105,7 @@ class Nodes(NamedTuple):
     smoothed: Reference
     sigma: Floats  # of the elements and the thrust
     short_period: Floats  # what is to be added to the elements at the node itself
+    media: Floats  # and to the coefficients of the errors that lie along the path, which differ from pass to pass
     speed_up: Floats  # as in an `Orbit`
     events: Events
     chi2: Floats  # of the track, against what the others predict
@@ -127,7 +128,8 @@ class Nodes(NamedTuple):
             Shared(conditions, *numbers(*[(len(errors),)] * 2)),
             Reference(*numbers(one, one, (6,), each)),
         )
-        return cls(smoothed, sigma, short_period, speed_up, Events.blank(count), chi2, never, elements, assumed, shared)
+        local = short_period, numbers((len(errors),))[0]
+        return cls(smoothed, sigma, *local, speed_up, Events.blank(count), chi2, never, elements, assumed, shared)
 
     @property
     def used(self) -> Flags:

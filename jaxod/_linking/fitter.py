@@ -94,7 +94,7 @@ class Fitter:
             elements + objects.nodes.short_period,
             sense,
             conditions.gravity,
-            coefficients,
+            coefficients + objects.nodes.media,
         )
         chunks = [take(each, rows[part]) for part in slices(len(rows), 4 * _CHUNK)]
         return np.concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, self.model))

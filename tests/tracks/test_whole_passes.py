@@ -53,3 +53,17 @@ def test_eccentric_orbits_get_no_burns():
     assert len(result.objects) == 3 and result.manoeuvres.empty
     assert (result.objects["drag_m2_kg"] > -2 * result.objects["sigma_drag_m2_kg"]).all()
     assert error_chi2(result.objects, truth_at_objects(result, survey.truth)).max() < CHI2_6_LIMIT
+
+
+def test_a_range_rate_is_the_slope_of_the_range_through_the_troposphere():
+    """Low down, the delay's own rate is centimetres a second."""
+    orbit, station = elements([7180, 0.001, 98.6, 10, 90, 0]), TRACKER.assign(sigma_range_rate_m_s=0.01)
+    options = {"days": 0.5, "points": 2000, "spacing_seconds": 1, "min_elevation_deg": 5, "noise": 0}
+    dry, wet = (jaxod.simulate(orbit, station.assign(troposphere=kind), **options) for kind in ("none", "standard"))
+    added = (wet.tracks.select_dtypes(float) - dry.tracks.select_dtypes(float))[
+        wet.tracks["track"] == wet.tracks["track"][0]
+    ]
+    assert 1e3 * added["range_rate_km_s"].abs().max() > 0.05
+    np.testing.assert_allclose(
+        added["range_rate_km_s"][1:-1], np.gradient(added["range_km"])[1:-1], rtol=0.1, atol=2e-6
+    )
