@@ -105,6 +105,17 @@ def compress(
     )
 
 
+def weights_of(
+    points: pd.DataFrame, stations: pd.DataFrame, known: KnownErrors, dynamics: Dynamics, workers: Workers
+) -> Floats:
+    """Those that `compress` gives, without the rest."""
+    return np.concatenate(workers.map("Fitting tracks", _weights, whole_tracks(points), stations, known, dynamics))
+
+
+def _weights(points: pd.DataFrame, stations: pd.DataFrame, known: KnownErrors, dynamics: Dynamics) -> Floats:
+    return fit_tracks(corrected_passes(points, stations, known), dynamics.oblateness).weights
+
+
 def _compress(
     points: pd.DataFrame, stations: pd.DataFrame, known: KnownErrors | None, dynamics: Dynamics, options: dict[str, Any]
 ) -> tuple[TrackSet, Floats]:

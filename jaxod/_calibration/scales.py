@@ -37,7 +37,7 @@ def pass_variances(scores: Floats, assumed: Floats, measured: Flags) -> tuple[Fl
         freedom = np.maximum(expected**2 / information / 2, 1)
         chi2 = freedom * found / expected
         clear[:, k] = (chi2 > chi2_limit(freedom, _CLEAR)) | (chi2 < chi2_limit(freedom, 1 - _CLEAR))
-        # The information leaves out what the passes of one object share, so a whole step would overshoot.
-        better = np.maximum(assumed[:, kinds[0]] + 0.55 * step, 0) + sigma / 4
+        # The information leaves out what the passes of one object share, so a whole step would overshoot, upwards most.
+        better = np.maximum(assumed[:, kinds[0]] + np.where(step > 0, 0.55, 0.85) * step, 0) + sigma / 4
         variances[:, kinds] = np.where(clear[:, k] | measured[:, k], better, assumed[:, kinds[0]])[:, None]
     return variances, clear

@@ -7,7 +7,7 @@ import numpy as np
 from jaxod._calibration.terms import Terms
 from jaxod._measurements.coefficients import VARYING
 from jaxod._numerics.dense import log_determinant_large, solve_large
-from jaxod._numerics.ragged import Flags, Floats
+from jaxod._numerics.ragged import Flags, Floats, rank_within
 
 # A term must stand out by so many standard deviations; by fewer at a station that has another fault already.
 _CLEAR, _CLEAR_BESIDE_ANOTHER = 4.0, 3.0
@@ -82,7 +82,7 @@ def posterior_of(normals: Normals, terms: Terms, chosen: Flags) -> Posterior:
 
 
 def select(normals: Normals, terms: Terms, start: Flags, allowed: Flags, scatter: Floats) -> Posterior:
-    """Drop and add terms, one at a time, until each that is chosen is significant and has a Bayes factor in its favour.
+    """Drop each station's weakest term, or else add the best one, until only the significant and likely are chosen.
 
     Args:
         normals: with their floors.
@@ -104,7 +104,7 @@ def select(normals: Normals, terms: Terms, start: Flags, allowed: Flags, scatter
         refined = is_scalar & (np.exp(found.occam) < 2 * terms.earlier)
         wanted, gain = (shown & allowed | refined) & ~orphans, np.where(refined, np.inf, gain)
         if (needless := chosen & is_optional & ~wanted).any():
-            chosen = chosen & (np.arange(len(chosen)) != np.where(needless, gain, np.inf).argmin())
+            chosen = chosen & ~(needless & (rank_within(station, np.where(needless, gain, np.inf)) == 0))
         elif (missing := wanted & ~chosen).any():
             chosen = chosen | (np.arange(len(chosen)) == np.where(missing, gain, -np.inf).argmax())
         else:

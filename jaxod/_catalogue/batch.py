@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.orbit import Dynamics
-from jaxod._arcs.track_set import TrackSet, compress
+from jaxod._arcs.track_set import TrackSet, compress, weights_of
 from jaxod._association.growth import HORIZON
 from jaxod._calibration.radars import cautious, with_radars
 from jaxod._catalogue.catalogue import Catalogue, Names
@@ -15,6 +15,7 @@ from jaxod._estimation.measurements import Points
 from jaxod._estimation.problem import Evidence
 from jaxod._estimation.trajectory import KnownOrbits
 from jaxod._linking.fitter import Fitter
+from jaxod._measurements.noise import sigmas_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
@@ -39,10 +40,11 @@ class Batch:
         """Compress the tracks, and give the new ones their first status. `allowance` is as for `fit_tracks`."""
         numbers = np.union1d(new, _recalled(catalogue, catalogue.epoch[new].min(), catalogue.epoch[new].max()))
         (points, rows), radars, model = catalogue.points_of(numbers), catalogue.radars, catalogue.model
-        options = model.dynamics.search, workers, allowance, model.settings, catalogue.known_errors
+        known = catalogue.known_errors
+        options = model.dynamics.search, workers, allowance, model.settings, known
         tracks, weights = compress(points, cautious(radars), *options)
-        if not cautious(radars).equals(radars):
-            weights = compress(points, radars, *options)[1]
+        if (sigmas_of(cautious(radars)) > sigmas_of(radars)).any():
+            weights = weights_of(points, radars, known, model.dynamics.search, workers)
         catalogue.used[rows] = weights.any(axis=1)
         catalogue.tracks.loc[numbers, "reason"] = ""
         is_new, usable = np.isin(numbers, new), tracks.status == Status.OK

@@ -21,7 +21,7 @@ from jaxod._numerics.workers import Workers
 from jaxod._propagation.elements import mean_elements, osculating
 from jaxod._tracks.track import Track
 
-_CHUNK = 3000  # tracks
+_CHUNK, _CHUNK_OF_POINTS = 3000, 12_000  # tracks; points
 _MOST_DRAG = 20.0  # m²/kg
 
 
@@ -58,12 +58,18 @@ class Fitter:
     model: Model
     workers: Workers
 
+    @property
+    def _tracks_in_a_chunk(self) -> int:
+        """Where the work goes by the points: fewer, if the tracks are long."""
+        runs = self.evidence.points.runs
+        return int(np.clip(_CHUNK_OF_POINTS * len(runs) // max(len(runs.owner), 1), 1, _CHUNK))
+
     def none(self) -> Trajectories:
         return Trajectories.none(self.model.forces, self.model.errors)
 
     def linearise(self, hypotheses: Hypotheses, segments: Segment | None = None) -> Linearised:
         """There must be a hypothesis. `segments` are theirs, if those have been made."""
-        order, parts = _chunks(hypotheses)
+        order, parts = _chunks(hypotheses, self._tracks_in_a_chunk)
         chunks = [
             (hypotheses.select(part), segments and take(segments, hypotheses.runs.select(part)[1])) for part in parts
         ]
@@ -80,7 +86,10 @@ class Fitter:
         """A trajectory for each hypothesis, sound or not. One that may not manoeuvre has no outliers either."""
         if not len(hypotheses.runs):
             return self.none()
-        (order, parts), may_manoeuvre = _chunks(hypotheses), np.broadcast_to(may_manoeuvre, len(hypotheses.runs))
+        (order, parts), may_manoeuvre = (
+            _chunks(hypotheses, _CHUNK),
+            np.broadcast_to(may_manoeuvre, len(hypotheses.runs)),
+        )
         chunks = [(hypotheses.select(part), may_manoeuvre[part], problem and problem.select(part)[0]) for part in parts]
         made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
         return Trajectories.join(made).select(np.argsort(order))
@@ -96,14 +105,14 @@ class Fitter:
             conditions.gravity,
             coefficients + objects.nodes.media,
         )
-        chunks = [take(each, rows[part]) for part in slices(len(rows), 4 * _CHUNK)]
+        chunks = [take(each, rows[part]) for part in slices(len(rows), 2 * self._tracks_in_a_chunk)]
         return np.concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, self.model))
 
 
-def _chunks(hypotheses: Hypotheses) -> tuple[Indices, list[Indices]]:
+def _chunks(hypotheses: Hypotheses, least: int) -> tuple[Indices, list[Indices]]:
     """In order of length, so that the objects of a chunk need about as many steps. Large chunks cost less."""
     order = np.argsort(-hypotheses.runs.sizes, kind="stable")
-    chunk = np.cumsum(hypotheses.runs.sizes[order]) // np.clip(len(hypotheses.members) // 8, _CHUNK, 4 * _CHUNK)
+    chunk = np.cumsum(hypotheses.runs.sizes[order]) // np.clip(len(hypotheses.members) // 8, least, 4 * least)
     return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
 
 
