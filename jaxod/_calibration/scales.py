@@ -12,6 +12,7 @@ from jaxod._numerics.statistics import chi2_limit, rounded_scale
 FIRST_SCALES, _LEAST_SCALES, _MOST_SCALES = NoiseScales(3.0, 1.0), NoiseScales(0.5, 0.5), NoiseScales(12.0, 10.0)
 _TRUST_IN_USUAL = 10.0  # degrees of freedom
 _SCALE_RATIOS = np.array([2**0.25, 2**0.5])  # to whose powers they are rounded
+_SMALL_STEP = 0.1  # of their logarithms; the steps that would follow add up to well under the rounding
 _CLEAR = 3e-5  # the chance of accusing a sound radar, as at four standard deviations
 
 
@@ -21,7 +22,7 @@ def rescaled(model: Model, jumps: Floats, of_density: bool) -> tuple[Model, bool
     ratio = (found + _TRUST_IN_USUAL / np.array(before)) / (expected + _TRUST_IN_USUAL)
     variation, gravity = np.clip(before * ratio**0.8, _LEAST_SCALES, _MOST_SCALES)
     scales = NoiseScales(variation if of_density else before.variation, gravity)
-    return replace(model, scales=scales), bool(np.abs(np.log(np.divide(scales, before))).max() < 0.15)
+    return replace(model, scales=scales), bool(np.abs(np.log(np.divide(scales, before))).max() < _SMALL_STEP)
 
 
 def with_rounded_scales(model: Model) -> Model:
