@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-examples test-newest lint benchmark clean
+.PHONY: demo test test-slow test-examples test-newest lint benchmark clean
 
 demo: .venv/.product
 	$(BIN)/jaxod demo
 
 test: .venv/.tools
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not example"
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not example and not slow"
+
+# The design of networks, the rarer errors of radars, real passes, and lowering for a GPU.
+test-slow: .venv/.tools
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m slow
 
 # The manual's Python and the notebooks, compiled as a user's would be.
 test-examples: .venv/.tools

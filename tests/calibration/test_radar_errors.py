@@ -14,6 +14,8 @@ from jaxod._studies import sky
 from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import CHI2_6_LIMIT, error_chi2, partition, radars, true_partition, truth_at_objects
 
+pytestmark = pytest.mark.slow
+
 PLAIN = radars((45, 5), sigma_angle_deg=0.05, sigma_range_rate_m_s=0.5)
 FAULTS = {"range_doppler_s": 0.03, "tilt_east_deg": 0.08, "offset_north_m": 120.0, "range_step_m": 150.0}
 STEP_TIME = "2024-03-02T10:00"

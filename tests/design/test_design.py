@@ -24,6 +24,8 @@ from jaxod._jobs.simulate import made_up_orbits
 from tests.preliminary.compiling import quick_jit
 from tests.support.surveys import elements, linked_survey, radars, survey
 
+pytestmark = pytest.mark.slow
+
 PAIR = networks.network_of(radars((5, -53), (60, 20)), max_range_km=3000, detection=0.9, points=5)
 FEW = 12  # orbits, for a gradient
 NOWHERE = 1.0  # km of reach

@@ -18,7 +18,8 @@ from jaxod._tables import Linkage, Observations
 from tests.support.j2_ephemeris import j2_ephemeris
 from tests.support.linkage import eventful_linkage, made_up_linkage
 
-TABLES = ["tracks", "objects", "candidates", "residuals", "radars", "air", "manoeuvres", "breakups", "clusters"]
+TABLES = ["tracks", "objects", "candidates", "residuals", "radars", "radar_variations", "air"]
+TABLES += ["manoeuvres", "breakups", "clusters"]
 ALWAYS = {*(f"{table}.csv" for table in TABLES), "report.html", "opm", "store"}
 EVERYTHING = {"oem": True, "tle": True, "omm": True, "span_hours": 2}
 
@@ -71,9 +72,7 @@ def test_every_file_reads_back_however_few_its_rows(tmp_path, count):
 def test_the_radars_of_an_old_result_are_its_stations(tmp_path):
     linkage = made_up_linkage(1)
     save(linkage, tmp_path)
-    pd.testing.assert_frame_equal(
-        read_stations(tmp_path / "radars.csv", "radar_variations.csv"), linkage.stations, check_dtype=False
-    )
+    pd.testing.assert_frame_equal(read_stations(tmp_path / "radars.csv"), linkage.stations, check_dtype=False)
 
 
 def test_nothing_of_a_larger_earlier_result_remains(tmp_path):

@@ -77,6 +77,7 @@ def run_every_job():
     jaxod.study(realisations=5, noise=[(0.1, 5)], gap_hours=[10.25], methods=["gibbs"])
 
 
+@pytest.mark.slow
 def test_the_kernels_lower_for_cuda():
     with warnings.catch_warnings(action="ignore", category=jaxod.InputWarning):
         run_every_job()

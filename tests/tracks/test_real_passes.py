@@ -7,7 +7,10 @@ import pytest
 import jaxod
 from tests.formats.reading.samples import SHARED
 
-pytestmark = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the files are not part of the project")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the files are not part of the project"),
+]
 
 
 @pytest.mark.parametrize(
