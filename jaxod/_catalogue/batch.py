@@ -20,6 +20,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
 
+LONGEST_MEMORY = 30 * DAY  # no loose track that is further from the new ones is recalled
 _MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
 _FEWEST_RECALLED = 6  # tracks of a rarely seen object, if they are within `HORIZON` of each other
 
@@ -89,4 +90,4 @@ def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
     nearest = of_object.transform("min")
     needed = (of_object.rank(method="first") <= _FEWEST_RECALLED) & (away < nearest + HORIZON)
     recent = fittable & (nearest < HORIZON) & (needed | (away < nearest + _MEMORY))
-    return np.flatnonzero(recent | (free & (away < _MEMORY)))
+    return np.flatnonzero(recent | (free & (away < min(_MEMORY, LONGEST_MEMORY))))
