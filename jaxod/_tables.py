@@ -137,6 +137,15 @@ def no_points() -> pd.DataFrame:
     return table[POINT_COLUMNS].astype({"tai_ns": "int64"})
 
 
+def no_plots() -> pd.DataFrame:
+    table = _empty("file", "station", "time", "track", numbers=["line"])
+    return table[["file", "line", "station", "time", "track"]].astype({"line": "int64"})
+
+
+def no_false_plots() -> pd.DataFrame:
+    return _empty("station", numbers=["plots", "false_plots", "per_s"]).astype({"plots": int, "false_plots": int})
+
+
 def no_manoeuvres() -> pd.DataFrame:
     return _empty("object", "kind", "earliest", "latest", "time", numbers=_BURN_COLUMNS)
 
@@ -181,12 +190,18 @@ class Observations:
         unusable: `track`, `station`, `label` and `status` of each input track that has no row in `points`.
         skipped: `file`, `line` and `cause` of each input row that was left out.
         notes: what the readers assumed or worked out, in sentences.
+        plots: `file`, `line`, `station` and `time` of each input row that had no track name, and the `track` that it
+            went into, which is empty if there is none.
+        false_plots: for each `station` with bare plots: how many `plots` it gave, about how many were `false_plots`,
+            and their rate `per_s`.
     """
 
     points: pd.DataFrame
     unusable: pd.DataFrame = field(default_factory=lambda: _empty("track", "station", "label", "status"))
     skipped: pd.DataFrame = field(default_factory=lambda: _empty("file", "line", "cause"))
     notes: tuple[str, ...] = ()
+    plots: pd.DataFrame = field(default_factory=no_plots)
+    false_plots: pd.DataFrame = field(default_factory=no_false_plots)
 
 
 class Declared(NamedTuple):

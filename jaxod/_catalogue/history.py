@@ -1,6 +1,7 @@
 """Put an earlier run's input together with today's."""
 
 import warnings
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -30,13 +31,15 @@ def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame, mode
     if _firsts(today.points)["tai_ns"].min() <= _firsts(old.points)["tai_ns"].max():
         old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
         unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
-    fresh, unusable = _with_unique_names(fresh, unusable, {*old.points["track"].unique(), *old_unusable["track"]})
+    renamed = _unique_names(fresh, unusable, {*old.points["track"].unique(), *old_unusable["track"]})
+    fresh, unusable = _renamed(fresh, renamed), _renamed(unusable, renamed)
+    plots = pd.concat([old.plots, _renamed(today.plots, identity | renamed)]).drop_duplicates(ignore_index=True)
 
     points = pd.concat([old.points, further, fresh]).sort_values(["track", "tai_ns"], ignore_index=True)
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
     stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
-    catalogue = Catalogue.start(Observations(points, unusable, today.skipped, today.notes), stations, model)
+    catalogue = Catalogue.start(replace(today, points=points, unusable=unusable, plots=plots), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
 
@@ -56,11 +59,13 @@ def without_copies(observations: Observations) -> Observations:
     warnings.warn(note, InputWarning, stacklevel=4)
     unusable = points[["track", "station", "label"]].iloc[copies].assign(status="duplicate")
     unusable = pd.concat([observations.unusable, unusable]).sort_values("track", ignore_index=True)
+    names = points["track"].to_numpy()
+    plots = _renamed(observations.plots, dict(zip(names[copies], names[runs.starts[owner[copies]]], strict=True)))
     points = points.assign(**{name: points[name].array[runs.starts[owner]] for name in ("track", "label")})[
         ~found.is_copy
     ]
     points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
-    return Observations(points, unusable, observations.skipped, (*observations.notes, note))
+    return replace(observations, points=points, unusable=unusable, notes=(*observations.notes, note), plots=plots)
 
 
 def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
@@ -96,7 +101,7 @@ def _keys(tracks: pd.DataFrame) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(tracks[["track", "station"]])
 
 
-def _with_unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str]) -> list[pd.DataFrame]:
+def _unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str]) -> dict[str, str]:
     """A track with the name of an earlier one gains its station and its first time."""
     firsts = _firsts(points)
     stamps = [text[:19].replace("-", "").replace(":", "") for text in time.to_iso(firsts["tai_ns"]).to_pylist()]
@@ -111,7 +116,8 @@ def _with_unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[
         before, after = next(iter(renamed.items()))
         message = f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
         warnings.warn(message, InputWarning, stacklevel=4)
-    return [
-        table.assign(track=table["track"].map(lambda name: renamed.get(name, name)).astype("str"))
-        for table in (points, unusable)
-    ]
+    return renamed
+
+
+def _renamed(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
+    return table.assign(track=table["track"].map(names).astype("str").fillna(table["track"])) if names else table

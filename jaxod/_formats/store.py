@@ -57,6 +57,7 @@ _TABLES_BY_VERSION = {
     3: _LINKAGE_TABLES | _SINCE_VERSION_2 | _SINCE_VERSION_3,
 }
 _OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
+_PLOT_TABLES = {"plots": ["file", "line", "station", "time", "track"], "false_plots": ["station", "per_s"]}  # since 3
 # The columns that each earlier version lacks, and what its results took them to be.
 _LATER_COLUMNS: dict[int, dict[str, dict[str, Any]]] = {
     1: {
@@ -77,7 +78,7 @@ def write(linkage: Linkage, folder: Path) -> None:
     store = Path(folder) / FOLDER
     store.mkdir(exist_ok=True)
     tables = {name: getattr(linkage, name) for name in _TABLES_BY_VERSION[VERSION]}
-    tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES}
+    tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES | _PLOT_TABLES}
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -105,7 +106,8 @@ def read(folder: Path) -> Linkage:
             for name, columns in required.items()
         }
 
-    observations = Observations(**tables(_OBSERVATION_TABLES), notes=tuple(manifest["notes"]))
+    observed = _OBSERVATION_TABLES | (_PLOT_TABLES if manifest["version"] >= 3 else {})
+    observations = Observations(**tables(observed), notes=tuple(manifest["notes"]))
     results = tables(_TABLES_BY_VERSION[manifest["version"]])
     results |= {name: tuple(manifest.get(name, ())) for name in ("warnings", "reserved_numbers")}
     if manifest["version"] >= 3:

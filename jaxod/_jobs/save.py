@@ -46,9 +46,10 @@ _ON_REQUEST = {
     "tle": ("objects.tle", "sgp4_fits.csv"),
     "omm": ("omm", "sgp4_fits.csv"),
 }
-_SKIPPED = "skipped.csv"
+_SKIPPED, _PLOTS = "skipped.csv", "plot_tracks.csv"
+_UNLESS_EMPTY = (_SKIPPED, _PLOTS)
 # Everything that `save` may write or remove.
-SAVED_NAMES = frozenset(_ALWAYS).union([_SKIPPED], *_ON_REQUEST.values())
+SAVED_NAMES = frozenset(_ALWAYS).union(_UNLESS_EMPTY, *_ON_REQUEST.values())
 # The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
 _NUMBERED = "[0-9A-Z][0-9][0-9][0-9][0-9]*"
 _WITHIN = {
@@ -102,7 +103,8 @@ def save(
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
     linkage = load_result(linkage, "linkage")
     forecast = _ephemerides(linkage, forces, errors) if oem or tle or omm or forces or errors else None
-    tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES} | {_SKIPPED: linkage.observations.skipped}
+    tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES}
+    tables |= {_SKIPPED: linkage.observations.skipped, _PLOTS: linkage.observations.plots}
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
     with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
@@ -143,13 +145,13 @@ def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> N
             quantity, unit = option.split("_")
             raise InputError(f"the {quantity} must be from {least} to {most} {unit}, not {value:g}")
     names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
-    names += [_SKIPPED, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
+    names += [*_UNLESS_EMPTY, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 
 def _write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
-        if len(table) or name != _SKIPPED:
+        if len(table) or name not in _UNLESS_EMPTY:
             write_csv(table, folder / name)
 
 

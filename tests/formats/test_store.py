@@ -74,7 +74,7 @@ def test_the_store_itself_may_be_named_and_reading_changes_nothing(folder):
 
 def test_any_missing_cut_or_altered_file_is_named(folder):
     paths = sorted((folder / "store").iterdir())
-    assert len(paths) == 20
+    assert len(paths) == 22
     for path in paths:
         whole = path.read_bytes()
         for content in (None, b"", whole[:-9], whole[:1] + b"\xff" + whole[2:]):

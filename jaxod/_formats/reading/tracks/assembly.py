@@ -25,6 +25,7 @@ from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn
 from jaxod._formats.reading.tracks.repeats import merge_repeats
 from jaxod._formats.reading.tracks.separation import separate_objects
 from jaxod._formats.reading.tracks.sources import read_source
+from jaxod._formats.reading.tracks.tracing import plots_table
 from jaxod._formats.reading.tracks.unique_names import name_tracks
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
@@ -105,7 +106,7 @@ def read_tracks(
     first = pool.tai_ns[heads]
     wanted = ((first >= earliest) & (first < too_late)) | (first == NO_TIME)
     points = without_repeats(pool, grouping.keep((pool.good & known)[grouping.rows]), findings)
-    points, status, present = _statuses(pool, heads, known, points, findings)
+    points, status, present, kept_as = _statuses(pool, heads, known, points, findings)
     track = _names(pool, heads, status, present, findings)
 
     points = points.keep((wanted & (status == _OK))[points.track])
@@ -122,7 +123,20 @@ def read_tracks(
     left_out = left_out.assign(status=pd.array(_STATUSES[status[unusable]], dtype="str"))
     notes = findings.publish()
     frames.warn_if_untabulated(table["tai_ns"].to_numpy())
-    return Observations(table, left_out.sort_values("track", ignore_index=True), findings.skipped(), notes)
+    skipped, left_out = findings.skipped(), left_out.sort_values("track", ignore_index=True)
+    traced = _traced(pool, grouping, track.take(kept_as), wanted[kept_as], (earliest, too_late))
+    return Observations(table, left_out, skipped, notes, plots_table(pool, *traced, skipped))
+
+
+def _traced(
+    pool: Pool, grouping: Grouping, names: Names, wanted: Flags, window: tuple[int, int]
+) -> tuple[Integers, Names]:
+    """The rows without a track name that were asked for, and the name of each one's track, which may be blank."""
+    track = np.full(len(pool.line), -1)
+    track[grouping.rows] = grouping.track
+    timely = ((pool.tai_ns >= window[0]) & (pool.tai_ns < window[1])) | (pool.tai_ns == NO_TIME)
+    rows = np.flatnonzero(pool.track.is_blank() & np.where(track < 0, timely, wanted[track]))
+    return rows, names.take(track[rows]).blanked(track[rows] < 0)
 
 
 def _each_source(sources: Source | Sequence[Source]) -> list[Source]:
@@ -148,8 +162,11 @@ def _window(start: str | None, end: str | None) -> tuple[int, int]:
 
 def _statuses(
     pool: Pool, heads: Integers, known: Flags, points: Grouping, findings: Findings
-) -> tuple[Grouping, Integers, Flags]:
-    """The points with no track twice, each track's status, and whether it is listed: a repeat only by its own name."""
+) -> tuple[Grouping, Integers, Flags, Integers]:
+    """The points with no track twice; and each track's status, whether it is listed, and which track has its points.
+
+    A repeat is listed only if it has a name of its own.
+    """
     status = np.where(known[heads] | pool.station.take(heads).is_blank(), _NO_VALID_POINTS, _UNKNOWN_STATION)
     status[points.track[points.starts]] = _OK
     points, repeats, originals = merge_repeats(pool, points)
@@ -159,7 +176,9 @@ def _statuses(
     given = pool.track.take(heads)
     present = np.ones(len(heads), bool)
     present[repeats] = (given.codes[repeats] != given.codes[originals]) & ~given.take(repeats).is_blank()
-    return points, status, present
+    kept_as = np.arange(len(heads))
+    kept_as[repeats] = originals
+    return points, status, present, kept_as
 
 
 def _names(pool: Pool, heads: Integers, status: Integers, present: Flags, findings: Findings) -> Names:

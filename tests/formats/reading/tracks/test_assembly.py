@@ -107,3 +107,15 @@ def test_repeated_point_counts_once_and_disputed_points_not_at_all():
 def test_station_spelt_another_way_is_recognised_with_a_warning(listed, written):
     with pytest.warns(InputWarning, match=f"was taken for '{listed}'"):
         assert_points(read_tracks(POINTS.replace({"station": {listed: written}}), STATIONS))
+
+
+def test_each_row_without_a_track_name_is_traced_to_its_track_or_to_none(saved):
+    table = POINTS.drop(columns="track")
+    table.loc[5, "elevation_deg"] = 140.0
+    path = saved(table.to_csv(index=False))
+    observations = read([path, radar_pass("named", start="2022-03-27T01:00:00"), path], end="2022-03-26")
+    plots = observations.plots
+    assert plots["line"].tolist() == list(range(2, 10)) and set(plots["file"]) == {str(path)}
+    assert plots["time"].str[:23].tolist() == table["time"][:8].tolist()
+    first, second = "North-20220325T102030", "042-20220325T130005"
+    assert plots["track"].tolist() == [first] * 4 + [second, "", second, second]
