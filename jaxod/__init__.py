@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from jaxod._formats.reading import read_stations, read_tracks
     from jaxod._jobs.calibrate import calibrate
     from jaxod._jobs.design import Design, design
+    from jaxod._jobs.export import export
+    from jaxod._jobs.lasting import undo
     from jaxod._jobs.link import link
     from jaxod._jobs.orbit import orbit
     from jaxod._jobs.pairs import orbit_pairs
@@ -44,6 +46,7 @@ _HOMES = {
     "batched": "_numerics.batch",
     "calibrate": "_jobs.calibrate",
     "design": "_jobs.design",
+    "export": "_jobs.export",
     "link": "_jobs.link",
     "load": "_jobs.save",
     "orbit": "_jobs.orbit",
@@ -56,6 +59,7 @@ _HOMES = {
     "simulate": "_jobs.simulate",
     "simulate_survey": "_jobs.simulate",
     "study": "_jobs.study",
+    "undo": "_jobs.lasting",
 }
 __all__ = [
     "Design",
@@ -71,6 +75,7 @@ __all__ = [
     "batched",
     "calibrate",
     "design",
+    "export",
     "link",
     "load",
     "orbit",
@@ -83,6 +88,7 @@ __all__ = [
     "simulate",
     "simulate_survey",
     "study",
+    "undo",
 ]
 
 

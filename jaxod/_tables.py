@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from jaxod._settings import Settings
+
+Tables: TypeAlias = dict[str, pd.DataFrame]  # those of a `Linkage` and of its `Observations`, by name
 
 STATE_COLUMNS = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 ELEMENT_COLUMNS = ["a_km", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg"]
@@ -218,8 +220,8 @@ class Linkage:
 
     Attributes:
         tracks: `track`, `object` (empty when unlinked), `status`, `station`, `label`, `epoch`, `points`.
-        objects: `object`, `tracks`, an orbit at the mean time of the latest track, `first_epoch`, `range_rms_m`,
-            `change` and `merged_from`.
+        objects: `object`, `tracks`, an orbit at the mean time of the latest track, `first_epoch`, `range_rms_m`
+            and the count of its `ranges`, `change` and `merged_from`.
         candidates: `track_1`, `track_2`, `status` and an orbit, for pairs that fit but are not confirmed.
         residuals: `track`, `object`, `station`, `time`, measured minus computed `range_m`, `azimuth_deg` (on the
             sky), `elevation_deg` and `range_rate_m_s`, and `used`.
@@ -240,6 +242,8 @@ class Linkage:
         declared: the names of the user's own `forces` and radar `errors`, which later calls must be given again.
         radar_variations: the `value` by `station` and `time` of each `error` that changes, such as the ionosphere.
         fits, fit_nodes, weights: private; the trajectories behind the other tables, and their points' weights.
+        highest_name: private; the number in the last of jaxod's names that has been given.
+        catalogue: the folder of the lasting catalogue of which this is one run's news; empty for a whole result.
     """
 
     tracks: pd.DataFrame
@@ -261,6 +265,8 @@ class Linkage:
     version: str = ""
     declared: Declared = field(default_factory=Declared)
     radar_variations: pd.DataFrame = field(default_factory=no_variations)
-    fits: pd.DataFrame = field(default_factory=lambda: _empty(numbers=["nodes"]))
-    fit_nodes: pd.DataFrame = field(default_factory=lambda: _empty("track"))
-    weights: pd.DataFrame = field(default_factory=lambda: _empty(numbers=WEIGHT_COLUMNS))
+    fits: pd.DataFrame = field(default_factory=lambda: _empty("object"))
+    fit_nodes: pd.DataFrame = field(default_factory=lambda: _empty("object", "track", numbers=["smoothed.epoch"]))
+    weights: pd.DataFrame = field(default_factory=lambda: _empty("track", numbers=WEIGHT_COLUMNS))
+    highest_name: int = 0
+    catalogue: str = ""

@@ -11,8 +11,8 @@ import erfa
 import numpy as np
 import pandas as pd
 
+from jaxod._arguments.results import load_result
 from jaxod._errors import InputError, InputWarning
-from jaxod._formats import store
 from jaxod._formats.reading import (
     Source,
     one_or_several,
@@ -21,7 +21,6 @@ from jaxod._formats.reading import (
     read_tracks,
     require_source,
     require_suitable_stations,
-    wrong_argument,
 )
 from jaxod._measurements.noise import NOISE_COLUMNS
 from jaxod._numerics.batch import require_float64
@@ -65,13 +64,6 @@ def _with_transmitters_in_place(stations: pd.DataFrame, points: pd.DataFrame) ->
     stations.loc[moved, ["longitude_deg", "latitude_deg", "height_m"]] = np.column_stack([*np.degrees(angles), height])
     stations.loc[moved, OFFSET_COLUMNS] = 0.0
     return stations
-
-
-def load_result(result: Linkage | str | PathLike[str], argument: str = "result") -> Linkage:
-    """A result, or the one in a folder."""
-    if not isinstance(result, Linkage | str | PathLike):
-        raise wrong_argument(result, argument, "a Linkage or the folder that it was saved in")
-    return result if isinstance(result, Linkage) else store.read(Path(result))
 
 
 def load_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:

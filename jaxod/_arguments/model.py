@@ -33,7 +33,7 @@ SettingsSource: TypeAlias = Settings | str | PathLike[str] | None
 Term = TypeVar("Term", Force, RadarError)
 
 _OBJECT_COLUMNS = {*ORBIT_COLUMNS, *BLANK_OBJECT, "object", "status", "tracks", "first_epoch", "range_rms_m", "thrust"}
-_OBJECT_COLUMNS |= {"designator", "tle_number", "track_1", "track_2"}
+_OBJECT_COLUMNS |= {"ranges", "designator", "tle_number", "track_1", "track_2"}
 _RADAR_COLUMNS = {*STATION_COLUMNS, "linked_tracks", "note", *(error.name for error in built_in_errors.BUILT_IN)}
 _RADAR_COLUMNS |= {*estimate_columns(built_in_errors.BUILT_IN), *(f"stated_{name}" for name in MEASURED_COLUMNS)}
 # Arguments as a low orbit would give them.

@@ -11,6 +11,7 @@ from jaxod._arcs.columns import no_orbits
 from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._calibration.radars import as_stated, carried_on, declared_names
 from jaxod._catalogue.splicing import Names, spliced
+from jaxod._catalogue.tallies import Tallies
 from jaxod._designations import own_number
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.density import DensityCorrection
@@ -35,6 +36,7 @@ from jaxod._tables import (
     no_clusters,
     no_manoeuvres,
     no_variations,
+    numbers_in,
     optional_text,
     with_sigmas,
 )
@@ -43,6 +45,7 @@ from jaxod._version import VERSION
 
 _RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 _RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
+LOOSE = ["unlinked", "candidate", "ambiguous", "rejected"]  # the statuses of tracks that may yet find an object
 OWN_NAME = re.compile(r"J(\d{5,})")
 # What an object's row holds besides its orbit, until something is known.
 BLANK_OBJECT = {"change": "", "merged_from": "", "gravity_degree": np.nan, "sunlight_m2_kg": np.nan, "thrust_m_s2": 0.0}
@@ -85,6 +88,8 @@ class Catalogue:
     breakups: pd.DataFrame = field(default_factory=no_breakups)
     clusters: pd.DataFrame = field(default_factory=no_clusters)
     warnings: list[str] = field(default_factory=list)
+    elsewhere: Tallies = field(default_factory=Tallies.none)  # of the rows that are not at hand
+    highest_name: int = 0
 
     @classmethod
     def start(cls, observations: Observations, stations: pd.DataFrame, model: Model) -> "Catalogue":
@@ -131,13 +136,15 @@ class Catalogue:
         numbers = np.append(pd.Index(names).get_indexer(earlier.tracks["track"]), -1)
         self._splice(stored._replace(members=numbers[stored.members]), earlier.objects["object"].to_numpy(object))
         self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
-        self.candidates = earlier.candidates
+        self.candidates, self.elsewhere = earlier.candidates, Tallies.beyond(earlier)
+        taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
+        self.highest_name = max([earlier.highest_name, *(int(own[1]) for own in map(OWN_NAME.fullmatch, taken) if own)])
         residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
         rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
         self.residuals[rows] = residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
         self.used[rows] = residuals["used"].to_numpy(bool)
         if len(earlier.weights) == len(earlier.residuals):
-            self.weights[rows] = earlier.weights.to_numpy(float)[~earlier.residuals["track"].isin(reopened)]
+            self.weights[rows] = numbers_in(earlier.weights, WEIGHT_COLUMNS)[~earlier.residuals["track"].isin(reopened)]
 
     def _splice(self, every: Trajectories, names: Names) -> None:
         """Of several fits under one name, that of the latest epoch is kept."""
@@ -154,7 +161,12 @@ class Catalogue:
 
     def spans(self) -> pd.DataFrame:
         """By object, the epochs of its `first` and `last` tracks, and their `count`."""
-        return pd.Series(self.epoch).groupby(self.tracks["object"]).agg(first="min", last="max", count="size")
+        own = pd.Series(self.epoch).groupby(self.tracks["object"]).agg(first="min", last="max", count="size")
+        if not len(rest := self.elsewhere.objects):
+            return own
+        first, last = (time.seconds_of(rest[end].fillna("")) for end in ("first_epoch", "epoch"))
+        rest = pd.DataFrame({"first": first, "last": np.where(np.isinf(last), -np.inf, last), "count": rest["tracks"]})
+        return pd.concat([own, rest]).groupby(level=0).agg({"first": "min", "last": "max", "count": "sum"})
 
     def numbers(self) -> pd.Series:
         """Each object's catalogue number: the one that its name is, or else any that it has gained."""
@@ -162,8 +174,8 @@ class Catalogue:
         return own.fillna(self.objects["catalogue_number"].astype("Int64"))
 
     def sparse_objects(self) -> pd.Index:
-        """Those that have too few tracks to be fitted without their stored orbits."""
-        return self.objects.index[self.spans()["count"].reindex(self.objects.index) < FEWEST_PASSES]
+        """Those that have too few tracks at hand to be fitted without their stored orbits."""
+        return self.objects.index[self.tracks["object"].value_counts().reindex(self.objects.index) < FEWEST_PASSES]
 
     def points_of(self, tracks: Indices) -> tuple[pd.DataFrame, Indices]:
         """The points of some tracks, in their order, and the rows that these have."""
@@ -172,9 +184,8 @@ class Catalogue:
 
     def fresh_names(self, count: int) -> list[str]:
         """Names that no object has, or has had."""
-        taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
-        highest = max((int(match[1]) for match in map(OWN_NAME.fullmatch, taken) if match), default=0)
-        return [f"J{highest + number:05}" for number in range(1, count + 1)]
+        self.highest_name += count
+        return [f"J{number + 1:05}" for number in range(self.highest_name - count, self.highest_name)]
 
     def merge(self, absorbed: list[str], survivors: list[str]) -> None:
         """Hand the tracks of each absorbed object to its survivor."""
@@ -191,6 +202,7 @@ class Catalogue:
             objects.loc[survivor, "merged_from"] = " ".join(f" {name} ".join(both["merged_from"]).split())
         self.objects = objects.drop(absorbed)
         heirs = dict(zip(absorbed, survivors, strict=True))
+        self.elsewhere = self.elsewhere.merged(heirs)
 
         def inherited(names: pd.Series) -> pd.Series:
             return names.map(heirs).astype("str").fillna(names)
@@ -216,13 +228,14 @@ class Catalogue:
         residuals[_RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
         residuals["used"] = self.used[rows]
 
-        members = tracks.iloc[linked[np.argsort(self.epoch[linked], kind="stable")]].groupby("object")["epoch"]
-        squares = (residuals["range_m"] ** 2).where(residuals["used"]).groupby(residuals["object"]).mean()
         objects = self.objects.assign(catalogue_number=self.numbers())
-        objects = objects[objects.index.isin(tracks["object"])].sort_index()
-        objects.insert(0, "tracks", members.size().reindex(objects.index).astype("int64"))
-        objects.insert(objects.columns.get_loc("change"), "first_epoch", members.first().reindex(objects.index))
-        objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(squares).reindex(objects.index))
+        objects = objects[objects.index.isin(self.spans().index)].sort_index()
+        totals = Tallies.of_rows(tracks, residuals, objects).plus(self.elsewhere)
+        own = totals.objects.reindex(objects.index)
+        objects.insert(0, "tracks", own["tracks"].astype("int64"))
+        objects.insert(objects.columns.get_loc("change"), "first_epoch", own["first_epoch"])
+        objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(own["squares"] / own["ranges"]))
+        objects["ranges"] = own["ranges"].astype("int64")
 
         unusable = self.observations.unusable.assign(object="", epoch="", points=0, reason="", cluster="")[
             tracks.columns
@@ -230,13 +243,12 @@ class Catalogue:
         tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
         candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
         linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
-        return self._with_record(self._with_findings(linkage), rows)
+        return self._with_record(self._with_findings(linkage, totals), rows)
 
-    def _with_findings(self, linkage: Linkage) -> Linkage:
-        linked, names = linkage.tracks[linkage.tracks["object"] != ""], linkage.objects["object"]
-        seen = linked["station"].value_counts().reindex(self.radars["station"], fill_value=0)
-        pieces = linkage.objects["breakup"].value_counts().reindex(self.breakups["breakup"], fill_value=0)
-        manoeuvres = self.manoeuvres[self.manoeuvres["object"].isin(names)]
+    def _with_findings(self, linkage: Linkage, totals: Tallies) -> Linkage:
+        seen = totals.linked_tracks.reindex(self.radars["station"], fill_value=0).astype("int64")
+        pieces = totals.pieces.reindex(self.breakups["breakup"], fill_value=0).astype("int64")
+        manoeuvres = self.manoeuvres[self.manoeuvres["object"].isin(linkage.objects["object"])]
         return replace(
             linkage,
             radars=self.radars.assign(linked_tracks=seen.to_numpy()),
@@ -265,7 +277,10 @@ class Catalogue:
             declared=Declared(*map(tuple, own)),
             fits=fits,
             fit_nodes=fit_nodes,
-            weights=pd.DataFrame(self.weights[points], columns=WEIGHT_COLUMNS),
+            weights=linkage.residuals[["track"]].assign(
+                **dict(zip(WEIGHT_COLUMNS, self.weights[points].T, strict=True))
+            ),
+            highest_name=self.highest_name,
         )
 
 

@@ -1,6 +1,7 @@
 """Put an earlier run's input together with today's."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import count
 
@@ -16,8 +17,13 @@ from jaxod._measurements.repeats import MEASUREMENTS, find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations
 
 
-def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame, model: Model) -> Catalogue:
-    """A catalogue with each track of both once. One that comes again keeps its first name."""
+def carry_on(
+    earlier: Linkage, today: Observations, stations: pd.DataFrame, model: Model, taken: Collection[str] = ()
+) -> Catalogue:
+    """A catalogue with each track of both once. One that comes again keeps its first name.
+
+    The names that are `taken` belong to earlier tracks that are not at hand.
+    """
     old, revised = earlier.observations, _revised_stations(earlier.stations, stations)
     identity, is_known = _find_repeats(old.points, today.points)
     repeats = today.points["track"].isin(identity)
@@ -31,7 +37,7 @@ def carry_on(earlier: Linkage, today: Observations, stations: pd.DataFrame, mode
     if _firsts(today.points)["tai_ns"].min() <= _firsts(old.points)["tai_ns"].max():
         old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
         unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
-    renamed = _unique_names(fresh, unusable, {*old.points["track"].unique(), *old_unusable["track"]})
+    renamed = _unique_names(fresh, unusable, {*taken, *old.points["track"].unique(), *old_unusable["track"]})
     fresh, unusable = _renamed(fresh, renamed), _renamed(unusable, renamed)
     plots = pd.concat([old.plots, _renamed(today.plots, identity | renamed)]).drop_duplicates(ignore_index=True)
 

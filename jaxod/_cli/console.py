@@ -50,7 +50,7 @@ def tally(words: "pd.Series") -> str:
     return ", ".join(f"{count:,} {word}" for word, count in words.value_counts().items()) or "none"
 
 
-def summarise(linkage: "Linkage", out: Path) -> None:
+def summarise(linkage: "Linkage", out: Path | None) -> None:
     from jaxod._report.events import happenings
 
     tracks, objects = linkage.tracks, linkage.objects
@@ -72,4 +72,8 @@ def summarise(linkage: "Linkage", out: Path) -> None:
             print(f"{printable(row.object):<10}{row.tracks:7}{orbit}{scatter:>13}")
         if len(objects) > _SHOWN_OBJECTS:
             print(f"and {len(objects) - _SHOWN_OBJECTS:,} more")
-    print(f"\nWritten to {out}; open {out / 'report.html'}")
+    print()
+    if linkage.catalogue:
+        print(f"Added to the catalogue {linkage.catalogue}")
+    if out is not None:
+        print(f"Written to {out}; open {out / 'report.html'}")

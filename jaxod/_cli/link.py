@@ -9,7 +9,10 @@ import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise
 from jaxod._cli.head_start import head_start
+from jaxod._errors import InputError
 
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the result, or for a catalogue's news.")]
+Catalogue = Annotated[Path | None, typer.Option(metavar="DIR", help="A lasting catalogue to add the tracks to.")]
 Known = Annotated[
     list[Path] | None,
     typer.Option(metavar="PATH", help="An earlier result's folder, or TLEs or OMMs; may be repeated."),
@@ -28,8 +31,9 @@ SpaceWeather = Annotated[
 def link(
     files: options.Files,
     stations: options.Stations,
-    out: options.Out,
     reading: options.Reading,
+    out: Out = None,
+    catalogue: Catalogue = None,
     known: Known = None,
     dynamics: Dynamics = "full",
     trust_stations: TrustStations = False,
@@ -41,16 +45,24 @@ def link(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find which tracks are one object, and the orbit of each."""
+    from jaxod._jobs.lasting import check_run
     from jaxod._jobs.save import check_save
 
-    inputs = [*files, stations, *(known or []), *filter(None, [space_weather, settings])]
-    check_save(out, inputs=inputs, **writing._asdict())
-    tracks, radars = options.read(files, stations, reading, allow_empty=any(path.is_dir() for path in known or []))
+    if out is None and (catalogue is None or writing != options.Writing()):
+        raise InputError("give --out, for the files to be written" + ("" if catalogue else "; or --catalogue, or both"))
+    inputs = [*files, stations, *(known or []), *filter(None, [space_weather, settings, catalogue])]
+    if catalogue is not None:
+        check_run(catalogue, out)
+    if out is not None:
+        check_save(out, inputs=inputs, **writing._asdict())
+    carries_on = catalogue is not None or any(path.is_dir() for path in known or [])
+    tracks, radars = options.read(files, stations, reading, allow_empty=carries_on)
     with progress_bars() as progress:
         linkage = jaxod.link(
             tracks,
             radars,
             known=known,
+            catalogue=catalogue,
             dynamics=dynamics,
             trust_stations=trust_stations,
             space_weather=space_weather,
@@ -59,6 +71,7 @@ def link(
             scheduler=scheduler,
             progress=progress,
         )
-        progress("Writing", 0, 1)
-        jaxod.save(linkage, out, inputs=inputs, **writing._asdict())
+        if out is not None:
+            progress("Writing", 0, 1)
+            jaxod.save(linkage, out, inputs=inputs, **writing._asdict())
     summarise(linkage, out)

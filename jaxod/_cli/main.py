@@ -15,6 +15,7 @@ from jaxod._cli.calibrate import calibrate
 from jaxod._cli.console import complain
 from jaxod._cli.demo import demo
 from jaxod._cli.design import WithLists, design
+from jaxod._cli.export import export
 from jaxod._cli.interrupt import end_on_interrupt
 from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
@@ -22,6 +23,7 @@ from jaxod._cli.predict import predict
 from jaxod._cli.propagate import propagate
 from jaxod._cli.simulate import simulate
 from jaxod._cli.study import study
+from jaxod._cli.undo import undo
 from jaxod._errors import InputError, InputWarning
 from jaxod._version import VERSION
 
@@ -33,6 +35,8 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(link)
+app.command()(export)
+app.command()(undo)
 app.command()(orbit)
 app.command()(predict)
 app.command()(propagate)

@@ -11,7 +11,7 @@ from jaxod._cli.console import progress_bars, tally
 
 _TABLE = "states.csv"
 
-Result = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that jaxod link wrote.")]
+Result = Annotated[Path, typer.Argument(metavar="DIR", help="A result or a catalogue that jaxod link wrote.")]
 To = Annotated[str, typer.Option("--to", metavar="TIME", help="In UTC, unless it has an offset.")]
 
 

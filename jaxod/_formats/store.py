@@ -3,16 +3,15 @@
 import hashlib
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jaxod._errors import InputError
+from jaxod._formats import parquet
 from jaxod._formats.writing.publish import last_published
 from jaxod._settings import Settings
 from jaxod._tables import (
@@ -25,11 +24,13 @@ from jaxod._tables import (
     Declared,
     Linkage,
     Observations,
+    Tables,
 )
 
 FOLDER = "store"
 FORMAT = "jaxod-store"
 VERSION = 3
+POINTER = ".jaxod-catalogue"  # in place of a store, in the folder of one run's news: where its catalogue is
 
 _MANIFEST = "manifest.json"
 # The columns that each table must have. Any others are kept too.
@@ -49,15 +50,13 @@ _SINCE_VERSION_2 = {
     "nodes": ["track"],
     "forces": ["object"],
 }
-_SINCE_VERSION_3 = {"fits": ["nodes"], "fit_nodes": ["track"], "weights": WEIGHT_COLUMNS}
+_SINCE_VERSION_3 = {"fits": ["object"], "fit_nodes": ["object", "track"], "weights": ["track", *WEIGHT_COLUMNS]}
 _SINCE_VERSION_3 |= {"radar_variations": ["station", "error", "time", "value"]}
-_TABLES_BY_VERSION = {
-    1: _LINKAGE_TABLES,
-    2: _LINKAGE_TABLES | _SINCE_VERSION_2,
-    3: _LINKAGE_TABLES | _SINCE_VERSION_2 | _SINCE_VERSION_3,
-}
 _OBSERVATION_TABLES = {"points": POINT_COLUMNS, "unusable": ["track", "status"], "skipped": ["file", "line", "cause"]}
-_PLOT_TABLES = {"plots": ["file", "line", "station", "time", "track"], "false_plots": ["station", "per_s"]}  # since 3
+_PLOT_TABLES = {"plots": ["file", "line", "station", "time", "track"], "false_plots": ["station", "per_s"]}
+_TABLES_BY_VERSION = {1: _OBSERVATION_TABLES | _LINKAGE_TABLES}
+_TABLES_BY_VERSION[2] = _TABLES_BY_VERSION[1] | _SINCE_VERSION_2
+_TABLES_BY_VERSION[3] = _TABLES_BY_VERSION[2] | _SINCE_VERSION_3 | _PLOT_TABLES
 # The columns that each earlier version lacks, and what its results took them to be.
 _LATER_COLUMNS: dict[int, dict[str, dict[str, Any]]] = {
     1: {
@@ -71,25 +70,24 @@ _LATER_COLUMNS: dict[int, dict[str, dict[str, Any]]] = {
     },
     2: {"points": SIGNAL_DEFAULTS, "stations": RARE_STATION_DEFAULTS},
 }
+_EARLIER_FACTS: dict[str, Any] = {
+    "warnings": [],
+    "reserved_numbers": [],
+    "highest_name": 0,
+    "jaxod": "",
+    "settings": None,
+}
+_EARLIER_FACTS["declared"] = Declared()._asdict()
 
 
 def write(linkage: Linkage, folder: Path) -> None:
     """Write everything in `linkage`, exactly, to the subfolder `store` of an existing folder."""
-    store = Path(folder) / FOLDER
+    store, checksums = Path(folder) / FOLDER, {}
     store.mkdir(exist_ok=True)
-    tables = {name: getattr(linkage, name) for name in _TABLES_BY_VERSION[VERSION]}
-    tables |= {name: getattr(linkage.observations, name) for name in _OBSERVATION_TABLES | _PLOT_TABLES}
-    manifest = {
-        "format": FORMAT,
-        "version": VERSION,
-        "sha256": {name: _write_table(table, store / f"{name}.parquet") for name, table in tables.items()},
-        "notes": list(linkage.observations.notes),
-        "warnings": list(linkage.warnings),
-        "reserved_numbers": list(map(int, linkage.reserved_numbers)),
-        "jaxod": linkage.version,
-        "settings": linkage.settings and asdict(linkage.settings),
-        "declared": linkage.declared._asdict(),
-    }
+    for name, table in tables_of(linkage).items():
+        (store / f"{name}.parquet").write_bytes(content := parquet.encoded(table))
+        checksums[name] = hashlib.sha256(content).hexdigest()
+    manifest = {"format": FORMAT, "version": VERSION, "sha256": checksums, **facts_of(linkage)}
     (store / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
 
 
@@ -97,48 +95,66 @@ def read(folder: Path) -> Linkage:
     """Read the result in an output folder, or raise `InputError` if it is foreign, damaged or too new."""
     store = _find_store(Path(folder))
     manifest = _read_manifest(store / _MANIFEST)
-
     later = _LATER_COLUMNS.get(manifest["version"], {})
-
-    def tables(required: dict[str, list[str]]) -> dict[str, Any]:
-        return {
-            name: _read_table(store / f"{name}.parquet", manifest["sha256"].get(name), columns, later.get(name, {}))
-            for name, columns in required.items()
-        }
-
-    observed = _OBSERVATION_TABLES | (_PLOT_TABLES if manifest["version"] >= 3 else {})
-    observations = Observations(**tables(observed), notes=tuple(manifest["notes"]))
-    results = tables(_TABLES_BY_VERSION[manifest["version"]])
-    results |= {name: tuple(manifest.get(name, ())) for name in ("warnings", "reserved_numbers")}
-    if manifest["version"] >= 3:
-        results |= _provenance(manifest, store / _MANIFEST)
-    return Linkage(**results, observations=observations)
+    tables = {
+        name: _read_table(store / f"{name}.parquet", manifest["sha256"].get(name), columns, later.get(name, {}))
+        for name, columns in _TABLES_BY_VERSION[manifest["version"]].items()
+    }
+    return linkage_of(tables, (_EARLIER_FACTS if manifest["version"] < 3 else {}) | manifest, store / _MANIFEST)
 
 
-def _provenance(manifest: dict[str, Any], path: Path) -> dict[str, Any]:
-    """The version, the settings and the declared names that a result was made with."""
+def tables_of(linkage: Linkage) -> Tables:
+    both = vars(linkage) | vars(linkage.observations)
+    return {name: both[name] for name in _TABLES_BY_VERSION[VERSION]}
+
+
+def with_tables(linkage: Linkage, tables: Tables) -> Linkage:
+    """The same facts, with other tables."""
+    observed, own = _parted(tables)
+    return replace(linkage, **own, observations=replace(linkage.observations, **observed))
+
+
+def _parted(tables: Tables) -> tuple[Tables, Tables]:
+    """Those of the observations, and the rest."""
+    observed = {name: table for name, table in tables.items() if name in _OBSERVATION_TABLES | _PLOT_TABLES}
+    return observed, {name: table for name, table in tables.items() if name not in observed}
+
+
+def facts_of(linkage: Linkage) -> dict[str, Any]:
+    """All that is not a table, as JSON takes it."""
+    return {
+        "notes": list(linkage.observations.notes),
+        "warnings": list(linkage.warnings),
+        "reserved_numbers": list(map(int, linkage.reserved_numbers)),
+        "highest_name": linkage.highest_name,
+        "jaxod": linkage.version,
+        "settings": linkage.settings and asdict(linkage.settings),
+        "declared": linkage.declared._asdict(),
+    }
+
+
+def linkage_of(tables: Tables, facts: dict[str, Any], manifest: Path) -> Linkage:
+    """The inverse of `tables_of` and `facts_of`."""
+    observed, own = _parted(tables)
     try:
-        settings = manifest["settings"] and Settings(**manifest["settings"])
-        declared = Declared(*(tuple(map(str, manifest["declared"][name])) for name in Declared._fields))
-        return {"version": str(manifest["jaxod"]), "settings": settings, "declared": declared}
-    except (KeyError, TypeError, InputError) as error:
-        raise _damaged("its settings or its declared names are missing or wrong", path) from error
+        return Linkage(
+            **own,
+            observations=Observations(**observed, notes=tuple(facts["notes"])),
+            warnings=tuple(facts["warnings"]),
+            reserved_numbers=tuple(facts["reserved_numbers"]),
+            highest_name=int(facts["highest_name"]),
+            version=str(facts["jaxod"]),
+            settings=facts["settings"] and Settings(**facts["settings"]),
+            declared=Declared(*(tuple(map(str, facts["declared"][name])) for name in Declared._fields)),
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise _damaged("its settings or its declared names are missing or wrong", manifest) from error
 
 
-def _write_table(table: pd.DataFrame, path: Path) -> str:
-    # Plain numbers need none of pandas' metadata, which would take most of the time in a table of hundreds of columns.
-    is_plain = (table.dtypes == np.float64).to_numpy()
-    rest = pa.Table.from_pandas(table.loc[:, ~is_plain], preserve_index=False, nthreads=1)
-    plain, others = iter(table.loc[:, is_plain].to_numpy().T), iter(rest.columns)
-    arrays = [pa.array(next(plain), from_pandas=True) if own else next(others) for own in is_plain]
-    columns = pa.Table.from_arrays(arrays, list(map(str, table.columns)), metadata=rest.schema.metadata)
-    # Measurements hardly ever repeat, and a dictionary of them triples the time.
-    texts = [field.name for field in columns.schema if pa.types.is_large_string(field.type)]
-    buffer = pa.BufferOutputStream()
-    pq.write_table(columns, buffer, use_dictionary=texts, write_statistics=False)
-    content = buffer.getvalue()
-    path.write_bytes(content)
-    return hashlib.sha256(content).hexdigest()
+def only_news(catalogue: str, folder: Path | None = None) -> InputError:
+    return InputError(
+        f"this holds only one run's news, and is not a whole result; give its catalogue, {catalogue}", folder
+    )
 
 
 def _find_store(folder: Path) -> Path:
@@ -150,6 +166,8 @@ def _find_store(folder: Path) -> Path:
         return store
     if (folder / _MANIFEST).is_file():
         return folder
+    if (folder / POINTER).is_file():
+        raise only_news(_read_bytes(folder / POINTER).decode(errors="replace").strip(), folder)
     raise InputError(f"this is not a folder that jaxod link wrote: it has no {FOLDER}/{_MANIFEST}", folder)
 
 
@@ -183,7 +201,7 @@ def _read_table(path: Path, checksum: str | None, required: list[str], later: di
     if hashlib.sha256(content).hexdigest() != checksum:
         raise _damaged("its checksum is not the one in the manifest", path)
     try:
-        table = pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+        table = parquet.decoded(content)
     except (pa.ArrowException, OSError) as error:
         raise _damaged("it is not a Parquet table", path) from error
     if missing := [name for name in required if name not in table and name not in later]:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.track_set import compress
-from jaxod._arguments.inputs import load_result
 from jaxod._arguments.model import model_of_result
+from jaxod._arguments.results import load_result
 from jaxod._association.groups import regroup
 from jaxod._calibration.radars import radars_of, with_radars
 from jaxod._dynamics.forces import Force
@@ -30,7 +30,7 @@ from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Indices, Runs, put, take
 from jaxod._numerics.workers import Workers, hire
 from jaxod._results.restoring import trajectories_of
-from jaxod._tables import Linkage
+from jaxod._tables import WEIGHT_COLUMNS, Linkage, numbers_in
 
 
 def from_result(
@@ -62,10 +62,9 @@ def from_result(
     names = pd.Index(points["track"].iloc[track_runs(points).starts])
     stored = trajectories_of(rows, model, linkage)
     stored = stored._replace(members=np.append(names.get_indexer(linkage.tracks["track"]), -1)[stored.members])
-    weights = (
-        linkage.weights.to_numpy(float) if len(linkage.weights) == len(points) else np.full((len(points), 4), np.nan)
-    )
-    evidence = Evidence(Points.of(points, stations, weights.copy()), stored.fits.known)
+    weights = numbers_in(linkage.weights, WEIGHT_COLUMNS)
+    weights = weights if len(weights) == len(points) else np.full((len(points), 4), np.nan)
+    evidence = Evidence(Points.of(points, stations, weights), stored.fits.known)
 
     recorded = stored.any(stored.nodes.current)
     parts = [_current(stored, evidence.tracks)]

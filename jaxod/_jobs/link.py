@@ -1,7 +1,8 @@
 """Which tracks are one object, and the orbit of each."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from os import PathLike
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
 from jaxod._catalogue.history import carry_on, without_copies
 from jaxod._catalogue.measuring import Options
+from jaxod._catalogue.retirement import retire
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
@@ -21,6 +23,7 @@ from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
+from jaxod._jobs.lasting import add_run, root_of
 from jaxod._measurements import time
 from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import Floats
@@ -33,6 +36,7 @@ def link(
     stations: Source,
     *,
     known: Known | Sequence[Known] | None = None,
+    catalogue: str | PathLike[str] | None = None,
     dynamics: str = "full",
     trust_stations: bool = False,
     space_weather: Source | None = None,
@@ -49,6 +53,8 @@ def link(
         tracks: files or DataFrames of points, or what `read_tracks` made of them.
         stations: a file or a DataFrame of the radars.
         known: an earlier result or its folder, to carry on from; files or DataFrames of TLEs or OMMs; or both.
+        catalogue: the folder of a lasting catalogue, which is made if need be, and updated in place. The result is
+            then the run's news: every living object, and the tracks that are new or have changed.
         dynamics: the forces of the final fit: "full", "j2" or "kepler". Only "full" learns the density and the radars'
             biases, and follows manoeuvres, clusters and breakups.
         trust_stations: take the stations' noise and biases as they are stated, and do not measure them.
@@ -66,25 +72,33 @@ def link(
     """
     ForceModel.named(dynamics)
     require_flags(trust_stations=trust_stations)
-    earlier, element_sets = load_known(known)
-    observations, stations = load_inputs(tracks, stations, allow_empty=earlier is not None)
-    observations, model = without_copies(observations), model_of(dynamics, forces, errors, settings, earlier)
-    catalogue = (
-        Catalogue.start(observations, stations, model)
-        if earlier is None
-        else carry_on(earlier, observations, stations, model)
-    )
-    if trust_stations:
-        catalogue.radars = trusted(catalogue.radars)
-    new = np.flatnonzero(catalogue.tracks["status"] == "")
-    check_functions(model, catalogue.epoch)
-    options = Options(trust_stations, _indices(space_weather, catalogue.epoch[new]))
-    with hire(workers, scheduler, progress) as hired:
-        update(catalogue, element_sets, options, hired)
-        catalogue.warnings += diagnose(catalogue, new, hired)
-    for sentence in catalogue.warnings:
+    root, (result, element_sets) = None if catalogue is None else root_of(catalogue), load_known(known)
+    observations, radars = load_inputs(tracks, stations, allow_empty=result is not None or root is not None)
+    observations = without_copies(observations)
+
+    def linked(earlier: Linkage | None, taken: Collection[str] = ()) -> Linkage:
+        model = model_of(dynamics, forces, errors, settings, earlier)
+        working = (
+            Catalogue.start(observations, radars, model)
+            if earlier is None
+            else carry_on(earlier, observations, radars, model, taken)
+        )
+        if trust_stations:
+            working.radars = trusted(working.radars)
+        new = np.flatnonzero(working.tracks["status"] == "")
+        check_functions(model, working.epoch)
+        options = Options(trust_stations, _indices(space_weather, working.epoch[new]))
+        with hire(workers, scheduler, progress) as hired:
+            update(working, element_sets, options, hired)
+            working.warnings += diagnose(working, new, hired)
+        if root is not None:
+            retire(working)
+        return with_identifiers(working.finish(), earlier, element_sets)
+
+    linkage = linked(result) if root is None else add_run(root, observations, result, linked)
+    for sentence in linkage.warnings:
         warnings.warn(sentence, InputWarning, stacklevel=2)
-    return with_identifiers(catalogue.finish(), earlier, element_sets)
+    return linkage
 
 
 def _indices(source: Source | None, epochs: Floats) -> pd.DataFrame | None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import states_of
-from jaxod._arguments.inputs import load_result
 from jaxod._arguments.limits import coverage_of, require_within
 from jaxod._arguments.model import model_of_result
+from jaxod._arguments.results import load_orbits
 from jaxod._calibration.radars import declared_names, radars_of
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
@@ -51,7 +51,7 @@ def predict(
     """List the passes of a result's objects and candidates, in order of rising.
 
     Args:
-        result: what `link` returned, or the folder that it was saved in.
+        result: what `link` returned, the folder that it was saved in, or a lasting catalogue.
         stations: a table or CSV file of radars; by default, those of the result.
         station: the name of the only radar wanted.
         start: in UTC; by default, the time of the last point that has an orbit.
@@ -71,13 +71,14 @@ def predict(
     """
     require_within("the span", hours, 0.1, 720, "hours")
     coverage = coverage_of(min_elevation_deg, max_range_km)
-    linkage = load_result(result)
+    instant = None if start is None else parse_time(start)
+    linkage = load_orbits(result, instant)
     model = model_of_result(linkage, forces, errors, needs_errors=stations is None)
     measured = radars_of(linkage, model.errors)
     sites = _chosen(measured if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
-    last_point = points["tai_ns"][points["track"].isin(in_use)].to_numpy(np.int64).max(initial=np.iinfo(np.int64).min)
-    first = float(time.to_seconds(last_point if start is None else parse_time(start)))
+    seen = np.r_[time.to_seconds(points["tai_ns"][points["track"].isin(in_use)]), states_of(linkage.objects)[0]]
+    first = float(seen.max(initial=-np.inf) if instant is None else time.to_seconds(instant))
     orbits = _recent(_orbits(linkage), first)
     if not len(orbits):
         first = 0.0  # no pass is found, whenever the search starts

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import cartesian_rows, state_columns, states_of
-from jaxod._arguments.inputs import load_result
 from jaxod._arguments.model import model_of_result
+from jaxod._arguments.results import load_orbits
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError
@@ -38,7 +38,7 @@ def propagate(
     """Carry every object of a result to one time, before or after its tracks.
 
     Args:
-        result: what `link` returned, or the folder that it was saved in.
+        result: what `link` returned, the folder that it was saved in, or a lasting catalogue.
         to: the time, in UTC unless it has an offset.
         forces: those that the result was made with, if any.
         errors: likewise.
@@ -53,7 +53,7 @@ def propagate(
         InputError: for a time or a folder that cannot be used.
     """
     instant = parse_time(to)
-    linkage = load_result(result)
+    linkage = load_orbits(result, instant)
     model = model_of_result(linkage, forces, errors)
     objects, seconds = linkage.objects, float(time.to_seconds(instant))
     if (away := np.abs(states_of(objects)[0] - seconds).max(initial=0) / DAY) > _FURTHEST_DAYS:

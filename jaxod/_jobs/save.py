@@ -1,5 +1,6 @@
 """Write a command's result to its output folder."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxod._arguments.inputs import load_result
+from jaxod._arguments.results import load_result
 from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats import store
 from jaxod._formats.writing.csv import write_csv
@@ -49,7 +50,7 @@ _ON_REQUEST = {
 _SKIPPED, _PLOTS = "skipped.csv", "plot_tracks.csv"
 _UNLESS_EMPTY = (_SKIPPED, _PLOTS)
 # Everything that `save` may write or remove.
-SAVED_NAMES = frozenset(_ALWAYS).union(_UNLESS_EMPTY, *_ON_REQUEST.values())
+SAVED_NAMES = frozenset(_ALWAYS).union(_UNLESS_EMPTY, [store.POINTER], *_ON_REQUEST.values())
 # The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
 _NUMBERED = "[0-9A-Z][0-9][0-9][0-9][0-9]*"
 _WITHIN = {
@@ -101,7 +102,7 @@ def save(
     require_flags(oem=oem, oem_covariance=oem_covariance, tle=tle, omm=omm)
     oem = oem or oem_covariance
     check_save(out, inputs=inputs, oem=oem, tle=tle, omm=omm, span_hours=span_hours, step_seconds=step_seconds)
-    linkage = load_result(linkage, "linkage")
+    linkage = linkage if isinstance(linkage, Linkage) else load_result(linkage, "linkage")
     forecast = _ephemerides(linkage, forces, errors) if oem or tle or omm or forces or errors else None
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES}
     tables |= {_SKIPPED: linkage.observations.skipped, _PLOTS: linkage.observations.plots}
@@ -109,7 +110,10 @@ def save(
         tables["radars.csv"] = linkage.stations
     with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
         _write_tables(tables, folder)
-        store.write(linkage, folder)
+        if linkage.catalogue:
+            (folder / store.POINTER).write_bytes(os.fsencode(linkage.catalogue) + b"\n")
+        else:
+            store.write(linkage, folder)
         write_report(linkage, folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm", linkage.declared.forces)
         if forecast and oem:
@@ -121,7 +125,7 @@ def save(
 
 
 def load(folder: Place) -> Linkage:
-    """Read back what `save` wrote.
+    """Read back what `save` wrote, or a lasting catalogue with all its history.
 
     Raises:
         InputError: if the folder is not such a result, is damaged, or is from a newer jaxod.

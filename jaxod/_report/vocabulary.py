@@ -30,6 +30,7 @@ CHANGES = (
     Term("unchanged", "#9aa5b1", "No new tracks."),
     Term("lost", "#e0a526", "Not seen for a long time."),
     Term("flagged", "#d1493f", "Stopped fitting, for a cause that was not found."),
+    Term("retired", "#4a5563", "Has come down, or has long been lost; it is no longer looked for."),
 )
 _FORCES = {"kepler": "two-body gravity", "j2": "J2 and drag"}
 _FIRST_DEGREE = 12  # of results that do not state theirs

@@ -13,7 +13,7 @@ from jaxod._dynamics.forces import Forces
 from jaxod._errors import InputError
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
-from jaxod._numerics.ragged import Runs
+from jaxod._numerics.ragged import Runs, take
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
 from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, with_sigmas
 
@@ -30,22 +30,26 @@ def key_columns(forces: Forces) -> list[str]:
 def recorded(
     objects: Trajectories, views: pd.DataFrame, tracks: pd.Series, forces: Forces
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A table of the fits, whose `views` are given, and one of the nodes. Members are places among the `tracks`."""
-    keys = (
-        views.reindex(columns=key_columns(forces))
-        .reset_index(drop=True)
-        .add_prefix(VIEW)
-        .assign(nodes=objects.runs.sizes)
-    )
-    names = pd.DataFrame({"track": tracks.array.take(objects.members, allow_fill=True, fill_value="")})
-    return pd.concat([keys, _columns(objects.fits)], axis=1), pd.concat([names, _columns(objects.nodes)], axis=1)
+    """A table of the fits, whose `views` are given by name, and one of the nodes. Members are among the `tracks`."""
+    names, runs = pd.array(views.index, dtype="str"), objects.runs
+    keys = views.reindex(columns=key_columns(forces)).reset_index(drop=True).add_prefix(VIEW)
+    keys = keys.assign(object=names, current_nodes=runs.sum(1 * objects.nodes.current))
+    members = tracks.array.take(objects.members, allow_fill=True, fill_value="")
+    owners = pd.DataFrame({"object": names[runs.owner], "track": members})
+    return pd.concat([keys, _columns(objects.fits)], axis=1), pd.concat([owners, _columns(objects.nodes)], axis=1)
 
 
 def restored(fits: pd.DataFrame, nodes: pd.DataFrame, tracks: pd.Series, model: Model) -> Trajectories:
-    """The inverse. A force or a radar error that the model has gained since then is zero throughout."""
-    members = pd.Index(tracks).get_indexer(nodes["track"])
-    blanks = Nodes.blank(0, model.forces, model.errors), Fits.blank(0, model.forces)
-    return Trajectories(Runs(fits["nodes"].to_numpy(np.int64)), members, *map(_filled, blanks, (nodes, fits)))
+    """The inverse, for fits that have a node at hand. A force or a radar error that is new is zero throughout."""
+    owner, names = pd.factorize(nodes["object"])
+    runs, rows = Runs(np.bincount(owner, minlength=len(names))).select(names.get_indexer(fits["object"]))
+    rows = np.lexsort((nodes["smoothed.epoch"], owner))[rows]
+    own, members = take(_filled(Nodes.blank(0, model.forces, model.errors), nodes), rows), nodes["track"].array[rows]
+    found = pd.Index(tracks).get_indexer(members)
+    # A fit cannot be made again from a part of its tracks.
+    whole = runs.sum(1 * (own.current & ((found >= 0) | (members == "")))) == fits["current_nodes"].to_numpy()
+    own = own._replace(current=own.current & whole[runs.owner])
+    return Trajectories(runs, found, own, _filled(Fits.blank(0, model.forces), fits))
 
 
 def _names(path: Any, leaf: np.ndarray) -> list[str]:

@@ -50,16 +50,15 @@ def trajectories_of(orbits: pd.DataFrame, model: Model, linkage: Linkage | None 
     place, parts = np.full(len(orbits), -1), []
     if linkage is not None and len(linkage.fits):
         names = [VIEW + name for name in key_columns(model.forces)]
-        keys = linkage.fits.reindex(columns=names)
+        fits = linkage.fits[linkage.fits["object"].isin(linkage.fit_nodes["object"])]
+        keys = fits.reindex(columns=names)
         asked = orbits.add_prefix(VIEW).reindex(columns=names).astype(keys.dtypes)
         place = (
             asked.merge(keys.assign(place=np.arange(len(keys))).drop_duplicates(names), "left", names)["place"]
             .fillna(-1)
             .to_numpy(np.int64)
         )
-        parts.append(
-            restored(linkage.fits, linkage.fit_nodes, linkage.tracks["track"], model).select(place[place >= 0])
-        )
+        parts.append(restored(fits.iloc[place[place >= 0]], linkage.fit_nodes, linkage.tracks["track"], model))
     if (place < 0).any() or not parts:
         parts.append(_from_rows(orbits[place < 0], model, linkage))
     return Trajectories.merge(parts, place < 0)
