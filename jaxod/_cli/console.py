@@ -54,6 +54,9 @@ def summarise(linkage: "Linkage", out: Path | None) -> None:
     from jaxod._report.events import happenings
 
     tracks, objects = linkage.tracks, linkage.objects
+    for line, row in enumerate(linkage.observations.false_plots.itertuples()):
+        false = f"about {row.false_plots:,} false, or {row.per_s:.2g} a second"
+        print(f"{'' if line else 'Plots':<12}{row.plots:,} from {printable(row.station)} ({false})")
     print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
     print(f"Objects     {len(objects):,} ({tally(objects['change'])})")
     if merged := int(objects["merged_from"].str.split().map(len).sum()):

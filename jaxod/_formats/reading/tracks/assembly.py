@@ -23,16 +23,16 @@ from jaxod._formats.reading.stations import read_stations, was_read
 from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
 from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
 from jaxod._formats.reading.tracks.repeats import merge_repeats
-from jaxod._formats.reading.tracks.separation import separate_objects
 from jaxod._formats.reading.tracks.sources import read_source
 from jaxod._formats.reading.tracks.tracing import plots_table
 from jaxod._formats.reading.tracks.unique_names import name_tracks
+from jaxod._formats.reading.tracks.unnamed import with_formed_tracks
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import Instants
-from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations, no_points
+from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations, no_false_plots, no_points
 
 _NUMBERS = [*MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
@@ -99,9 +99,9 @@ def read_tracks(
         cause = f"no known station: the tracks are from {listed(_unlisted(pool, ~known, names))}, but the stations are"
         raise InputError(f"{cause} {listed(names)}", *pool.place(0))
 
-    grouping = group_rows(pool)
+    grouping, false_plots = group_rows(pool), no_false_plots()
     if track_gap is None:
-        grouping = separate_objects(pool, grouping, stations, findings)
+        grouping, false_plots = with_formed_tracks(pool, grouping, pool.good & known, stations, findings)
     heads = grouping.rows[grouping.starts]
     first = pool.tai_ns[heads]
     wanted = ((first >= earliest) & (first < too_late)) | (first == NO_TIME)
@@ -125,7 +125,7 @@ def read_tracks(
     frames.warn_if_untabulated(table["tai_ns"].to_numpy())
     skipped, left_out = findings.skipped(), left_out.sort_values("track", ignore_index=True)
     traced = _traced(pool, grouping, track.take(kept_as), wanted[kept_as], (earliest, too_late))
-    return Observations(table, left_out, skipped, notes, plots_table(pool, *traced, skipped))
+    return Observations(table, left_out, skipped, notes, plots_table(pool, *traced, skipped), false_plots)
 
 
 def _traced(

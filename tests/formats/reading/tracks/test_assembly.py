@@ -33,11 +33,13 @@ def test_labels_part_objects_that_are_followed_together():
     assert sizes(read(table)) == {"North-X-20220325T102030": 4, "North-Y-20220325T102030": 4}
 
 
-def test_objects_mixed_in_an_unnamed_track_of_ranges_are_pointed_out():
+def test_objects_with_ranges_alone_are_parted_or_else_pointed_out():
     other = radar_pass(start="2022-03-25T10:21:05").assign(range_km=lambda track: track["range_km"] + 900)
+    table = pd.concat([radar_pass(), other]).drop(columns=["track", "range_rate_km_s"])
+    table = table.assign(azimuth_deg=None, elevation_deg=None)
+    assert sizes(read(table)) == {"North-20220325T102030": 4, "North-20220325T102105": 4}
     with pytest.warns(InputWarning, match="as if between objects"):
-        table = pd.concat([radar_pass(), other]).drop(columns=["track", "range_rate_km_s"])
-        read_tracks(table.assign(azimuth_deg=None, elevation_deg=None), STATIONS)
+        read_tracks(table, STATIONS, track_gap=60)
 
 
 def test_window_selects_whole_tracks_by_their_first_point():

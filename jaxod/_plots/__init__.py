@@ -1,0 +1,1 @@
+"""From bare plots to tracks."""
