@@ -36,6 +36,7 @@ class TrackSet(NamedTuple):
     station: Indices
     status: Indices
     screened: Flags  # its arc could follow its points closely enough to show their outliers
+    may_seed: Flags  # all but lone plots that are among too many false ones to begin an object
     settings: Settings
 
     @property
@@ -63,7 +64,7 @@ class TrackSet(NamedTuple):
         """With orbits of their own for those of some vague tracks that have a place and a range rate; and which."""
         if self.tracks.reading is None:
             return self, rows[:0]
-        rows = rows[self.vague[rows] & self.tracks.reading.measured[rows, :3].all(axis=1)]
+        rows = rows[self.vague[rows] & self.may_seed[rows] & self.tracks.reading.measured[rows, :3].all(axis=1)]
         rows = rows[self.tracks.covariance[rows, 0, 0] < ROUGH_RANGE**2]
         guessed = circular_tracks(take(self.tracks._replace(reading=None), rows))
         rows, guessed = take((rows, guessed), guessed.covariance[:, 5, 5] < (_ROUGH_HEADING / 2) ** 2)
@@ -123,6 +124,5 @@ def _compress(
     tracks, status, weights, arcs = fit_tracks(passes, dynamics.oblateness, **options)
     lone = lone_orbits(tracks._replace(reading=None), 0.0, dynamics)
     lone.parameters[ranks(tracks) < 6] = np.nan
-    return TrackSet(
-        tracks, lone, attributables(passes), passes.station, status, arcs.shows_noise, options["settings"]
-    ), weights
+    flags = arcs.shows_noise, np.ones(len(status), bool)
+    return TrackSet(tracks, lone, attributables(passes), passes.station, status, *flags, options["settings"]), weights

@@ -19,6 +19,7 @@ from jaxod._measurements.noise import sigmas_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
+from jaxod._plots.lone import may_seed
 
 LONGEST_MEMORY = 30 * DAY  # no loose track that is further from the new ones is recalled
 _MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
@@ -53,6 +54,7 @@ class Batch:
         linked = catalogue.owners[numbers] != ""
         status = np.select([linked, usable], ["linked", "unlinked"], words(tracks.status))
         catalogue.tracks.loc[numbers[is_new], "status"] = status[is_new]
+        tracks = tracks._replace(may_seed=_may_seed(catalogue, numbers, is_new, tracks))
         order = np.lexsort((tracks.tracks.coordinates[:, 0], tracks.epoch))
         order = order[usable[order]]
         weights = weights[catalogue.runs.select(numbers)[0].select(order)[1]]
@@ -78,6 +80,13 @@ class Batch:
     @property
     def owners(self) -> Names:
         return self.catalogue.owners[self.numbers]
+
+
+def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: TrackSet) -> Flags:
+    """A radar that names its tracks is taken at its word that they are real."""
+    bare = catalogue.tracks["station"].iloc[numbers].isin(catalogue.observations.false_plots["station"]).to_numpy()
+    named = np.isin(tracks.station, tracks.station[is_new & ~bare])
+    return named | may_seed(catalogue.runs.sizes[numbers], tracks.station, tracks.epoch)
 
 
 def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:

@@ -54,6 +54,8 @@ def diagnose(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> list
                 "List the station once for each band, under different names"
             )
     isolated = list(_isolated_radars(catalogue, looked_at, workers))
+    if len(catalogue.observations.false_plots):  # lone plots may well be false
+        tracks = tracks[tracks["points"] > 1] if (tracks["points"] > 1).any() else tracks
     linked, days = int((tracks["object"] != "").sum()), np.ptp(catalogue.epoch[looked_at]) / DAY if len(tracks) else 0
     if not found + isolated and len(tracks) >= 4 * _FEWEST_TRACKS and linked < _LITTLE * len(tracks) and days > 2:
         causes = "a station's place, a clock that wanders, or objects that are seen in fewer than three passes"

@@ -149,7 +149,8 @@ def _room_left(measured: Measured, allowance: Floats) -> Floats:
 
 
 def _mostly_unlinked(searched: list[Searched]) -> bool:
-    return 2 * sum(len(each.hypotheses.members) for each in searched) < sum(len(each.batch.new) for each in searched)
+    hopeful = sum(int(each.batch.tracks.may_seed.sum()) for each in searched)
+    return 2 * sum(len(each.hypotheses.members) for each in searched) < hopeful
 
 
 def _search(batch: Batch) -> Searched:

@@ -55,7 +55,8 @@ def summarise(linkage: "Linkage", out: Path | None) -> None:
 
     tracks, objects = linkage.tracks, linkage.objects
     for line, row in enumerate(linkage.observations.false_plots.itertuples()):
-        false = f"about {row.false_plots:,} false, or {row.per_s:.2g} a second"
+        # With hardly a track, the radar may give each object only one plot.
+        false = f"{'about' if row.false_plots < 0.99 * row.plots else 'up to'} {row.false_plots:,} false, or {row.per_s:.2g} a second"
         print(f"{'' if line else 'Plots':<12}{row.plots:,} from {printable(row.station)} ({false})")
     print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
     print(f"Objects     {len(objects):,} ({tally(objects['change'])})")

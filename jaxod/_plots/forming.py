@@ -10,12 +10,11 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._plots.chains import Chains, find_chains
 from jaxod._plots.clutter import Clutter, live_seconds
 from jaxod._plots.filter import ANGLES, RANGE, RATE, Plot
-from jaxod._plots.joining import OWN_OBJECT, by_label, over_relocks, with_other_measurements, with_wild_points
+from jaxod._plots.joining import by_label, over_relocks, with_other_measurements, with_wild_points
+from jaxod._plots.lone import LonePlots
 from jaxod._plots.steps import Steps, Streams, steps_among, within_reach
 
 _PLACED, _KINDS = 0, 4  # a plot has a range and angles, or angles, or a range, or neither
-_LEAST_REAL_SHARE = 0.02  # of lone plots, for them to be worth linking
-_FEWEST_TRACKS = 3  # to show that a radar gives an object several plots
 _LONGEST_SURE_STEP = 60.0  # s; under a label
 _BRIEF_STEP, _CLEAR_SLOPE, _RATE_TOLERANCE = 3.0, 1.0, 0.25  # s, km/s, and a share of the slope
 _LEAST_EVIDENCE = 0.01  # steps for each plot
@@ -47,12 +46,12 @@ def form_tracks(detections: Detections) -> Formed:
     with jax.enable_x64():
         track = over_relocks(_with_lone_plots(_chains(streams, directions)), streams)
     if kind.min() < kind.max():
-        lone = np.bincount(track)[track] == 1
-        track = with_other_measurements(track, plots.time, group, kind, ~lone | ~_lengths(track, group)[1][group])
+        is_lone, lone = _lone_plots(track, group)
+        track = with_other_measurements(track, plots.time, group, kind, ~(is_lone & lone.worthless[group]))
     track = with_wild_points(track, plots.time, group, seconds[group] + gap)
-    false_plots, mostly_false = _lengths(track, group)
-    track[(np.bincount(track)[track] == 1) & mostly_false[group]] = -1
-    return Formed(track[np.argsort(order)], false_plots, seconds)
+    is_lone, lone = _lone_plots(track, group)
+    track[is_lone & lone.worthless[group]] = -1
+    return Formed(track[np.argsort(order)], lone.false, seconds)
 
 
 def part_labelled(detections: Detections) -> Indices:
@@ -107,12 +106,7 @@ def _with_lone_plots(chains: Chains) -> Indices:
     return np.where(chains.chain < 0, len(chains.score) + np.cumsum(chains.chain < 0) - 1, chains.chain)
 
 
-def _lengths(track: Indices, group: Indices) -> tuple[Floats, Flags]:
-    """By group, how many lone plots are false, and whether nearly all are.
-
-    About as many passes give one plot as give two. A radar that gives no longer tracks may never give more than one.
-    """
-    size = np.bincount(track)[track]
-    lone, pairs = np.bincount(group, size == 1), np.bincount(group, size == 2) / 2
-    longer = np.bincount(group, (size >= OWN_OBJECT) / size)
-    return (lone - pairs).clip(min=0), (pairs + 1 < _LEAST_REAL_SHARE * lone) & (longer.round() >= _FEWEST_TRACKS)
+def _lone_plots(track: Indices, group: Indices) -> tuple[Flags, LonePlots]:
+    """Which plots are lone, and what each group's are worth."""
+    _, heads, own, sizes = np.unique(track, return_index=True, return_inverse=True, return_counts=True)
+    return sizes[own] == 1, LonePlots.of(sizes, group[heads])

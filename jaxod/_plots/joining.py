@@ -9,9 +9,9 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._plots.chains import Chains
 from jaxod._plots.filter import Plot, miss
+from jaxod._plots.lone import OWN_OBJECT
 from jaxod._plots.steps import Streams, within_reach
 
-OWN_OBJECT = 3  # so many plots show an object of their own, rather than wild points
 _BEAT_TOLERANCE = 0.02
 _CHANCE_ON_BEAT = 0.02  # the most that is allowed, of a false plot at one beat
 # A radar that locks on to a side lobe, or on to a neighbour, moves its points this far under one true label.
