@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, rank_within, slices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, put, rank_within, slices, take
+from jaxod._plots.beat import Beat
 from jaxod._plots.clutter import Clutter
 from jaxod._plots.filter import Chain, Plot, advance, begin
-from jaxod._plots.steps import Steps, Streams, merged, steps_among, steps_between
+from jaxod._plots.steps import Steps, Streams, merged, steps_after, steps_among, steps_between
 
 _SEEDS_PER_PLOT = 3
 _LEAST_SEED = -4.0  # a third plot may yet make up for so poor a pair
 _CLEAR_LEAD = 3.0
 _SPOILT = 6.0  # a plot that costs a later one so much of its score is not of the same object
-_CLUTTER_ROUNDS, _PRIOR_ROUNDS, _MOST_WAVES = 3, 12, 30
+_MEASURING_ROUNDS, _PRIOR_ROUNDS, _MOST_WAVES = 4, 12, 30
 _AT_ONCE = 16_384
 _LONG = 4  # chains of so many plots or more share one prior
 
@@ -29,101 +30,125 @@ class Chains(NamedTuple):
     state: Chain  # of each chain, at its last plot
 
 
+class _Scoring(NamedTuple):
+    """What a plot's density is held against."""
+
+    streams: Streams
+    beat: Beat
+    log_clutter: Floats  # at each plot
+
+    def offsets(self, first: Indices, second: Indices) -> Floats:
+        """What turns the log densities of `advance` over these steps into log likelihood ratios."""
+        time = self.streams.plots.time
+        return self.beat.log_density(self.streams.stream[first], time[second] - time[first]) - self.log_clutter[second]
+
+
 def find_chains(streams: Streams, steps: Steps, clutter: Clutter) -> Chains:
     """The best chains win their plots, and what they leave is searched again."""
-    steps, densities, log_clutter = _scored_steps(streams, steps, clutter)
+    densities = _pair_densities(streams.plots, steps)
+    scoring, tails, heads = _measured(streams, steps, densities, clutter)
+    more = [*steps_between(streams, tails, heads), steps_after(streams, *scoring.beat.commonest())]
+    steps, densities = _with_more(streams, steps, densities, more)
     chain, found = np.full(len(streams.stream), -1), list[tuple[Floats, Chain]]()
     for _ in range(_MOST_WAVES):
-        hopeful = densities - log_clutter[steps.second] > _LEAST_SEED
-        seeds = np.flatnonzero(hopeful)
-        seeds = seeds[rank_within(steps.first[seeds], -densities[seeds]) < _SEEDS_PER_PLOT]
-        owner, rows, score, state = _grown(streams, steps, take(steps, seeds), log_clutter)
+        scores = densities + scoring.offsets(*steps)
+        seeds = np.flatnonzero(hopeful := scores > _LEAST_SEED)
+        likelihood = scores[seeds] + scoring.log_clutter[steps.second[seeds]]
+        seeds = seeds[rank_within(steps.first[seeds], -likelihood) < _SEEDS_PER_PLOT]
+        owner, rows, score, state = _grown(scoring, steps, scores, seeds)
         wins = _winners(owner, rows, score, len(chain))
-        number = chain.max() + np.cumsum(wins)
-        chain[rows[wins[owner]]] = number[owner[wins[owner]]]
+        chain[rows[wins[owner]]] = (chain.max() + np.cumsum(wins))[owner[wins[owner]]]
         found.append(take((score, state), wins))
         left = np.union1d(*take(steps, hopeful & (chain[steps.first] < 0) & (chain[steps.second] < 0)))
         if not wins.any() or not len(left):
             break
-        kept = take(steps, np.isin(steps.first, left) & np.isin(steps.second, left))
-        steps = merged(streams, [kept, steps_among(streams, left)])
-        densities = _log_densities(streams.plots, steps)
+        steps, densities = take((steps, densities), np.isin(steps.first, left) & np.isin(steps.second, left))
+        steps, densities = _with_more(streams, steps, densities, [steps_among(streams, left)])
     score, state = concatenate(found)
     real = _likelier_than_chance(chain, score, streams.stream)
     return Chains(np.append(np.where(real, np.cumsum(real) - 1, -1), -1)[chain], *take((score, state), real))
 
 
-def _scored_steps(streams: Streams, steps: Steps, clutter: Clutter) -> tuple[Steps, Floats, Floats]:
-    """The steps with those over dropouts, the log density of each as a pair, and that of clutter at each plot."""
-    densities, unexplained = _log_densities(streams.plots, steps), np.ones(len(streams.stream), bool)
-    for _ in range(_CLUTTER_ROUNDS):
-        log_clutter = clutter.log_density(unexplained)
-        good = densities > log_clutter[steps.second]
-        unexplained = np.bincount(steps.second[good], minlength=len(unexplained)) == 0
-    tails = ~unexplained & (np.bincount(steps.first[good], minlength=len(unexplained)) == 0)
-    longer = steps_between(streams, np.flatnonzero(tails), np.flatnonzero(unexplained))
-    every = merged(streams, [steps, *longer])
-    keys, known = (each.first * len(tails) + each.second for each in (every, steps))
-    scores = np.full(len(every.first), np.nan)
-    scores[np.searchsorted(keys, known)] = densities
-    scores[np.isnan(scores)] = _log_densities(streams.plots, take(every, np.isnan(scores)))
-    # A step outside the gate of a pair is outside that of any longer chain.
-    return *take((every, scores), np.isfinite(scores)), log_clutter
+def _measured(streams: Streams, steps: Steps, densities: Floats, clutter: Clutter) -> tuple[_Scoring, Indices, Indices]:
+    """The beat and the clutter that the pairs show; and the plots at which chains seem to end, and to begin."""
+    (first, second), densities = take((steps, densities), np.isfinite(densities))
+    count, stream = len(streams.stream), streams.stream[first]
+    wait, weight = streams.plots.time[second] - streams.plots.time[first], np.zeros(len(first))
+    unexplained = np.ones(count, bool)
+    for _ in range(_MEASURING_ROUNDS):
+        beat = Beat.of(stream, wait, weight, streams.stream[-1] + 1)
+        scoring = _Scoring(streams, beat, clutter.log_density(unexplained))
+        ratio = np.exp(densities + scoring.offsets(first, second))
+        weight = ratio / (1 + np.bincount(first, ratio)[first])
+        unexplained = np.bincount(second, ratio, count) < 1
+    tails = ~unexplained & (np.bincount(first, ratio, count) < 1)
+    return scoring, np.flatnonzero(tails), np.flatnonzero(unexplained)
+
+
+def _with_more(streams: Streams, steps: Steps, densities: Floats, more: list[Steps]) -> tuple[Steps, Floats]:
+    """All these steps with their densities, but for those outside the gate of a pair, which is the widest."""
+    every = merged(streams, [steps, *more])
+    keys, known = (each.first * len(streams.stream) + each.second for each in (every, steps))
+    found = np.full(len(keys), np.nan)
+    found[np.searchsorted(keys, known)] = densities
+    found[np.isnan(found)] = _pair_densities(streams.plots, take(every, np.isnan(found)))
+    return take((every, found), np.isfinite(found))
 
 
 def _paired(plots: Plot, steps: Steps) -> tuple[Chain, Floats]:
     return _advance(_begin(take(plots, steps.first)), take(plots, steps.second))
 
 
-def _log_densities(plots: Plot, steps: Steps) -> Floats:
+def _pair_densities(plots: Plot, steps: Steps) -> Floats:
     return np.concatenate([_paired(plots, take(steps, part))[1] for part in slices(len(steps.first), 4 * _AT_ONCE)])
 
 
-def _grown(streams: Streams, steps: Steps, seeds: Steps, log_clutter: Floats) -> tuple[Indices, Indices, Floats, Chain]:
+def _grown(scoring: _Scoring, steps: Steps, scores: Floats, seeds: Indices) -> tuple[Indices, Indices, Floats, Chain]:
     """The chain and the row of each member, and the score and last state of each chain.
 
     All grow at once, a plot at a time. One is given up when a better one comes through its second plot, so of the
     many that start along a track only the first goes far.
     """
-    plots, count = streams.plots, len(seeds.first)
-    state, density = concatenate(_paired(plots, take(seeds, part)) for part in slices(count, 4 * _AT_ONCE))
-    first_score = density - log_clutter[seeds.second]
-    score, last, best = first_score.copy(), seeds.second.copy(), np.full(len(log_clutter), -np.inf)
-    successors, growing = Runs(np.bincount(steps.first, minlength=len(best))), np.arange(count)
-    members = [(growing, seeds.first), (growing, seeds.second)]
+    plots, pairs, count = scoring.streams.plots, take(steps, seeds), len(scoring.log_clutter)
+    state = concatenate(_paired(plots, take(pairs, part))[0] for part in slices(len(seeds), 4 * _AT_ONCE))
+    score, last, best = scores[seeds], pairs.second.copy(), np.full(count, -np.inf)
+    successors, growing = Runs(np.bincount(steps.first, minlength=count)), np.arange(len(seeds))
+    members = [(growing, pairs.first), (growing, pairs.second)]
     while len(growing):
-        longer = []
+        offers = []
         for part in slices(len(growing), _AT_ONCE):
             runs, tried = successors.select(last[growing[part]])
-            which = growing[part][runs.owner]
-            which, rows, gain, after = _next_plots(state, which, steps.second[tried], plots, log_clutter)
-            for whole, new in zip(state, after, strict=True):
-                whole[which] = new
-            last[which], score[which] = rows, score[which] + gain
-            np.maximum.at(best, rows, score[which])
-            longer.append(which)
-        growing = np.concatenate(longer)
-        overtaken = best[seeds.second[growing]] > first_score[growing] + _CLEAR_LEAD
+            offers.append(_next_plots(scoring, state, growing[part][runs.owner], take(steps, tried)))
+        growing, rows, gain = concatenate(offers)
+        last[growing], score[growing] = rows, score[growing] + gain
+        np.maximum.at(best, rows, score[growing])
+        overtaken = best[pairs.second[growing]] > scores[seeds[growing]] + _CLEAR_LEAD
         score[growing[overtaken]], growing = -np.inf, growing[~overtaken]
         members.append((growing, last[growing]))
     return *concatenate(members), score, state
 
 
 def _next_plots(
-    state: Chain, which: Indices, rows: Indices, plots: Plot, log_clutter: Floats
-) -> tuple[Indices, Indices, Floats, Chain]:
-    """Of these plots for these chains, each chain's next: its likeliest, or an earlier one that agrees with that."""
+    scoring: _Scoring, state: Chain, which: Indices, tried: Steps
+) -> tuple[Indices, Indices, Floats]:
+    """Advance each chain by its likeliest step, or by an earlier one that agrees with that.
+
+    Returns those that grew, their new plots, and their gains in score.
+    """
+    plots, rows = scoring.streams.plots, tried.second
     after, density = _advance(take(state, which), take(plots, rows))
-    gain = density - log_clutter[rows]
+    gain = density + scoring.offsets(*tried)
     good = np.flatnonzero(gain > 0)
     runs = Runs(np.unique(which[good], return_counts=True)[1])
     likeliest = good[np.lexsort((-gain[good], which[good]))[runs.starts]][runs.owner]
     agrees = good == likeliest
     if len(earlier := np.flatnonzero(plots.time[rows[good]] < plots.time[rows[likeliest]])):
-        later = likeliest[earlier]
-        agrees[earlier] = _advance(take(after, good[earlier]), take(plots, rows[later]))[1] > density[later] - _SPOILT
+        between, later = good[earlier], likeliest[earlier]
+        onward = _advance(take(after, between), take(plots, rows[later]))[1]
+        agrees[earlier] = onward + scoring.offsets(rows[between], rows[later]) > gain[later] - _SPOILT
     chosen = good[agrees][np.diff(runs.owner[agrees], prepend=-1) > 0]
-    return which[chosen], rows[chosen], gain[chosen], take(after, chosen)
+    put(state, which[chosen], take(after, chosen))
+    return which[chosen], rows[chosen], gain[chosen]
 
 
 def _winners(owner: Indices, rows: Indices, score: Floats, plots: int) -> Flags:

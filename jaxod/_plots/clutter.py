@@ -41,7 +41,7 @@ class Clutter:
         ]
 
     def log_density(self, unexplained: Flags) -> Floats:
-        """At each plot, in the units of `advance`, from those that continue no track."""
+        """At each plot, per second and in the units of `advance`, from those that continue no track."""
         density = ((np.bincount(self.stream, unexplained) + 1) / self.seconds)[self.stream]
         for cell, bins, extent, measured in self.histograms:
             counted = unexplained & measured

@@ -24,7 +24,6 @@ _UNRANGED_PULL_NOISE = 3e-3  # likewise, of a direction that is drawn at a suppo
 _FIRST_FREEDOM, _MOST_FREEDOM = 3.0, 16.0
 _GATE = 11.0  # minus the log of the chance that a true measurement is outside it
 _SLOWEST, _FASTEST = 0.25, 1.5  # times the circular speed
-_SHORTEST_WAIT, _LOG_WAITS = 0.1, np.log(600.0)  # the wait for the next plot is log-uniform, from this many seconds
 
 
 class Plot(NamedTuple):
@@ -95,9 +94,9 @@ def predict(chain: Chain, plot: Plot) -> Chain:
 def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
     """The chain with one more plot, and the log of that plot's density: -inf if it is outside the gate.
 
-    The density is per second, and per km, km/s and steradian as far as the plot measures them.
+    The density is per km, km/s and steradian as far as the plot measures them.
     """
-    wait, known = plot.time - chain.time, jnp.isfinite(plot.variances)
+    known = jnp.isfinite(plot.variances)
     _, square, covariance, motion, motion_covariance, scale, freedom = predict(chain, plot)
     variances = jnp.where(known, plot.variances, 0.0) * scale
     slope, chi2, widths = 2 * plot.range, [], []
@@ -122,7 +121,7 @@ def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
 
     sizes, misfits = jnp.where(known, np.array([1.0, 1.0, 2.0]), 0.0), jnp.where(known, jnp.stack(chi2), 0.0)
     tails = jnp.log(1 + misfits / freedom) / 2
-    volume = jnp.prod(jnp.where(known, jnp.stack(widths), 1.0)) * (wait + _SHORTEST_WAIT) * _LOG_WAITS
+    volume = jnp.prod(jnp.where(known, jnp.stack(widths), 1.0))
     log_density = -jnp.log(volume) - jnp.sum((freedom + sizes) * tails)
 
     learnt = jnp.maximum(scale * (freedom + misfits) / (freedom + sizes), 1.0)

@@ -14,6 +14,7 @@ from jaxod._plots.steps import Streams, within_reach
 
 _BEAT_TOLERANCE = 0.02
 _CHANCE_ON_BEAT = 0.02  # the most that is allowed, of a false plot at one beat
+_RELOCK = 50.0  # km; a beam's width at a long range
 # A radar that locks on to a side lobe, or on to a neighbour, moves its points this far under one true label.
 _FALSE_LOCK = 600.0  # km
 
@@ -62,7 +63,7 @@ def over_relocks(track: Indices, streams: Streams) -> Indices:
     wait = np.where(np.diff(streams.stream) == 0, np.diff(time), np.inf)
     alone = np.append(wait > 0, True) & np.append(True, wait > 0)
     rows = rows[alone[:-1] & alone[1:] & (wait <= streams.gap[:-1])]
-    rows = rows[within_reach(streams, rows, rows + 1)]
+    rows = rows[within_reach(streams, rows, rows + 1, _RELOCK)]
     steady = (np.diff(rows) == 1) & (abs(np.diff(wait[rows])) < _BEAT_TOLERANCE * wait[rows[1:]])
     run, same = np.cumsum(np.append(True, ~steady))[: len(rows)], track[rows] == track[rows + 1]
     if not len(rows := rows[~same & np.isin(run, run[same])]):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._numerics.ragged import Flags, Floats, Indices, slices
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices
 from jaxod._plots.filter import ANGLES, RANGE, Plot
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 6
 _SPEED = 7.5  # km/s; turns time into distance
 _ARM = 300.0  # km; turns angles into distance, and is short so that their noise does not hide the next plot
 _ESCAPE = 12.0  # km/s
@@ -42,6 +42,14 @@ def steps_between(streams: Streams, tails: Indices, heads: Indices) -> list[Step
     return _to_nearest(streams, tails, heads) if len(tails) and len(heads) else []
 
 
+def steps_after(streams: Streams, least: Floats, most: Floats) -> Steps:
+    """Those that take a time between each stream's bounds. In a cluster, other objects' plots would be nearer."""
+    time = streams.plots.time + (np.ptp(streams.plots.time) + most.max() + 1) * streams.stream
+    start, end = (np.searchsorted(time, time + wait[streams.stream]) for wait in (least, most))
+    runs = Runs(np.where(end - start <= _NEIGHBOURS, end - start, 0))
+    return _possible(streams, runs.owner, np.arange(len(runs.owner)) + (start - runs.starts)[runs.owner])
+
+
 def merged(streams: Streams, parts: list[Steps]) -> Steps:
     """Each step once."""
     count = len(streams.stream)
@@ -49,13 +57,13 @@ def merged(streams: Streams, parts: list[Steps]) -> Steps:
     return Steps(*np.divmod(keys[np.diff(keys, prepend=-1) > 0], count))
 
 
-def within_reach(streams: Streams, first: Indices, second: Indices) -> Flags:
-    """Whether an orbit is fast enough to get from each first plot to the second."""
+def within_reach(streams: Streams, first: Indices, second: Indices, slack: float = _SLACK) -> Flags:
+    """Whether an orbit is fast enough to get from each first plot to the second, give or take so many km."""
     plots = streams.plots
     wait, ranged = plots.time[second] - plots.time[first], np.isfinite(plots.variances[first, RANGE])
     noise = np.sqrt(plots.variances[first, ANGLES]) * (plots.distance[first] + plots.distance[second])
     offset = plots.position.take(second, axis=0) - plots.position.take(first, axis=0)
-    reach = np.where(ranged, _ESCAPE, _UNRANGED_SPEED) * wait + _SLACK
+    reach = np.where(ranged, _ESCAPE, _UNRANGED_SPEED) * wait + slack
     in_range = abs(plots.range[second] - plots.range[first]) <= reach
     return in_range & (np.einsum("ij,ij->i", offset, offset) <= (reach + _SLACK_SIGMAS * noise) ** 2)
 
