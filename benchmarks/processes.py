@@ -13,6 +13,7 @@ class Run(NamedTuple):
     seconds: float
     peak_gb: float
     output: str
+    processor_seconds: float
 
 
 def run_module(*arguments: object, cores: int, cache: Path) -> Run:
@@ -25,8 +26,8 @@ def run_module(*arguments: object, cores: int, cache: Path) -> Run:
     if process.returncode:
         sys.exit(f"{words[0]} failed with status {process.returncode}:\n{process.stderr}")
     *output, figures = process.stdout.splitlines()
-    seconds, peak = map(float, figures.split())
-    return Run(seconds, peak / 1e9, "\n".join(output))
+    seconds, peak, processor_seconds = map(float, figures.split())
+    return Run(seconds, peak / 1e9, "\n".join(output), processor_seconds)
 
 
 def run_compiled(*arguments: object, cores: int, cache: Path) -> Run:

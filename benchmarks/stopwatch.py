@@ -1,4 +1,4 @@
-"""Run a command on so many cores, then print its seconds and its peak bytes of memory.
+"""Run a command on so many cores, then print its seconds, its peak bytes of memory and its processor seconds.
 
     python -m benchmarks.stopwatch CORES COMMAND...
 
@@ -22,7 +22,8 @@ def main() -> None:
     os.sched_setaffinity(0, available[-int(cores) :])
     start = time.perf_counter()
     status = subprocess.call(command)
-    print(time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    print(time.perf_counter() - start, 1024 * usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
     sys.exit(status)
 
 

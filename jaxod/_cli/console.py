@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxod._tables import Linkage
 
 _SHOWN_OBJECTS, _SHOWN_EVENTS = 10, 5
+_FEW_REAL_PLOTS = 10
 
 
 def complain(kind: str, message: object) -> None:
@@ -56,8 +57,10 @@ def summarise(linkage: "Linkage", out: Path | None) -> None:
     tracks, objects = linkage.tracks, linkage.objects
     for line, row in enumerate(linkage.observations.false_plots.itertuples()):
         # With hardly a track, the radar may give each object only one plot.
-        false = f"{'about' if row.false_plots < 0.99 * row.plots else 'up to'} {row.false_plots:,} false, or {row.per_s:.2g} a second"
-        print(f"{'' if line else 'Plots':<12}{row.plots:,} from {printable(row.station)} ({false})")
+        about = "about" if row.plots - row.false_plots > _FEW_REAL_PLOTS else "up to"
+        false = f"{about} {row.false_plots:,} false, or {row.per_s:.2g} a second"
+        counts = f"{row.plots:,} from {printable(row.station)} ({false if row.false_plots else 'none false'})"
+        print(f"{'' if line else 'Plots':<12}{counts}")
     print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
     print(f"Objects     {len(objects):,} ({tally(objects['change'])})")
     if merged := int(objects["merged_from"].str.split().map(len).sum()):

@@ -47,6 +47,8 @@ class Simulation(NamedTuple):
     tec: Annotated[
         float | None, effect("TECU", "The ionosphere, for stations with a frequency_mhz; by default 30.")
     ] = None
+    false_plots: Annotated[float | None, effect("RATE", "Give bare plots, and so many false ones a second.")] = None
+    missed_plots: Annotated[float, effect("CHANCE", "That one of those bare plots is missed.")] = 0.0
 
 
 def require_one_source(orbits: Path | None, objects: int | None, eccentric: float) -> None:
@@ -73,6 +75,7 @@ def simulate(
     require_one_source(orbits, objects, eccentric)
     inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
     names += ["events.csv"] * bool(simulation.burners or simulation.climbers or simulation.breakup or simulation.launch)
+    names += ["truth-plots.csv"] * (simulation.false_plots is not None)
     check_destination(out, names, inputs)
     count = _DEFAULT_OBJECTS if objects is None else objects
     run = partial(jaxod.simulate, orbits) if orbits else partial(jaxod.simulate_survey, count, eccentric=eccentric)
@@ -80,5 +83,8 @@ def simulate(
         survey = run(stations, **simulation._asdict(), **realism._asdict(), progress=progress)
         save_tables(files_of(survey, names), out, inputs=inputs)
     print(f"Objects seen  {survey.truth['object'].nunique():,}")
-    print(f"Tracks        {len(survey.truth):,} ({len(survey.tracks):,} points)")
+    false = int((survey.truth_plots["track"] == "").sum())
+    print(f"Tracks        {len(survey.truth):,} ({len(survey.tracks) - false:,} points)")
+    if false:
+        print(f"False plots   {false:,}")
     print(f"Written to {out}: {', '.join(names)}")

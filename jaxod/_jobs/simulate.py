@@ -31,15 +31,18 @@ from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides, paths_of
 from jaxod._studies import starts
+from jaxod._studies.bare_plots import as_plots
 from jaxod._studies.faults import object_sizes
 from jaxod._studies.ionosphere import USUAL_TEC, Ionosphere
 from jaxod._studies.population import eccentric_orbits, low_orbits, paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
-from jaxod._studies.survey import Recording, Tracking, frequencies, measurement_columns, record, sigmas
+from jaxod._studies.survey import Recording, Tracking, frequencies, measurement_columns, receivers, record, sigmas
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, WEAK_ECHO_COLUMNS, without_rare_defaults
 
 _SURVEY_START = "2024-03-01"
 _LONGEST_DAYS = 366
+_MOST_FALSE_PLOTS = 20_000_000  # the lines that a file may have
+_PLOT_COLUMNS = ["station", "time", "track"]
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,15 @@ class Survey:
         stations: the radars, with their defaults filled in.
         truth: each `track`, its `object`, and the true GCRF state and elements at `epoch`, the track's mean time.
         events: the `object`, `kind`, `time`, `parent` and `along_m_s` of each manoeuvre, fragment and release.
+        truth_plots: with bare plots, the `station`, `time` and true `track` of each row of `tracks`; a false plot's
+            is empty.
     """
 
     tracks: pd.DataFrame
     stations: pd.DataFrame
     truth: pd.DataFrame
     events: pd.DataFrame = field(default_factory=no_events)
+    truth_plots: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PLOT_COLUMNS, dtype="str"))
 
 
 def simulate(
@@ -84,6 +90,8 @@ def simulate(
     breakup: int = 0,
     launch: int = 0,
     tec: float | None = None,
+    false_plots: float | None = None,
+    missed_plots: float = 0.0,
     forces: Sequence[Force] = (),
     progress: Progress | None = None,
 ) -> Survey:
@@ -115,6 +123,8 @@ def simulate(
         launch: the number of small satellites that the last object releases in the first hour.
         tec: the ionosphere's vertical content above the equator in the afternoon, in TECU; by default 30. Only a
             station with a `frequency_mhz` sees it.
+        false_plots: give bare plots, with no `track` column, and so many false ones a second from each radar.
+        missed_plots: the chance that one of those bare plots is missed. `truth` still describes the whole track.
         forces: your own, as for `link`. Each object's coefficient is drawn from a Gaussian with the force's `mean` and
             `sigma`, stays constant, and is a column of `truth`.
         progress: called with the name of a stage, and how many of how many parts are done.
@@ -134,6 +144,7 @@ def simulate(
     radars = read_stations(paper_radar() if stations is None else stations)
     coverage, sender = coverage_of(min_elevation_deg, max_range_km), transmitter_row(radars, transmitter)
     _check_radars(radars, sender, spacing_seconds if points > 1 else np.inf, tec)
+    _check_plots(false_plots, missed_plots, days * DAY * len(receivers(radars)))
     rare = np.random.default_rng([seed, 3])
     ionosphere = Ionosphere.drawn(USUAL_TEC if tec is None else tec, rare)
     tracking = Tracking(coverage, points, spacing_seconds, detection, noise, wild, sender, in_turn, ionosphere)
@@ -153,7 +164,12 @@ def simulate(
         parts = workers.map("Simulating", _record, lots, table, radars, tracking, span, ephemerides)
     tracks, truth = _tables(concatenate(parts), table["object"], radars, tracking, random)
     coefficients = table.drop_duplicates("object").set_index("object")[drawn.columns]
-    return Survey(tracks, radars, truth.join(coefficients, on="object"), events)
+    truth = truth.join(coefficients, on="object")
+    if false_plots is None:
+        return Survey(tracks, radars, truth, events)
+    plots = as_plots(tracks, radars, tracking, span, false_plots, missed_plots, np.random.default_rng([seed, 8]))
+    truth = truth[truth["track"].isin(plots["track"])].reset_index(drop=True)
+    return Survey(plots.drop(columns="track"), radars, truth, events, plots[_PLOT_COLUMNS])
 
 
 def simulate_survey(
@@ -176,7 +192,7 @@ def simulate_survey(
 def files_of(survey: Survey, names: Iterable[str]) -> dict[str, pd.DataFrame]:
     """The tables that go into these CSV files."""
     brief = replace(survey, stations=without_rare_defaults(survey.stations))
-    return {name: getattr(brief, name.removesuffix(".csv")) for name in names}
+    return {name: getattr(brief, name.removesuffix(".csv").replace("-", "_")) for name in names}
 
 
 def made_up_orbits(objects: int, start: str | None, seed: int, eccentric: float = 0.0) -> pd.DataFrame:
@@ -214,6 +230,15 @@ def _check_radars(stations: pd.DataFrame, transmitter: int | None, spacing: floa
         require_within("the ionosphere's content", tec, 0, 300, "TECU")
         if tec and np.isnan(frequencies(stations, transmitter)).all():
             raise InputError("no station has a frequency_mhz above 0, so none would see the ionosphere")
+
+
+def _check_plots(false_plots: float | None, missed: float, radar_seconds: float) -> None:
+    require_within("the chance of a missed plot", missed, 0, 1)
+    if false_plots is not None:
+        most = float(f"{_MOST_FALSE_PLOTS / max(radar_seconds, 1):.2g}")
+        require_within("over this span, the rate of false plots", false_plots, 0, most, "a second")
+    elif missed:
+        raise InputError("only bare plots can be missed: give --false-plots too, which may be 0")
 
 
 def _with_forces(

@@ -36,6 +36,10 @@ class Coverage(NamedTuple):
     def of(cls, min_elevation_deg: float, max_range_km: float | None) -> "Coverage":
         return cls(np.radians(float(min_elevation_deg)), float(max_range_km or _NO_RANGE_LIMIT))
 
+    @property
+    def is_limited(self) -> bool:
+        return bool(self.max_range < _NO_RANGE_LIMIT)
+
 
 class Windows(NamedTuple):
     """Spells in view, by object and then by time. Those under way at either end of the search are cut there."""

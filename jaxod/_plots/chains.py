@@ -1,4 +1,4 @@
-"""Chains of plots, grown in order of time and scored by their log likelihood ratio against clutter (Sittler 1964)."""
+"""Chains of plots, grown in order of time and scored by their log likelihood ratio against clutter (Reid, 1979)."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, put, rank_within, slices, take
-from jaxod._plots.beat import Beat
+from jaxod._plots.beat import Beat, dwells
 from jaxod._plots.clutter import Clutter
 from jaxod._plots.filter import Chain, Plot, advance, begin
 from jaxod._plots.steps import Steps, Streams, merged, steps_after, steps_among, steps_between
@@ -52,6 +52,7 @@ def find_chains(streams: Streams, steps: Steps, clutter: Clutter) -> Chains:
     chain, found = np.full(len(streams.stream), -1), list[tuple[Floats, Chain]]()
     for _ in range(_MOST_WAVES):
         scores = densities + scoring.offsets(*steps)
+        steps, densities, scores = take((steps, densities, scores), ~_off_beat(scoring, steps, scores))
         seeds = np.flatnonzero(hopeful := scores > _LEAST_SEED)
         likelihood = scores[seeds] + scoring.log_clutter[steps.second[seeds]]
         seeds = seeds[rank_within(steps.first[seeds], -likelihood) < _SEEDS_PER_PLOT]
@@ -74,15 +75,23 @@ def _measured(streams: Streams, steps: Steps, densities: Floats, clutter: Clutte
     (first, second), densities = take((steps, densities), np.isfinite(densities))
     count, stream = len(streams.stream), streams.stream[first]
     wait, weight = streams.plots.time[second] - streams.plots.time[first], np.zeros(len(first))
-    unexplained = np.ones(count, bool)
+    unexplained, dwell = np.ones(count, bool), dwells(streams.stream, streams.plots.time)
     for _ in range(_MEASURING_ROUNDS):
-        beat = Beat.of(stream, wait, weight, streams.stream[-1] + 1)
+        beat = Beat.of(stream, wait, weight, dwell)
         scoring = _Scoring(streams, beat, clutter.log_density(unexplained))
         ratio = np.exp(densities + scoring.offsets(first, second))
         weight = ratio / (1 + np.bincount(first, ratio)[first])
         unexplained = np.bincount(second, ratio, count) < 1
     tails = ~unexplained & (np.bincount(first, ratio, count) < 1)
     return scoring, np.flatnonzero(tails), np.flatnonzero(unexplained)
+
+
+def _off_beat(scoring: _Scoring, steps: Steps, scores: Floats) -> Flags:
+    """The steps off the beat, from or to a plot that has a good one on it. They lead to a neighbour in a cluster."""
+    time, count = scoring.streams.plots.time, len(scoring.log_clutter)
+    steady, odd = scoring.beat.habits(scoring.streams.stream[steps.first], time[steps.second] - time[steps.first])
+    leaves, arrives = (np.bincount(end, steady & (scores > 0), count)[end] > 0 for end in steps)
+    return odd & (leaves | arrives)
 
 
 def _with_more(streams: Streams, steps: Steps, densities: Floats, more: list[Steps]) -> tuple[Steps, Floats]:
@@ -128,9 +137,7 @@ def _grown(scoring: _Scoring, steps: Steps, scores: Floats, seeds: Indices) -> t
     return *concatenate(members), score, state
 
 
-def _next_plots(
-    scoring: _Scoring, state: Chain, which: Indices, tried: Steps
-) -> tuple[Indices, Indices, Floats]:
+def _next_plots(scoring: _Scoring, state: Chain, which: Indices, tried: Steps) -> tuple[Indices, Indices, Floats]:
     """Advance each chain by its likeliest step, or by an earlier one that agrees with that.
 
     Returns those that grew, their new plots, and their gains in score.

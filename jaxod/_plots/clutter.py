@@ -45,7 +45,8 @@ class Clutter:
         density = ((np.bincount(self.stream, unexplained) + 1) / self.seconds)[self.stream]
         for cell, bins, extent, measured in self.histograms:
             counted = unexplained & measured
-            share = bins * np.bincount(cell, counted)[cell] + _PRIOR_PLOTS
+            # Each plot counts in its own cell, or else a chance pair would make itself likelier.
+            share = bins * (np.bincount(cell, counted)[cell] + ~counted) + _PRIOR_PLOTS
             share /= np.bincount(self.stream, counted)[self.stream] + _PRIOR_PLOTS
             density *= np.where(measured, share / extent, 1.0)
         return np.log(density)

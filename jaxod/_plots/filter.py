@@ -1,8 +1,8 @@
 """A filter that follows one object from plot to plot, before anything is known of its orbit.
 
 It has two linear parts. The square of the range is nearly a parabola in time, and the place moves nearly on a circle
-about the Earth's centre. Their innovations are Student's t, with a scale that each chain learns (Roth, Özkan and
-Gustafsson 2013), so a radar may be far noisier than stated.
+about the Earth's centre. Their innovations are Student's t, with a scale that each chain learns, so a radar may be
+far noisier than stated.
 """
 
 from typing import NamedTuple
@@ -21,9 +21,10 @@ _BEND, _SIGMA_BEND = 110.0, 24.0  # km²/s²; of the squared range's second deri
 _JERK_NOISE = 0.3  # km⁴/s⁵; that third derivative is about 0.1 km²/s³, and keeps its sign for half a minute
 _PULL_NOISE = 1e-6  # km²/s³; what an eccentric orbit adds to a circle's acceleration
 _UNRANGED_PULL_NOISE = 3e-3  # likewise, of a direction that is drawn at a supposed height
-_FIRST_FREEDOM, _MOST_FREEDOM = 3.0, 16.0
+_FIRST_FREEDOM, _MOST_FREEDOM = 4.0, 16.0
+_NOISIEST = 10.0  # times the stated noise. Without a limit, one chain would swallow a cluster
 _GATE = 11.0  # minus the log of the chance that a true measurement is outside it
-_SLOWEST, _FASTEST = 0.25, 1.5  # times the circular speed
+_SLOWEST, _FASTEST = 0.4, 1.5  # times the circular speed
 
 
 class Plot(NamedTuple):
@@ -124,7 +125,7 @@ def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
     volume = jnp.prod(jnp.where(known, jnp.stack(widths), 1.0))
     log_density = -jnp.log(volume) - jnp.sum((freedom + sizes) * tails)
 
-    learnt = jnp.maximum(scale * (freedom + misfits) / (freedom + sizes), 1.0)
+    learnt = jnp.clip(scale * (freedom + misfits) / (freedom + sizes), 1.0, _NOISIEST**2)
     growth = learnt / scale
     covariance, motion_covariance = covariance * jnp.maximum(*growth[:ANGLES]), motion_covariance * growth[ANGLES]
     fits = jnp.all(freedom * tails < _GATE) & (_is_orbital(motion, motion_covariance) | ~known[RANGE] | ~known[ANGLES])
@@ -136,7 +137,7 @@ def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
 def _is_orbital(motion: Tensor, covariance: Tensor) -> Scalar:
     """Whether the speed may be an orbit's. An aircraft's is not, nor is that of an echo from the ground."""
     radius, speed = jnp.sqrt(jnp.sum(motion**2, axis=1))
-    circular, doubt = jnp.sqrt(MU / radius), 5 * jnp.sqrt(covariance[1, 1])
+    circular, doubt = jnp.sqrt(MU / radius), 4.5 * jnp.sqrt(covariance[1, 1])
     return (speed + doubt > _SLOWEST * circular) & (speed - doubt < _FASTEST * circular)
 
 

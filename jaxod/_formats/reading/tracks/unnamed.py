@@ -18,6 +18,7 @@ from jaxod._tables import no_false_plots
 _ANGLES = ("azimuth_deg", "elevation_deg", "ra_deg", "dec_deg")
 _IDENTITY = ("range_km", *_ANGLES, "range_rate_km_s")
 _NOMINAL_RANGE, _SUPPOSED_HEIGHT = 1000.0, 800.0  # km
+_MANY, _NEARLY_ALL = 10, 0.9  # tracks, and a share of their plots
 _ROUGHEST, _BISTATIC_ROUGHNESS = 30.0, 10.0  # the latter where the baseline is as long as the range
 
 
@@ -105,6 +106,10 @@ def _false_plots(pool: Pool, rows: Integers, group: Integers, formed: Formed, fi
     table = pd.DataFrame({"station": pool.station.take(rows[heads]).to_pandas(), **counts})
     table = table.groupby("station", as_index=False).sum()
     table["per_s"] = table["false_plots"] / table.pop("seconds").clip(lower=1.0)
+    sizes = np.bincount(formed.track + 1)[1:]
+    if len(sizes) >= _MANY and (sizes == 1).sum() > _NEARLY_ALL * sizes.sum():
+        hint = "unless the radar gives one for each pass, check the units and whether the times have been rounded"
+        findings.warn(f"hardly any plots form tracks with each other; {hint}")
     if dropped := int((formed.track < 0).sum()):
         findings.note(f"{counted(dropped, 'plot')} fit no track, and were taken to be false")
     return table
