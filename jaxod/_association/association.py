@@ -10,19 +10,19 @@ from jaxod._arcs.track_set import TrackSet
 from jaxod._association.finder import Finder
 from jaxod._association.groups import Groups, join
 from jaxod._association.growth import drop_misfits, grow
-from jaxod._association.index import TrackIndex
 from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES, distinct, is_unrivalled, resolve
-from jaxod._association.seeds import find_pairs
+from jaxod._association.seeds import Tried, find_pairs
 from jaxod._dynamics.constants import DAY
-from jaxod._numerics.ragged import Flags, Indices, rank_within, slices
+from jaxod._numerics.ragged import Flags, Indices, rank_within
 from jaxod._numerics.workers import Workers
 from jaxod._tracks.track import ROUGH_RANGE
 
 # Short gaps have few chance pairs, and the objects that they give take most tracks out of the longer searches.
-_GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY]
+_GAPS = [-1e-6, 0.1 * DAY, 0.6 * DAY, 1.2 * DAY, 3.0 * DAY, 5.0 * DAY]
 _LEAST_ODDS = 2.0
 _DOUBTFUL_CHI2 = 20.0
-_MOST_SEEDS_PER_TRACK = 32
+_MOST_SEEDS_PER_TRACK, _RIVAL_SEEDS = 32, 8
+_FRUITLESS = 0.02  # as a share of the pairs that were grown: so few became objects
 _TURN, _MOST_TURNS = 3000, 6  # pairs
 _CHUNK = 2048
 
@@ -33,18 +33,25 @@ class Association(NamedTuple):
     objects: Groups
     pairs: Groups  # of the tracks that are left
     ambiguous: Flags  # of each track: it fits several objects about as well
+    crowded: Flags  # it is ambiguous because it pairs with so many others
+    crowds: Groups  # the likeliest among the crowded tracks; most are mixtures, but they show where a cluster is
 
 
 def associate(
-    tracks: TrackSet, known: Groups, dynamics: Dynamics, workers: Workers, barred: Indices | None = None
+    tracks: TrackSet,
+    known: Groups,
+    dynamics: Dynamics,
+    workers: Workers,
+    barred: Indices | None = None,
+    tried: Tried | None = None,
 ) -> Association:
     """Extend the `known` groups, and find objects among the other tracks, which are in order of time.
 
-    The `barred` tracks take no part.
+    The `barred` tracks take no part, and those that were `tried` are not paired with each other again.
     """
     allowed = np.ones(len(tracks.epoch), bool)
     allowed[np.zeros(0, np.int64) if barred is None else barred] = False
-    search = _Search(tracks, known, allowed, dynamics, workers)
+    search = _Search(tracks, known, allowed, tried or Tried.nothing(len(allowed)), dynamics, workers)
     search.regrow()
     for gaps in pairwise(_GAPS):
         search.try_pairs(gaps, tracks, ~tracks.vague | (tracks.tracks.covariance[:, 0, 0] > ROUGH_RANGE**2))
@@ -56,13 +63,25 @@ def associate(
         search.release_doubtful()
         search.admit_small(size)
     search.regrow()  # the fragments of one object grow into each other
-    return Association(search.objects, search.still_free(search.pairs), search.ambiguous)
+    pairs, crowded = search.outside_crowds(search.still_free(search.pairs)), search.crowded()
+    return Association(search.objects, pairs, search.ambiguous | crowded, crowded, search.crowds())
+
+
+def rival_groups(tracks: TrackSet, dynamics: Dynamics, workers: Workers) -> Groups:
+    """The groups that the likeliest pairs of a few tracks grow into, with no choice made among them."""
+    every, seeds = np.ones(len(tracks.epoch), bool), ~tracks.vague & np.isfinite(tracks.lone.parameters[:, 0])
+    search = _Search(tracks, Groups.none(), every, Tried.nothing(len(every)), dynamics, workers)
+    pairs = find_pairs(seeds, search.tried, (_GAPS[0], _GAPS[3]), tracks, dynamics, workers)
+    grown = distinct(search.grow(pairs.select(_best_of_their_tracks(pairs, _RIVAL_SEEDS)), search.finder))
+    return grown.select(grown.passes(tracks) > FEWEST_PASSES)
 
 
 class _Search:
-    def __init__(self, tracks: TrackSet, known: Groups, allowed: Flags, dynamics: Dynamics, workers: Workers) -> None:
+    def __init__(
+        self, tracks: TrackSet, known: Groups, allowed: Flags, tried: Tried, dynamics: Dynamics, workers: Workers
+    ) -> None:
         count = len(tracks.epoch)
-        self.tracks, self.dynamics, self.workers = tracks, dynamics, workers
+        self.tracks, self.tried, self.dynamics, self.workers = tracks, tried, dynamics, workers
         self.allowed, self.finder = allowed, Finder(tracks, np.flatnonzero(allowed), dynamics)
         self.objects, self.pairs, self.small = known, Groups.none(), Groups.none()
         self.former, self.ambiguous = np.full(count, -1), np.zeros(count, bool)
@@ -97,16 +116,29 @@ class _Search:
 
     def try_pairs(self, gaps: tuple[float, float], tracks: TrackSet, seeds: Flags) -> None:
         """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""
-        free = np.flatnonzero(self.free() & seeds & np.isfinite(tracks.lone.parameters[:, 0]))
-        chunks = [free[part] for part in slices(len(free), _CHUNK)]
-        shared = gaps, tracks, TrackIndex(tracks, free, self.dynamics), self.dynamics
-        untried = join(self.workers.map("Pairing tracks", find_pairs, chunks, *shared))
+        seeds = self.free() & seeds & np.isfinite(tracks.lone.parameters[:, 0])
+        untried = find_pairs(seeds, self.tried, gaps, tracks, self.dynamics, self.workers)
         self.pairs = join([self.still_free(self.pairs), untried])
         per_track = 1
         while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
             chosen = _best_of_their_tracks(untried, per_track)
+            before = len(self.objects.runs)
             self.sow(untried.select(chosen))
             untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
+            if len(self.objects.runs) - before < _FRUITLESS * chosen.sum():
+                untried = self.outside_crowds(untried)
+
+    def crowded(self) -> Flags:
+        """Tracks with too many pairs to grow, as in a young cloud of fragments. Further passes will sort those out."""
+        return np.bincount(self.still_free(self.pairs).members, minlength=len(self.allowed)) > _MOST_SEEDS_PER_TRACK
+
+    def crowds(self) -> Groups:
+        small = self.still_free(self.small)
+        small = small.select(small.runs.reduce(np.logical_or, self.crowded()[small.members]))
+        return resolve(small, self.former, self.tracks, self.dynamics)[0] if len(small.runs) else small
+
+    def outside_crowds(self, pairs: Groups) -> Groups:
+        return pairs.select(~pairs.runs.reduce(np.logical_and, self.crowded()[pairs.members]))
 
     def sow(self, pairs: Groups) -> None:
         """Several pairs would grow into each object, so in a large survey they take turns, and most need not grow."""
@@ -123,10 +155,11 @@ class _Search:
 
     def admit_small(self, size: int) -> None:
         """Admit groups of few passes, which count only when nothing else explains their tracks."""
-        regrown = self.grow(self.still_free(self.pairs), self.finder_of_free())
+        regrown = self.grow(self.outside_crowds(self.still_free(self.pairs)), self.finder_of_free())
         small = distinct(join([self.still_free(self.small), regrown]))
         small = small.select((small.passes(self.tracks) >= size) & (small.fit.log_odds > _LEAST_ODDS))
-        self.settle(join([self.objects, small.select(is_unrivalled(small, self.tracks.settings))]))
+        rivals_known = ~small.runs.reduce(np.logical_or, self.crowded()[small.members])
+        self.settle(join([self.objects, small.select(is_unrivalled(small, self.tracks.settings) & rivals_known)]))
 
 
 def _best_of_their_tracks(pairs: Groups, count: int) -> Flags:

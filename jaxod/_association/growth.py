@@ -5,13 +5,14 @@ import numpy as np
 from jaxod._arcs.fit import freedom
 from jaxod._arcs.orbit import Dynamics
 from jaxod._arcs.track_set import TrackSet
+from jaxod._association.cadence import longest_silence
 from jaxod._association.finder import Finder
 from jaxod._association.groups import SAME_PASS, Groups, affinity, is_seen_with, join, moments, own_affinity, regroup
 from jaxod._dynamics.constants import DAY
 from jaxod._numerics.ragged import Flags, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 
-HORIZON = 10 * DAY  # how far from its tracks an orbit is trusted
+HORIZON = 10 * DAY  # how far from its tracks an orbit is sought, unless its object is rarely seen
 _LEAST_ODDS = -4.0
 _SAME_INSTANT = 1.0  # s
 _SEARCHES = 3
@@ -39,7 +40,9 @@ def _replaced(groups: Groups, which: Indices, new: Groups) -> Groups:
 
 def _outsiders(groups: Groups, tracks: TrackSet, finder: Finder) -> tuple[Indices, Indices]:
     epoch, count, runs = tracks.epoch[groups.members], len(tracks.epoch), groups.runs
-    group, track = finder.shortlist(groups.fit.orbit, epoch[runs.starts] - HORIZON, epoch[runs.lasts] + HORIZON, tracks)
+    first, last = epoch[runs.starts], epoch[runs.lasts]
+    horizon = np.maximum(HORIZON, longest_silence(last - first, runs.sizes))
+    group, track = finder.shortlist(groups.fit.orbit, first - horizon, last + horizon, tracks)
     return take((group, track), ~np.isin(group * count + track, runs.owner * count + groups.members))
 
 

@@ -26,7 +26,7 @@ _USUAL_MOTION = 1e-3  # rad/s
 _PLACE_SCALE = 0.4  # likewise for its place, up to three hours away
 _VAGUEST_PLACE = 0.1  # rad; a vaguer one would only widen the search
 _LEAST_SPREAD, _WIDENING = 0.004, 1.16
-_BUNDLE = 64
+_BUNDLE, _PRODUCT = 64, 65_536  # orbits; and orbits times tracks, below which more bundles cost more than they save
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
 _BATCH = 50_000
 
@@ -50,13 +50,13 @@ class Planes(NamedTuple):
             self.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(self.node_rate * self.speed_up) * seconds**2
         )
 
-    def turned(self, vector: Vector, instant: float) -> Floats:
+    def turned(self, vector: Vector, instant: Floats | float) -> Floats:
         """Vectors that turn with the nodes, at another instant."""
         angle = self.node_rate * (instant - self.epoch)
         sine, cosine = np.sin(angle), np.cos(angle)
         return np.stack([cosine * vector.x - sine * vector.y, sine * vector.x + cosine * vector.y, vector.z], axis=1)
 
-    def keys_at(self, instant: float) -> tuple[Floats, Floats]:
+    def keys_at(self, instant: Floats | float) -> tuple[Floats, Floats]:
         """Rows of the pole, the size and the place; and the spread of that place along the orbit, in rad."""
         seconds = instant - self.epoch
         gained = self.place_rate * self.speed_up * seconds**2 / 2
@@ -113,10 +113,10 @@ class TrackIndex:
 
     def __init__(self, tracks: TrackSet, rows: Indices, dynamics: Dynamics) -> None:
         self.epoch, self.dynamics = tracks.epoch, dynamics
-        number = np.floor(tracks.epoch[rows] / SLAB)
-        self.slabs = [self._slab(tracks, rows[number == n], (n + 0.5) * SLAB) for n in np.unique(number)]
+        self.slabs = self._slabs(tracks, rows) if len(rows) else []
 
-    def _slab(self, tracks: TrackSet, rows: Indices, middle: float) -> _Slab:
+    def _slabs(self, tracks: TrackSet, rows: Indices) -> list[_Slab]:
+        middle = (np.floor(tracks.epoch[rows] / SLAB) + 0.5) * SLAB
         planes, view = planes_of(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
         position = planes.turned(view.site.position + view.direction * tracks.tracks.coordinates[rows, 0], middle)
         keys, along = planes.keys_at(middle)
@@ -124,7 +124,8 @@ class TrackIndex:
         sizes = np.column_stack([planes.size_spread, np.hypot(planes.size_spread, _PLACE_SCALE * along)])
         spreads = _widened(np.maximum(planes.pole_spread[:, None], sizes))
         each = rows, keys, spreads, position / np.linalg.norm(position, axis=1, keepdims=True)
-        return _Slab(middle, *take(each, np.isfinite(keys.sum(axis=1) + spreads[:, 1])))
+        middle[~np.isfinite(keys.sum(axis=1) + spreads[:, 1])] = np.inf
+        return [_Slab(own, *(part[middle == own] for part in each)) for own in np.unique(middle[np.isfinite(middle)])]
 
     def near(self, orbits: Orbit, earliest: Floats, latest: Floats, reach: float) -> Iterator[tuple[Indices, Indices]]:
         """Batches of (orbit, track) that agree within `reach` standard deviations, between the orbit's two times."""
@@ -132,6 +133,8 @@ class TrackIndex:
         found: list[tuple[Indices, Indices]] = [(np.zeros(0, np.int64),) * 2]
         for slab in self.slabs:
             askers = np.flatnonzero((earliest < slab.middle + SLAB / 2) & (latest >= slab.middle - SLAB / 2))
+            if not len(askers):
+                continue
             asker, track = _search(take(planes, askers), slab, reach)
             orbit, epoch = askers[asker], self.epoch[track]
             found.append(take((orbit, track), (epoch > earliest[orbit]) & (epoch <= latest[orbit])))
@@ -164,7 +167,8 @@ def _search(planes: Planes, slab: _Slab, reach: float) -> tuple[Indices, Indices
     theirs = np.column_stack([slab.keys, lengths - their_room**2, np.ones(len(lengths))])
     poles, their_poles, widest = keys[:, :3], np.ascontiguousarray(slab.keys[:, :3].T), their_room[:, 1] ** 2
     found = [(np.zeros(0, np.int64),) * 2]
-    for bundle in _bundles(poles, room, np.flatnonzero(np.isfinite(ours).all(axis=1))):
+    size = max(_BUNDLE, _PRODUCT // len(slab.rows))
+    for bundle in _bundles(poles, room, np.flatnonzero(np.isfinite(ours).all(axis=1)), size):
         middle = poles[bundle].mean(axis=0)
         radius = np.linalg.norm(poles[bundle] - middle, axis=1).max() + np.sqrt(room[bundle].max() ** 2 + widest)
         near = np.flatnonzero(1 + middle @ middle - 2 * middle @ their_poles < radius**2)
@@ -175,12 +179,12 @@ def _search(planes: Planes, slab: _Slab, reach: float) -> tuple[Indices, Indices
     return take((orbit, slab.rows[track]), np.abs(height) < reach * pole_spread[orbit] + _OUT_OF_PLANE)
 
 
-def _bundles(poles: Floats, room: Floats, rows: Indices) -> Iterator[Indices]:
+def _bundles(poles: Floats, room: Floats, rows: Indices, size: int) -> Iterator[Indices]:
     """Halve the rows again and again, across the direction in which they differ most."""
-    if len(rows) > _BUNDLE:
+    if len(rows) > size:
         own = np.column_stack([poles[rows], room[rows]])
         rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()])]
-        yield from _bundles(poles, room, rows[: len(rows) // 2])
-        yield from _bundles(poles, room, rows[len(rows) // 2 :])
+        yield from _bundles(poles, room, rows[: len(rows) // 2], size)
+        yield from _bundles(poles, room, rows[len(rows) // 2 :], size)
     elif len(rows):
         yield rows

@@ -7,7 +7,10 @@ import pandas as pd
 
 from jaxod._arcs.orbit import Dynamics
 from jaxod._arcs.track_set import TrackSet, compress, weights_of
+from jaxod._association.cadence import LONGEST_SILENCE, longest_silence
 from jaxod._association.growth import HORIZON
+from jaxod._association.resolution import FEWEST_PASSES
+from jaxod._association.seeds import Tried
 from jaxod._calibration.radars import cautious, with_radars
 from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._dynamics.constants import DAY
@@ -21,9 +24,10 @@ from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Workers
 from jaxod._plots.lone import may_seed
 
-LONGEST_MEMORY = 30 * DAY  # no loose track that is further from the new ones is recalled
-_MEMORY = 4 * DAY  # of an object's tracks, and of unlinked ones
-_FEWEST_RECALLED = 6  # tracks of a rarely seen object, if they are within `HORIZON` of each other
+LONGEST_MEMORY = LONGEST_SILENCE  # no loose track that is further from the new ones is recalled
+_MEMORY = 4 * DAY  # so much is always recalled, of an object's tracks and of loose ones
+_RAREST = 0.99  # the quantile of the objects that sets the memory; one odd object is not to set it for all
+_FEWEST_RECALLED = 6  # tracks of a rarely seen object
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,20 @@ class Batch:
     def owners(self) -> Names:
         return self.catalogue.owners[self.numbers]
 
+    @property
+    def tried(self) -> Tried:
+        """The tracks that earlier searches left loose, and the candidates among them."""
+        loose, names = ~self.new & (self.owners == ""), pd.Index(self.catalogue.tracks["track"].iloc[self.numbers])
+        pairs = np.column_stack([names.get_indexer(self.catalogue.candidates[end]) for end in ("track_1", "track_2")])
+        return Tried(loose, np.sort(pairs[((pairs >= 0) & loose[pairs]).all(axis=1)], axis=1))
+
+
+def _longest_wait(catalogue: Catalogue) -> float:
+    """How long loose tracks are recalled: as long as the catalogue's rarest objects may go unseen."""
+    first, last, count = catalogue.spans().drop("", errors="ignore").to_numpy(float).T
+    silences = longest_silence(last - first, count)[count >= FEWEST_PASSES]
+    return max(float(np.quantile(silences, _RAREST)), _MEMORY) if len(silences) else LONGEST_MEMORY
+
 
 def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: TrackSet) -> Flags:
     """A radar that names its tracks is taken at its word that they are real."""
@@ -91,12 +109,12 @@ def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: Tra
 
 def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
     """The earlier tracks that bear on new ones between these times."""
-    tracks, epoch = catalogue.tracks, pd.Series(catalogue.epoch)
+    tracks, epoch, memory = catalogue.tracks, pd.Series(catalogue.epoch), _longest_wait(catalogue)
     free = tracks["status"].isin(["unlinked", "candidate", "ambiguous", "rejected"])
     fittable = (tracks["object"] != "") & ~tracks["object"].isin(catalogue.sparse_objects())
     away = np.maximum(first - epoch, epoch - last).clip(lower=0)
-    of_object = away.groupby(tracks["object"])
+    of_object, horizon = away.groupby(tracks["object"]), max(HORIZON, memory)
     nearest = of_object.transform("min")
-    needed = (of_object.rank(method="first") <= _FEWEST_RECALLED) & (away < nearest + HORIZON)
-    recent = fittable & (nearest < HORIZON) & (needed | (away < nearest + _MEMORY))
-    return np.flatnonzero(recent | (free & (away < min(_MEMORY, LONGEST_MEMORY))))
+    needed = (of_object.rank(method="first") <= _FEWEST_RECALLED) & (away < nearest + horizon)
+    recent = fittable & (nearest < horizon) & (needed | (away < nearest + _MEMORY))
+    return np.flatnonzero(recent | (free & (away < memory)))

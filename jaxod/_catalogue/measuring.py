@@ -155,7 +155,7 @@ def _mostly_unlinked(searched: list[Searched]) -> bool:
 
 def _search(batch: Batch) -> Searched:
     (known, held), fitter = recall(batch), batch.fitter()
-    found = associate(batch.tracks, known, batch.dynamics, batch.workers, held.members)
+    found = associate(batch.tracks, known, batch.dynamics, batch.workers, held.members, batch.tried)
     hypotheses = Hypotheses.join([hypotheses_of(found.objects, batch.tracks.tracks, fitter.model), held])
     return Searched(batch, found, hypotheses, None, fitter)
 

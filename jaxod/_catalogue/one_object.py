@@ -24,7 +24,8 @@ def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     """Enter one object with as many of the tracks as fit it, and reject the rest."""
     batch = Batch.load(catalogue, np.arange(len(catalogue.epoch)), workers)
     catalogue.tracks.loc[batch.numbers, "status"] = "rejected"
-    groups, fitter = associate(batch.tracks, Groups.none(), batch.dynamics, workers).objects, batch.fitter()
+    searched = associate(batch.tracks, Groups.none(), batch.dynamics, workers)
+    groups, fitter = searched.objects, batch.fitter()
     group = _grown(
         groups.select(np.argsort(groups.sizes, kind="stable")[-1:]) if len(groups.runs) else _core(batch), batch
     )
@@ -34,7 +35,8 @@ def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     found, tried = selection.objects, selection.tried
     if len(found.members) < len(batch.numbers):  # one arc cannot follow a manoeuvre, but linking can
         hypotheses = hypotheses_of(groups, batch.tracks.tracks, fitter.model)
-        found = Trajectories.join([establish(groups, hypotheses, None, fitter, [], ~batch.new).objects, found])
+        linked = establish(searched, hypotheses, None, fitter, [], ~batch.new, ~batch.new)
+        found = Trajectories.join([linked.objects, found])
     if not len(found.runs):  # the user's word stands in for the test, and the covariance owns up to the misfit
         found = fitter.fit(tried.hypotheses.keeping(tried.nodes.used))
         found = found.select(np.isfinite(found.fits.estimate.joint.covariance).all(axis=(1, 2)))

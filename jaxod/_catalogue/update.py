@@ -47,10 +47,10 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
 
 
 def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
-    batch, (groups, pairs, ambiguous), hypotheses, problem, fitter = searched
+    batch, found, hypotheses, problem, fitter = searched
     tracks, before = batch.catalogue.tracks, batch.owners
     objects, clusters, breakups, undecided, fitter = establish(
-        groups, hypotheses, problem, fitter, events.known_breakups(batch), before != ""
+        found, hypotheses, problem, fitter, events.known_breakups(batch), before != "", batch.tried.tracks
     )
     objects, names = inherit_names(batch, objects, fitter)
 
@@ -74,8 +74,8 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     if fitter.model.has_manoeuvres:
         events.enter_breakups(batch, breakups)
         events.enter_clusters(batch, clusters)
-    tracks.loc[batch.numbers[(ambiguous | undecided) & (batch.owners == "")], "status"] = "ambiguous"
-    closed = undecided | (batch.owners != "")
+    tracks.loc[batch.numbers[(found.ambiguous | undecided) & (batch.owners == "")], "status"] = "ambiguous"
+    pairs, closed = found.pairs, undecided | (batch.owners != "")
     enter_candidates(batch, pairs.select(~pairs.runs.reduce(np.logical_or, closed[pairs.members])))
     mark_missing(batch)
 

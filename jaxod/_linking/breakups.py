@@ -41,16 +41,16 @@ class _Paths(NamedTuple):
 
 
 def find_breakups(objects: Trajectories, eligible: Flags, known: list[Breakup], model: Model) -> list[Breakup]:
-    """Those among the `eligible` objects. One that is `known` needs only one more piece."""
+    """Those that the `eligible` objects show; any object may then be a piece. A `known` one needs only one more."""
     if not len(objects.runs):
         return []
-    orbits, free, found = objects.nodes.orbits(objects.runs.starts), eligible.copy(), []
+    orbits, free, found = objects.nodes.orbits(objects.runs.starts), np.ones(len(eligible), bool), []
     for earlier in known:
         if breakup := _meeting(objects, orbits, free, earlier.time, earlier.state, model, earlier):
             found.append(breakup)
             free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
     tried = ~free
-    for instant, gathered in _gatherings(orbits, free):
+    for instant, gathered in _gatherings(orbits, free & eligible):
         if 2 * np.count_nonzero(tried[gathered]) < len(gathered) and len(found) < _MOST_SUSPECTS:
             tried[gathered] = True
             instant, state = _closest_approach(take(orbits, gathered), instant)
@@ -59,6 +59,25 @@ def find_breakups(objects: Trajectories, eligible: Flags, known: list[Breakup], 
                 free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
                 tried |= ~free
     return found
+
+
+def in_clouds(objects: Trajectories, breakups: list[Breakup]) -> Flags:
+    """The objects that were first seen soon after a breakup, and whose paths lead back to near it."""
+    inside = np.zeros(len(objects.runs), bool)
+    for event in breakups:
+        orbits = objects.nodes.orbits(objects.runs.starts)
+        young = np.flatnonzero((orbits.epoch > event.time) & (orbits.epoch < event.time + _LOOK_BACK))
+        inside[young[_are_near(_apart(take(orbits, young), event.time, event.state))]] = True
+    return inside
+
+
+def _apart(orbits: Orbit, instant: float, state: Floats) -> Floats:
+    """Rows of the distance and the speed from a state."""
+    return np.linalg.norm((_states(orbits, instant) - state).reshape(-1, 2, 3), axis=2)
+
+
+def _are_near(apart: Floats) -> Flags:
+    return (apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)
 
 
 def _states(orbits: Orbit, times: Floats | float) -> Floats:
@@ -113,8 +132,8 @@ def _meeting(
 ) -> Breakup | None:
     """The breakup near this time and state, if there is one."""
     later = np.flatnonzero(eligible & (orbits.epoch > instant))
-    apart = np.linalg.norm((_states(take(orbits, later), instant) - state).reshape(-1, 2, 3), axis=2)
-    near = later[(apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)]
+    apart = _apart(take(orbits, later), instant, state)
+    near = later[_are_near(apart)]
     if len(near) < (1 if known else _FEWEST_PIECES) or not (
         known or np.sort(apart[:, 0])[_FEWEST_PIECES - 1] < _CELL / 5
     ):
@@ -164,8 +183,7 @@ def _parent(objects: Trajectories, instant: float, sigma: float, centre: Floats,
     """The object that was there before, if there is one, and the breakup's state with that object's velocity."""
     before = objects.runs.sum(1 * (objects.nodes.smoothed.epoch < instant))
     nodes = (objects.runs.starts + before - 1)[before > 0]
-    apart = np.linalg.norm((_states(objects.nodes.orbits(nodes), instant) - centre).reshape(-1, 2, 3), axis=2)
-    if not len(nodes := nodes[(apart[:, 0] < _NEAR) & (apart[:, 1] < _FASTEST)]):
+    if not len(nodes := nodes[_are_near(_apart(objects.nodes.orbits(nodes), instant, centre))]):
         return -1, centre
     paths = _paths(objects, nodes, instant, model)
     room = paths.covariance + ((sigma * np.linalg.norm(paths.states[:, 3:] - centre[3:], axis=1)) ** 2)[

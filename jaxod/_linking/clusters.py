@@ -16,6 +16,7 @@ _TUBE = 1.5  # km; the standard deviation of neighbours across an orbit
 _CLOSE, _LONGEST = 10.0, 1500.0  # km along it: of close neighbours, and of a whole cluster
 _FEWEST_NEIGHBOURS = 3  # tracks that are close in most of an object's passes, its own among them
 _DOUBLED, _RARE = 1.5, 0.05  # tracks for each pass; the share of groups that have so many
+_TOLD_APART = 0.8  # where groups that fit hold this share of the tracks, objects are only passing each other
 _WIDEST_GAP = 400.0  # km between one member and the next
 
 
@@ -39,6 +40,7 @@ def find_clusters(groups: Groups, suspect: Flags, tracks: TrackSet, workers: Wor
     doubled = groups.sizes >= _DOUBLED * groups.passes(tracks)
     fewest = np.where(doubled[suspect] & (doubled.sum() + 1 < _RARE * len(doubled)), 2, _FEWEST_NEIGHBOURS)
     clusters, taken = [], np.zeros(len(tracks.epoch), bool)
+    explained = np.isin(np.arange(len(taken)), groups.members[~suspect[groups.runs.owner]])
     order = np.argsort(-neighbours, kind="stable")
     for number in order[(neighbours >= fewest)[order]]:
         seed = suspects.select(np.array([number]))
@@ -50,7 +52,7 @@ def find_clusters(groups: Groups, suspect: Flags, tracks: TrackSet, workers: Wor
             cluster = _gathered(orbit, ~taken, tracks, finder)
             taken[seed.members] = True
             if len(cluster.passes) and np.median(cluster.passes.sizes) >= fewest[number]:
-                clusters.append(cluster)
+                clusters += [cluster] * bool(explained[cluster.members].mean() < _TOLD_APART)
                 taken[cluster.members] = True
     return clusters
 

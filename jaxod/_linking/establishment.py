@@ -1,4 +1,4 @@
-"""The order in which hypotheses are proposed: clusters, the search's groups, their halves, thrust, and stitching."""
+"""The order in which hypotheses are proposed: clusters, the search's groups, halves, thrust, fragments, stitching."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,16 +7,18 @@ import numpy as np
 
 from jaxod._arcs.fit import drag_priors
 from jaxod._arcs.orbit import DRIVEN
-from jaxod._association.association import associate
-from jaxod._association.groups import Groups
+from jaxod._association.association import Association, associate
+from jaxod._association.groups import Groups, join
 from jaxod._association.resolution import FEWEST_PASSES
+from jaxod._association.seeds import Tried
 from jaxod._estimation.problem import Linearised
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking import ambiguity, cluster_members
-from jaxod._linking.breakups import Breakup, find_breakups
+from jaxod._linking.breakups import Breakup, find_breakups, in_clouds
 from jaxod._linking.clusters import Cluster, find_clusters, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
+from jaxod._linking.fragments import regroup_fragments
 from jaxod._linking.selection import Proposals, Selection, accept, without
 from jaxod._linking.stitching import Bars, stitch
 from jaxod._numerics.ragged import Flags, take
@@ -31,18 +33,19 @@ class Established(NamedTuple):
 
 
 def establish(
-    groups: Groups,
+    found: Association,
     hypotheses: Hypotheses,
     problem: Linearised | None,
     fitter: Fitter,
     known_breakups: list[Breakup],
     settled: Flags,
+    tried: Flags,
 ) -> Established:
-    """`hypotheses` begin with those of the `groups`, and `problem` is their linearisation if that has been made.
+    """`hypotheses` begin with those of the objects `found`, and `problem` is their linearisation if that has been made.
 
-    The `settled` tracks had objects before.
+    The `settled` tracks had objects before, and earlier searches left the `tried` ones loose.
     """
-    tracks, clusters = fitter.tracks, []
+    tracks, misfits = fitter.tracks, np.zeros(0, bool)
     if not fitter.model.has_manoeuvres:
         objects = accept(fitter.none(), Proposals(hypotheses, problem=problem), fitter).objects
         return Established(objects, [], [], np.zeros(len(settled), bool), fitter)
@@ -51,21 +54,27 @@ def establish(
         misfits, (_, sense, elements, _) = fitter.misfits(problem), take(hypotheses.reference, hypotheses.runs.lasts)
         shells = Shells.of(shell_of(elements, sense), misfits, hypotheses.runs.sizes)
         fitter = replace(fitter, model=replace(fitter.model, shells=shells))
-        clusters = find_clusters(groups, misfits[: len(groups.runs)], tracks, fitter.workers)
+    suspect = np.r_[misfits[: len(found.objects.runs)], np.ones(len(found.crowds.runs), bool)]
+    clusters = find_clusters(join([found.objects, found.crowds]), suspect, tracks, fitter.workers)
     objects, clustered = fitter.none(), tracks_in(clusters, tracks)
     if clusters:
         objects = accept(objects, _cluster_members(clusters, fitter), fitter).objects
     for proposals in _outside_clusters(hypotheses, problem, clustered, objects):
         selection = accept(objects, proposals, fitter)
         objects = accept(selection.objects, _halves(selection), fitter).objects
-    objects = accept(objects, _under_thrust(_free(objects, clustered), fitter), fitter).objects
+    objects = accept(objects, _under_thrust(_free(objects, clustered), tried | found.crowded, fitter), fitter).objects
 
-    breakups = find_breakups(objects, ~objects.any(clustered[objects.members]), known_breakups, fitter.model)
+    def breakups_among(objects: Trajectories) -> list[Breakup]:
+        return find_breakups(objects, ~objects.any(clustered[objects.members]), known_breakups, fitter.model)
+
+    if breakups := breakups_among(objects):
+        objects = regroup_fragments(objects, breakups, clustered | found.crowded, fitter)
     # Each fragment looks like its parent after a burn, and like its siblings.
     passive = np.zeros(len(clustered), bool)
     involved = np.isin(objects.members, [track for event in breakups for track in (*event.pieces, event.parent)])
-    passive[objects.members] = objects.any(involved)[objects.runs.owner]
+    passive[objects.members] = (objects.any(involved) | in_clouds(objects, breakups))[objects.runs.owner]
     objects, ambiguous = stitch(objects, Bars(clustered, passive), fitter)
+    breakups = breakups and breakups_among(objects)
     unsure = ambiguity.among_pieces(objects, breakups) | ambiguity.in_constellations(
         objects, fitter.model.shells, settled
     )
@@ -109,13 +118,15 @@ def _halves(selection: Selection) -> Proposals:
     return Proposals(tried.keeping(usable, 2 * runs.owner + later))
 
 
-def _under_thrust(free: Flags, fitter: Fitter) -> Proposals:
+def _under_thrust(free: Flags, tried: Flags, fitter: Fitter) -> Proposals:
     """Search the free tracks again, with a prior that allows a steady thrust."""
     rows = np.flatnonzero(free)
     if len(rows) < FEWEST_PASSES:
         return Proposals(fitter.none().hypotheses)
     tracks = take(fitter.tracks, rows)
     tracks.lone.covariance[:, 6, 6] = drag_priors(tracks.lone.parameters, DRIVEN)[1] ** 2
-    groups = associate(tracks, Groups.none(), DRIVEN, fitter.workers).objects
+    groups = associate(
+        tracks, Groups.none(), DRIVEN, fitter.workers, tried=Tried.nothing(len(rows))._replace(tracks=tried[rows])
+    ).objects
     found = hypotheses_of(groups, tracks.tracks, fitter.model, DRIVEN)
     return Proposals(found._replace(members=rows[found.members]))

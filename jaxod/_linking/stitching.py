@@ -3,6 +3,7 @@
 A wide prediction nominates them. The fit of the whole then decides, with every manoeuvre paid for.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from jaxod._arcs.comparison import compare_all, update_all
 from jaxod._arcs.orbit import ZONAL, Orbit, move_all
 from jaxod._arcs.track_set import TrackSet
+from jaxod._association.cadence import longest_silence
 from jaxod._association.finder import Finder
 from jaxod._association.groups import SAME_PASS, is_seen_with, moments
 from jaxod._association.growth import HORIZON
@@ -22,6 +24,7 @@ from jaxod._linking.widening import TRIAL_MANOEUVRES, widened
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
 
 _REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
+_PASS_RATE = 2 / DAY  # a radar has a low orbit in view about so often, or more
 _LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with clutter
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
 _SCRAP = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
@@ -76,13 +79,14 @@ def stitch(objects: Trajectories, bars: Bars, fitter: Fitter) -> tuple[Trajector
 def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, fitter: Fitter) -> Nominees:
     """From each node on to the next, and back from the first: free tracks, and the nearer ends of other objects."""
     runs, tracks, epoch = objects.runs, fitter.tracks, objects.nodes.smoothed.epoch
-    following = np.roll(epoch, -1)
-    following[runs.lasts] = _reach(epoch[runs.lasts], 1, tracks)
+    first, last, following = epoch[runs.starts], epoch[runs.lasts], np.roll(epoch, -1)
+    silence = longest_silence(last - first, runs.sizes)
+    following[runs.lasts] = np.maximum(_reach(last, 1, tracks), last + silence)
     onward, back = np.flatnonzero(asking[runs.owner]), runs.starts[asking]
     found = []
     for nodes, earliest, latest, ends, backwards in (
         (onward, epoch[onward], following[onward], runs.starts, False),
-        (back, _reach(epoch[back], -1, tracks), epoch[back], runs.lasts, True),
+        (back, np.minimum(_reach(first, -1, tracks), first - silence)[asking], epoch[back], runs.lasts, True),
     ):
         open_tracks = owner < 0
         open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
@@ -113,10 +117,17 @@ def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, 
 
 
 def _reach(epoch: Floats, way: int, tracks: TrackSet) -> Floats:
-    """How far on, or back, objects look from these times."""
+    """How far on, or back, from these times a manoeuvre may lead."""
     worked = np.cumsum(np.diff(tracks.epoch, prepend=tracks.epoch[0]).clip(1e-6, _SILENCE))
     there = np.interp(np.interp(epoch, tracks.epoch, worked) + way * _REACH, worked, tracks.epoch)
     return epoch + way * (np.abs(there - epoch) + 1).clip(max=HORIZON)
+
+
+def _is_far(objects: Trajectories, nominees: Nominees, tracks: TrackSet) -> Flags:
+    """Whether each is beyond the reach of a manoeuvre from its object's ends."""
+    runs, seen = objects.runs, tracks.epoch[nominees.track]
+    first, last = (objects.nodes.smoothed.epoch[ends[runs.owner[nominees.node]]] for ends in (runs.starts, runs.lasts))
+    return (seen < _reach(first, -1, tracks)) | (seen > _reach(last, 1, tracks))
 
 
 def _predict(
@@ -169,7 +180,7 @@ def _trials(
     pieces = np.flatnonzero(piece)
     pieces = pieces[np.unique(np.sort(np.column_stack([asker, other])[pieces], axis=1), axis=0, return_index=True)[1]]
 
-    # Then all the lone tracks that nothing contests, together; and if that fails, the nearest ones singly.
+    # Then all the lone tracks that nothing contests, together, the far ones last; if that fails, the nearest singly.
     lone &= hopeful & ~engaged
     sure = (
         lone
@@ -177,6 +188,8 @@ def _trials(
         & (nominees.quiet | clear_winners(passes, nominees.log_odds, tracks.settings))
     )
     sure &= manner[asker] < _SINGLY
+    far = _is_far(objects, nominees, tracks)
+    sure &= ~far | ~np.isin(asker, asker[sure & ~far])
     single = lone & ~np.isin(asker, asker[sure])
     away = np.abs(tracks.epoch[nominees.track] - objects.nodes.smoothed.epoch[nominees.node])
     single &= rank_within(side, np.where(single, away // SAME_PASS - nominees.log_odds / 1e3, np.inf)) < _TRIED_SINGLY
@@ -212,9 +225,11 @@ def _proposals(
     # Trials are rivals when they would put two tracks of one pass in one object, or one track or end in two objects.
     slot = np.unique(np.column_stack([asker, epoch[heads.track] // (4 * SAME_PASS)]), axis=0, return_inverse=True)[1]
     prize = 2 * heads.track + ((epoch[heads.track] > reference.epoch[heads.node]) & (other >= 0))
+    # Over a long silence, some manoeuvre would lead to a neighbour's tracks.
+    far = np.bincount(trial, _is_far(objects, nominees, fitter.tracks)) > 0
     return Proposals(
         hypotheses,
-        may_manoeuvre=~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
+        may_manoeuvre=~far & ~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
         log_prior=np.where(other >= 0, _against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
         contests=(slot.ravel(), prize),
     )
@@ -229,4 +244,8 @@ def _against_two(objects: Trajectories, one: Indices, other: Indices, tracks: Tr
         tracks.epoch[-1] - np.minimum(last[one], last[other]),
         np.maximum(first[one], first[other]) - tracks.epoch[0],
     )
-    return log_odds_against_missing(rate * np.array(unseen), tracks.settings).sum(axis=0)
+    # Where most objects are rarely seen, a few tracks close together are luck, and the silence around them is usual.
+    stated = tracks.settings.detection_probability
+    detection = min(stated, np.median((sizes - 1) / np.maximum(spans, DAY)) / _PASS_RATE)
+    settings = replace(tracks.settings, detection_probability=float(detection))
+    return log_odds_against_missing(rate * detection / stated * np.array(unseen), settings).sum(axis=0)
