@@ -53,7 +53,13 @@ def with_other_measurements(track: Indices, time: Floats, group: Indices, kind: 
         pairs = _hosts_nearby(time, group, loose & (own_kind[track] == poorer), own_kind[track] < poorer)
         guest, host = track[pairs]
         near = _apart(spans, time, guest, host) <= (1 + _BEAT_TOLERANCE) * np.maximum(*spans.step[[guest, host]])
-        track = _moved(track, spans, time, guest[near], host[near])
+        guest, host = guest[near], host[near]
+        # Measurements of one object come together or in turn, so a host with that phase is preferred.
+        step = np.maximum(spans.step[host], 1e-9)
+        halves = 2 * (time[spans.first[guest]] - time[spans.first[host]]) / step
+        in_phase = abs(halves - halves.round()) < _BEAT_TOLERANCE
+        wanted = in_phase | ~np.isin(guest, guest[in_phase])
+        track = _moved(track, spans, time, guest[wanted], host[wanted])
     return track
 
 
