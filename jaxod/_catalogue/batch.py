@@ -111,7 +111,7 @@ def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
     """The earlier tracks that bear on new ones between these times."""
     tracks, epoch, memory = catalogue.tracks, pd.Series(catalogue.epoch), _longest_wait(catalogue)
     free = tracks["status"].isin(["unlinked", "candidate", "ambiguous", "rejected"])
-    fittable = (tracks["object"] != "") & ~tracks["object"].isin(catalogue.sparse_objects())
+    fittable = catalogue.fitted & ~tracks["object"].isin(catalogue.sparse_objects())
     away = np.maximum(first - epoch, epoch - last).clip(lower=0)
     of_object, horizon = away.groupby(tracks["object"]), max(HORIZON, memory)
     nearest = of_object.transform("min")

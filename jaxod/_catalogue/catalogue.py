@@ -57,6 +57,7 @@ _REASONS = {
     "rejected": "it does not fit the object that it was given to",
     "poor_fit": "its own points fit no orbit",
 }
+_TAGGED = "the radar was on this object for a part of it; but it is spoilt, and the orbit makes no use of it"
 
 
 def among(names: Names, others: Names) -> Flags:
@@ -156,6 +157,11 @@ class Catalogue:
         return self.tracks["object"].to_numpy(object)
 
     @property
+    def fitted(self) -> Flags:
+        """The tracks that have an object, and are not merely tagged with it."""
+        return (self.tracks["object"] != "").to_numpy() & (self.runs.sum(1 * self.used) > 0)
+
+    @property
     def known_errors(self) -> KnownErrors:
         return KnownErrors(self.model.errors, coefficients_of(self.radars, self.model.errors, self.variations))
 
@@ -175,7 +181,8 @@ class Catalogue:
 
     def sparse_objects(self) -> pd.Index:
         """Those that have too few tracks at hand to be fitted without their stored orbits."""
-        return self.objects.index[self.tracks["object"].value_counts().reindex(self.objects.index) < FEWEST_PASSES]
+        counts = self.tracks["object"][self.fitted].value_counts()
+        return self.objects.index[counts.reindex(self.objects.index) < FEWEST_PASSES]
 
     def points_of(self, tracks: Indices) -> tuple[pd.DataFrame, Indices]:
         """The points of some tracks, in their order, and the rows that these have."""
@@ -212,6 +219,13 @@ class Catalogue:
         self.breakups = self.breakups.assign(parent=inherited(self.breakups["parent"]))
         self._splice(self.trajectories, inherited(pd.Series(self.names, dtype="str")).to_numpy(object))
 
+    def forget(self, names: Names) -> None:
+        """Drop new objects that have given up all their tracks."""
+        if len(names):
+            self.objects = self.objects.drop(np.unique(names))
+            kept = ~among(self.names, names)
+            self.trajectories, self.names = self.trajectories.select(kept), self.names[kept]
+
     def finish(self) -> Linkage:
         """The tables that users get."""
         tracks, points = self.tracks.copy(), self.observations.points
@@ -221,6 +235,7 @@ class Catalogue:
         usual = tracks["status"].map(_REASONS).fillna("")
         special = (usual != "") & ~tracks["reason"].isin(["", *_REASONS.values()])
         tracks["reason"] = tracks["reason"].where(special, usual).astype("str")
+        tracks.loc[(tracks["object"] != "") & ~self.fitted, "reason"] = _TAGGED
         linked = np.flatnonzero(tracks["object"] != "")
         runs, rows = self.runs.select(linked)
         residuals = tracks[["track", "object", "station"]].iloc[linked[runs.owner]].reset_index(drop=True)

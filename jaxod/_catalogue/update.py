@@ -14,6 +14,7 @@ from jaxod._catalogue.identity import inherit_names
 from jaxod._catalogue.known import Known
 from jaxod._catalogue.measuring import Options, Searched, search_and_measure
 from jaxod._catalogue.numbering import give_numbers, with_one_spelling
+from jaxod._catalogue.tagging import tag_spoilt_tracks
 from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
@@ -70,6 +71,7 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
 
     changed = _note_changes(batch, objects, names, before)
     enter_objects(batch, objects.select(changed), names[changed], fitter)
+    tag_spoilt_tracks(batch, fitter.model)
     tracks.loc[batch.numbers[np.setdiff1d(hypotheses.members, objects.members)], "reason"] = _FAILED
     if fitter.model.has_manoeuvres:
         events.enter_breakups(batch, breakups)

@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxod._design.network import Network, Site
 from jaxod._design.population import SAMPLE_SPACING
-from jaxod._estimation.measurements import MOST_INDEPENDENT
 from jaxod._measurements.passes import REFRACTION_SIGMA
 from jaxod._measurements.route import range_and_rate
 from jaxod._measurements.sighting import spin
 from jaxod._measurements.troposphere import refraction
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, cross, dot, norm
+from jaxod._tracks.compression import MOST_INDEPENDENT
 
 # Only keeps the square root defined: about 1,000 km in each element.
 _NO_INFORMATION = 1 / np.array([2e-4, 0.15, 0.15, 0.15, 0.15, 0.15]) ** 2

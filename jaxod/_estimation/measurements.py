@@ -27,11 +27,11 @@ from jaxod._numerics.ragged import Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._propagation.numerical import propagate
 from jaxod._tracks.arcs import CHANNEL, steps_for
+from jaxod._tracks.compression import MOST_INDEPENDENT
 from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
 from jaxod._tracks.track import CLUTTER_WIDTHS
 
 _NO_INFORMATION = 1 / (1e3 * CLUTTER_WIDTHS) ** 2  # only keeps the square root defined
-MOST_INDEPENDENT = 30  # points; over a long pass, no radar's errors stay independent
 _TRUST_IN_STATION = 8  # a station's noise counts for this many degrees of freedom, against a track's own scatter
 
 

@@ -76,6 +76,7 @@ def from_result(
             stacklevel=2,
         )
         owner = pd.Index(rows["object"][~recorded]).get_indexer(linkage.tracks.set_index("track")["object"][names])
+        owner[~names.isin(linkage.residuals["track"][linkage.residuals["used"].astype(bool)])] = -1
         with hire() as workers:
             parts.append(_fitted_again(stored.select(~recorded), owner, points, stations, evidence, model, workers))
     fitted = Trajectories.merge(parts, ~recorded)

@@ -25,6 +25,7 @@ from jaxod._tracks.track import ANGULAR, PLAIN, RANGING, Track, read
 
 # Part of a radar's error is common to a pass, so in a search no pass counts for more independent points than this.
 INDEPENDENT_POINTS = 4
+MOST_INDEPENDENT = 30  # points, in any fit; over a long pass, no radar's errors stay independent
 _WEEDING_ROUNDS, _REWEIGHING_ROUNDS = 8, 3
 _WORST_MISFIT = 10.0  # times the stated noise
 _FALSE_ALARM = 1e-4
@@ -195,9 +196,23 @@ def _reweigh(arcs: Arcs, channels: Flags, suspect: Flags | bool = True) -> None:
         noisy = channels & (chi2 > chi2_limit(freedom, _FALSE_ALARM))
         # With little to spare, an outlier hides most of itself in the fit.
         excess = np.where(noisy, np.sqrt(chi2 / freedom * (1 + 1 / freedom**2)), 1.0)
+        if len(long := np.flatnonzero(noisy.any(axis=1) & (runs.sizes > 2 * INDEPENDENT_POINTS))):
+            excess[long] *= np.where(noisy[long], np.sqrt(_redundancy(arcs, suspects[long])), 1.0)
         arcs.weights[rows] /= excess[:, CHANNEL][runs.owner]
         suspects = suspects[noisy.any(axis=1)]
         arcs.fit(suspects)
+
+
+def _redundancy(arcs: Arcs, tracks: Indices) -> Floats:
+    """By channel, how many points count as one because their residuals wander together, beyond what any fit allows.
+
+    It is the correlation time of a first-order autoregression, from the residuals' successive differences.
+    """
+    runs, residuals = arcs.passes.runs.select(tracks)[0], arcs.equations(tracks)[..., -1]
+    steps = np.diff(residuals, axis=0, prepend=residuals[:1])
+    steps[runs.starts] = 0
+    durbin_watson, count = by_channel(runs, steps**2) / by_channel(runs, residuals**2), runs.sizes[:, None]
+    return np.fmax(np.minimum(4 / durbin_watson - 1, count / 2) / np.maximum(count / MOST_INDEPENDENT, 1), 1)
 
 
 def _reject_outliers(arcs: Arcs) -> None:
