@@ -1,11 +1,13 @@
 """The tables that pass between the readers, the solvers and the writers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxod._settings import Settings
@@ -114,6 +116,13 @@ def numbers_in(table: pd.DataFrame, names: Iterable[str]) -> NDArray[np.float64]
 def with_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
     """`table.assign`, which is likewise slow for many columns."""
     return pd.DataFrame({name: column.array for name, column in table.items()} | dict(columns), table.index)
+
+
+def among(names: Collection[str], others: Collection[str]) -> NDArray[np.bool_]:
+    """`isin` for text. NumPy's would compare all with all, and pandas' converts the `others` one by one."""
+    texts = (pd.array(list(each) if isinstance(each, set | dict) else each, "str") for each in (names, others))
+    own, wanted = (pa.array(each, pa.large_string()) for each in texts)
+    return np.asarray(pc.is_in(own, wanted), bool)
 
 
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:

@@ -28,11 +28,12 @@ class DensityPrior(NamedTuple):
     table: DensityCorrection
     covariance: Floats
     earlier: DensityCorrection | None
+    open_times: Flags  # those of the table's times that tracks can bear on, and that are not held
 
     @property
     def seen(self) -> Flags:
-        """The knots that tracks can bear on."""
-        return np.repeat(self.table.measured, len(HEIGHTS))
+        """The knots of the `open_times`."""
+        return np.repeat(self.open_times, len(HEIGHTS))
 
 
 def density_prior(
@@ -64,9 +65,8 @@ def density_prior(
     gain = solve_large(shared @ constraint.T + 1e-4 * np.eye(len(values)), shared).T
     mean, covariance = mean + gain @ (values - constraint @ mean), covariance - gain @ shared
     table = mean.reshape(len(times), -1)
-    return DensityPrior(
-        DensityCorrection(times, table, np.full(table.shape, USUAL_CHANGE), measured), covariance, earlier
-    )
+    correction = DensityCorrection(times, table, np.full(table.shape, USUAL_CHANGE), measured)
+    return DensityPrior(correction, covariance, earlier, measured & ~held if (measured & ~held).any() else measured)
 
 
 def _expected(times: Floats, indices: pd.DataFrame | None) -> Floats:

@@ -26,7 +26,7 @@ from jaxod._measurements.coefficients import Parameters, RadarCoefficients
 from jaxod._measurements.errors import BIASES
 from jaxod._numerics.batch import Batched, Scanned
 from jaxod._numerics.blocks import NARROW
-from jaxod._numerics.ragged import Floats, Indices, rank_within, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Tensor
 
@@ -58,7 +58,7 @@ class Round(NamedTuple):
     change: RadarCoefficients  # of the model's coefficients, so far
     parameters: Parameters
     frame: RadarCoefficients  # for those
-    of_density: bool
+    density_times: Flags | None  # those of the density correction that are sought
     keeping_station: bool = False  # every object is supposed to
 
 
@@ -158,7 +158,9 @@ def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.
     """The innovations, and their derivatives by the radars' parameters and then by the knots of the density."""
     slopes = now.parameters.slopes(problem.station, problem.reference.epoch, now.frame) * used[:, None]
     by_error = -problem.tracks.errors[:, :, now.parameters.error] * slopes[:, None]
-    by_knot = by_density @ _density_by_knot(problem, now.model) if now.of_density else by_error[:, :, :0]
+    by_knot = by_error[:, :, :0]
+    if now.density_times is not None:
+        by_knot = by_density @ _density_by_knot(problem, now.model, now.density_times)
     columns = [solved.filtered.innovation[:, :, None]]
     for block, is_offset in (by_error, False), (by_knot, True):
         for start in range(0, block.shape[2], _COLUMNS):
@@ -175,25 +177,25 @@ def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.
             columns.append(np.zeros(part.shape))
             columns[-1][rows] = _whiten(runs, np.zeros((own[0].shape[1], _COLUMNS)), own)[:, :, : part.shape[2]]
     whitened = np.concatenate(columns, axis=2)
-    knots = whitened[:, :, 1 + slopes.shape[1] :]
-    knots[:] = (
-        knots.reshape(len(knots), 6, len(HEIGHTS), -1).swapaxes(2, 3).reshape(knots.shape) if now.of_density else 0
-    )
+    if (knots := whitened[:, :, 1 + slopes.shape[1] :]).size:
+        knots[:] = knots.reshape(len(knots), 6, len(HEIGHTS), -1).swapaxes(2, 3).reshape(knots.shape)
     return whitened
 
 
-def _density_by_knot(problem: Linearised, model: Model) -> Floats:
-    """(nodes, 2, knots): the derivatives of `density` and `early_density` by the table's measured logarithms.
+def _density_by_knot(problem: Linearised, model: Model, sought: Flags) -> Floats:
+    """(nodes, 2, knots): the derivatives of `density` and `early_density` by the logarithms at the `sought` times.
 
     The knots run height by height, since an object touches only two heights and so needs few of the columns.
     """
-    count, times = len(problem.station), np.count_nonzero(model.density.measured)
+    count, times = len(problem.station), np.count_nonzero(sought)
     runs, moments, to_come = process.density_samples(problem.segments.seconds, problem.reference.epoch)
     heights = problem.segments.height[runs.owner]
     corners, shares = model.density.corners(moments, heights)
     shares = np.nan_to_num(shares * (model.density.at(moments, heights)[0] / runs.sizes[runs.owner])[:, None])
     time, height = np.divmod(corners, len(HEIGHTS))
-    cells = ((runs.owner[:, None] * len(HEIGHTS) + height) * times + np.minimum(time, times - 1)).ravel()
+    time = np.minimum(time, np.count_nonzero(model.density.measured) - 1)
+    shares, column = shares * sought[time], np.maximum(np.cumsum(sought) - 1, 0)[time]
+    cells = ((runs.owner[:, None] * len(HEIGHTS) + height) * times + column).ravel()
     parts = (
         np.bincount(cells, part.ravel(), count * len(HEIGHTS) * times) for part in (shares, shares * to_come[:, None])
     )

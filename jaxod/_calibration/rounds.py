@@ -116,8 +116,8 @@ class Rounds:
         certain = self.chosen | np.isinf(terms.log_odds)
         orphans, leading = (terms.parent >= 0) & ~certain[terms.parent], rank_within(runs.owner, runs.owner) < _SCOUTS
         sought = (certain[runs.owner] | leading) & ~orphans[runs.owner]
-        shared = terms.change(self.values), take(terms.parameters, sought), terms.frame, self.prior is not None
-        now = Round(number, self.model, *shared, keeping_station)
+        shared = terms.change(self.values), take(terms.parameters, sought), terms.frame
+        now = Round(number, self.model, *shared, None if self.prior is None else self.prior.open_times, keeping_station)
         chunks = [(objects, own, now) for objects, own in zip(self.parts, self.assumed, strict=True)]
         made = self.workers.map("Measuring radars and density", reduce, chunks, self.problem)
         reduced, details, self.assumed = zip(*made, strict=True)

@@ -12,8 +12,9 @@ from jaxod._association.growth import HORIZON
 from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._association.seeds import Tried
 from jaxod._calibration.radars import cautious, with_radars
-from jaxod._catalogue.catalogue import Catalogue, Names
+from jaxod._catalogue.catalogue import LOOSE, Catalogue, Names
 from jaxod._dynamics.constants import DAY
+from jaxod._estimation.carried import Carried
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.problem import Evidence
 from jaxod._estimation.trajectory import KnownOrbits
@@ -25,9 +26,10 @@ from jaxod._numerics.workers import Workers
 from jaxod._plots.lone import may_seed
 
 LONGEST_MEMORY = LONGEST_SILENCE  # no loose track that is further from the new ones is recalled
-_MEMORY = 4 * DAY  # so much is always recalled, of an object's tracks and of loose ones
+_LEAST_MEMORY = 4 * DAY  # of loose tracks
+FITTED_SPAN = 2 * DAY  # of an object's earlier tracks; drag and omitted gravity leave little worth in older ones
 _RAREST = 0.99  # the quantile of the objects that sets the memory; one odd object is not to set it for all
-_FEWEST_RECALLED = 6  # tracks of a rarely seen object
+FEWEST_RECALLED = 6  # tracks of a rarely seen object
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class Batch:
         model = with_radars(
             replace(model, density=self.catalogue.density or model.density), radars, points, self.catalogue.variations
         )
-        return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces)), model, self.workers)
+        node, stored = self.nodes, self.catalogue.trajectories
+        carried = Carried.of(stored, node) if model.has_manoeuvres and (node >= 0).any() else None
+        return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces), carried), model, self.workers)
 
     def note_used(self, fitter: Fitter) -> None:
         """Tell the catalogue which points still have weight."""
@@ -80,6 +84,13 @@ class Batch:
     @property
     def dynamics(self) -> Dynamics:
         return self.catalogue.model.dynamics.search
+
+    @property
+    def nodes(self) -> Indices:
+        """The place of each track among the nodes of the catalogue's trajectories, or -1."""
+        members, node = self.catalogue.trajectories.members, np.full(len(self.catalogue.epoch) + 1, -1)
+        node[members] = np.arange(len(members))
+        return node[self.numbers]
 
     @property
     def owners(self) -> Names:
@@ -97,7 +108,7 @@ def _longest_wait(catalogue: Catalogue) -> float:
     """How long loose tracks are recalled: as long as the catalogue's rarest objects may go unseen."""
     first, last, count = catalogue.spans().drop("", errors="ignore").to_numpy(float).T
     silences = longest_silence(last - first, count)[count >= FEWEST_PASSES]
-    return max(float(np.quantile(silences, _RAREST)), _MEMORY) if len(silences) else LONGEST_MEMORY
+    return max(float(np.quantile(silences, _RAREST)), _LEAST_MEMORY) if len(silences) else LONGEST_MEMORY
 
 
 def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: TrackSet) -> Flags:
@@ -110,11 +121,11 @@ def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: Tra
 def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
     """The earlier tracks that bear on new ones between these times."""
     tracks, epoch, memory = catalogue.tracks, pd.Series(catalogue.epoch), _longest_wait(catalogue)
-    free = tracks["status"].isin(["unlinked", "candidate", "ambiguous", "rejected"])
+    free = tracks["status"].isin(LOOSE)
     fittable = catalogue.fitted & ~tracks["object"].isin(catalogue.sparse_objects())
     away = np.maximum(first - epoch, epoch - last).clip(lower=0)
     of_object, horizon = away.groupby(tracks["object"]), max(HORIZON, memory)
     nearest = of_object.transform("min")
-    needed = (of_object.rank(method="first") <= _FEWEST_RECALLED) & (away < nearest + horizon)
-    recent = fittable & (nearest < horizon) & (needed | (away < nearest + _MEMORY))
+    needed = (of_object.rank(method="first") <= FEWEST_RECALLED) & (away < nearest + horizon)
+    recent = fittable & (nearest < horizon) & (needed | (away < nearest + FITTED_SPAN))
     return np.flatnonzero(recent | (free & (away < memory)))

@@ -31,6 +31,7 @@ from jaxod._tables import (
     Declared,
     Linkage,
     Observations,
+    among,
     no_air,
     no_breakups,
     no_clusters,
@@ -58,11 +59,6 @@ _REASONS = {
     "poor_fit": "its own points fit no orbit",
 }
 _TAGGED = "the radar was on this object for a part of it; but it is spoilt, and the orbit makes no use of it"
-
-
-def among(names: Names, others: Names) -> Flags:
-    """`numpy.isin`, which for text would compare all with all."""
-    return pd.Index(names, dtype=object).isin(others)
 
 
 @dataclass
@@ -229,7 +225,7 @@ class Catalogue:
     def finish(self) -> Linkage:
         """The tables that users get."""
         tracks, points = self.tracks.copy(), self.observations.points
-        paired = tracks["track"].isin(self.candidates[["track_1", "track_2"]].to_numpy().ravel())
+        paired = among(tracks["track"], self.candidates[["track_1", "track_2"]].to_numpy().ravel())
         open_to_pair = tracks["status"].isin(["unlinked", "candidate"])
         tracks.loc[open_to_pair, "status"] = np.where(paired[open_to_pair], "candidate", "unlinked")
         usual = tracks["status"].map(_REASONS).fillna("")
@@ -244,7 +240,7 @@ class Catalogue:
         residuals["used"] = self.used[rows]
 
         objects = self.objects.assign(catalogue_number=self.numbers())
-        objects = objects[objects.index.isin(self.spans().index)].sort_index()
+        objects = objects[among(objects.index, self.spans().index)].sort_index()
         totals = Tallies.of_rows(tracks, residuals, objects).plus(self.elsewhere)
         own = totals.objects.reindex(objects.index)
         objects.insert(0, "tracks", own["tracks"].astype("int64"))
@@ -263,7 +259,7 @@ class Catalogue:
     def _with_findings(self, linkage: Linkage, totals: Tallies) -> Linkage:
         seen = totals.linked_tracks.reindex(self.radars["station"], fill_value=0).astype("int64")
         pieces = totals.pieces.reindex(self.breakups["breakup"], fill_value=0).astype("int64")
-        manoeuvres = self.manoeuvres[self.manoeuvres["object"].isin(linkage.objects["object"])]
+        manoeuvres = self.manoeuvres[among(self.manoeuvres["object"], linkage.objects["object"])]
         return replace(
             linkage,
             radars=self.radars.assign(linked_tracks=seen.to_numpy()),

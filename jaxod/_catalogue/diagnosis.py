@@ -19,6 +19,7 @@ from jaxod._measurements import time
 from jaxod._numerics.ragged import Indices, take
 from jaxod._numerics.status import Status
 from jaxod._numerics.workers import Workers
+from jaxod._tables import among
 
 _FEWEST_TRACKS, _TRIED_TRACKS = 4, 100
 _FEWEST_MATCHES, _MATCHING_SHARE = 3, 0.1
@@ -74,7 +75,7 @@ def _isolated_radars(catalogue: Catalogue, looked_at: Indices, workers: Workers)
     paired = pd.concat([every["station"][ends[end]].set_axis(ends.index) for end in ("track_1", "track_2")])
     linked = every[every["object"] != ""]
     seen = pd.crosstab(linked["object"], linked["station"]).reindex(columns=names, fill_value=0)
-    seen = seen[seen.index.isin(catalogue.objects.index)]
+    seen = seen[among(seen.index, catalogue.objects.index)]
     in_pairs = pd.crosstab(paired.index, paired.to_numpy()).reindex(columns=names, fill_value=0)
     both = np.vstack([seen.to_numpy(np.int64), in_pairs.to_numpy(np.int64)])
     network, main = Network.of(both).reference, int(np.lexsort((counts, seen.to_numpy().sum(axis=0)))[-1])

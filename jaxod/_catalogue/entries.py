@@ -15,7 +15,7 @@ from jaxod._linking.fitter import Fitter
 from jaxod._measurements.time import texts
 from jaxod._numerics.ragged import rank_within, take
 from jaxod._results.views import orbit_columns
-from jaxod._tables import EJECTION_COLUMNS
+from jaxod._tables import EJECTION_COLUMNS, among
 
 _LASTING = ["merged_from", "catalogue_number", "breakup", *EJECTION_COLUMNS]  # a new fit leaves these as they are
 _CANDIDATES_PER_TRACK = 3
@@ -76,4 +76,4 @@ def enter_candidates(batch: Batch, pairs: Groups) -> None:
     table = pd.concat([table, orbits], axis=1).iloc[np.argsort(-pairs.fit.log_odds, kind="stable")]
     table = pd.concat([table, catalogue.candidates]).drop_duplicates(["track_1", "track_2"])
     free = names[catalogue.tracks["object"] == ""]
-    catalogue.candidates = table[table["track_1"].isin(free) & table["track_2"].isin(free)]
+    catalogue.candidates = table[among(table["track_1"], free) & among(table["track_2"], free)]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from jaxod._tables import Tables
+from jaxod._tables import Tables, among
 
 BY_TRACK = ["tracks", "points", "unusable", "residuals", "weights", "nodes", "fit_nodes", "plots"]
 BY_OBJECT = ["objects", "fits", "manoeuvres"]
@@ -43,17 +43,17 @@ def with_arrivals(tables: Tables) -> Tables:
 
 def of_tracks(tables: Tables, names: Collection[str]) -> Tables:
     """Without the rows of any other tracks. Each object keeps its last node, from which its forecasts start."""
-    cut = {name: tables[name][tables[name]["track"].isin([*names, ""])] for name in BY_TRACK}
+    cut = {name: tables[name][among(tables[name]["track"], [*names, ""])] for name in BY_TRACK}
     nodes, pairs = tables["fit_nodes"], tables["candidates"]
     is_last = nodes["smoothed.epoch"] == nodes.groupby("object")["smoothed.epoch"].transform("max")
     cut["fit_nodes"] = nodes[nodes.index.isin(cut["fit_nodes"].index) | is_last]
-    cut["candidates"] = pairs[pairs["track_1"].isin(names) & pairs["track_2"].isin(names)]
+    cut["candidates"] = pairs[among(pairs["track_1"], names) & among(pairs["track_2"], names)]
     return _renumbered(tables | cut)
 
 
 def split_by_object(tables: Tables, names: Collection[str]) -> tuple[Tables, Tables]:
     """The tables without the fits and the manoeuvres of any other objects, and the rows of those others."""
-    own = {name: tables[name]["object"].isin(names) for name in (*BY_OBJECT, "fit_nodes")}
+    own = {name: among(tables[name]["object"], names) for name in (*BY_OBJECT, "fit_nodes")}
     kept = {name: tables[name][rows] for name, rows in own.items()}
     return _renumbered(tables | kept), {name: tables[name][~rows] for name, rows in own.items()}
 

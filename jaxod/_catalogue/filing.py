@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from jaxod._association.growth import HORIZON
-from jaxod._catalogue.batch import _FEWEST_RECALLED, _MEMORY, LONGEST_MEMORY
+from jaxod._catalogue.batch import FEWEST_RECALLED, FITTED_SPAN, LONGEST_MEMORY
 from jaxod._catalogue.catalogue import LOOSE
 from jaxod._catalogue.excerpts import BY_TIME, BY_TRACK, day_of, track_days
-from jaxod._tables import Tables
+from jaxod._tables import Tables, among
 
 _DAY = pd.Timedelta(days=1)
-_RECENT = pd.Timedelta(seconds=_MEMORY).ceil("D")
+_RECENT = pd.Timedelta(seconds=FITTED_SPAN).ceil("D")
 _SETTLED = pd.Timedelta(seconds=LONGEST_MEMORY).ceil("D")
 _REACH = pd.Timedelta(seconds=HORIZON).ceil("D")
 
@@ -50,10 +50,10 @@ def _still_needed(tables: Tables, day: pd.Series, last: pd.Series, today: pd.Tim
     tracks, nodes, candidates = tables["tracks"], tables["fit_nodes"], tables["candidates"]
     latest = _of_each(tracks["object"], last)
     place = day.groupby(tracks["object"]).rank(method="min", ascending=False)
-    fitted = tracks["track"].isin(nodes["track"][nodes["current"] > 0])
+    fitted = among(tracks["track"], nodes["track"][nodes["current"] > 0])
     loose = tracks["status"].isin(LOOSE) & (day >= today - _SETTLED)
-    paired = tracks["track"].isin(pd.concat([candidates["track_1"], candidates["track_2"]]))
-    return loose | paired | (latest.notna() & (fitted | (day >= latest - _RECENT) | (place <= _FEWEST_RECALLED)))
+    paired = among(tracks["track"], pd.concat([candidates["track_1"], candidates["track_2"]]))
+    return loose | paired | (latest.notna() & (fitted | (day >= latest - _RECENT) | (place <= FEWEST_RECALLED)))
 
 
 def days_to_reopen(filed: pd.Series, new: pd.Series) -> pd.Series:

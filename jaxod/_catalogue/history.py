@@ -14,7 +14,7 @@ from jaxod._estimation.model import Model
 from jaxod._measurements import time
 from jaxod._measurements.passes import track_runs
 from jaxod._measurements.repeats import MEASUREMENTS, find_repeats
-from jaxod._tables import STATION_COLUMNS, Linkage, Observations
+from jaxod._tables import STATION_COLUMNS, Linkage, Observations, among
 
 
 def carry_on(
@@ -26,7 +26,7 @@ def carry_on(
     """
     old, revised = earlier.observations, _revised_stations(earlier.stations, stations)
     identity, is_known = _find_repeats(old.points, today.points)
-    repeats = today.points["track"].isin(identity)
+    repeats = among(today.points["track"], identity)
     again = today.points[repeats].assign(track=lambda points: points["track"].map(identity).astype("str"))
     further = again[~is_known[repeats]]
     reopened = {*further["track"], *again["track"][again["station"].isin(revised)]}
@@ -88,6 +88,7 @@ def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
 
 def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str], pd.Series]:
     """The earlier name of each track that comes again, whole or in part, and which of the new points are known."""
+    old = old[among(old["track"], old["track"][old["tai_ns"] > new["tai_ns"].min() - time.DAY // 24])]
     both = pd.concat([old.assign(source=0), new.assign(source=1)], ignore_index=True)
     track, radar = (
         both.groupby(keys).ngroup().to_numpy() for keys in (["source", "track"], ["station", "transmitter"])
@@ -113,7 +114,7 @@ def _unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str])
     stamps = [text[:19].replace("-", "").replace(":", "") for text in time.to_iso(firsts["tai_ns"]).to_pylist()]
     tracks = pd.concat([firsts.assign(stamp=stamps), unusable.assign(stamp="")])[["track", "station", "stamp"]]
     renamed, reserved = {}, taken | {*tracks["track"]}
-    for name, station, stamp in tracks[tracks["track"].isin(taken)].to_numpy():
+    for name, station, stamp in tracks[among(tracks["track"], taken)].to_numpy():
         stem = "-".join(filter(None, [name, station, stamp]))
         choices = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         renamed[name] = next(choice for choice in choices if choice not in reserved)

@@ -5,12 +5,13 @@ import pandas as pd
 
 from jaxod._association.groups import Groups, regroup
 from jaxod._catalogue.batch import Batch
-from jaxod._catalogue.catalogue import OWN_NAME, Names, among
+from jaxod._catalogue.catalogue import OWN_NAME, Names
 from jaxod._catalogue.manoeuvres import are_reported
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._linking.selection import without
 from jaxod._numerics.ragged import take
+from jaxod._tables import among
 
 
 def recall(batch: Batch) -> tuple[Groups, Hypotheses]:
@@ -20,9 +21,7 @@ def recall(batch: Batch) -> tuple[Groups, Hypotheses]:
     """
     catalogue, members = batch.catalogue, np.flatnonzero(batch.owners != "")
     stored, owner = catalogue.trajectories, pd.Index(catalogue.names).get_indexer(batch.owners[members])
-    node = np.full(len(catalogue.epoch) + 1, -1)
-    node[stored.members] = np.arange(len(stored.members))
-    node = node[batch.numbers[members]]
+    node = batch.nodes[members]
     nodes, epoch = take(stored.nodes, node), batch.tracks.epoch[members]
     # A track that has gained points has a new mean time, and its node moves along with that.
     nodes.smoothed.elements[:, 5] += nodes.smoothed.elements[:, 0] * (epoch - nodes.smoothed.epoch)

@@ -8,12 +8,13 @@ import pandas as pd
 
 from jaxod._catalogue import events
 from jaxod._catalogue.batch import Batch
-from jaxod._catalogue.catalogue import Catalogue, Names, among
+from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._catalogue.entries import enter_candidates, enter_objects
 from jaxod._catalogue.identity import inherit_names
 from jaxod._catalogue.known import Known
 from jaxod._catalogue.measuring import Options, Searched, search_and_measure
 from jaxod._catalogue.numbering import give_numbers, with_one_spelling
+from jaxod._catalogue.reacquisition import reacquire
 from jaxod._catalogue.tagging import tag_spoilt_tracks
 from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
@@ -23,6 +24,7 @@ from jaxod._linking.establishment import establish
 from jaxod._linking.screening import without_outlying_points
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Workers
+from jaxod._tables import among
 
 _LONGEST_BATCH = 7.5 * DAY
 _FAILED = "it was in a group that no one orbit fits"
@@ -42,6 +44,8 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
     """Link the tracks that have not been looked at."""
     if element_sets is not None:
         element_sets = with_one_spelling(element_sets, catalogue.objects.index)
+        if not (catalogue.tracks["status"] == "").any():
+            catalogue.warnings.append("the element sets were not compared with the objects, since no track is new")
     for new in weeks(catalogue):
         for searched in search_and_measure(catalogue, [new], options, workers)[0]:
             _link(searched, element_sets)
@@ -79,6 +83,7 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     tracks.loc[batch.numbers[(found.ambiguous | undecided) & (batch.owners == "")], "status"] = "ambiguous"
     pairs, closed = found.pairs, undecided | (batch.owners != "")
     enter_candidates(batch, pairs.select(~pairs.runs.reduce(np.logical_or, closed[pairs.members])))
+    reacquire(batch, objects, names, fitter)
     mark_missing(batch)
 
 

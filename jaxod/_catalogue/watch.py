@@ -6,11 +6,11 @@ import pandas as pd
 from jaxod._arcs.orbit import Orbit
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
-from jaxod._catalogue.catalogue import among
 from jaxod._dynamics.constants import DAY, MU, REENTRY_RADIUS
 from jaxod._linking.correlation import Sought, resemblances
 from jaxod._linking.widening import widened
 from jaxod._numerics.ragged import Flags, Floats, take
+from jaxod._tables import among
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
 _BURN, _BURN_WITHIN = 3e-3, DAY / 2  # km/s in any direction; s after the last track
@@ -30,7 +30,7 @@ def mark_missing(batch: Batch) -> None:
     # The later tracks of an object that has moved are unlinked, or have made an object of their own.
     strange = (owners == "") | among(owners, objects.index[~known])
     born = np.where(owners == "", batch.tracks.epoch, spans["first"].reindex(owners).to_numpy())
-    watched = np.flatnonzero(known & (last > now - HORIZON) & objects.index.isin(catalogue.names))
+    watched = np.flatnonzero(known & (last > now - HORIZON) & among(objects.index, catalogue.names))
     rows = pd.Index(catalogue.names).get_indexer(objects.index[watched])
     orbits = take(catalogue.trajectories.fits.estimate, rows).orbits(catalogue.model.forces)
     sought = Sought(widened(orbits, _BURN, 0.0, -_BURN_WITHIN), orbits.epoch, orbits.epoch + HORIZON)

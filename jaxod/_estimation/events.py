@@ -12,7 +12,7 @@ from jaxod._estimation.model import THRUST, Model
 from jaxod._estimation.priors import reweighted_priors
 from jaxod._estimation.problem import Linearised, Solved, solve
 from jaxod._estimation.process import Manoeuvres
-from jaxod._estimation.scoring import BURNS, INFLATIONS, THRUST_CHANGE, score_events
+from jaxod._estimation.scoring import BURNS, INFLATIONS, THRUST_CHANGE, UNSEEN_BURN, score_events
 from jaxod._estimation.shells import shell_of
 from jaxod._estimation.trajectory import Assumptions, Shared
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, rank_within, take
@@ -20,7 +20,6 @@ from jaxod._numerics.statistics import log_odds_of, rounded_scale
 from jaxod._settings import Settings
 
 _KEEPING_BURN = BURNS[2, 0]  # km/s; station keeping stays under twice this
-_UNSEEN_BURN = 2.5e-5  # km/s in a day
 _WORTH_TESTING = 0.1  # the share of its neighbours that manoeuvre, at which an object is tested for such burns
 _WORTH_CAUTION = 0.01  # the chance of them at which a 99% ellipsoid has to allow for them
 _LARGER = -2.0  # the log odds that a segment's manoeuvre is larger than was assumed
@@ -63,12 +62,13 @@ def log_prior(runs: Runs, assumed: Assumptions, settings: Settings) -> Floats:
     return manoeuvres + outliers * np.log(settings.outlier_probability)
 
 
-def find_events(search: Search) -> Assumptions:
-    """The best assumptions to be found."""
-    runs = search.problem.runs
-    assumed, log_odds = select_forward(search, search.passive)
+def find_events(search: Search, start: Assumptions, settled: Flags) -> Assumptions:
+    """The best assumptions to be found from this `start`, whose events at the `settled` nodes are not questioned."""
+    runs, settled = search.problem.runs, settled & (count_manoeuvres(start) + start.outlier > 0)
+    assumed, log_odds = select_forward(search, start)
     # A thrust that starts or stops can take two choices, where one burn gains more than either, and leads to more.
-    if len(which := np.flatnonzero(runs.sum(1 * (assumed.manoeuvres.burn_along >= _KEEPING_BURN)) > 1)):
+    large = assumed.manoeuvres.burn_along >= _KEEPING_BURN
+    if len(which := np.flatnonzero((runs.sum(1 * large) > 1) & (runs.sum(1 * (large & ~settled)) > 0))):
         some, rows = search.select(which)
         driven, odds = select_forward(some, select_forward(some, some.passive, rounds=6, thrust_only=True)[0])
         better = odds > log_odds[which]
@@ -77,9 +77,8 @@ def find_events(search: Search) -> Assumptions:
     # A first choice can prove wrong once the others are made, so each is tried again without the rest.
     suspects = np.flatnonzero(runs.sum(count_manoeuvres(assumed) + assumed.outlier) > 1)
     for _ in range(3):
-        if not len(
-            rows := np.flatnonzero((count_manoeuvres(assumed) + assumed.outlier) * np.isin(runs.owner, suspects))
-        ):
+        eventful = count_manoeuvres(assumed) + assumed.outlier > 0
+        if not len(rows := np.flatnonzero(eventful & ~settled & np.isin(runs.owner, suspects))):
             break
         (trials, their_rows), owner = search.select(runs.owner[rows]), runs.owner[rows]
         without, trial = take(assumed, their_rows), trials.problem.runs.owner
@@ -108,7 +107,7 @@ def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> A
 
 def keeping_station(problem: Linearised, assumed: Assumptions, where: Flags | bool = True) -> Assumptions:
     """With room for small burns on those segments."""
-    along = np.hypot(assumed.manoeuvres.burn_along, where * _UNSEEN_BURN * np.sqrt(problem.segments.seconds / DAY))
+    along = np.hypot(assumed.manoeuvres.burn_along, where * UNSEEN_BURN * np.sqrt(problem.segments.seconds / DAY))
     return assumed._replace(manoeuvres=assumed.manoeuvres._replace(burn_along=along))
 
 

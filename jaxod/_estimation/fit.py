@@ -5,6 +5,7 @@ import numpy as np
 
 from jaxod._arcs.fit import is_physical
 from jaxod._estimation.burns import events_of
+from jaxod._estimation.carried import Carried
 from jaxod._estimation.consider import considered
 from jaxod._estimation.events import Search, find_events, log_prior, with_unseen_burns
 from jaxod._estimation.model import Model, oblateness_of, selectors
@@ -17,7 +18,7 @@ from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal, whiten
-from jaxod._numerics.ragged import Flags, Floats, Indices, put, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, copy, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import osculating, size_and_speed
@@ -60,15 +61,15 @@ def fit(
         reported = runs.reduce(np.maximum, np.arange(len(members)) * evidence.is_track(members)) - runs.starts
     with np.errstate(all="ignore"):
         problem, active = problem or linearise(hypotheses, evidence, model), np.arange(len(runs))
-        nodes, fits, moved = _fit(Search(problem, problem.shared(model), may_manoeuvre, model), reported)
+        search = Search(problem, problem.shared(model), may_manoeuvre, model)
+        nodes, fits, moved = _fit(search, members, evidence.carried, reported)
         for _ in range(_MOST_REFERENCES - 1):
             if not len(active := active[moved]):
                 break
             some, rows = runs.select(active)
             problem = linearise(Hypotheses(some, members[rows], take(nodes.smoothed, rows)), evidence, model)
-            *better, moved = _fit(
-                Search(problem, problem.shared(model), may_manoeuvre[active], model), reported[active]
-            )
+            search = Search(problem, problem.shared(model), may_manoeuvre[active], model)
+            *better, moved = _fit(search, members[rows], evidence.carried, reported[active])
             put(nodes, rows, better[0])
             put(fits, active, better[1])
     rows = np.flatnonzero(members >= evidence.tracks)
@@ -76,14 +77,18 @@ def fit(
     return Trajectories(runs, members, nodes, fits)
 
 
-def _fit(search: Search, reported: Indices) -> tuple[Nodes, Fits, Flags]:
+def _fit(search: Search, members: Indices, carried: Carried | None, reported: Indices) -> tuple[Nodes, Fits, Flags]:
     """The last flags say which objects have moved far from their references."""
     (runs, reference, segments, tracks, *_), model = search.problem, search.model
-    found = find_events(search)
+    start, settled = search.passive, np.zeros(len(members), bool)
+    if carried is not None:
+        start, settled = carried.start(runs, members, start, search.may_manoeuvre)
+    found = find_events(search, start, settled)
     solved = tested = search.solve(found)
     assumed = with_unseen_burns(search, found, tested)
-    if (assumed.manoeuvres.burn_along != found.manoeuvres.burn_along).any():
-        solved = search.solve(assumed)
+    if (keeping := runs.reduce(np.logical_or, assumed.manoeuvres.burn_along != found.manoeuvres.burn_along)).any():
+        (some, rows), solved = search.select(keeping), copy(tested)
+        put(solved[:4], rows, some.solve(take(assumed, rows))[:4])
 
     state, conditions = solved.smoothed.mean, search.shared.conditions
     elements, coefficients = reference.elements + state[:, :6], state @ np.add(*selectors(model.forces)).T

@@ -10,10 +10,12 @@ from jaxod._arcs.fit import log_volume_of_elements
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation import measurements
+from jaxod._estimation.carried import Carried
 from jaxod._estimation.measurements import Information, Points
 from jaxod._estimation.model import FULL, GRAVITY, Model, oblateness_of, selectors
 from jaxod._estimation.priors import Priors, first_priors, log_tails
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
+from jaxod._estimation.scoring import RANGE_OUTLIER
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, Smoothed, Step, filter_step, smoother_step
 from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, Reference, Shared
 from jaxod._measurements.coefficients import RadarCoefficients
@@ -28,7 +30,6 @@ from jaxod._propagation.segments import segments_between, with_full_gravity
 # km in size, shape, plane and along the orbit: far wider than a reference's error, and so no prior to speak of.
 # One or two tracks leave a larger error. A prior as wide as theirs would cost the filter digits that more tracks need.
 _DIFFUSE, _WIDER_FOR_FEW = np.array([5.0, 40.0, 40.0, 40.0]), 30.0
-RANGE_OUTLIER = 0.5  # km; the error of a track whose ranges are all far off
 
 
 class Evidence(NamedTuple):
@@ -36,6 +37,7 @@ class Evidence(NamedTuple):
 
     points: Points
     known: KnownOrbits
+    carried: Carried | None = None
 
     @property
     def tracks(self) -> int:

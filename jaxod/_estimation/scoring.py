@@ -10,7 +10,6 @@ from jaxod._dynamics.burns import burn_basis, burn_scales
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation.measurements import Information
 from jaxod._estimation.model import THRUST
-from jaxod._estimation.problem import RANGE_OUTLIER
 from jaxod._estimation.process import drift_of, thrust_columns
 from jaxod._estimation.smoother import Adjoint, Smoothed
 from jaxod._measurements.errors import RANGE
@@ -21,8 +20,10 @@ from jaxod._numerics.vector import Scalar, Tensor
 
 # km/s along the velocity, and sideways. Most burns are along it.
 BURNS = np.array([(size, size * share) for size in (4e-5, 3e-4, 2.5e-3, 2e-2) for share in (0.03, 1.0)])
+UNSEEN_BURN = 2.5e-5  # km/s in a day, of an object that keeps its station
 THRUST_CHANGE = 2.5e-8  # km/s²: 4 km a day
 INFLATIONS = np.array([8.0, 64.0])  # of an outlying track's variance
+RANGE_OUTLIER = 0.5  # km; the error of a track whose ranges are all far off
 _LEAST_THRUST = 2e-9  # a few passes a day cannot tell less from a run of small burns, which is far commoner
 _NOTABLE_CHI2 = 11.0  # no smaller fall in χ² is worth an event
 

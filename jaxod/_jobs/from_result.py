@@ -30,7 +30,7 @@ from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Indices, Runs, put, take
 from jaxod._numerics.workers import Workers, hire
 from jaxod._results.restoring import trajectories_of
-from jaxod._tables import WEIGHT_COLUMNS, Linkage, numbers_in
+from jaxod._tables import WEIGHT_COLUMNS, Linkage, among, numbers_in
 
 
 def from_result(
@@ -58,7 +58,7 @@ def from_result(
     linkage = load_result(result)
     model, rows = model_of_result(linkage, forces, errors, needs_errors=True), _rows_of(linkage.objects, objects)
     stations = radars_of(linkage, model.errors)
-    points = linkage.observations.points[linkage.observations.points["track"].isin(linkage.residuals["track"])]
+    points = linkage.observations.points[among(linkage.observations.points["track"], linkage.residuals["track"])]
     names = pd.Index(points["track"].iloc[track_runs(points).starts])
     stored = trajectories_of(rows, model, linkage)
     stored = stored._replace(members=np.append(names.get_indexer(linkage.tracks["track"]), -1)[stored.members])
@@ -76,7 +76,7 @@ def from_result(
             stacklevel=2,
         )
         owner = pd.Index(rows["object"][~recorded]).get_indexer(linkage.tracks.set_index("track")["object"][names])
-        owner[~names.isin(linkage.residuals["track"][linkage.residuals["used"].astype(bool)])] = -1
+        owner[~among(names, linkage.residuals["track"][linkage.residuals["used"].astype(bool)])] = -1
         with hire() as workers:
             parts.append(_fitted_again(stored.select(~recorded), owner, points, stations, evidence, model, workers))
     fitted = Trajectories.merge(parts, ~recorded)

@@ -29,7 +29,7 @@ from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
 from jaxod._numerics.ragged import concatenate, take
 from jaxod._results.beam import all_beam_errors
 from jaxod._results.ephemerides import Ephemerides, paths_of
-from jaxod._tables import Linkage
+from jaxod._tables import Linkage, among
 from jaxod._tracks.correction import KnownErrors
 
 _NAMES = ["object", "track_1", "track_2"]
@@ -77,7 +77,7 @@ def predict(
     measured = radars_of(linkage, model.errors)
     sites = _chosen(measured if stations is None else read_stations(stations), station)
     points, in_use = linkage.observations.points, linkage.tracks.query("status in ('linked', 'candidate')")["track"]
-    seen = np.r_[time.to_seconds(points["tai_ns"][points["track"].isin(in_use)]), states_of(linkage.objects)[0]]
+    seen = np.r_[time.to_seconds(points["tai_ns"][among(points["track"], in_use)]), states_of(linkage.objects)[0]]
     first = float(seen.max(initial=-np.inf) if instant is None else time.to_seconds(instant))
     orbits = _recent(_orbits(linkage), first)
     if not len(orbits):

@@ -98,14 +98,21 @@ def _unmatched(objects: Trajectories, named: Flags, fitter: Fitter) -> tuple[Ind
     ) - fitter.evidence.tracks
 
 
-def recognise(objects: Trajectories, sought: Sought, fitter: Fitter) -> tuple[Indices, Indices]:
-    """The objects and the known orbits that are clearly each other's best match. Nothing is fitted."""
+def recognise(
+    objects: Trajectories, sought: Sought, fitter: Fitter, upsets: Floats = TRIAL_MANOEUVRES[:1], crowding: float = 1.0
+) -> tuple[Indices, Indices]:
+    """The objects and the known orbits that are clearly each other's best match, after any of the `upsets`.
+
+    Nothing is fitted. A match must convince even if other objects are `crowding` times as dense as is usual.
+    """
     tracks, dynamics = fitter.tracks, fitter.model.dynamics.search
-    found = resemblances(sought, np.sort(objects.members), tracks, dynamics, fitter.workers)
-    which, orbit, log_odds = _likenesses(objects, sought, *found[:2], TRIAL_MANOEUVRES[:1], fitter)
+    wide = sought._replace(orbits=widened(sought.orbits, *upsets[:, :2].max(axis=0), 0.0))
+    rows = np.sort(objects.members[fitter.evidence.is_track(objects.members)])
+    found = resemblances(wide, rows, tracks, dynamics, fitter.workers)
+    which, orbit, log_odds = _likenesses(objects, sought, *found[:2], upsets, fitter)
     which, orbit, log_odds = take((which, orbit, log_odds), log_odds > 0)
     clear = clear_winners(which, log_odds, tracks.settings) & clear_winners(orbit, log_odds, tracks.settings)
-    return take((which, orbit), clear & (log_odds > _CONVINCING_ODDS))
+    return take((which, orbit), clear & (log_odds > _CONVINCING_ODDS + np.log(crowding)))
 
 
 def _likenesses(

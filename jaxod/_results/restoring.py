@@ -35,7 +35,7 @@ from jaxod._propagation.elements import mean_elements
 from jaxod._propagation.segments import segments_between
 from jaxod._results.record import VIEW, key_columns, restored
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import DIRECTIONS, Linkage
+from jaxod._tables import DIRECTIONS, Linkage, among
 
 _NEARLY_ALL = 0.999
 # An arc under the full forces was allowed this error in size, in km, and about so many times today's omitted gravity.
@@ -50,7 +50,7 @@ def trajectories_of(orbits: pd.DataFrame, model: Model, linkage: Linkage | None 
     place, parts = np.full(len(orbits), -1), []
     if linkage is not None and len(linkage.fits):
         names = [VIEW + name for name in key_columns(model.forces)]
-        fits = linkage.fits[linkage.fits["object"].isin(linkage.fit_nodes["object"])]
+        fits = linkage.fits[among(linkage.fits["object"], linkage.fit_nodes["object"])]
         keys = fits.reindex(columns=names)
         asked = orbits.add_prefix(VIEW).reindex(columns=names).astype(keys.dtypes)
         place = (

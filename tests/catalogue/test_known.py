@@ -136,6 +136,23 @@ def test_an_object_that_comes_down_is_flagged_and_one_that_vanishes_is_lost():
     assert linkage.objects.set_index("object")["change"][objects].tolist() == ["updated", "lost", "flagged"]
 
 
+@pytest.mark.parametrize("burn_m_s", [0.0, 0.5])
+def test_a_lost_object_is_recognised_after_weeks_and_a_neighbour_is_not_taken_for_it(burn_m_s):
+    orbits = elements([7150, 0.001, 60, 0, 0, 0], [7250, 0.002, 75, 100, 0, 0], [7250, 0.002, 75, 100, 0, 40])
+    before = jaxod.simulate(orbits[:2], days=2)
+    after = jaxod.simulate(carried(carried(orbits.drop(1), 25, burn_m_s), 15), days=1.5)
+    earlier = jaxod.link(before.tracks, before.stations)
+    linkage = jaxod.link(renamed(after.tracks), after.stations, known=earlier)
+    mover, lost = names(earlier)[before.truth.groupby("object")["track"].first()]
+    found = names(linkage)[renamed(after.truth).groupby("object")["track"].first()].tolist()
+    assert found[0] == mover
+    assert found[1] not in (mover, lost)
+    objects = linkage.objects.set_index("object")
+    assert objects["change"][[mover, lost, found[1]]].tolist() == ["updated", "lost", "new"]
+    assert objects["epoch"][mover] > after.truth["epoch"].min()
+    assert set(objects["merged_from"]) == {""}
+
+
 def test_element_sets_give_their_numbers_even_to_lone_tracks(tmp_path):
     first_days = daily()[1]
     numbered = first_days.objects.head(40).assign(object=[str(30_000 + number) for number in range(40)])

@@ -13,7 +13,7 @@ import pytest
 
 import jaxod
 from jaxod._formats import store
-from tests.support.surveys import by_day, partition, true_partition
+from tests.support.surveys import by_day, elements, partition, true_partition
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxod.InputWarning")]
 DAYS = 14
@@ -164,6 +164,15 @@ def test_an_object_that_has_long_been_lost_is_retired_and_can_still_take_late_tr
     assert whole.objects["change"].eq("retired").tolist() == [True] * 8 + [False] * 3
     assert partition(whole) > true_partition(survey().truth)
     assert len(pd.read_parquet(catalogue / "history/objects")) == 11
+
+
+def test_an_object_that_has_come_down_is_retired(tmp_path):
+    orbits = elements([7250, 0.002, 75, 100, 0, 0], [6660, 0.001, 45, 0, 0, 0], drag=[0.01, 0.05])
+    simulated = jaxod.simulate(orbits, days=20)
+    news = jaxod.link(simulated.tracks, simulated.stations, catalogue=tmp_path)
+    objects = jaxod.load(tmp_path).objects.sort_values("a_km")
+    assert objects["change"].tolist() == ["retired", "new"]
+    assert news.objects["object"].tolist() == objects["object"][1:].tolist()
 
 
 def test_the_commands_run_at_once_and_after_a_kill(tmp_path):

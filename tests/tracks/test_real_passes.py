@@ -26,3 +26,13 @@ def test_whole_passes_of_ranges_find_their_element_set(folder, tracks, known, nu
         result = jaxod.link(SHARED / folder / tracks, SHARED / folder / "stations.csv", known=SHARED / folder / known)
     assert (result.tracks["object"] == number).all()
     assert result.objects["range_rms_m"].item() < most_m
+
+
+def test_three_weeks_of_real_passes_give_their_thirteen_objects():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxod.InputWarning)
+        result = jaxod.link(SHARED / "data/ssn/december-1996.obs.gz", SHARED / "data/ssn/stations-1996.csv")
+    tracks = result.tracks.query("status != 'unknown_station'")
+    labels = tracks.query("object != ''").groupby("object")["label"].agg(lambda own: own.mode()[0])
+    assert len(labels) == labels.nunique() == 13
+    assert (tracks["object"].map(labels) == tracks["label"]).mean() >= 0.975

@@ -1,0 +1,55 @@
+"""What an earlier fit assumed at some tracks. The search for events starts there, and need not find them again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxod._dynamics.constants import DAY
+from jaxod._estimation.model import THRUST
+from jaxod._estimation.process import Manoeuvres
+from jaxod._estimation.scoring import BURNS, THRUST_CHANGE, UNSEEN_BURN
+from jaxod._estimation.trajectory import Assumptions, Trajectories
+from jaxod._numerics.ragged import Flags, Indices, Runs, copy, put, take
+
+_SETTLING_TRACKS = 3  # an event with fewer tracks since is sought afresh, as new ones may show it to be another
+_CLEAR = 3.0  # standard deviations
+
+
+class Carried(NamedTuple):
+    """A row for each track."""
+
+    assumed: Assumptions
+    fitted: Flags  # the track was part of its object's last fit
+    settled: Flags  # and so were enough later ones
+    driven: Flags  # its object was clearly under thrust
+    previous: Indices  # the track before it in that fit, or -1
+
+    @classmethod
+    def of(cls, objects: Trajectories, node: Indices) -> "Carried":
+        """For tracks that are these nodes of the objects, or -1. There must be an object."""
+        (runs, _, nodes, _), track = objects, np.full(len(objects.members) + 1, -1)
+        track[node] = np.arange(len(node))
+        previous = np.where(node == runs.starts[runs.owner[node]], -1, track[node - 1])
+        assumed, fitted = take(nodes.assumed, node), (node >= 0) & nodes.current[node]
+        # The room for burns that may not show yet is given again to those objects that still need it.
+        unseen = UNSEEN_BURN**2 * (nodes.smoothed.epoch[node] - nodes.smoothed.epoch[node - 1]) / DAY
+        found = np.sqrt(np.fmax(assumed.manoeuvres.burn_along**2 - unseen, BURNS[0, 0] ** 2))
+        assumed.manoeuvres.burn_along[:] = found * np.isfinite(nodes.events.burn_times[node, 0])
+        assumed.manoeuvres.thrust_stop[:] = 0
+        driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
+        settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
+        return cls(assumed, fitted, settled, driven, previous)
+
+    def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:
+        """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""
+        own, is_first = take(self, members.clip(0, len(self.fitted) - 1)), np.diff(runs.owner, prepend=-1) > 0
+        fitted, start = own.fitted & (members >= 0) & (members < len(self.fitted)) & allowed[runs.owner], copy(passive)
+        settled = fitted & own.settled & (is_first | (own.previous == np.roll(members, 1)))
+        put(start[2:], settled, take(own.assumed[2:], settled))
+        put(start.manoeuvres, is_first, Manoeuvres(0.0, 0.0, THRUST_CHANGE * (settled & own.driven)[is_first], 0.0))
+        # Only the load of the thrust differs from node to node.
+        latest = runs.reduce(np.maximum, np.where(fitted, np.arange(len(members)), -1))[runs.owner]
+        rows = np.flatnonzero(latest >= 0)
+        put(start.priors[1:], rows, take(own.assumed.priors[1:], latest[rows]))
+        start.priors.load[fitted, 0] = own.assumed.priors.load[fitted, 0]
+        return start, settled & ~is_first
