@@ -21,6 +21,7 @@ from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.correlation import correlate
 from jaxod._linking.establishment import establish
+from jaxod._linking.fitter import Fitter
 from jaxod._linking.screening import without_outlying_points
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Workers
@@ -73,7 +74,7 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     batch.note_used(fitter)
     names = _names_of(objects, np.r_[names, known.names], batch.catalogue)
 
-    changed = _note_changes(batch, objects, names, before)
+    changed = _note_changes(batch, objects, names, before, fitter)
     enter_objects(batch, objects.select(changed), names[changed], fitter)
     tag_spoilt_tracks(batch, fitter.model)
     tracks.loc[batch.numbers[np.setdiff1d(hypotheses.members, objects.members)], "reason"] = _FAILED
@@ -102,10 +103,15 @@ def _names_of(objects: Trajectories, of_members: Names, catalogue: Catalogue) ->
     return names
 
 
-def _note_changes(batch: Batch, objects: Trajectories, names: Names, before: Names) -> Flags:
+def _note_changes(batch: Batch, objects: Trajectories, names: Names, before: Names, fitter: Fitter) -> Flags:
     """Reject the tracks that their objects have lost, and say which objects have gained or lost any."""
     after, rows = np.where(among(batch.owners, names), "", batch.owners), objects.members < len(before)
     after[objects.members[rows]] = names[objects.runs.owner[rows]]
+    # A settled track at the start of the fitted span was better judged when the earlier ones were at hand.
+    if (carried := fitter.evidence.carried) is not None:
+        first = pd.Series(objects.nodes.smoothed.epoch[objects.runs.starts], names).reindex(batch.owners).to_numpy()
+        stays = (after == "") & carried.settled & (batch.tracks.epoch < first)
+        after[stays] = batch.owners[stays]
     batch.catalogue.tracks.loc[batch.numbers[(before != "") & (after == "")], ["object", "status"]] = ["", "rejected"]
     touched = batch.new | (before != after)
     return among(names, np.r_[before[touched], after[touched]])

@@ -23,6 +23,7 @@ class Carried(NamedTuple):
     settled: Flags  # and so were enough later ones
     driven: Flags  # its object was clearly under thrust
     previous: Indices  # the track before it in that fit, or -1
+    owner: Indices  # its object, or -1
 
     @classmethod
     def of(cls, objects: Trajectories, node: Indices) -> "Carried":
@@ -38,7 +39,7 @@ class Carried(NamedTuple):
         assumed.manoeuvres.thrust_stop[:] = 0
         driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
         settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
-        return cls(assumed, fitted, settled, driven, previous)
+        return cls(assumed, fitted, settled, driven, previous, np.where(node >= 0, runs.owner[node], -1))
 
     def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:
         """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""
@@ -53,3 +54,15 @@ class Carried(NamedTuple):
         put(start.priors[1:], rows, take(own.assumed.priors[1:], latest[rows]))
         start.priors.load[fitted, 0] = own.assumed.priors.load[fitted, 0]
         return start, settled & ~is_first
+
+    def poached(self, runs: Runs, members: Indices) -> Flags:
+        """The nodes at which hypotheses hold a settled track or two of an object, but not the rest of its tracks.
+
+        The first track of a fit has nothing before it, so its own object holds it less firmly than it did.
+        """
+        rows = np.flatnonzero((members < len(self.owner)) & (self.owner[members.clip(max=len(self.owner) - 1)] >= 0))
+        owner, totals = self.owner[members[rows]], np.bincount(self.owner + 1)[1:]
+        _, kin, counts = np.unique(runs.owner[rows] * len(totals) + owner, return_inverse=True, return_counts=True)
+        poached, few = np.zeros(len(members), bool), counts[kin] < np.minimum(_SETTLING_TRACKS, totals[owner] / 2)
+        poached[rows] = few & self.settled[members[rows]]
+        return poached & (runs.sum(1 * ~poached) > 0)[runs.owner]

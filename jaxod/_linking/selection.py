@@ -40,6 +40,7 @@ class Selection(NamedTuple):
 
 def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selection:
     """The objects after the proposals that pass the test, gain odds, and clearly beat their rivals."""
+    proposals = _without_poached_tracks(proposals, fitter)
     runs, members, _ = proposals.hypotheses
     owner = np.full(fitter.evidence.tracks + len(fitter.evidence.known.epoch), -1)
     owner[objects.members] = objects.runs.owner
@@ -63,6 +64,17 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     return Selection(
         Trajectories.join([objects.select(kept), fitted.select(winners)]), kept, winners, first, clear, gains & ~clear
     )
+
+
+def _without_poached_tracks(proposals: Proposals, fitter: Fitter) -> Proposals:
+    carried, (runs, members, _), problem = fitter.evidence.carried, proposals.hypotheses, proposals.problem
+    if carried is None or not (poached := carried.poached(runs, members)).any():
+        return proposals
+    hypotheses, cut = proposals.hypotheses.keeping(~poached), runs.reduce(np.logical_or, poached)
+    if problem is not None:
+        both = Linearised.join([problem.select(~cut)[0], fitter.linearise(hypotheses.select(cut))])
+        problem = both.select(np.argsort(np.argsort(cut, kind="stable")))[0]
+    return proposals._replace(hypotheses=hypotheses, problem=problem)
 
 
 def settle_rivalries(

@@ -140,7 +140,7 @@ def test_an_object_that_comes_down_is_flagged_and_one_that_vanishes_is_lost():
 def test_a_lost_object_is_recognised_after_weeks_and_a_neighbour_is_not_taken_for_it(burn_m_s):
     orbits = elements([7150, 0.001, 60, 0, 0, 0], [7250, 0.002, 75, 100, 0, 0], [7250, 0.002, 75, 100, 0, 40])
     before = jaxod.simulate(orbits[:2], days=2)
-    after = jaxod.simulate(carried(carried(orbits.drop(1), 25, burn_m_s), 15), days=1.5)
+    after = jaxod.simulate(carried(carried(orbits.drop(1).reset_index(drop=True), 25, burn_m_s), 15), days=1.5)
     earlier = jaxod.link(before.tracks, before.stations)
     linkage = jaxod.link(renamed(after.tracks), after.stations, known=earlier)
     mover, lost = names(earlier)[before.truth.groupby("object")["track"].first()]

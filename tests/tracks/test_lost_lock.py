@@ -62,7 +62,7 @@ def test_a_spoilt_track_of_a_neighbour_is_not_tagged():
 
 def test_angles_that_wander_count_for_less_than_angles_that_scatter():
     tracks, random = survey().tracks, np.random.default_rng(0)
-    name, wave = middle_tracks()[0], 0.1 * (np.arange(60) % 20 / 20 - 0.5)
+    name, wave = middle_tracks()[0], 0.05 * np.sin(np.arange(60) / 5)
 
     def weight(errors):
         own = tracks.copy()
