@@ -22,7 +22,13 @@ _SAME_END = DAY / 2  # two fits can differ by this much on when a thrust stopped
 def are_reported(nodes: Nodes) -> tuple[Flags, Flags]:
     """Whether each node comes after a burn that is large enough to report, and whether it is clearly under thrust."""
     thrust, sigma = nodes.smoothed.coefficients[:, 0], nodes.sigma[:, THRUST]
-    return np.linalg.norm(nodes.events.burn, axis=1) > _LEAST_BURN, (np.abs(thrust) > _CLEAR * sigma) & (sigma > 0)
+    size, is_clear = (
+        np.linalg.norm(nodes.events.burn, axis=1),
+        np.abs(nodes.events.burn) > _CLEAR * nodes.events.burn_sigma,
+    )
+    return size > _LEAST_BURN * np.where(is_clear.any(axis=1), 1, _CLEAR), (np.abs(thrust) > _CLEAR * sigma) & (
+        sigma > 0
+    )
 
 
 def _burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd.DataFrame:
