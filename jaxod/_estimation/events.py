@@ -140,12 +140,13 @@ def select_forward(
             break
         after, steady = adapted(some, before, solved)
         # Loads that are far out would be mistaken for manoeuvres, so they get one round to settle first.
+        # They get no more until the next event: where only a manoeuvre explains the tracks, they swing to and fro.
         ready = sound & (steady | waited[active])
         chosen, choice = _best_choices(some, before, solved, np.flatnonzero(ready[runs.owner]), thrust_only)
         _adopt(after, chosen, choice)
         changed = np.isin(np.arange(len(active)), runs.owner[chosen])
         put(assumed, rows[sound[runs.owner]], take(after, sound[runs.owner]))
-        waited[active] = ~ready
+        waited[active] = ~changed
         if not len(active := active[sound & (changed | (~steady & (number < rounds // 2 + 1)))]):
             break
     return assumed, log_odds
