@@ -96,6 +96,7 @@ STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0) | 
 DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
 _BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
 EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
+VIEW = "view."  # in `Linkage.fits`, before the columns that are copied from `objects`
 WEIGHT_COLUMNS = ["range", "azimuth", "elevation", "range_rate"]  # 1/σ, in km, s and rad
 
 
@@ -123,6 +124,15 @@ def among(names: Collection[str], others: Collection[str]) -> NDArray[np.bool_]:
     texts = (pd.array(list(each) if isinstance(each, set | dict) else each, "str") for each in (names, others))
     own, wanted = (pa.array(each, pa.large_string()) for each in texts)
     return np.asarray(pc.is_in(own, wanted), bool)
+
+
+def stacked(name: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The parts of the table with this name. In a fit, a force or a radar error that was declared later is zero."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    if name in ("fits", "fit_nodes") and len(parts) > 1:
+        every = dict.fromkeys(column for part in parts for column in part if not column.startswith(VIEW))
+        parts = [with_defaults(part, dict.fromkeys(every, 0.0)) for part in parts]
+    return pd.concat(parts, ignore_index=True)
 
 
 def optional_text(table: pd.DataFrame, name: str) -> pd.Series:

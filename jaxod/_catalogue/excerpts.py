@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from jaxod._tables import Tables, among
+from jaxod._tables import Tables, among, stacked
 
 BY_TRACK = ["tracks", "points", "unusable", "residuals", "weights", "nodes", "fit_nodes", "plots"]
 BY_OBJECT = ["objects", "fits", "manoeuvres"]
@@ -24,7 +24,7 @@ def day_of(times: pd.Series) -> pd.Series:
 
 
 def track_times(tables: Tables) -> pd.Series:
-    """Of each track, its mean time. One without points has the time at which a catalogue took it in."""
+    """Of each track, its mean time. One without points has the time of those that it came with."""
     tracks, unusable = tables["tracks"], tables["unusable"].reindex(columns=["track", "received"])
     received = unusable.set_index("track")["received"].astype("str").reindex(tracks["track"]).set_axis(tracks.index)
     return tracks["epoch"].mask(tracks["epoch"] == "", received).fillna("")
@@ -34,11 +34,11 @@ def track_days(tables: Tables) -> pd.Series:
     return day_of(track_times(tables))
 
 
-def with_arrivals(tables: Tables) -> Tables:
-    """With the time of the catalogue on the tracks that have none of their own yet."""
-    unusable, now = tables["unusable"], tables["objects"]["epoch"].max()
+def with_arrivals(tables: Tables, time: str) -> Tables:
+    """With this time on the tracks that have none of their own yet; or if it is empty, that of the latest track."""
+    unusable, time = tables["unusable"], time or tables["tracks"]["epoch"].max()
     received = unusable["received"] if "received" in unusable else pd.Series(np.nan, unusable.index, "str")
-    return tables | {"unusable": unusable.assign(received=received.fillna(now).astype("str"))}
+    return tables | {"unusable": unusable.assign(received=received.mask(received == "").fillna(time).astype("str"))}
 
 
 def of_tracks(tables: Tables, names: Collection[str]) -> Tables:
@@ -64,8 +64,7 @@ def joined(excerpts: Iterable[Tables]) -> Tables:
     for excerpt in excerpts:
         for name, table in excerpt.items():
             parts.setdefault(name, []).append(table)
-    tables = {name: pd.concat([rows for rows in each if len(rows)] or each[:1]) for name, each in parts.items()}
-    tables = _renumbered(tables)
+    tables = {name: stacked(name, each) for name, each in parts.items()}
     if len(heirs := heirs_of(tables["objects"])):
         for name in "tracks", "residuals", "fit_nodes", "manoeuvres":
             owners = tables[name]["object"]
@@ -111,7 +110,7 @@ def changes(before: Tables | None, after: Tables) -> Tables:
     revised = _differ(manoeuvres, before["manoeuvres"], ["object", "earliest", "latest", "along_m_s"])
     news = {name: after[name] for name in ("fit_nodes", "candidates")}
     news["manoeuvres"] = manoeuvres[revised | (manoeuvres["latest"] == "")]
-    news["plots"] = after["plots"][_differ(after["plots"], before["plots"], ["file", "line", "time"])]
+    news["plots"] = after["plots"][_differ(after["plots"], before["plots"], ["line", "station", "time"])]
     return _renumbered(of_tracks(after, names) | news)
 
 

@@ -19,7 +19,7 @@ def filing_days(tables: Tables) -> dict[str, pd.Series]:
     """For the tables that have a history: the day of each row that goes there, and NaT for one that stays current."""
     tracks, objects, day = tables["tracks"], tables["objects"], track_days(tables)
     last = day_of(objects["epoch"]).set_axis(objects["object"])
-    today, retired = last.max(), objects["object"][objects["change"] == "retired"]
+    today, retired = _today(day, last, objects), objects["object"][objects["change"] == "retired"]
     done = (day < today - _RECENT) & ~_still_needed(tables, day, last.drop(retired), today)
     # A day's rows wait for each other, so that it has few files.
     done &= (done.groupby(day).transform("mean") >= 0.5) | (day < today - _SETTLED)
@@ -43,6 +43,12 @@ def filing_days(tables: Tables) -> dict[str, pd.Series]:
     for name in BY_TIME:
         days[name] = (own := day_of(tables[name]["time"])).where(own < first.min() - _DAY)
     return days
+
+
+def _today(days: pd.Series, last: pd.Series, objects: pd.DataFrame) -> pd.Timestamp:
+    """The day of most objects that the run has seen, or else of most tracks. The latest of all may be misdated."""
+    seen = last[objects["change"].isin(["new", "updated"]).to_numpy()]
+    return (seen if len(seen) else days).quantile(0.5, interpolation="higher")
 
 
 def _still_needed(tables: Tables, day: pd.Series, last: pd.Series, today: pd.Timestamp) -> pd.Series:

@@ -34,12 +34,15 @@ def carry_on(
     fresh = today.points[~repeats]
     old_unusable, unusable = old.unusable, today.unusable
     # Unusable tracks have no times. Their names say which they are, but only if the files overlap in time.
-    if _firsts(today.points)["tai_ns"].min() <= _firsts(old.points)["tai_ns"].max():
+    if old.points["tai_ns"].between(today.points["tai_ns"].min(), today.points["tai_ns"].max()).any():
         old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
         unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
     renamed = _unique_names(fresh, unusable, {*taken, *old.points["track"].unique(), *old_unusable["track"]})
     fresh, unusable = _renamed(fresh, renamed), _renamed(unusable, renamed)
-    plots = pd.concat([old.plots, _renamed(today.plots, identity | renamed)]).drop_duplicates(ignore_index=True)
+    plots = pd.concat([old.plots, _renamed(today.plots, identity | renamed)], ignore_index=True)
+    # A file may come again under another path.
+    plots = plots[~plots.duplicated(["line", "station", "time", "track"]) | (plots.index < len(old.plots))]
+    plots = plots.reset_index(drop=True)
 
     points = pd.concat([old.points, further, fresh]).sort_values(["track", "tai_ns"], ignore_index=True)
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)

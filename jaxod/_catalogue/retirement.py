@@ -1,5 +1,7 @@
 """Give up what a lasting catalogue will not see again: fallen objects, long-lost ones, and stale candidates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,11 +15,23 @@ _LONGEST_ABSENCE = 120 * DAY  # longer than the Sun takes to go round most plane
 _LEAST_WAIT = 2 * DAY  # after a predicted re-entry; or else as long again as it was predicted ahead
 
 
-def retire(catalogue: Catalogue) -> None:
+def retire(catalogue: Catalogue, earlier: pd.DataFrame | None) -> None:
+    """Going by the time of the objects that this run has seen. `earlier` are the objects as they were before it."""
     objects, candidates = catalogue.objects, catalogue.candidates
     last, reentry = seconds_of(objects["epoch"]), seconds_of(objects["reentry"])
-    now = last.max(initial=-np.inf)
-    gone = (now > reentry + np.maximum(reentry - last, _LEAST_WAIT)) | (now > last + _LONGEST_ABSENCE)
+    if earlier is None or not len(earlier) or not (seen := objects["change"].isin(["new", "updated"])).any():
+        return
+    now = np.median(last[seen])
+    if (leap := now - seconds_of(earlier["epoch"]).max()) > LONGEST_MEMORY:
+        catalogue.warnings.append(
+            f"these tracks are {leap / DAY:,.0f} days later than any in the catalogue. If their dates are wrong, take "
+            "this run back with jaxod undo, or the next such run will retire the objects that it does not see"
+        )
+        return
+    gone = ~seen & ((now > reentry + np.maximum(reentry - last, _LEAST_WAIT)) | (now > last + _LONGEST_ABSENCE))
+    if len(names := objects.index[gone & (objects["change"] != "retired")]):
+        note = f"{len(names):,} of the objects were retired, as fallen or long lost; the first is {names[0]}"
+        catalogue.observations = replace(catalogue.observations, notes=(*catalogue.observations.notes, note))
     catalogue.objects = objects.assign(change=objects["change"].mask(gone, "retired"))
     epoch = pd.Series(catalogue.epoch, catalogue.tracks["track"])
     ages = now - np.array([epoch[candidates[end]] for end in ("track_1", "track_2")])

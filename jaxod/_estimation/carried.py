@@ -24,13 +24,15 @@ class Carried(NamedTuple):
     driven: Flags  # its object was clearly under thrust
     previous: Indices  # the track before it in that fit, or -1
     owner: Indices  # its object, or -1
+    has_past: Flags  # that was seen before it
 
     @classmethod
     def of(cls, objects: Trajectories, node: Indices) -> "Carried":
         """For tracks that are these nodes of the objects, or -1. There must be an object."""
         (runs, _, nodes, _), track = objects, np.full(len(objects.members) + 1, -1)
         track[node] = np.arange(len(node))
-        previous = np.where(node == runs.starts[runs.owner[node]], -1, track[node - 1])
+        has_past = (node >= 0) & (node > runs.starts[runs.owner[node]])
+        previous = np.where(has_past, track[node - 1], -1)
         assumed, fitted = take(nodes.assumed, node), (node >= 0) & nodes.current[node]
         # The room for burns that may not show yet is given again to those objects that still need it.
         unseen = UNSEEN_BURN**2 * (nodes.smoothed.epoch[node] - nodes.smoothed.epoch[node - 1]) / DAY
@@ -39,7 +41,7 @@ class Carried(NamedTuple):
         assumed.manoeuvres.thrust_stop[:] = 0
         driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
         settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
-        return cls(assumed, fitted, settled, driven, previous, np.where(node >= 0, runs.owner[node], -1))
+        return cls(assumed, fitted, settled, driven, previous, np.where(node >= 0, runs.owner[node], -1), has_past)
 
     def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:
         """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""

@@ -14,7 +14,7 @@ from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.reading import parse_time, wrong_argument
 from jaxod._measurements import time
-from jaxod._tables import Linkage, Tables
+from jaxod._tables import Linkage, Tables, among
 
 
 def export(
@@ -56,9 +56,16 @@ def _read(catalogue: Result, first: str, last: str, names: list[str] | None) -> 
     if not (isinstance(catalogue, str | PathLike) and is_catalogue(Path(catalogue))):
         return load_result(catalogue, "catalogue")
     folder = folder_of(Path(catalogue))
-    days = filed_days(folder)
-    days = days[days.dt.strftime("%Y-%m-%d").between(first[:10], last)]
-    return as_result(folder, open_days(folder, days).tables if names is None else read_objects(folder, days, names))
+
+    def read(days: pd.Series) -> Tables:
+        return open_days(folder, days).tables if names is None else read_objects(folder, days, names)
+
+    filed = filed_days(folder)
+    tables = read(filed[within := filed.dt.strftime("%Y-%m-%d").between(first[:10], last)])
+    # A retired object's forecasts start from its last node, which is filed under its last day.
+    owners = tables["objects"][among(tables["objects"]["object"], tables["tracks"]["object"])]
+    ends = filed.isin(excerpts.day_of(owners["epoch"][owners["change"] == "retired"]))
+    return as_result(folder, read(filed[within | ends]) if (ends & ~within).any() else tables)
 
 
 def _excerpt(tables: Tables, first: str, last: str, names: list[str] | None) -> Tables:

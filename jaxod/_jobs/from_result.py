@@ -57,6 +57,8 @@ def from_result(
     """
     linkage = load_result(result)
     model, rows = model_of_result(linkage, forces, errors, needs_errors=True), _rows_of(linkage.objects, objects)
+    if len(bare := rows["object"][~among(rows["object"], linkage.tracks["object"])]):
+        raise InputError(f"the result has no track of the object {bare.iloc[0]!r}")
     stations = radars_of(linkage, model.errors)
     points = linkage.observations.points[among(linkage.observations.points["track"], linkage.residuals["track"])]
     names = pd.Index(points["track"].iloc[track_runs(points).starts])
@@ -71,7 +73,7 @@ def from_result(
     if not recorded.all():
         message = f"{np.count_nonzero(~recorded)} of the objects were fitted again, since an earlier release made them"
         warnings.warn(
-            f"{message} or their rows were edited; their orbits may differ from the result's",
+            f"{message} or their rows were edited or cut; their orbits may differ from the result's",
             InputWarning,
             stacklevel=2,
         )

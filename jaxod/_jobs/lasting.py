@@ -6,6 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from jaxod._arguments.stored import Opened, as_result, open_for
@@ -18,7 +19,7 @@ from jaxod._formats.lasting.folder import check_folder, take_back, updating
 from jaxod._formats.lasting.parts import replace_parts
 from jaxod._formats.reading import wrong_argument
 from jaxod._measurements import time
-from jaxod._tables import Linkage, Observations
+from jaxod._tables import Linkage, Observations, stacked
 
 
 def add_run(
@@ -42,12 +43,9 @@ def add_run(
             taken = names.taken(folder, [*today.points["track"].unique(), *today.unusable["track"]])
             taken.difference_update(earlier.tracks["track"])
         linkage = linked(earlier, taken)
-        tables = excerpts.with_arrivals(store.tables_of(linkage))
-        every = tables | {
-            name: pd.concat([tables[name], rows], ignore_index=True)
-            for name, rows in opened.others.items()
-            if len(rows)
-        }
+        middle = time.to_iso(np.sort(instants := today.points["tai_ns"].to_numpy())[len(instants) // 2 :][:1])
+        tables = excerpts.with_arrivals(store.tables_of(linkage), "".join(middle.to_pylist()))
+        every = tables | {name: stacked(name, [tables[name], rows]) for name, rows in opened.others.items()}
         before = None if earlier is None else store.tables_of(earlier)
         news = store.with_tables(linkage, excerpts.changes(before, tables))
         replace_parts(folder, opened.parts, every, filing_days(every), store.facts_of(linkage))

@@ -83,6 +83,11 @@ def link(
             if earlier is None
             else carry_on(earlier, observations, radars, model, taken)
         )
+        if earlier is result and len(working.elsewhere.objects):
+            working.warnings.append(
+                "the known result is an excerpt. Its objects' totals include tracks that it lacks, and will count "
+                "those twice if they are given again"
+            )
         if trust_stations:
             working.radars = trusted(working.radars)
         new = np.flatnonzero(working.tracks["status"] == "")
@@ -92,7 +97,7 @@ def link(
             update(working, element_sets, options, hired)
             working.warnings += diagnose(working, new, hired)
         if root is not None:
-            retire(working)
+            retire(working, earlier and earlier.objects)
         return with_identifiers(working.finish(), earlier, element_sets)
 
     linkage = linked(result) if root is None else add_run(root, observations, result, linked)

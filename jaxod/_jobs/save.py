@@ -12,6 +12,7 @@ import pandas as pd
 from jaxod._arguments.results import load_result
 from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats import store
+from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.names import too_long_for_tle
@@ -148,6 +149,8 @@ def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> N
         if (value := options.get(option)) is not None and not least <= value <= most:
             quantity, unit = option.split("_")
             raise InputError(f"the {quantity} must be from {least} to {most} {unit}, not {value:g}")
+    if is_catalogue(Path(out)):
+        raise InputError("this is a lasting catalogue; give it as --catalogue, or choose another output folder", out)
     names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
     names += [*_UNLESS_EMPTY, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)

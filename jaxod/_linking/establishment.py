@@ -65,7 +65,9 @@ def establish(
     objects = accept(objects, _under_thrust(_free(objects, clustered), tried | found.crowded, fitter), fitter).objects
 
     def breakups_among(objects: Trajectories) -> list[Breakup]:
-        return find_breakups(objects, ~objects.any(clustered[objects.members]), known_breakups, fitter.model)
+        carried, first = fitter.evidence.carried, objects.members[objects.runs.starts]
+        eligible = ~objects.any(clustered[objects.members]) & (carried is None or ~carried.has_past[first])
+        return find_breakups(objects, eligible, known_breakups, fitter.model)
 
     if breakups := breakups_among(objects):
         objects = regroup_fragments(objects, breakups, clustered | found.crowded, fitter)

@@ -15,9 +15,7 @@ from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
 from jaxod._numerics.ragged import Runs, take
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, with_sigmas
-
-VIEW = "view."  # before the columns that are copied from `objects`
+from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, VIEW, with_sigmas
 
 
 def key_columns(forces: Forces) -> list[str]:

@@ -33,9 +33,9 @@ from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, put, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements
 from jaxod._propagation.segments import segments_between
-from jaxod._results.record import VIEW, key_columns, restored
+from jaxod._results.record import key_columns, restored
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import DIRECTIONS, Linkage, among
+from jaxod._tables import DIRECTIONS, VIEW, Linkage, among
 
 _NEARLY_ALL = 0.999
 # An arc under the full forces was allowed this error in size, in km, and about so many times today's omitted gravity.

@@ -155,13 +155,20 @@ def test_a_catalogue_starts_from_each_release(tmp_path, sample):
 def test_an_object_that_has_long_been_lost_is_retired_and_can_still_take_late_tracks(catalogue):
     later = jaxod.simulate_survey(objects=3, days=2, seed=1, start="2024-08-01")
     points = later.tracks.assign(track="later " + later.tracks["track"])
+    with pytest.warns(jaxod.InputWarning, match="days later than any in the catalogue"):
+        assert len(jaxod.link(by_day(points)[0], survey().stations, catalogue=catalogue).objects) > 8
     news = jaxod.link(points, survey().stations, catalogue=catalogue)
     assert news.objects["object"].tolist() == ["J00009", "J00010", "J00011"]
     assert len(pd.read_parquet(next(catalogue.glob("history/objects/current.*")))) == 3
     assert jaxod.propagate(catalogue, "2024-08-04")["object"].tolist() == news.objects["object"].tolist()
+    when, early = days()[-2]["time"].min(), jaxod.export(catalogue, end="2024-03-03")
+    states = [jaxod.propagate(each, early.objects["epoch"].min()).set_index("object") for each in (early, catalogue)]
+    assert early.objects["epoch"].min() > when
+    pd.testing.assert_series_equal(
+        *(each["x_km"][early.objects["object"][early.objects["epoch"].idxmin()] :][:1] for each in states)
+    )
     jaxod.link(days()[-1], survey().stations, catalogue=catalogue)
     whole = jaxod.load(catalogue)
-    assert whole.objects["change"].eq("retired").tolist() == [True] * 8 + [False] * 3
     assert partition(whole) > true_partition(survey().truth)
     assert len(pd.read_parquet(catalogue / "history/objects")) == 11
 
@@ -169,10 +176,32 @@ def test_an_object_that_has_long_been_lost_is_retired_and_can_still_take_late_tr
 def test_an_object_that_has_come_down_is_retired(tmp_path):
     orbits = elements([7250, 0.002, 75, 100, 0, 0], [6660, 0.001, 45, 0, 0, 0], drag=[0.01, 0.05])
     simulated = jaxod.simulate(orbits, days=20)
-    news = jaxod.link(simulated.tracks, simulated.stations, catalogue=tmp_path)
+    for tracks in pd.concat(by_day(simulated.tracks)[:-1]), by_day(simulated.tracks)[-1]:
+        news = jaxod.link(tracks, simulated.stations, catalogue=tmp_path)
     objects = jaxod.load(tmp_path).objects.sort_values("a_km")
-    assert objects["change"].tolist() == ["retired", "new"]
+    assert objects["change"].tolist() == ["retired", "updated"]
     assert news.objects["object"].tolist() == objects["object"][1:].tolist()
+
+
+def test_a_force_that_is_declared_later_is_zero_in_the_history(catalogue):
+    lift = jaxod.Force("lift", lambda time, position, velocity: position / 7000.0, sigma=1e-9)
+    before = jaxod.propagate(catalogue, "2024-03-03")
+    jaxod.link(days()[0][:0], survey().stations, catalogue=catalogue, forces=[lift])
+    np.testing.assert_allclose(
+        jaxod.propagate(catalogue, "2024-03-03", forces=[lift])["x_km"], before["x_km"], atol=1e-3
+    )
+
+
+def test_unusable_tracks_of_one_name_are_each_kept_once(tmp_path):
+    for day in 0, 2, 1, 1:
+        stray = days()[day][:4].assign(track="7", station="unlisted")
+        jaxod.link(pd.concat([days()[day], stray]), survey().stations, catalogue=tmp_path)
+    assert (jaxod.load(tmp_path).tracks["status"] == "unknown_station").sum() == 3
+
+
+def test_a_result_is_not_saved_into_a_catalogue(catalogue):
+    with pytest.raises(jaxod.InputError, match="this is a lasting catalogue"):
+        jaxod.save(jaxod.load(catalogue), catalogue)
 
 
 def test_the_commands_run_at_once_and_after_a_kill(tmp_path):

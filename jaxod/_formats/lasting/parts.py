@@ -9,7 +9,7 @@ from jaxod._formats import parquet
 from jaxod._formats.lasting import names
 from jaxod._formats.lasting.folder import Folder
 from jaxod._formats.lasting.manifest import FILE
-from jaxod._tables import Tables
+from jaxod._tables import Tables, stacked
 
 _CURRENT = "current"
 
@@ -33,7 +33,7 @@ def read_parts(folder: Folder, parts: Iterable[Part]) -> Tables:
     read: dict[str, list[pd.DataFrame]] = {}
     for part in parts:
         read.setdefault(part.table, []).append(parquet.decoded(folder.read(part.file)))
-    return {name: pd.concat(each, ignore_index=True) for name, each in read.items()}
+    return {name: stacked(name, each) for name, each in read.items()}
 
 
 def replace_parts(
