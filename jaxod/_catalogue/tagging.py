@@ -12,10 +12,10 @@ from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
 from jaxod._linking.beam_matches import beam_matches
+from jaxod._measurements.passes import observe
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import clear_lead
 from jaxod._tables import among
-from jaxod._tracks.correction import corrected_passes
 from jaxod._tracks.outliers import FEWEST_POINTS
 
 _UNEXPLAINED = ["unlinked", "candidate", "rejected", "poor_fit"]
@@ -41,7 +41,7 @@ def tag_spoilt_tracks(batch: Batch, model: Model) -> None:
 
     table, radars = catalogue.points_of(numbers)[0], catalogue.radars
     passes, points = (
-        corrected_passes(table, radars, catalogue.known_errors),
+        observe(table, radars),
         Points.of(table, radars, np.zeros((len(table), 4))),
     )
     forecast = Forecast(catalogue.trajectories.select(hosts), model.forces, model.density)

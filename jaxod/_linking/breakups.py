@@ -88,6 +88,8 @@ def _states(orbits: Orbit, times: Floats | float) -> Floats:
 def _gatherings(orbits: Orbit, eligible: Flags) -> list[tuple[float, Indices]]:
     """Times at which several objects were in one cell, shortly before each was first seen. The largest come first."""
     which, opening = np.flatnonzero(eligible), orbits.epoch.min() - _BEFORE_TRACKS
+    if len(which) < _FEWEST_PIECES:
+        return []
     steps, found = np.arange(opening // _STEP, orbits.epoch.max() // _STEP + 1), []
     for part in slices(len(steps), max(400_000 // max(len(which), 1), 1)):
         ahead = orbits.epoch[which] - _STEP * steps[part, None]

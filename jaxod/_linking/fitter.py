@@ -16,7 +16,7 @@ from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Evidence, Linearised, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
-from jaxod._numerics.ragged import Flags, Floats, Indices, copy, slices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, copy, even_size, slices, take
 from jaxod._numerics.workers import Workers
 from jaxod._propagation.elements import mean_elements, osculating
 from jaxod._tracks.track import Track
@@ -112,7 +112,8 @@ class Fitter:
 def _chunks(hypotheses: Hypotheses, least: int) -> tuple[Indices, list[Indices]]:
     """In order of length, so that the objects of a chunk need about as many steps. Large chunks cost less."""
     order = np.argsort(-hypotheses.runs.sizes, kind="stable")
-    chunk = np.cumsum(hypotheses.runs.sizes[order]) // np.clip(len(hypotheses.members) // 8, least, 4 * least)
+    size = even_size(count := len(hypotheses.members), int(np.clip(count // 8, least, 4 * least)))
+    chunk = np.cumsum(hypotheses.runs.sizes[order]) // size
     return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
 
 

@@ -36,6 +36,12 @@ def concatenate(batches: Iterable[Batch]) -> Batch:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
 
 
+def even_size(count: int, most: int) -> int:
+    """For chunks of about equal size, and an even number of them unless there is little to share."""
+    parts = 2 * -(-count // (2 * most)) if count > most // 2 else 1
+    return count // parts + 1
+
+
 def slices(count: int, size: int) -> list[slice]:
     """Cover `count` rows; always at least one slice, so that an empty input still gives a result of the right form."""
     return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
