@@ -53,7 +53,11 @@ class Carried(NamedTuple):
         # Only the load of the thrust differs from node to node.
         latest = runs.reduce(np.maximum, np.where(fitted, np.arange(len(members)), -1))[runs.owner]
         rows = np.flatnonzero(latest >= 0)
-        put(start.priors[1:], rows, take(own.assumed.priors[1:], latest[rows]))
+        _, sigma, load = take(own.assumed.priors, latest[rows])
+        # A force that is new, or is estimated in only one of the two fits, starts afresh.
+        alike = (load > 0) & ((sigma > 0) == (start.priors.sigma[rows] > 0))
+        start.priors.sigma[rows] = np.where(alike, sigma, start.priors.sigma[rows])
+        start.priors.load[rows] = np.where(alike, load, start.priors.load[rows])
         start.priors.load[fitted, 0] = own.assumed.priors.load[fitted, 0]
         return start, settled & ~is_first
 

@@ -46,6 +46,7 @@ def summarise(linkage: Linkage) -> dict[str, Any]:
         "changes": [
             (term, objects["object"][objects["change"] == term.word].head(_NAMES_SHOWN).tolist())
             for term in tally(objects["change"], CHANGES)
+            if term.total or term.word != "retired"  # only a lasting catalogue retires objects
         ],
         "merged": (len(merged), merged["object"].head(_NAMES_SHOWN).tolist()),
         "stations": _stations(tracks, used),

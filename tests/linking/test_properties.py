@@ -22,7 +22,8 @@ def test_any_result_is_whole_sound_and_independent_of_order(seed, tmp_path):
 
     assert linkage.tracks["track"].tolist() == sorted(set(points["track"]))
     assert ((linkage.tracks["status"] == "linked") == linkage.tracks["object"].isin(linkage.objects["object"])).all()
-    assert ((linkage.tracks["status"] == "linked") == (linkage.tracks["reason"] == "")).all()
+    used = linkage.tracks["track"].isin(linkage.residuals.query("used")["track"])
+    assert (((linkage.tracks["status"] == "linked") & used) == (linkage.tracks["reason"] == "")).all()
     for orbits in linkage.objects, linkage.candidates, jaxod.propagate(linkage, "2024-03-04").query("status == 'ok'"):
         assert np.isfinite(np.linalg.cholesky(covariances_of(orbits))).all()
 

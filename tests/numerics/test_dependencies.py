@@ -111,7 +111,7 @@ def test_what_the_user_binds_to_their_own_function_is_not_watched():
 def test_static_values_are_known_unless_they_hold_the_users_code():
     def digest(*held):
         # A frozen dataclass of jaxod's, which holds whatever it is given.
-        return Dependencies((Observations(held, None, None),)).digest
+        return Dependencies((Observations(held, *[None] * 5),)).digest
 
     own = [(vector.dot, 1), (vector.dot, 1.0), (vector.norm, 1), (partial(linear.solve, 2), "text", None)]
     digests = [digest(*held) for held in own]

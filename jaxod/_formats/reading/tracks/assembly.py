@@ -26,7 +26,6 @@ from jaxod._formats.reading.tracks.repeats import merge_repeats
 from jaxod._formats.reading.tracks.sources import read_source
 from jaxod._formats.reading.tracks.tracing import plots_table
 from jaxod._formats.reading.tracks.unique_names import name_tracks
-from jaxod._formats.reading.tracks.unnamed import with_formed_tracks
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
@@ -100,7 +99,9 @@ def read_tracks(
         raise InputError(f"{cause} {listed(names)}", *pool.place(0))
 
     grouping, false_plots = group_rows(pool), no_false_plots()
-    if track_gap is None:
+    if track_gap is None and pool.track.is_blank().any():
+        from jaxod._formats.reading.tracks.unnamed import with_formed_tracks  # JAX is slow to import
+
         grouping, false_plots = with_formed_tracks(pool, grouping, pool.good & known, stations, findings)
     heads = grouping.rows[grouping.starts]
     first = pool.tai_ns[heads]
