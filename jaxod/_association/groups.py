@@ -38,10 +38,8 @@ class Groups(NamedTuple):
         return Groups(runs, self.members[rows], take(self.fit, groups))
 
     def chunks(self, size: int) -> list["Groups"]:
-        """Of about equal size, and an even number unless there is little to share."""
         count = len(self.runs)
-        parts = 2 * -(-count // (2 * size)) if count > size // 4 else 1
-        return [self.select(part) for part in ragged.slices(count, max(-(-count // parts), 1))]
+        return [self.select(part) for part in ragged.slices(count, ragged.even_size(count, size))]
 
     def passes(self, tracks: TrackSet) -> Indices:
         return count_passes(self.runs, self.members, tracks)

@@ -66,6 +66,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def _prepare_process() -> None:
     end_on_interrupt()
     os.environ["JAX_ENABLE_X64"] = "1"
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")  # every call waits for its result anyway
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
@@ -75,7 +76,8 @@ def _prepare_process() -> None:
     gc.set_threshold(100_000)  # imports and tracing make millions of objects that last, and few cycles
     # By default glibc returns each large array to the system, and faults its pages in again for the next.
     with suppress(OSError, AttributeError):
-        trim_threshold, mmap_threshold, fast_bins = -1, -3, 1
+        trim_threshold, top_pad, mmap_threshold, fast_bins = -1, -2, -3, 1
+        ctypes.CDLL("libc.so.6").mallopt(top_pad, 64 << 20)  # or a thread's heap grows by a system call for each page
         ctypes.CDLL("libc.so.6").mallopt(fast_bins, 0)  # merging them takes a sixth of the time of loading kernels
         ctypes.CDLL("libc.so.6").mallopt(mmap_threshold, 32 << 20)
         ctypes.CDLL("libc.so.6").mallopt(trim_threshold, 256 << 20)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -109,12 +110,14 @@ def save(
     tables |= {_SKIPPED: linkage.observations.skipped, _PLOTS: linkage.observations.plots}
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
-    with publish(Path(out), [Path(source) for source in inputs], supersedes=SAVED_NAMES) as folder:
-        _write_tables(tables, folder)
+    sources = [Path(source) for source in inputs]
+    # Arrow writes without Python's lock, so the tables go on beside the rest.
+    with publish(Path(out), sources, supersedes=SAVED_NAMES) as folder, ThreadPoolExecutor(1) as beside:
+        writing = [beside.submit(_write_tables, tables, folder)]
         if linkage.catalogue:
             (folder / store.POINTER).write_bytes(os.fsencode(linkage.catalogue) + b"\n")
         else:
-            store.write(linkage, folder)
+            writing.append(beside.submit(store.write, linkage, folder))
         write_report(linkage, folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm", linkage.declared.forces)
         if forecast and oem:
@@ -123,6 +126,8 @@ def save(
             write_oems(linkage.objects, folder / "oem", forecast.ephemeris, span_s, step_seconds, covariances)
         if forecast and (tle or omm):
             _write_element_sets(linkage, forecast, folder, 3600 * (span_hours or _ELEMENT_SET_HOURS), tle=tle, omm=omm)
+        for each in writing:
+            each.result()
 
 
 def load(folder: Place) -> Linkage:

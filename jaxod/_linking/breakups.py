@@ -11,6 +11,7 @@ from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
+from jaxod._numerics.workers import Workers
 
 _FEWEST_PIECES = 4  # fewer paths can meet by chance
 _STEP, _CELL = 300.0, 50.0  # s and km; within half a step of the event, most pieces are still in one cell
@@ -40,7 +41,9 @@ class _Paths(NamedTuple):
     covariance: Floats  # of the positions
 
 
-def find_breakups(objects: Trajectories, eligible: Flags, known: list[Breakup], model: Model) -> list[Breakup]:
+def find_breakups(
+    objects: Trajectories, eligible: Flags, known: list[Breakup], model: Model, workers: Workers
+) -> list[Breakup]:
     """Those that the `eligible` objects show; any object may then be a piece. A `known` one needs only one more."""
     if not len(objects.runs):
         return []
@@ -50,7 +53,7 @@ def find_breakups(objects: Trajectories, eligible: Flags, known: list[Breakup], 
             found.append(breakup)
             free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
     tried = ~free
-    for instant, gathered in _gatherings(orbits, free & eligible):
+    for instant, gathered in _gatherings(orbits, free & eligible, workers):
         if 2 * np.count_nonzero(tried[gathered]) < len(gathered) and len(found) < _MOST_SUSPECTS:
             tried[gathered] = True
             instant, state = _closest_approach(take(orbits, gathered), instant)
@@ -85,25 +88,32 @@ def _states(orbits: Orbit, times: Floats | float) -> Floats:
     return np.asarray(states_at(orbits.parameters, orbits.sense, times - orbits.epoch, nothing, ZONAL))
 
 
-def _gatherings(orbits: Orbit, eligible: Flags) -> list[tuple[float, Indices]]:
+def _gatherings(orbits: Orbit, eligible: Flags, workers: Workers) -> list[tuple[float, Indices]]:
     """Times at which several objects were in one cell, shortly before each was first seen. The largest come first."""
     which, opening = np.flatnonzero(eligible), orbits.epoch.min() - _BEFORE_TRACKS
     if len(which) < _FEWEST_PIECES:
         return []
-    steps, found = np.arange(opening // _STEP, orbits.epoch.max() // _STEP + 1), []
-    for part in slices(len(steps), max(400_000 // max(len(which), 1), 1)):
-        ahead = orbits.epoch[which] - _STEP * steps[part, None]
-        step, row = np.nonzero((ahead > 0) & (ahead < _LOOK_BACK))
-        states = np.nan_to_num(_states(take(orbits, which[row]), _STEP * steps[part][step]))
-        cell = np.floor(states[:, :3] / _CELL).astype(np.int64) % 1024 @ 1024 ** np.arange(3) + step * 1024**3
-        order = np.argsort(cell, kind="stable")
-        runs = Runs(np.unique(cell, return_counts=True)[1])
-        for number in np.flatnonzero(runs.sizes >= _FEWEST_PIECES):
-            rows = order[runs.starts[number] : runs.lasts[number] + 1]
-            speeds = np.linalg.norm(states[rows, 3:] - np.median(states[rows, 3:], axis=0), axis=1)
-            if np.count_nonzero(speeds < _FASTEST) >= _FEWEST_PIECES and np.median(speeds) > _SLOWEST:
-                found.append((float(_STEP * steps[part][step[rows[0]]]), which[row[rows[speeds < _FASTEST]]]))
+    times = _STEP * np.arange(opening // _STEP, orbits.epoch.max() // _STEP + 1)
+    chunks = [times[part] for part in slices(len(times), max(400_000 // len(which), 1))]
+    parts = workers.map("Seeking breakups", _gathered_at, chunks, take(orbits, which))
+    found = [(instant, which[rows]) for part in parts for instant, rows in part]
     return sorted(found, key=lambda gathering: -len(gathering[1]))[: 50 * _MOST_SUSPECTS]
+
+
+def _gathered_at(times: Floats, orbits: Orbit) -> list[tuple[float, Indices]]:
+    ahead, found = orbits.epoch - times[:, None], []
+    step, row = np.nonzero((ahead > 0) & (ahead < _LOOK_BACK))
+    without_covariance = orbits._replace(covariance=orbits.covariance[:, :0])
+    states = np.nan_to_num(_states(take(without_covariance, row), times[step]))
+    cell = np.floor(states[:, :3] / _CELL).astype(np.int64) % 1024 @ 1024 ** np.arange(3) + step * 1024**3
+    order = np.argsort(cell, kind="stable")
+    runs = Runs(np.diff(np.flatnonzero(np.diff(cell[order], prepend=-1, append=-1))))
+    for number in np.flatnonzero(runs.sizes >= _FEWEST_PIECES):
+        rows = order[runs.starts[number] : runs.lasts[number] + 1]
+        speeds = np.linalg.norm(states[rows, 3:] - np.median(states[rows, 3:], axis=0), axis=1)
+        if np.count_nonzero(speeds < _FASTEST) >= _FEWEST_PIECES and np.median(speeds) > _SLOWEST:
+            found.append((float(times[step[rows[0]]]), row[rows[speeds < _FASTEST]]))
+    return found
 
 
 def _closest_approach(orbits: Orbit, instant: float) -> tuple[float, Floats]:

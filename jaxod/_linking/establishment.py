@@ -67,7 +67,7 @@ def establish(
     def breakups_among(objects: Trajectories) -> list[Breakup]:
         carried, first = fitter.evidence.carried, objects.members[objects.runs.starts]
         eligible = ~objects.any(clustered[objects.members]) & (carried is None or ~carried.has_past[first])
-        return find_breakups(objects, eligible, known_breakups, fitter.model)
+        return find_breakups(objects, eligible, known_breakups, fitter.model, fitter.workers)
 
     if breakups := breakups_among(objects):
         objects = regroup_fragments(objects, breakups, clustered | found.crowded, fitter)

@@ -13,7 +13,7 @@ from jaxod._measurements.route import Route, route
 from jaxod._measurements.sighting import Earth, Echo, Radar, Sighting, sight
 from jaxod._measurements.time import Instants
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, even_size, take
 from jaxod._numerics.vector import Vector, dot
 
 # Weather changes it by a tenth, but many radars have already taken it out, and their files do not say so.
@@ -68,9 +68,9 @@ def track_runs(points: pd.DataFrame) -> Runs:
 
 
 def whole_tracks(points: pd.DataFrame, size: int = 16_384) -> list[pd.DataFrame]:
-    """The table in pieces of about `size` points, cut between tracks."""
+    """The table in pieces of up to about `size` points, cut between tracks."""
     starts = track_runs(points).starts
-    cuts = starts[np.flatnonzero(np.diff(starts // size)) + 1]
+    cuts = starts[np.flatnonzero(np.diff(starts // even_size(len(points), size))) + 1]
     return [points.iloc[first:last] for first, last in pairwise([0, *cuts, len(points)])]
 
 

@@ -1,11 +1,13 @@
 """Sines and cosines that vectorise. XLA's own are scalar library calls in double precision."""
 
-from math import factorial, pi
+from math import comb, perm, pi
 
 import jax
 import jax.numpy as jnp
 
 from jaxod._numerics.vector import Scalar
+
+_ORDER = 11
 
 
 def wrap(angle: Scalar) -> Scalar:
@@ -13,22 +15,24 @@ def wrap(angle: Scalar) -> Scalar:
     return angle - 2 * pi * jnp.round(angle / (2 * pi))
 
 
-def _taylor(square: Scalar, first_power: int) -> Scalar:
-    total = 0.0
-    for k in reversed(range(11)):
-        total = total * square + (-1) ** k / factorial(2 * k + first_power)
+def _alternating(square: Scalar, powers: range) -> Scalar:
+    """The even or the odd terms of the approximant's numerator, by Horner's rule."""
+    *lower, total = (comb(_ORDER, k) / perm(2 * _ORDER, k) for k in powers)
+    for coefficient in reversed(lower):
+        total = coefficient - total * square
     return total
 
 
 @jax.custom_jvp
-@jax.jit  # so that the series is traced once
+@jax.jit  # so that the polynomials are traced once
 def sincos(angle: Scalar) -> tuple[Scalar, Scalar]:
-    """Sine and cosine, as accurate as the angle's own rounding, from the series of the half angle."""
-    half = wrap(angle) / 2
-    sine, cosine = half * _taylor(half * half, 1), _taylor(half * half, 0)
-    length = sine * sine + cosine * cosine
-    # Dividing also makes XLA store the results, where it would repeat the series in every consumer.
-    return 2 * sine * cosine / length, (cosine - sine) * (cosine + sine) / length
+    """Sine and cosine, as accurate as the angle's own rounding, from the diagonal Padé approximant of exp(i angle)."""
+    angle = wrap(angle)
+    real = _alternating(angle * angle, range(0, _ORDER + 1, 2))
+    imaginary = _alternating(angle * angle, range(1, _ORDER + 1, 2)) * angle
+    length = real * real + imaginary * imaginary
+    # Dividing also makes XLA store the results, where it would repeat the polynomials in every consumer.
+    return 2 * real * imaginary / length, (real - imaginary) * (real + imaginary) / length
 
 
 @sincos.defjvp

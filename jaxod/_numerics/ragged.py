@@ -38,7 +38,7 @@ def concatenate(batches: Iterable[Batch]) -> Batch:
 
 def even_size(count: int, most: int) -> int:
     """For chunks of about equal size, and an even number of them unless there is little to share."""
-    parts = 2 * -(-count // (2 * most)) if count > most // 2 else 1
+    parts = 2 * -(-count // (2 * most)) if count > most // 4 else 1
     return count // parts + 1
 
 

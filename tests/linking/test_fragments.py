@@ -39,7 +39,7 @@ def partition(objects):
 def test_doubtful_fragments_give_way_to_better_groups_of_their_tracks():
     fitter, groups, _ = cloud()
     whole = accept(fitter.none(), Proposals(hypotheses_of(groups, fitter.tracks.tracks, fitter.model)), fitter).objects
-    (event,) = find_breakups(whole, np.ones(len(whole.runs), bool), [], fitter.model)
+    (event,) = find_breakups(whole, np.ones(len(whole.runs), bool), [], fitter.model, fitter.workers)
     assert len(event.pieces) == 12
     # Two have only their first three tracks, and are not known to lead back to the breakup.
     doubtful, runs = whole.any(np.isin(whole.members, event.pieces[:2])), whole.runs
