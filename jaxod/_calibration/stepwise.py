@@ -26,7 +26,7 @@ class Normals(NamedTuple):
         """With each term's floor as an unknown of the same shape that is always there."""
         floors = terms.floor[terms.runs.owner] ** 2
         columns = np.column_stack([self.information, self.score, self.by_object.T])
-        own = np.flatnonzero(floors)  # few terms have one, so Woodbury's identity leaves a small system
+        own = np.flatnonzero(floors * self.information.any(axis=0))  # few, so Woodbury's identity leaves a small system
         weighted = self.information[:, own] * floors[own]
         columns = columns - weighted @ solve_large(np.eye(len(own)) + weighted[own], columns[own])
         return Normals(columns[:, : len(floors)], columns[:, len(floors)], columns[:, len(floors) + 1 :].T)

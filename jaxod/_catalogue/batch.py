@@ -51,8 +51,9 @@ class Batch:
         known = catalogue.known_errors
         options = model.dynamics.search, workers, allowance, model.settings, known
         tracks, weights = compress(points, cautious(radars), *options)
-        if (sigmas_of(cautious(radars)) > sigmas_of(radars)).any():
-            weights = weights_of(points, radars, known, model.dynamics.search, workers)
+        better = radars["station"][(sigmas_of(cautious(radars)) > sigmas_of(radars)).any(axis=1)]
+        if (own := points["station"].isin(better).to_numpy()).any():
+            weights[own] = weights_of(points[own], radars, known, model.dynamics.search, workers)
         catalogue.used[rows] = weights.any(axis=1)
         catalogue.tracks.loc[numbers, "reason"] = ""
         is_new, usable = np.isin(numbers, new), tracks.status == Status.OK

@@ -69,13 +69,21 @@ def load_alias(alias: str) -> Compiled | None:
     """`load`, by a key that a later run can ask for before it needs the kernel."""
     _asked[alias] = None
     early = _expected.pop(alias, None)
-    return early.result() if early and not early.cancel() else load(alias)
+    if not early or early.cancel():
+        return load(alias)
+    # Rather than wait for the loader, take on its later work.
+    for other, waiting in list(_expected.items()):
+        if not early.done() and not waiting.done() and waiting.cancel():
+            (taken := Future[Compiled | None]()).set_running_or_notify_cancel()
+            _expected[other] = taken
+            taken.set_result(load(other))
+    return early.result()
 
 
 @contextmanager
 def loading_ahead(command: str) -> Iterator[None]:
-    """Meanwhile, load on other threads the kernels that this command used last time; note those that it uses now."""
-    key, loader = f"kernels of {command} {source_fingerprint()}", ThreadPoolExecutor(2)
+    """Meanwhile, load on another thread the kernels that this command used last time; note those that it uses now."""
+    key, loader = f"kernels of {command} {source_fingerprint()}", ThreadPoolExecutor(1)
     aliases = load_notes(key) or []
     _asked.clear()
     _expected.update({alias: loader.submit(load, alias) for alias in aliases})
