@@ -66,7 +66,6 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def _prepare_process() -> None:
     end_on_interrupt()
     os.environ["JAX_ENABLE_X64"] = "1"
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")  # every call waits for its result anyway
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
