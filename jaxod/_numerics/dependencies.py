@@ -11,7 +11,8 @@ import operator
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from enum import Enum
 from functools import cached_property, partial
 from types import (
@@ -247,7 +248,25 @@ class Dependencies:
         self.digest = digest.hexdigest() if known else None
 
     def are_unchanged(self) -> bool:
-        return self._watch.holds()
+        checked = _checked.get()
+        if checked is not None and self in checked:
+            return True
+        if (unchanged := self._watch.holds()) and checked is not None:
+            checked.add(self)
+        return unchanged
+
+
+_checked: ContextVar[set[Dependencies] | None] = ContextVar("checked", default=None)
+
+
+@contextmanager
+def checking_once() -> Iterator[None]:
+    """On this thread, while only jaxod's code runs, a kernel that was found unchanged is taken to stay so."""
+    token = _checked.set(set())
+    try:
+        yield
+    finally:
+        _checked.reset(token)
 
 
 def _node(value: Any) -> _Node:

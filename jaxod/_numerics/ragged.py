@@ -92,6 +92,8 @@ class Runs:
             stacked = blocks if len(own) == len(self) else blocks[self.select(own)[1]]
             stacked = np.moveaxis(stacked.reshape(len(own), size, *blocks.shape[1:]), 1, -3)
             stacked = stacked.reshape(len(own), *inner, -1, width)
+            if len(own) == len(self):
+                return np.matmul(stacked[..., :rows].mT, stacked, out=products)
             products[own] = stacked[..., :rows].mT @ stacked
         return products
 

@@ -16,6 +16,7 @@ import jax
 
 from jaxod._errors import InputError
 from jaxod._numerics import jax_settings, source
+from jaxod._numerics.dependencies import checking_once
 from jaxod._version import VERSION
 
 Result = TypeVar("Result")
@@ -76,7 +77,8 @@ def core_count() -> int:
 
 
 def _in_float64(function: Callable[..., Result], shared: tuple[Any, ...], chunk: Any) -> Result:
-    with jax.enable_x64(), jax_settings.for_kernels():  # settings of the thread, which a worker does not inherit
+    # Settings of the thread, which a worker does not inherit.
+    with jax.enable_x64(), jax_settings.for_kernels(), checking_once():
         return function(chunk, *shared)
 
 
