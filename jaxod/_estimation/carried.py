@@ -25,6 +25,7 @@ class Carried(NamedTuple):
     previous: Indices  # the track before it in that fit, or -1
     owner: Indices  # its object, or -1
     has_past: Flags  # that was seen before it
+    has_future: Flags  # or after it
 
     @classmethod
     def of(cls, objects: Trajectories, node: Indices) -> "Carried":
@@ -41,7 +42,11 @@ class Carried(NamedTuple):
         assumed.manoeuvres.thrust_stop[:] = 0
         driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
         settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
-        return cls(assumed, fitted, settled, driven, previous, np.where(node >= 0, runs.owner[node], -1), has_past)
+        owner, has_future = (
+            np.where(node >= 0, runs.owner[node], -1),
+            (node >= 0) & (node < runs.lasts[runs.owner[node]]),
+        )
+        return cls(assumed, fitted, settled, driven, previous, owner, has_past, has_future)
 
     def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:
         """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""

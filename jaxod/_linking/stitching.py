@@ -103,6 +103,7 @@ def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, 
         passive[asker]
         | bars.passive[nominees.track]
         | is_seen_with(runs, objects.members, asker, nominees.track, tracks)
+        | _at_false_end(objects, nominees, other, fitter)
     )
     nominees = take(nominees, (asker != other) & (nominees.quiet | ~must_be_quiet))
     pieces = np.flatnonzero(owner[nominees.track] >= 0)
@@ -114,6 +115,20 @@ def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, 
         )
     )
     return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[shared > 0]))
+
+
+def _at_false_end(objects: Trajectories, nominees: Nominees, other: Indices, fitter: Fitter) -> Flags:
+    """Whether each would join a known object where only its fitted span ends. It went on there, on its own orbit."""
+    runs, carried, node = objects.runs, fitter.evidence.carried, nominees.node
+    if carried is None:
+        return np.zeros(len(node), bool)
+    has_past, has_future = (
+        carried.has_past[objects.members[runs.starts]],
+        carried.has_future[objects.members[runs.lasts]],
+    )
+    asker, back = runs.owner[node], fitter.tracks.epoch[nominees.track] < objects.nodes.smoothed.epoch[node]
+    own = np.where(back, has_past[asker], has_future[asker] & (node == runs.lasts[asker]))
+    return own | (other >= 0) & np.where(back, has_future[other], has_past[other])
 
 
 def _reach(epoch: Floats, way: int, tracks: TrackSet) -> Floats:

@@ -153,6 +153,17 @@ def test_a_lost_object_is_recognised_after_weeks_and_a_neighbour_is_not_taken_fo
     assert set(objects["merged_from"]) == {""}
 
 
+def test_no_burn_joins_a_vanished_object_to_one_that_was_there_all_along():
+    start = elements([7150, 0.001, 60, 0, 0, 0])
+    crossing = carried(carried(start, 2, 3.0), -2)  # where a burn on the second day would have led, but from the start
+    vanishing, lasting = jaxod.simulate(start, days=2), jaxod.simulate(crossing, days=5.5)
+    linkage = None
+    for day in by_day(pd.concat([vanishing.tracks, renamed(lasting.tracks)])):
+        linkage = jaxod.link(day, lasting.stations, known=linkage)
+    assert names(linkage).groupby(names(linkage).index.str.startswith("later")).nunique().tolist() == [1, 1]
+    assert len(linkage.objects) == 2 and linkage.manoeuvres.empty
+
+
 def test_element_sets_give_their_numbers_even_to_lone_tracks(tmp_path):
     first_days = daily()[1]
     numbered = first_days.objects.head(40).assign(object=[str(30_000 + number) for number in range(40)])

@@ -1,6 +1,7 @@
 """A catalogue's tables, cut into files: one with the current rows of each, and any number for each day of history."""
 
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -42,9 +43,12 @@ def replace_parts(
     """End a run: the tables take the place of the `old` parts. Their rows that have `days` go into the history."""
     gone = {part.file for part in old}
     files = {part.file: folder.manifest.files[part.file] for part in parts_of(folder) if part.file not in gone}
+    parts = {}
     for name, table in tables.items():
         day = days.get(name, pd.Series(pd.NaT, table.index))
         filed = {f"{when:%Y-%m-%d}": rows for when, rows in table[day.notna()].groupby(day.dropna())}
-        for when, rows in (filed | {_CURRENT: table[day.isna()]}).items():
-            files.update([folder.stage(f"history/{name}/{when}", "parquet", parquet.encoded(rows))])
+        parts |= {f"history/{name}/{when}": rows for when, rows in (filed | {_CURRENT: table[day.isna()]}).items()}
+    with ThreadPoolExecutor(1) as beside:  # one part is encoded while another is written
+        for stem, content in zip(parts, beside.map(parquet.encoded, parts.values()), strict=True):
+            files.update([folder.stage(stem, "parquet", content)])
     folder.commit(files | names.with_names(folder, tables["tracks"]["track"][days["tracks"].notna()]), facts)
