@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import io
+import logging
 import os
 import sys
 import warnings
@@ -70,6 +71,8 @@ def _prepare_process() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    for name in "distributed.client", "distributed.batched", "tornado.application":
+        logging.getLogger(name).disabled = True  # they log tracebacks of a lost scheduler, which one error reports
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
     gc.set_threshold(100_000)  # imports and tracing make millions of objects that last, and few cycles

@@ -4,6 +4,7 @@ import json
 import operator
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -150,10 +151,12 @@ def test_a_cluster_without_workers_or_with_another_jaxod_is_refused(cluster, tmp
         workers.map("Refused", pow, [2], 3)
 
 
-def test_a_lost_scheduler_is_named(cluster):
+@pytest.mark.parametrize(("fate", "pause"), [(signal.SIGKILL, 0), (signal.SIGKILL, 1.5), (signal.SIGSTOP, 0)])
+def test_a_lost_scheduler_is_named(cluster, fate, pause):
     cluster.client.close()
     with pytest.raises(jaxod.InputError, match="was lost"), impatiently(), hire(scheduler=cluster.address) as workers:
-        cluster.scheduler.kill()
+        cluster.scheduler.send_signal(fate)
+        time.sleep(pause)  # as between two stages
         workers.map("Waiting", abs, [1])
 
 
