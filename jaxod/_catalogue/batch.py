@@ -27,7 +27,7 @@ from jaxod._plots.lone import may_seed
 
 LONGEST_MEMORY = LONGEST_SILENCE  # no loose track that is further from the new ones is recalled
 _LEAST_MEMORY = 4 * DAY  # of loose tracks
-FITTED_SPAN = 2 * DAY  # of an object's earlier tracks; drag and omitted gravity leave little worth in older ones
+FITTED_SPAN = 2 * DAY  # with the new tracks; drag and omitted gravity leave little worth in older ones
 _RAREST = 0.99  # the quantile of the objects that sets the memory; one odd object is not to set it for all
 FEWEST_RECALLED = 6  # tracks of a rarely seen object
 
@@ -128,5 +128,6 @@ def _recalled(catalogue: Catalogue, first: float, last: float) -> Indices:
     of_object, horizon = away.groupby(tracks["object"]), max(HORIZON, memory)
     nearest = of_object.transform("min")
     needed = (of_object.rank(method="first") <= FEWEST_RECALLED) & (away < nearest + horizon)
-    recent = fittable & (nearest < horizon) & (needed | (away < nearest + FITTED_SPAN))
+    span = max(FITTED_SPAN - (last - first), FITTED_SPAN / 2)
+    recent = fittable & (nearest < horizon) & (needed | (away < nearest + span))
     return np.flatnonzero(recent | (free & (away < memory)))

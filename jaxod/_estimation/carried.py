@@ -52,7 +52,8 @@ class Carried(NamedTuple):
         """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""
         own, is_first = take(self, members.clip(0, len(self.fitted) - 1)), np.diff(runs.owner, prepend=-1) > 0
         fitted, start = own.fitted & (members >= 0) & (members < len(self.fitted)) & allowed[runs.owner], copy(passive)
-        settled = fitted & own.settled & (is_first | (own.previous == np.roll(members, 1)))
+        nothing_new = runs.reduce(np.logical_and, fitted)[runs.owner]
+        settled = fitted & (own.settled | nothing_new) & (is_first | (own.previous == np.roll(members, 1)))
         put(start[2:], settled, take(own.assumed[2:], settled))
         put(start.manoeuvres, is_first, Manoeuvres(0.0, 0.0, THRUST_CHANGE * (settled & own.driven)[is_first], 0.0))
         # Only the load of the thrust differs from node to node.
