@@ -43,7 +43,7 @@ def replace_parts(
     """End a run: the tables take the place of the `old` parts. Their rows that have `days` go into the history."""
     gone = {part.file for part in old}
     files = {part.file: folder.manifest.files[part.file] for part in parts_of(folder) if part.file not in gone}
-    parts = {}
+    parts: Tables = {}
     for name, table in tables.items():
         day = days.get(name, pd.Series(pd.NaT, table.index))
         filed = {f"{when:%Y-%m-%d}": rows for when, rows in table[day.notna()].groupby(day.dropna())}
