@@ -55,8 +55,8 @@ def air_mass_towards(position: Vector, site: Vector) -> Scalar:
 
 
 def air_mass_and_rate(state: State, site: Vector) -> tuple[Scalar, Scalar]:
-    """`air_mass_towards`, and its change each second. Their share in a residual's derivatives is too small to keep."""
-    (position, velocity), site = jax.lax.stop_gradient((state, site))
+    """`air_mass_towards`, and its change each second."""
+    position, velocity = state
     return jax.jvp(lambda place: air_mass_towards(place, site), (position,), (velocity - spin(position),))
 
 
