@@ -33,6 +33,7 @@ class Carried(NamedTuple):
         (runs, _, nodes, _), track = objects, np.full(len(objects.members) + 1, -1)
         track[node] = np.arange(len(node))
         has_past = (node >= 0) & (node > runs.starts[runs.owner[node]])
+        has_future = (node >= 0) & (node < runs.lasts[runs.owner[node]])
         previous = np.where(has_past, track[node - 1], -1)
         assumed, fitted = take(nodes.assumed, node), (node >= 0) & nodes.current[node]
         # The room for burns that may not show yet is given again to those objects that still need it.
@@ -42,10 +43,7 @@ class Carried(NamedTuple):
         assumed.manoeuvres.thrust_stop[:] = 0
         driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
         settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
-        owner, has_future = (
-            np.where(node >= 0, runs.owner[node], -1),
-            (node >= 0) & (node < runs.lasts[runs.owner[node]]),
-        )
+        owner = np.where(node >= 0, runs.owner[node], -1)
         return cls(assumed, fitted, settled, driven, previous, owner, has_past, has_future)
 
     def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:

@@ -107,7 +107,7 @@ def _gathered_at(times: Floats, orbits: Orbit) -> list[tuple[float, Indices]]:
     states = np.nan_to_num(_states(take(without_covariance, row), times[step]))
     cell = np.floor(states[:, :3] / _CELL).astype(np.int64) % 1024 @ 1024 ** np.arange(3) + step * 1024**3
     order = np.argsort(cell, kind="stable")
-    runs = Runs(np.diff(np.flatnonzero(np.diff(cell[order], prepend=-1, append=-1))))
+    runs = Runs(np.unique(cell, return_counts=True)[1])
     for number in np.flatnonzero(runs.sizes >= _FEWEST_PIECES):
         rows = order[runs.starts[number] : runs.lasts[number] + 1]
         speeds = np.linalg.norm(states[rows, 3:] - np.median(states[rows, 3:], axis=0), axis=1)

@@ -122,10 +122,8 @@ def _at_false_end(objects: Trajectories, nominees: Nominees, other: Indices, fit
     runs, carried, node = objects.runs, fitter.evidence.carried, nominees.node
     if carried is None:
         return np.zeros(len(node), bool)
-    has_past, has_future = (
-        carried.has_past[objects.members[runs.starts]],
-        carried.has_future[objects.members[runs.lasts]],
-    )
+    has_past = carried.has_past[objects.members[runs.starts]]
+    has_future = carried.has_future[objects.members[runs.lasts]]
     asker, back = runs.owner[node], fitter.tracks.epoch[nominees.track] < objects.nodes.smoothed.epoch[node]
     own = np.where(back, has_past[asker], has_future[asker] & (node == runs.lasts[asker]))
     return own | (other >= 0) & np.where(back, has_future[other], has_past[other])
