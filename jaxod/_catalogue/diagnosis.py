@@ -34,7 +34,7 @@ _SMALL_CLOCK_ERROR = 3.0  # s
 def diagnose(catalogue: Catalogue, looked_at: Indices, workers: Workers) -> list[str]:
     """Sentences about the radars, and about the tracks that this run `looked_at`."""
     radars, tracks = catalogue.radars, catalogue.tracks.iloc[looked_at]
-    active = radars["station"].isin(tracks["station"].unique())
+    active = among(radars["station"], tracks["station"])
     radars["note"] = pd.array([differences(radar) for _, radar in radars.iterrows()], dtype="str")
     found = [
         f"station {radar.station} is not as its file says: {radar.note}. The measured values were used; see radars.csv"
