@@ -20,18 +20,19 @@ from jaxod._arcs.orbit import (
 )
 from jaxod._dynamics import zonal
 from jaxod._dynamics.classical import classical_elements
+from jaxod._dynamics.constants import MU
 from jaxod._dynamics.equinoctial import from_state, mirror, sense_of
 from jaxod._measurements import frames, time
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.statistics import chi2_limit
-from jaxod._numerics.vector import Scalar, State, Tensor
+from jaxod._numerics.vector import Scalar, State, Tensor, cross, norm
 from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
 from jaxod._tracks.track import Track
 
 # Second-order errors, as multiples of the variances that cause them. Their tails are long, so these are generous.
-_CURVATURE, _SWING = 8.0, 2.5
+_CURVATURE, _SWING, _BEND = 8.0, 2.5, 3.0
 _ROWS, _COLUMNS = np.tril_indices(6)
 
 
@@ -58,9 +59,17 @@ def cartesian(elements: Tensor, sense: Scalar, covariance: Tensor, dynamics: Dyn
 
 
 def state_covariance(elements: Tensor, covariance: Tensor, state: Tensor, slopes: Tensor) -> Tensor:
-    """That covariance, given `state_and_slopes`."""
-    covariance += np.diag([1.0, 0, 0, 0, 0, 0]) * (curving(covariance) * elements[0]) ** 2
-    return _with_swings(slopes @ covariance @ slopes.T, state)
+    """That covariance, given `state_and_slopes`, with the errors of second order.
+
+    An error is split into a slide along the orbit, which may be thousands of times the rest, and that rest.
+    """
+    tangent = slopes[:3, 5]
+    slide = tangent @ slopes[:3] / jnp.sum(tangent**2)  # in mean longitude, for a unit of each element
+    without = np.eye(6) - jnp.outer(np.eye(6)[5], slide)
+    rest, slid = without @ covariance @ without.T, slide @ covariance @ slide
+    size, bend = slopes[:, 0] * curving(rest) * elements[0], _BEND * _bend(state) * slid / elements[0] ** 2
+    swings = _swings(slopes @ rest @ slopes.T, slid, state)
+    return slopes @ covariance @ slopes.T + jnp.outer(size, size) + jnp.outer(bend, bend) + swings
 
 
 def cartesian_rows(elements: Floats, sense: Floats, covariance: Floats, oblateness: Floats) -> tuple[Floats, Floats]:
@@ -78,13 +87,31 @@ def _with_drag_tails(orbit: Orbit, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
     return orbit.covariance + jnp.outer(borrowed, borrowed) * missed, unit
 
 
-def _with_swings(covariance: Tensor, state: Tensor) -> Tensor:
-    """Tracks at one place leave the orbit free to swing about it, and that is no straight line in a state."""
-    position, velocity = (sum(covariance[k, k] for k in axes) for axes in (range(3), range(3, 6)))
-    tilt, turn = jnp.sqrt(position / jnp.sum(state[:3] ** 2)), jnp.sqrt(velocity / jnp.sum(state[3:] ** 2))
-    sag = jnp.sum(state[:3] ** 2) * turn**4  # tracks at opposite places let it swing without moving either
-    variances = [position * (tilt + turn) ** 2 * _SWING**2 + sag] * 3 + [velocity * turn**2 * _SWING**2] * 3
-    return covariance + jnp.eye(6) * jnp.stack(variances)
+def _bend(state: Tensor) -> Tensor:
+    """Half the state's second derivative by time: a slide of t seconds leaves its tangent by this times t²."""
+    position, velocity = state[:3], state[3:]
+    squared = jnp.sum(position**2)
+    jerk = velocity - 3 * position * jnp.sum(position * velocity) / squared
+    return jnp.concatenate([position, jerk]) * (-MU / (2 * squared * jnp.sqrt(squared)))
+
+
+def _swings(rest: Tensor, slid: Scalar, state: Tensor) -> Tensor:
+    """The covariance of the products of a state's other errors, with each other and with a slide of variance `slid`.
+
+    Tracks at one place leave the orbit free to swing about it, and that is no straight line in a state. By symmetry,
+    a product leads out of the orbit's plane only if one of its factors does.
+    """
+    momentum = cross(*State.of(state))
+    pole = (momentum / norm(momentum)).to_array()
+    radius2, speed2 = jnp.sum(state[:3] ** 2), jnp.sum(state[3:] ** 2)
+    position, velocity = rest[:3, :3] / radius2, rest[3:, 3:] / speed2
+    tilt2, turn2 = (jnp.abs(sum(block[k, k] for k in range(3))) for block in (position, velocity))
+    share_across = jnp.clip(pole @ (position + velocity) @ pole / (tilt2 + turn2 + 1e-100), 0.0, 1.0)
+    shape = np.eye(3) - jnp.outer(pole, pole) * (1 - share_across)
+    sag = turn2**2  # tracks at opposite places let it swing without moving either
+    moved = radius2 * ((tilt2 + slid) * (jnp.sqrt(tilt2) + jnp.sqrt(turn2)) ** 2 * _SWING**2 + sag)
+    turned = speed2 * (turn2 + slid) * (tilt2 + turn2) * _SWING**2
+    return jnp.pad(shape * moved, (0, 3)) + jnp.pad(shape * turned, (3, 0))
 
 
 def curving(covariance: Tensor | Floats) -> Scalar:
