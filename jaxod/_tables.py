@@ -97,7 +97,10 @@ DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orb
 _BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
 EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
 VIEW = "view."  # in `Linkage.fits`, before the columns that are copied from `objects`
+RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 WEIGHT_COLUMNS = ["range", "azimuth", "elevation", "range_rate"]  # 1/σ, in km, s and rad
+# Beside the weights: what the measured errors of the radar, beyond the stated ones, took out of each residual.
+CALIBRATION_COLUMNS = [f"calibration_{name}" for name in RESIDUAL_COLUMNS]
 
 
 def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
@@ -121,9 +124,21 @@ def with_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFram
 
 def among(names: Collection[str], others: Collection[str]) -> NDArray[np.bool_]:
     """`isin` for text. NumPy's would compare all with all, and pandas' converts the `others` one by one."""
-    texts = (pd.array(list(each) if isinstance(each, set | dict) else each, "str") for each in (names, others))
-    own, wanted = (pa.array(each, pa.large_string()) for each in texts)
-    return np.asarray(pc.is_in(own, wanted), bool)
+    return np.asarray(pc.is_in(_arrow_text(names), _arrow_text(others)), bool)
+
+
+def places(names: Collection[str], others: Collection[str]) -> NDArray[np.int64]:
+    """Where each name first comes among the `others`, or -1. Unlike `get_indexer`, it makes no Python strings."""
+    return np.asarray(pc.index_in(_arrow_text(names), _arrow_text(others)).fill_null(-1), np.int64)
+
+
+def _arrow_text(names: Collection[str]) -> pa.Array:
+    return pa.array(pd.array(list(names) if isinstance(names, set | dict) else names, "str"), pa.large_string())
+
+
+def manoeuvre_keys(manoeuvres: pd.DataFrame) -> pd.Series:
+    """Manoeuvres have no names, so each goes by its object and its earliest time."""
+    return manoeuvres["object"] + " " + manoeuvres["earliest"]
 
 
 def stacked(name: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -215,6 +230,7 @@ class Observations:
             went into, which is empty if there is none.
         false_plots: for each `station` with bare plots: how many `plots` it gave, about how many were `false_plots`,
             and their rate `per_s`.
+        warnings: those of the notes that were also given as warnings.
     """
 
     points: pd.DataFrame
@@ -223,6 +239,7 @@ class Observations:
     notes: tuple[str, ...] = ()
     plots: pd.DataFrame = field(default_factory=no_plots)
     false_plots: pd.DataFrame = field(default_factory=no_false_plots)
+    warnings: tuple[str, ...] = ()
 
 
 class Declared(NamedTuple):
@@ -233,12 +250,36 @@ class Declared(NamedTuple):
     states: tuple[str, ...] = ()
 
 
+class Run(NamedTuple):
+    """What one run looked for, and its totals."""
+
+    number: int
+    sought: tuple[str, ...]  # of: manoeuvres, breakups, clusters, reentries, and the radars' noise and biases
+    first_epoch: str  # of the tracks that it brought; empty if there were none
+    last_epoch: str
+    counts: dict[str, int]
+    radars: dict[str, dict[str, float]]  # by station
+
+
+class Changes(NamedTuple):
+    """The names of what a run found, beyond what the result before it had."""
+
+    lost: list[str]
+    flagged: list[str]
+    retired: list[str]
+    merged: list[str]  # the objects that took others in
+    manoeuvres: list[str]  # as `manoeuvre_keys`
+    breakups: list[str]  # new, or with further pieces
+    clusters: list[str]
+
+
 @dataclass(frozen=True)
 class Linkage:
     """Which tracks are one object, and the orbit of each.
 
     Attributes:
-        tracks: `track`, `object` (empty when unlinked), `status`, `station`, `label`, `epoch`, `points`.
+        tracks: `track`, `object` (empty when unlinked), `status`, `station`, `label`, `epoch`, `points`,
+            the `reason` for the status, and the number of the `run` that brought it.
         objects: `object`, `tracks`, an orbit at the mean time of the latest track, `first_epoch`, `range_rms_m`
             and the count of its `ranges`, `change` and `merged_from`.
         candidates: `track_1`, `track_2`, `status` and an orbit, for pairs that fit but are not confirmed.
@@ -263,6 +304,7 @@ class Linkage:
         fits, fit_nodes, weights: private; the trajectories behind the other tables, and their points' weights.
         highest_name: private; the number in the last of jaxod's names that has been given.
         catalogue: the folder of the lasting catalogue of which this is one run's news; empty for a whole result.
+        runs, changes: private; the last 90 runs, and what the latest changed if it carried on from another.
     """
 
     tracks: pd.DataFrame
@@ -289,3 +331,5 @@ class Linkage:
     weights: pd.DataFrame = field(default_factory=lambda: _empty("track", numbers=WEIGHT_COLUMNS))
     highest_name: int = 0
     catalogue: str = ""
+    runs: tuple[Run, ...] = ()
+    changes: Changes | None = None

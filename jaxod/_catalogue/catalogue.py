@@ -26,7 +26,9 @@ from jaxod._results.record import recorded
 from jaxod._results.restoring import trajectories_of
 from jaxod._results.views import declared, density_of, density_table
 from jaxod._tables import (
+    CALIBRATION_COLUMNS,
     EJECTION_COLUMNS,
+    RESIDUAL_COLUMNS,
     WEIGHT_COLUMNS,
     Declared,
     Linkage,
@@ -44,7 +46,6 @@ from jaxod._tables import (
 from jaxod._tracks.correction import KnownErrors
 from jaxod._version import VERSION
 
-_RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
 _RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
 LOOSE = ["unlinked", "candidate", "ambiguous", "rejected"]  # the statuses of tracks that may yet find an object
 OWN_NAME = re.compile(r"J(\d{5,})")
@@ -57,7 +58,11 @@ _REASONS = {
     "ambiguous": "it fits several objects about as well",
     "rejected": "it does not fit the object that it was given to",
     "poor_fit": "its own points fit no orbit",
+    "unknown_station": "its station is not in the stations file",
+    "no_valid_points": "none of its rows could be used; skipped.csv says why",
+    "duplicate": "it repeats a track with another name, which was used instead",
 }
+_UNLISTED_TRANSMITTER = "its transmitter or its station was not in the stations file when it was read"
 _TAGGED = "the radar was on this object for a part of it; but it is spoilt, and the orbit makes no use of it"
 
 
@@ -76,6 +81,7 @@ class Catalogue:
     objects: pd.DataFrame  # by name: the view of its trajectory, `change` and `merged_from`
     candidates: pd.DataFrame
     residuals: Floats  # of each point, in km, s and rad
+    calibration: Floats  # what the radar's errors, beyond the stated ones, took out of those
     used: Flags
     weights: Floats  # of each point, in its object's current fit
     radars: pd.DataFrame
@@ -104,9 +110,9 @@ class Catalogue:
         )
         epoch, radars = time.to_seconds(instants), as_stated(stations, points, model.errors)
         fitted = Trajectories.none(model.forces, model.errors), np.zeros(0, object), objects, candidates
-        residuals, weights = np.full((2, len(points), 4), np.nan)
-        used = np.ones(len(points), bool)
-        return cls(model, observations, stations, runs, tracks, epoch, *fitted, residuals, used, weights, radars)
+        residuals, calibration, weights = np.full((3, len(points), 4), np.nan)
+        of_points = residuals, calibration, np.ones(len(points), bool), weights
+        return cls(model, observations, stations, runs, tracks, epoch, *fitted, *of_points, radars)
 
     def recall(self, earlier: Linkage, reopened: Collection[str]) -> None:
         """Take over what an earlier run found. Its `reopened` tracks keep their objects, but are looked at again."""
@@ -136,12 +142,14 @@ class Catalogue:
         self.candidates, self.elsewhere = earlier.candidates, Tallies.beyond(earlier)
         taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
         self.highest_name = max([earlier.highest_name, *(int(own[1]) for own in map(OWN_NAME.fullmatch, taken) if own)])
-        residuals = earlier.residuals[~earlier.residuals["track"].isin(reopened)]
+        residuals = earlier.residuals[settled := ~earlier.residuals["track"].isin(reopened).to_numpy()]
         rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
-        self.residuals[rows] = residuals[_RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
+        self.residuals[rows] = residuals[RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
         self.used[rows] = residuals["used"].to_numpy(bool)
         if len(earlier.weights) == len(earlier.residuals):
-            self.weights[rows] = numbers_in(earlier.weights, WEIGHT_COLUMNS)[~earlier.residuals["track"].isin(reopened)]
+            self.weights[rows] = numbers_in(earlier.weights, WEIGHT_COLUMNS)[settled]
+            calibration = earlier.weights.reindex(columns=CALIBRATION_COLUMNS).to_numpy(float)
+            self.calibration[rows] = calibration[settled] / _RESIDUAL_UNITS
 
     def _splice(self, every: Trajectories, names: Names) -> None:
         """Of several fits under one name, that of the latest epoch is kept."""
@@ -236,7 +244,7 @@ class Catalogue:
         runs, rows = self.runs.select(linked)
         residuals = tracks[["track", "object", "station"]].iloc[linked[runs.owner]].reset_index(drop=True)
         residuals["time"] = _text(time.to_iso(points["tai_ns"].to_numpy()[rows]))
-        residuals[_RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
+        residuals[RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
         residuals["used"] = self.used[rows]
 
         objects = self.objects.assign(catalogue_number=self.numbers())
@@ -248,13 +256,19 @@ class Catalogue:
         objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(own["squares"] / own["ranges"]))
         objects["ranges"] = own["ranges"].astype("int64")
 
-        unusable = self.observations.unusable.assign(object="", epoch="", points=0, reason="", cluster="")[
-            tracks.columns
-        ]
-        tracks = pd.concat([tracks, unusable]).sort_values("track", ignore_index=True)
+        tracks = pd.concat([tracks, self._unusable()[tracks.columns]]).sort_values("track", ignore_index=True)
         candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
         linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
         return self._with_record(self._with_findings(linkage, totals), rows)
+
+    def _unusable(self) -> pd.DataFrame:
+        """The rows of the tracks that have no points."""
+        unusable = self.observations.unusable
+        reason = unusable["status"].map(_REASONS).astype("str")
+        listed = (unusable["status"] == "unknown_station") & among(unusable["station"], self.stations["station"])
+        return unusable.assign(
+            object="", epoch="", points=0, reason=reason.mask(listed, _UNLISTED_TRANSMITTER), cluster=""
+        )
 
     def _with_findings(self, linkage: Linkage, totals: Tallies) -> Linkage:
         seen = totals.linked_tracks.reindex(self.radars["station"], fill_value=0).astype("int64")
@@ -289,7 +303,8 @@ class Catalogue:
             fits=fits,
             fit_nodes=fit_nodes,
             weights=linkage.residuals[["track"]].assign(
-                **dict(zip(WEIGHT_COLUMNS, self.weights[points].T, strict=True))
+                **dict(zip(WEIGHT_COLUMNS, self.weights[points].T, strict=True)),
+                **dict(zip(CALIBRATION_COLUMNS, (self.calibration[points] * _RESIDUAL_UNITS).T, strict=True)),
             ),
             highest_name=self.highest_name,
         )

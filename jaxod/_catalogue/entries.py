@@ -12,10 +12,11 @@ from jaxod._catalogue.splicing import spliced
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.fitter import Fitter
+from jaxod._measurements.station_errors import coefficients_of
 from jaxod._measurements.time import texts
 from jaxod._numerics.ragged import rank_within, take
 from jaxod._results.views import orbit_columns
-from jaxod._tables import EJECTION_COLUMNS, among
+from jaxod._tables import EJECTION_COLUMNS, STATION_COLUMNS, among
 
 _LASTING = ["merged_from", "catalogue_number", "breakup", *EJECTION_COLUMNS]  # a new fit leaves these as they are
 _CANDIDATES_PER_TRACK = 3
@@ -33,7 +34,8 @@ def enter_objects(batch: Batch, objects: Trajectories, names: Names, fitter: Fit
     # Tracks that come late do not displace the orbit at an object's latest track.
     late = objects.fits.estimate.epoch < catalogue.spans()["last"][names].to_numpy()
     runs, points = catalogue.runs.select(numbers)
-    catalogue.residuals[points], current = fitter.residuals(objects), ~late[owner][runs.owner]
+    stated, current = coefficients_of(catalogue.stations[STATION_COLUMNS], model.errors), ~late[owner][runs.owner]
+    catalogue.residuals[points], catalogue.calibration[points] = fitter.residuals(objects, stated)
     catalogue.weights[points[current]] = fitter.evidence.points.select(objects.members[rows]).weights[current]
 
     table = orbit_columns(objects.fits, model.forces)

@@ -1,7 +1,7 @@
 """Put an earlier run's input together with today's."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -48,6 +48,7 @@ def carry_on(
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
     stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
+    today = _warned(today, [*_of_revisions(revised), *_of_renaming(renamed)])
     catalogue = Catalogue.start(replace(today, points=points, unusable=unusable, plots=plots), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
@@ -65,7 +66,6 @@ def without_copies(observations: Observations) -> Observations:
     if not len(copies := runs.starts[(owner != runs.owner)[runs.starts]]):
         return observations
     note = f"{len(copies)} of the tracks repeat others under new names, and were counted once"
-    warnings.warn(note, InputWarning, stacklevel=4)
     unusable = points[["track", "station", "label"]].iloc[copies].assign(status="duplicate")
     unusable = pd.concat([observations.unusable, unusable]).sort_values("track", ignore_index=True)
     names = points["track"].to_numpy()
@@ -74,19 +74,27 @@ def without_copies(observations: Observations) -> Observations:
         ~found.is_copy
     ]
     points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
-    return replace(observations, points=points, unusable=unusable, notes=(*observations.notes, note), plots=plots)
+    return _warned(replace(observations, points=points, unusable=unusable, plots=plots), [note])
+
+
+def _warned(observations: Observations, sentences: list[str]) -> Observations:
+    """Give these warnings, and record them as the readers do theirs."""
+    for sentence in sentences:
+        warnings.warn(sentence, InputWarning, stacklevel=5)
+    return replace(observations, notes=(*observations.notes, *sentences), warnings=(*observations.warnings, *sentences))
 
 
 def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
     both = pd.concat([before[STATION_COLUMNS], now[STATION_COLUMNS]]).drop_duplicates()
-    if revised := both["station"][both["station"].duplicated()].tolist():
-        warnings.warn(
+    return both["station"][both["station"].duplicated()].tolist()
+
+
+def _of_revisions(revised: list[str]) -> Iterator[str]:
+    if revised:
+        yield (
             f"the stations differ from the stored ones for {', '.join(revised)}; the new values serve every fit from "
-            "now on. To link earlier tracks again with them, give their files too",
-            InputWarning,
-            stacklevel=4,
+            "now on. To link earlier tracks again with them, give their files too"
         )
-    return revised
 
 
 def _find_repeats(old: pd.DataFrame, new: pd.DataFrame) -> tuple[dict[str, str], pd.Series]:
@@ -122,11 +130,13 @@ def _unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str])
         choices = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         renamed[name] = next(choice for choice in choices if choice not in reserved)
         reserved.add(renamed[name])
+    return renamed
+
+
+def _of_renaming(renamed: dict[str, str]) -> Iterator[str]:
     if renamed:
         before, after = next(iter(renamed.items()))
-        message = f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
-        warnings.warn(message, InputWarning, stacklevel=4)
-    return renamed
+        yield f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
 
 
 def _renamed(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:

@@ -21,9 +21,11 @@ from jaxod._tables import (
     SIGNAL_DEFAULTS,
     STATION_COLUMNS,
     WEIGHT_COLUMNS,
+    Changes,
     Declared,
     Linkage,
     Observations,
+    Run,
     Tables,
 )
 
@@ -130,6 +132,9 @@ def facts_of(linkage: Linkage) -> dict[str, Any]:
         "jaxod": linkage.version,
         "settings": linkage.settings and asdict(linkage.settings),
         "declared": linkage.declared._asdict(),
+        "input_warnings": list(linkage.observations.warnings),
+        "runs": [run._asdict() for run in linkage.runs],
+        "changes": linkage.changes and linkage.changes._asdict(),
     }
 
 
@@ -139,16 +144,20 @@ def linkage_of(tables: Tables, facts: dict[str, Any], manifest: Path) -> Linkage
     try:
         return Linkage(
             **own,
-            observations=Observations(**observed, notes=tuple(facts["notes"])),
+            observations=Observations(
+                **observed, notes=tuple(facts["notes"]), warnings=tuple(facts.get("input_warnings", ()))
+            ),
             warnings=tuple(facts["warnings"]),
             reserved_numbers=tuple(facts["reserved_numbers"]),
             highest_name=int(facts["highest_name"]),
             version=str(facts["jaxod"]),
             settings=facts["settings"] and Settings(**facts["settings"]),
             declared=Declared(*(tuple(map(str, facts["declared"][name])) for name in Declared._fields)),
+            runs=tuple(Run(**run | {"sought": tuple(run["sought"])}) for run in facts.get("runs", ())),
+            changes=Changes(**facts["changes"]) if facts.get("changes") else None,
         )
     except (KeyError, TypeError, ValueError) as error:
-        raise _damaged("its settings or its declared names are missing or wrong", manifest) from error
+        raise _damaged("its settings or its declared names or runs are missing or wrong", manifest) from error
 
 
 def only_news(catalogue: str, folder: Path | None = None) -> InputError:

@@ -1,6 +1,7 @@
 """A catalogue's history, or a part of it, as an ordinary result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -41,7 +42,7 @@ def export(
     if not isinstance(objects, str | Sequence | pd.Series | pd.Index | None):
         raise wrong_argument(objects, "objects", "a name or a list of names")
     names = None if objects is None else [objects] if isinstance(objects, str) else list(map(str, objects))
-    linkage = _read(catalogue, first, last, names)
+    linkage = replace(_read(catalogue, first, last, names), changes=None)
     if start is None and end is None and names is None:
         return linkage
     return store.with_tables(linkage, _excerpt(store.tables_of(linkage), first, last, names))

@@ -16,6 +16,7 @@ from jaxod._catalogue.diagnosis import diagnose
 from jaxod._catalogue.history import carry_on, without_copies
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.retirement import retire
+from jaxod._catalogue.runs import sought_by, with_run
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
@@ -98,7 +99,8 @@ def link(
             working.warnings += diagnose(working, new, hired)
         if root is not None:
             retire(working, earlier and earlier.objects)
-        return with_identifiers(working.finish(), earlier, element_sets)
+        found = with_identifiers(working.finish(), earlier, element_sets)
+        return with_run(found, earlier, sought_by(model, trust_stations=trust_stations))
 
     linkage = linked(result) if root is None else add_run(root, observations, result, linked)
     for sentence in linkage.warnings:

@@ -7,6 +7,7 @@ from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.history import without_copies
 from jaxod._catalogue.one_object import fit_one_object
+from jaxod._catalogue.runs import sought_by, with_run
 from jaxod._dynamics.forces import Force
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.writing.identifiers import with_identifiers
@@ -34,4 +35,4 @@ def orbit(
     check_functions(model, catalogue.epoch)
     with hire(workers, None, progress) as hired:
         fit_one_object(catalogue, hired)
-    return with_identifiers(catalogue.finish())
+    return with_run(with_identifiers(catalogue.finish()), None, sought_by(model, one_object=True))

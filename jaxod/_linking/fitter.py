@@ -1,6 +1,6 @@
 """Hypotheses from the search's arcs, and the fitting of many hypotheses on the workers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Evidence, Linearised, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
-from jaxod._numerics.ragged import Flags, Floats, Indices, copy, even_size, slices, take
+from jaxod._measurements.coefficients import RadarCoefficients
+from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, copy, even_size, slices, take
 from jaxod._numerics.workers import Workers
 from jaxod._propagation.elements import mean_elements, osculating
 from jaxod._tracks.track import Track
@@ -94,8 +95,11 @@ class Fitter:
         made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
         return Trajectories.join(made).select(np.argsort(order))
 
-    def residuals(self, objects: Trajectories) -> Floats:
-        """Of each point of the objects' tracks, in km, s and rad; NaN for what it does not measure."""
+    def residuals(self, objects: Trajectories, stated: RadarCoefficients) -> tuple[Floats, Floats]:
+        """Of each point of the objects' tracks, and how much larger they would be with the `stated` errors only.
+
+        Both are in km, s and rad. A residual is NaN for what the point does not measure.
+        """
         rows, (_, sense, elements, _) = np.flatnonzero(self.evidence.is_track(objects.members)), objects.nodes.smoothed
         conditions, coefficients, _ = objects.nodes.shared
         each = (
@@ -104,9 +108,11 @@ class Fitter:
             sense,
             conditions.gravity,
             coefficients + objects.nodes.media,
+            coefficients,
         )
         chunks = [take(each, rows[part]) for part in slices(len(rows), 2 * self._tracks_in_a_chunk)]
-        return np.concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, self.model))
+        as_stated = replace(self.model, coefficients=stated)
+        return concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, as_stated))
 
 
 def _chunks(hypotheses: Hypotheses, least: int) -> tuple[Indices, list[Indices]]:
@@ -125,6 +131,10 @@ def _fit(chunk: tuple[Hypotheses, Flags, Linearised | None], evidence: Evidence,
     return fit(chunk[0], evidence, model, *chunk[1:])
 
 
-def _residuals(chunk: tuple[Indices, Floats, Floats, Floats, Floats], evidence: Evidence, model: Model) -> Floats:
-    points = evidence.points.select(chunk[0])
-    return np.where(points.measured > 0, equations(points, *chunk[1:], model.errors).rows[:, :, 6], np.nan)
+def _residuals(
+    chunk: tuple[Indices, Floats, Floats, Floats, Floats, Floats], evidence: Evidence, as_stated: Model
+) -> tuple[Floats, Floats]:
+    points, learnt = evidence.points.select(chunk[0]), chunk[5] - evidence.points.coefficients(chunk[0], as_stated)
+    rows, changed = equations(points, *chunk[1:5], as_stated.errors).rows, np.flatnonzero(learnt.any(axis=0))
+    calibration = np.einsum("pke,pe->pk", rows[:, :, 7 + changed], learnt[:, changed][points.runs.owner])
+    return np.where(points.measured > 0, rows[:, :, 6], np.nan), calibration

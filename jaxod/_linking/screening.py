@@ -23,7 +23,7 @@ def without_outlying_points(objects: Trajectories, fitter: Fitter) -> tuple[Traj
         return objects, fitter
     some = objects.select(suspect)
     runs, rows = points.runs.select(tracks := some.members[fitter.evidence.is_track(some.members)])
-    score = np.nan_to_num(np.abs(fitter.residuals(some)[:, 0]) * points.weights[rows, 0])
+    score = np.nan_to_num(np.abs(fitter.residuals(some, fitter.model.coefficients)[0][:, 0]) * points.weights[rows, 0])
     median = score[rank_within(runs.owner, score) == runs.sizes[runs.owner] // 2]
     outlying = unscreened[tracks][runs.owner] & (score > _OUTLIER_SCORE * np.maximum(median, 1.0)[runs.owner])
     if not outlying.any():

@@ -188,11 +188,12 @@ def eventful_linkage(count=12, names=None):
     stated = linkage.stations
     learnt = [name for name in stated if "sigma" in name or "bias" in name]
     radars = stated.join(stated[learnt].add_prefix("stated_")).assign(
-        **{f"sigma_{name}": np.nan for name in learnt if "bias" in name},
+        **{prefix + name: np.nan for name in learnt if "bias" in name for prefix in ("estimated_", "sigma_")},
         linked_tracks=[(linked.station == name).sum() for name in stated.station],
         note=_text(["", "South is noisier than stated, and its ranges are 42 m long."]),
     )
     radars.loc[1, ["sigma_range_m", "sigma_pass_range_m", "range_bias_m", "sigma_range_bias_m"]] = 23.4, 8.1, 42.0, 1.5
+    radars.loc[1, "estimated_range_bias_m"] = 42.0
     return replace(
         linkage,
         tracks=linkage.tracks.assign(reason=_text(np.where(linkage.tracks.status == "ambiguous", "In C001.", ""))),

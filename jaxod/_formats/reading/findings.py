@@ -89,10 +89,14 @@ class Findings:
         if self._skipped:
             file, line, cause = min(self._skipped)
             self.warn(f"skipped {counted(len(self._skipped), 'row')}; the first is {file}, line {line}: {cause}")
-        sentences = []
-        for (remark, warn), files in self._files_of_remark.items():
-            others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
-            sentences.append(f"{files[0]}{others}: {remark}" if files else remark)
-            if warn:
-                warnings.warn(sentences[-1], InputWarning, stacklevel=3)
-        return tuple(sentences)
+        for sentence in self.warnings():
+            warnings.warn(sentence, InputWarning, stacklevel=3)
+        return tuple(_sentence(remark, files) for (remark, _), files in self._files_of_remark.items())
+
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(_sentence(remark, files) for (remark, warn), files in self._files_of_remark.items() if warn)
+
+
+def _sentence(remark: str, files: list[str]) -> str:
+    others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
+    return f"{files[0]}{others}: {remark}" if files else remark

@@ -90,7 +90,7 @@ def read_tracks(
     for table in idle:
         findings.warn(table.cause, str(table.file))
     if not records:
-        return Observations(no_points(), notes=findings.publish())
+        return Observations(no_points(), notes=findings.publish(), warnings=findings.warnings())
     pool = Pool.of(records)
     names = stations["station"].tolist()
     known = pool.station.is_in(names) & pool.transmitter.is_in([*names, ""])
@@ -126,7 +126,8 @@ def read_tracks(
     frames.warn_if_untabulated(table["tai_ns"].to_numpy())
     skipped, left_out = findings.skipped(), left_out.sort_values("track", ignore_index=True)
     traced = _traced(pool, grouping, track.take(kept_as), wanted[kept_as], (earliest, too_late))
-    return Observations(table, left_out, skipped, notes, plots_table(pool, *traced, skipped), false_plots)
+    plots = plots_table(pool, *traced, skipped)
+    return Observations(table, left_out, skipped, notes, plots, false_plots, findings.warnings())
 
 
 def _traced(
