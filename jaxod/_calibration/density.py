@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxod._dynamics.constants import DAY
-from jaxod._dynamics.density import CORRELATION_TIME, HEIGHTS, KNOT_SPACING, USUAL_CHANGE, DensityCorrection
+from jaxod._dynamics.density import (
+    CORRELATION_TIME,
+    HEIGHTS,
+    KNOT_SPACING,
+    USUAL_CHANGE,
+    DensityCorrection,
+    height_correlation,
+)
 from jaxod._measurements import time
 from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats, concatenate, take
@@ -15,7 +22,6 @@ _FORECAST, _LONGEST_FORECAST = 4 * DAY, 10 * DAY  # without and with indices of 
 _REVISED = 1.5 * DAY  # of an earlier run's table; what is older is held, and so holds the scale of every Cd·A/m
 # Standard deviations of the density's logarithm, and their spans: storms and the Sun's rotation.
 _CHANGES = [(0.15, 0.35 * DAY), (0.25, 2.5 * DAY)]
-_LIKE_HEIGHTS = 500.0  # km; densities this far apart still change much alike
 _LEAST_CHANGE = 0.08
 # How the density's logarithm follows that of the exosphere's temperature at `HEIGHTS`, near 1,000 K.
 _SWELLING = np.array([2.3, 4.3, 5.6, 4.6, 2.2])
@@ -45,7 +51,7 @@ def density_prior(
     measured = times < last + KNOT_SPACING
     gap = np.abs(times[:, None] - times) * np.sqrt(3)
     in_time = np.sum([sigma**2 * (1 + gap / span) * np.exp(-gap / span) for sigma, span in _CHANGES], axis=0)
-    in_height = 0.97 * np.exp(-(((HEIGHTS[:, None] - HEIGHTS) / _LIKE_HEIGHTS) ** 2) / 2) + 0.03 * np.eye(len(HEIGHTS))
+    in_height = height_correlation(HEIGHTS[:, None] - HEIGHTS) + 0.03 * np.eye(len(HEIGHTS))
     mean = _expected(times, indices)
     mean = (mean - mean[measured].mean(axis=0)).ravel()
     covariance = np.kron(in_time, in_height) + np.outer(mean, mean) * _INDEX_ERROR**2

@@ -11,6 +11,7 @@ HEIGHTS = np.array([300.0, 450.0, 600.0, 800.0, 1100.0])  # km
 KNOT_SPACING = DAY / 8
 USUAL_CHANGE = 0.2  # the share by which the density changes from day to day, where nothing has measured it
 CORRELATION_TIME = 0.7 * DAY  # of such changes
+_LIKE_HEIGHTS = 500.0  # km; densities this far apart still change much alike
 
 
 class DensityCorrection(NamedTuple):
@@ -42,6 +43,11 @@ class DensityCorrection(NamedTuple):
         """The factor's logarithm at these times, with a last axis for `HEIGHTS`."""
         row, late = _cell(self.times, times)
         return self.log_factor[row] + np.diff(self.log_factor, axis=0)[row] * late[..., None]
+
+
+def height_correlation(apart: Floats) -> Floats:
+    """Of the changes in the density at two places that are so many km apart in height."""
+    return 0.97 * np.exp(-((apart / _LIKE_HEIGHTS) ** 2) / 2)
 
 
 def _cell(knots: Floats, values: Floats) -> tuple[Indices, Floats]:

@@ -20,7 +20,7 @@ from jaxod._estimation.trajectory import Estimates, Trajectories
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal
-from jaxod._numerics.ragged import Floats, Indices, Runs, slices, take
+from jaxod._numerics.ragged import Floats, Indices, Runs, copy, put, slices, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements, osculating, size_and_speed
 from jaxod._propagation.numerical import propagate
@@ -125,6 +125,18 @@ class Forecast:
             covariance[due] = osculating_part(self._stepped(now, times[due] - now.epoch, covariance=True).joint)[1]
         oblateness = oblateness_of(starts.gravity[which])
         return mean_elements(states, sense, oblateness), sense, covariance, oblateness
+
+    def onward(self, estimates: Estimates, time: float) -> Estimates:
+        """Estimates carried on to a time, unless they are past it. One that comes down has a covariance of NaN."""
+        estimates = copy(estimates)
+        while len(rows := np.flatnonzero(estimates.epoch < time)):
+            now = take(estimates, rows)
+            with np.errstate(all="ignore"):
+                sinking, _, down = self._descent(now)
+                later = self._stepped(now, np.minimum(_step(sinking), time - now.epoch), covariance=True)
+            later.epoch[down], later.joint.covariance[down] = np.inf, np.nan
+            put(estimates, rows, later)
+        return estimates
 
     def at_nodes(self, rows: Indices) -> Estimates:
         """The objects at some of their nodes. Away from the estimate's own, the errors are taken to be independent."""

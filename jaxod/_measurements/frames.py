@@ -90,6 +90,29 @@ def gcrf_to_teme(instants: Instants) -> Floats:
     return erfa.rz(angle - sidereal, gcrf_to_cirs(instants))
 
 
+def from_gcrf(frame: str, instants: Instants) -> Floats:
+    """Rotation matrices to GCRF, EME2000, MOD, TOD, TEME, CIRS, TIRS or ITRF."""
+    if frame in ("GCRF", "EME2000"):
+        bias = np.eye(3) if frame == "GCRF" else erfa.bp06(erfa.DJ00, 0.0)[0]
+        return np.broadcast_to(bias, (len(instants), 3, 3))
+    if frame in ("TOD", "MOD"):
+        return (erfa.pnm06a if frame == "TOD" else erfa.pmat06)(*time.julian_date(instants))
+    if frame == "TEME":
+        return gcrf_to_teme(instants)
+    to_cirs = gcrf_to_cirs(instants)
+    if frame == "TIRS":
+        return erfa.rz(earth_orientation(instants)[0], to_cirs)
+    return to_cirs if frame == "CIRS" else cirs_to_itrf(instants) @ to_cirs
+
+
+def orbit_axes(states: Floats, frame: str = "RTN") -> Floats:
+    """Rotation matrices to RTN (radial, transverse, normal) or TNW (along the velocity, inwards, normal)."""
+    position, velocity = states[..., :3], states[..., 3:]
+    first, normal = position if frame == "RTN" else velocity, np.cross(position, velocity)
+    axes = np.stack([first, np.cross(normal, first), normal], axis=-2)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+
+
 def rotate_states(rotations: Floats, states: Floats) -> Floats:
     """Positions and velocities (n, 6) in another inertial frame."""
     return (states.reshape(-1, 2, 3) @ rotations.mT).reshape(-1, 6)

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.findings import Floats
-from jaxod._measurements import frames, time
-from jaxod._measurements.time import Instants
+from jaxod._measurements import frames
 
 ANGLE_TYPES = ("AZEL", "RADEC", "XEYN", "XSYE")
 # EME2000 is 0.02″ from GCRF, and the terrestrial frames far less from one another: below what a radar resolves.
@@ -39,7 +38,7 @@ def standard_angles(points: pd.DataFrame) -> dict[str, Floats]:
             north, east = (towards_y, towards_x) if kind == "XEYN" else (-towards_x, towards_y)
             first, second = np.degrees(erfa.c2s(np.column_stack([north, east, up])))
         elif kind == "RADEC" and frame != "GCRF":
-            rotation = _from_gcrf(frame, points["tai_ns"].to_numpy()[rows])
+            rotation = frames.from_gcrf(frame, points["tai_ns"].to_numpy()[rows])
             first, second = np.degrees(erfa.c2s(erfa.trxp(rotation, erfa.s2c(np.radians(first), np.radians(second)))))
         pair = angles[2:] if kind == "RADEC" else angles[:2]
         pair[:, rows] = first, second
@@ -51,12 +50,3 @@ def _upright(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     second = np.where((second >= 180) & (second <= 360), second - 360, second)
     over = (abs(second) > 90) & (abs(second) <= 180)
     return first + 180 * over, np.where(over, np.copysign(180, second) - second, second)
-
-
-def _from_gcrf(frame: str, instants: Instants) -> Floats:
-    if frame in ("TOD", "MOD"):
-        return (erfa.pnm06a if frame == "TOD" else erfa.pmat06)(*time.julian_date(instants))
-    if frame == "TEME":
-        return frames.gcrf_to_teme(instants)
-    to_cirs = frames.gcrf_to_cirs(instants)
-    return to_cirs if frame == "CIRS" else frames.cirs_to_itrf(instants) @ to_cirs
