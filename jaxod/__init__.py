@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     from jaxod._jobs.predict import predict
     from jaxod._jobs.propagate import propagate
     from jaxod._jobs.save import load, save
+    from jaxod._jobs.screen import save_screening, screen
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
     from jaxod._jobs.study import study
     from jaxod._measurements.errors import RadarError
     from jaxod._numerics.batch import batched
+    from jaxod._screening.probability import collision_probability
+    from jaxod._screening.result import Screening
     from jaxod._settings import Settings
     from jaxod._tables import Linkage, Observations
 
@@ -41,10 +44,12 @@ _HOMES = {
     "Linkage": "_tables",
     "Observations": "_tables",
     "RadarError": "_measurements.errors",
+    "Screening": "_screening.result",
     "Settings": "_settings",
     "Survey": "_jobs.simulate",
     "batched": "_numerics.batch",
     "calibrate": "_jobs.calibrate",
+    "collision_probability": "_screening.probability",
     "design": "_jobs.design",
     "export": "_jobs.export",
     "link": "_jobs.link",
@@ -56,6 +61,8 @@ _HOMES = {
     "read_stations": "_formats.reading",
     "read_tracks": "_formats.reading",
     "save": "_jobs.save",
+    "save_screening": "_jobs.screen",
+    "screen": "_jobs.screen",
     "simulate": "_jobs.simulate",
     "simulate_survey": "_jobs.simulate",
     "study": "_jobs.study",
@@ -70,10 +77,12 @@ __all__ = [
     "Linkage",
     "Observations",
     "RadarError",
+    "Screening",
     "Settings",
     "Survey",
     "batched",
     "calibrate",
+    "collision_probability",
     "design",
     "export",
     "link",
@@ -85,6 +94,8 @@ __all__ = [
     "read_stations",
     "read_tracks",
     "save",
+    "save_screening",
+    "screen",
     "simulate",
     "simulate_survey",
     "study",

@@ -22,6 +22,7 @@ from jaxod._cli.link import link
 from jaxod._cli.orbit import orbit
 from jaxod._cli.predict import predict
 from jaxod._cli.propagate import propagate
+from jaxod._cli.screen import screen
 from jaxod._cli.simulate import simulate
 from jaxod._cli.study import study
 from jaxod._cli.undo import undo
@@ -41,6 +42,7 @@ app.command()(undo)
 app.command()(orbit)
 app.command()(predict)
 app.command()(propagate)
+app.command()(screen)
 app.command()(simulate)
 app.command()(study)
 app.command()(calibrate)

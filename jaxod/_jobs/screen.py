@@ -1,0 +1,224 @@
+"""The close approaches among a result's objects and operators' ephemerides, with their probabilities of collision."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxod._arguments.limits import require_within
+from jaxod._arguments.model import model_of_result
+from jaxod._arguments.results import load_orbits
+from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
+from jaxod._dynamics.constants import DAY
+from jaxod._dynamics.forces import Force
+from jaxod._errors import InputError, require_flags
+from jaxod._formats.lasting.folder import is_catalogue
+from jaxod._formats.reading import parse_time, wrong_argument
+from jaxod._formats.reading.dialect import File
+from jaxod._formats.reading.findings import Findings, counted, listed
+from jaxod._formats.reading.radii import LARGEST_RADIUS_M
+from jaxod._formats.writing.cdm import write_cdms
+from jaxod._formats.writing.csv import write_csv
+from jaxod._formats.writing.destination import check_destination
+from jaxod._formats.writing.publish import publish
+from jaxod._measurements import frames, time
+from jaxod._measurements.errors import RadarError
+from jaxod._numerics.ragged import Flags, Indices
+from jaxod._numerics.workers import Progress, hire
+from jaxod._results.ephemerides import Ephemerides
+from jaxod._screening.result import LEAST_PROBABILITY, LEFT_OUT, OBJECT_STATUSES, Screening
+from jaxod._screening.screening import Outcome, find_approaches
+from jaxod._screening.search import Scope
+from jaxod._screening.supplied import ABUTTING, Supplied
+from jaxod._screening.tables import approach_table, docked_table
+from jaxod._tables import Linkage, among, optional_text
+
+CDM_PROBABILITY = 1e-4
+_OLDEST_DAYS = 60
+_TABLES = {"approaches.csv": "approaches", "screened.csv": "objects", "docked.csv": "docked"}
+_MESSAGES = "cdm"
+_SAVED_NAMES = [*_TABLES, _MESSAGES]
+
+
+def screen(
+    result: Linkage | str | PathLike[str],
+    *,
+    start: str | None = None,
+    hours: float = 24.0,
+    within_km: float = 5.0,
+    radius_m: float = 10.0,
+    radii: Radii = None,
+    objects: Chosen = None,
+    ephemerides: File | Sequence[File] | None = None,
+    all_pairs: bool = False,
+    forces: Sequence[Force] = (),
+    errors: Sequence[RadarError] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Screening:
+    """List every approach that comes within `within_km`, or whose probability of collision is 1e-7 or more.
+
+    All objects are screened against all, unless there are `objects` or `ephemerides`. Then only those are, against
+    the rest and each other.
+
+    Args:
+        result: what `link` returned, the folder that it was saved in, or a lasting catalogue.
+        start: in UTC unless it has an offset; by default, the latest epoch of an object.
+        hours: how far past the start to look.
+        within_km: the gate on the miss distance.
+        radius_m: the combined radius of two objects. Each has half of it, unless it is in `radii`.
+        radii: some objects' own radii in metres, by name; or a table or CSV file with `object` and `radius_m`.
+        objects: names, catalogue numbers or international designators.
+        ephemerides: operators' CCSDS OEM files. One that names an object of the result takes its place.
+        all_pairs: screen all against all, even though there are `ephemerides`.
+        forces: those that the result was made with, if any.
+        errors: likewise.
+        workers: the number of threads; by default, one for each core.
+        scheduler: the address of a Dask scheduler, to run on its cluster instead.
+        progress: as for `link`.
+
+    Raises:
+        InputError: for an option, a file or a folder that cannot be used.
+    """
+    require_within("the span", hours, 0.01, 336, "hours")
+    require_within("the gate", within_km, 0, 200, "km")
+    require_within("the combined radius", radius_m, 0.001, LARGEST_RADIUS_M, "m")
+    require_flags(all_pairs=all_pairs)
+    findings, instant = Findings(), None if start is None else parse_time(start)
+    given = load_ephemerides(ephemerides, findings)
+    linkage = load_orbits(result, instant)
+    model, roster = model_of_result(linkage, forces, errors), Roster(linkage, given)
+    roster.choose(objects, all_pairs)
+    roster.size(radii, radius_m, findings)
+
+    table, supplied, epochs = roster.table, Supplied.of(given), time.seconds_of(linkage.objects["epoch"])
+    if instant is None and not len(epochs):
+        raise InputError("the result has no objects, so there is no latest epoch to start from")
+    first = float(epochs.max() if instant is None else time.to_seconds(instant))
+    span = first, first + 3600 * hours
+    frames.warn_if_untabulated(time.from_seconds(span))
+    _mark(table, np.flatnonzero(np.abs(epochs - first) > _OLDEST_DAYS * DAY), "stale")
+    _mark_coverage(table, len(epochs) + supplied.owner, supplied, span)
+    _require_something(table, linkage, span)
+
+    rows = np.flatnonzero(table["status"][: len(epochs)] == "screened")
+    doubtful = among(optional_text(linkage.objects, "change"), ["lost", "flagged"])[rows]
+    scope = _scope(table, rows, doubtful, len(epochs) + supplied.owner, supplied, span, within_km)
+    with hire(workers, scheduler, progress) as hired:
+        forecast = Ephemerides(model, linkage).forecast(linkage.objects.iloc[rows])
+        candidates = len(linkage.candidates)
+        del linkage  # its tracks take more memory than the search does
+        outcome = find_approaches(forecast, supplied, scope, span, hired)
+    _mark_outcome(table, scope, outcome)
+    _warn_of_gaps(table, findings)
+    findings.publish()
+    approaches, encounters = approach_table(outcome.approaches, table)
+    start_text, end_text = time.texts(np.array(span))
+    return Screening(
+        approaches,
+        table[["object", "status", "chosen", "radius_m", "ephemeris", "designator", "catalogue_number", "manoeuvres"]],
+        docked_table(outcome.approaches, table),
+        start=start_text,
+        end=end_text,
+        within_km=float(within_km),
+        unscreened_candidates=candidates,
+        warnings=findings.warnings(),
+        encounters=encounters,
+    )
+
+
+def save_screening(
+    screening: Screening,
+    out: str | PathLike[str],
+    *,
+    cdm_probability: float = CDM_PROBABILITY,
+    inputs: Sequence[str | PathLike[str]] = (),
+) -> None:
+    """Write a screening to the folder `out`, whole or not at all, in place of any earlier one.
+
+    Args:
+        screening: what `screen` returned.
+        out: the folder; it is created if need be, and other files in it are left alone.
+        cdm_probability: each approach with this probability or more gets a Conjunction Data Message, in `cdm/`.
+        inputs: files and folders that must not be overwritten.
+
+    Raises:
+        InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
+            written.
+    """
+    if not isinstance(screening, Screening):
+        raise wrong_argument(screening, "screening", "what jaxod.screen returned")
+    check_save(out, cdm_probability, inputs)
+    with publish(Path(out), [Path(source) for source in inputs], supersedes=_SAVED_NAMES) as folder:
+        for name, table in _TABLES.items():
+            write_csv(getattr(screening, table), folder / name)
+        write_cdms(screening, cdm_probability, folder / _MESSAGES)
+
+
+def check_save(out: str | PathLike[str], cdm_probability: float, inputs: Sequence[str | PathLike[str]]) -> None:
+    """Raise the `InputError` that `save_screening` would for these arguments, before the long work."""
+    require_within("the least probability for a CDM", cdm_probability, LEAST_PROBABILITY, 1)
+    if is_catalogue(Path(out)):
+        raise InputError("this is a lasting catalogue; choose another output folder", out)
+    check_destination(Path(out), _SAVED_NAMES, [Path(source) for source in inputs], supersedes=_SAVED_NAMES)
+
+
+def _mark(table: pd.DataFrame, rows: Indices, status: str) -> None:
+    """An object keeps the first status that it is given."""
+    table.loc[rows[table["status"].to_numpy()[rows] == "screened"], "status"] = status
+
+
+def _mark_coverage(table: pd.DataFrame, owner: Indices, supplied: Supplied, span: tuple[float, float]) -> None:
+    seconds = np.maximum(np.minimum(supplied.last, span[1]) - np.maximum(supplied.first, span[0]), 0)
+    covered = np.bincount(owner, seconds)[owner]
+    _mark(table, owner[covered == 0], "outside")
+    _mark(table, owner[covered < span[1] - span[0] - ABUTTING], "partial")
+
+
+def _mark_outcome(table: pd.DataFrame, scope: Scope, outcome: Outcome) -> None:
+    tracked = scope.owner[: len(outcome.aloft)]
+    _mark(table, tracked[~outcome.aloft[:, 0]], "down")
+    _mark(table, tracked[~outcome.aloft[:, 1]], "reentry")
+    _mark(table, scope.owner[~outcome.always_known], "distance_only")
+
+
+def _require_something(table: pd.DataFrame, linkage: Linkage, span: tuple[float, float]) -> None:
+    """An empty list of approaches must not pass for an all-clear."""
+    chosen = table[table["chosen"] & (table["status"] != "replaced")]
+    if chosen.empty:
+        raise InputError("the result has no objects to screen")
+    if chosen["status"].isin(LEFT_OUT).all():
+        (name, status), (start, end) = chosen[["object", "status"]].iloc[0], time.texts(np.array(span))
+        why = f"{OBJECT_STATUSES[status].lower()[:-1]} ({start[:19]} to {end[:19]})"
+        raise InputError(f"no object can be screened. For {listed([name])}, {why}")
+    if len(linkage.objects) and (table["status"][: len(linkage.objects)] == "stale").all():
+        latest = linkage.objects["epoch"].max()[:10]
+        raise InputError(f"every orbit's epoch is more than {_OLDEST_DAYS} days from the start; the latest is {latest}")
+
+
+def _scope(
+    table: pd.DataFrame,
+    rows: Indices,
+    doubtful: Flags,
+    supplied_rows: Indices,
+    supplied: Supplied,
+    span: tuple[float, float],
+    within_km: float,
+) -> Scope:
+    owner, whole = np.r_[rows, supplied_rows], np.ones(len(rows))
+    first, last = np.r_[whole * span[0], supplied.first.clip(*span)], np.r_[whole * span[1], supplied.last.clip(*span)]
+    radius, chosen = table["radius_m"].to_numpy()[owner] / 1e3, table["chosen"].to_numpy()[owner]
+    return Scope(owner, first, last, radius, chosen, np.pad(doubtful, (0, len(supplied_rows))), float(within_km))
+
+
+def _warn_of_gaps(table: pd.DataFrame, findings: Findings) -> None:
+    """Of what the user would take to have been screened in full."""
+    singled_out = table["chosen"] & ((table["ephemeris"] != "") | ~table["chosen"].all())
+    gaps = (table["status"] == "stale") | (singled_out & ~table["status"].isin(["screened", "replaced"]))
+    for status, names in table[gaps].groupby("status")["object"]:
+        findings.warn(
+            f"{counted(len(names), 'object')} with the status {status} ({listed(names, 3)}): {OBJECT_STATUSES[status]}"
+        )
