@@ -95,6 +95,8 @@ STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0) | 
 
 DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
 _BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
+REENTRY_TIMES = ["reentry", "reentry_earliest", "reentry_latest"]
+REENTRY_TURNS = ["reentry_revolutions", "reentry_node_turn_deg"]
 EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
 VIEW = "view."  # in `Linkage.fits`, before the columns that are copied from `objects`
 RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]

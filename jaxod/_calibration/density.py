@@ -19,7 +19,7 @@ from jaxod._numerics.dense import solve_large
 from jaxod._numerics.ragged import Flags, Floats, concatenate, take
 
 _FORECAST, _LONGEST_FORECAST = 4 * DAY, 10 * DAY  # without and with indices of space weather
-_REVISED = 1.5 * DAY  # of an earlier run's table; what is older is held, and so holds the scale of every Cd·A/m
+REVISED = 1.5 * DAY  # of an earlier run's table; what is older is held, and so holds the scale of every Cd·A/m
 # Standard deviations of the density's logarithm, and their spans: storms and the Sun's rotation.
 _CHANGES = [(0.15, 0.35 * DAY), (0.25, 2.5 * DAY)]
 _LEAST_CHANGE = 0.08
@@ -60,7 +60,7 @@ def density_prior(
     held = np.zeros(len(times), bool)
     if earlier is not None and earlier.measured.any():
         known = earlier.times[earlier.measured]
-        held = measured & np.isin(times, known[known <= max(known[-1] - _REVISED, known[len(known) // 3])])
+        held = measured & np.isin(times, known[known <= max(known[-1] - REVISED, known[len(known) // 3])])
     if earlier is None or not held.any():
         constraint, values = np.kron(measured / measured.sum(), np.eye(len(HEIGHTS))), np.zeros(len(HEIGHTS))
     else:

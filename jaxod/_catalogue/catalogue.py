@@ -28,6 +28,8 @@ from jaxod._results.views import declared, density_of, density_table
 from jaxod._tables import (
     CALIBRATION_COLUMNS,
     EJECTION_COLUMNS,
+    REENTRY_TIMES,
+    REENTRY_TURNS,
     RESIDUAL_COLUMNS,
     WEIGHT_COLUMNS,
     Declared,
@@ -51,7 +53,8 @@ LOOSE = ["unlinked", "candidate", "ambiguous", "rejected"]  # the statuses of tr
 OWN_NAME = re.compile(r"J(\d{5,})")
 # What an object's row holds besides its orbit, until something is known.
 BLANK_OBJECT = {"change": "", "merged_from": "", "gravity_degree": np.nan, "sunlight_m2_kg": np.nan, "thrust_m_s2": 0.0}
-BLANK_OBJECT |= {"reentry": "", "breakup": "", **dict.fromkeys([*EJECTION_COLUMNS, "catalogue_number"], np.nan)}
+BLANK_OBJECT |= dict.fromkeys(REENTRY_TIMES, "") | dict.fromkeys(REENTRY_TURNS, np.nan)
+BLANK_OBJECT |= {"breakup": "", **dict.fromkeys([*EJECTION_COLUMNS, "catalogue_number"], np.nan)}
 _REASONS = {
     "unlinked": "no object predicts it better than chance would, and no other track fits it",
     "candidate": "it fits one orbit with another track, which is too little to rule out chance",

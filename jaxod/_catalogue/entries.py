@@ -9,11 +9,9 @@ from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import BLANK_OBJECT, Names
 from jaxod._catalogue.manoeuvres import enter_manoeuvres
 from jaxod._catalogue.splicing import spliced
-from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._measurements.station_errors import coefficients_of
-from jaxod._measurements.time import texts
 from jaxod._numerics.ragged import rank_within, take
 from jaxod._results.views import orbit_columns
 from jaxod._tables import EJECTION_COLUMNS, STATION_COLUMNS, among
@@ -39,7 +37,6 @@ def enter_objects(batch: Batch, objects: Trajectories, names: Names, fitter: Fit
     catalogue.weights[points[current]] = fitter.evidence.points.select(objects.members[rows]).weights[current]
 
     table = orbit_columns(objects.fits, model.forces)
-    table["reentry"] = texts(Forecast(objects, model.forces, model.density).reentries())
     table = table.assign(**{name: blank for name, blank in BLANK_OBJECT.items() if name not in table})
     table = table.set_axis(pd.Index(names, dtype="str", name="object"))[catalogue.objects.columns]
     table = pd.concat([table[~late], catalogue.objects.loc[names[late]]])

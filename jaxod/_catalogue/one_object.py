@@ -8,6 +8,7 @@ from jaxod._association.groups import Groups, affinity, regroup
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.entries import enter_objects
+from jaxod._catalogue.reentries import enter_reentries
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.establishment import establish
 from jaxod._linking.fitter import hypotheses_of
@@ -47,6 +48,7 @@ def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     enter_objects(
         batch, found.select(np.argsort(found.runs.sizes, kind="stable")[-1:]), names[: len(found.runs)], fitter
     )
+    enter_reentries(catalogue, -np.inf)
 
 
 def _grown(group: Groups, batch: Batch) -> Groups:

@@ -15,6 +15,7 @@ from jaxod._catalogue.known import Known
 from jaxod._catalogue.measuring import Options, Searched, search_and_measure
 from jaxod._catalogue.numbering import give_numbers, with_one_spelling
 from jaxod._catalogue.reacquisition import reacquire
+from jaxod._catalogue.reentries import enter_reentries
 from jaxod._catalogue.tagging import tag_spoilt_tracks
 from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
@@ -47,9 +48,11 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
         element_sets = with_one_spelling(element_sets, catalogue.objects.index)
         if not (catalogue.tracks["status"] == "").any():
             catalogue.warnings.append("the element sets were not compared with the objects, since no track is new")
+    first = catalogue.epoch[catalogue.tracks["status"] == ""].min(initial=np.inf)
     for new in weeks(catalogue):
         for searched in search_and_measure(catalogue, [new], options, workers)[0]:
             _link(searched, element_sets)
+    enter_reentries(catalogue, first)
 
 
 def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:

@@ -10,7 +10,7 @@ from jaxod._dynamics.equinoctial import Elements, semimajor_axis
 from jaxod._numerics.vector import Scalar, Vector, dot, norm, turn_about_z, unit
 
 # Height in km and density in kg/m³, from CIRA-72 at moderate solar activity. The last slope continues upwards.
-_PROFILE = {
+PROFILE = {
     120: 2.438e-8,
     150: 2.070e-9,
     200: 2.789e-10,
@@ -34,9 +34,9 @@ _BULGE_SWING = 0.62  # of the density's logarithm at that peak
 def density(radius: Scalar, sin_latitude_squared: Scalar) -> Scalar:
     """kg/m³, falling exponentially between the heights of the table."""
     height = radius - EARTH_RADIUS * (1 - FLATTENING * sin_latitude_squared)
-    logarithm: Scalar = log(_PROFILE[min(_PROFILE)])
+    logarithm: Scalar = log(PROFILE[min(PROFILE)])
     slope_below = 0.0
-    for (low, dense), (high, thin) in pairwise(_PROFILE.items()):
+    for (low, dense), (high, thin) in pairwise(PROFILE.items()):
         slope = log(thin / dense) / (high - low)
         logarithm += (slope - slope_below) * jnp.maximum(height - low, 0.0)
         slope_below = slope

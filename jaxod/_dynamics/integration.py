@@ -9,17 +9,18 @@ import numpy as np
 from jax import lax
 
 from jaxod._dynamics import egm96
-from jaxod._dynamics.constants import EARTH_RADIUS, REENTRY_RADIUS
+from jaxod._dynamics.constants import EARTH_RADIUS, MU, REENTRY_RADIUS
 from jaxod._dynamics.density import HEIGHTS
 from jaxod._dynamics.forces import Forces, accelerations
 from jaxod._dynamics.gravity import Sky, gravitation
 from jaxod._dynamics.short_arc import gravity
-from jaxod._numerics.vector import Scalar, State, Tensor, Vector
+from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot, norm
 
 STEPS_AT_ONCE = 32
 DENSITY_TIMES = np.linspace(0.0, 1.0, 5)  # shares of a span of steps
 _NODES = 8  # enough for the fifteen radians through which a harmonic of degree 20 turns in a step
 _ROUGH_PASSES, _FINE_PASSES = 4, 4  # each gains a factor of about a hundred
+_CLEARLY_ECCENTRIC = 0.01  # below this, oblateness moves the osculating perigee about; and a step hardly dips
 
 # The acceleration of a state, so many seconds into a step.
 Acceleration = Callable[[State, Scalar], Vector]
@@ -130,10 +131,19 @@ def integrate(
             return total
 
         state = integrator.step(states[0], seconds, acceleration)
-        state = jnp.where(jnp.linalg.norm(state[:3]) > REENTRY_RADIUS, state, jnp.nan)
+        state = jnp.where(_lowest(states[0], state, seconds) > REENTRY_RADIUS, state, jnp.nan)
         return jnp.concatenate([state[None], states[:-1]])
 
     return lax.fori_loop(0, steps, step, jnp.broadcast_to(state, (STEPS_AT_ONCE, 6)))
+
+
+def _lowest(start: Tensor, end: Tensor, seconds: Scalar) -> Scalar:
+    """The radius at the end of a step, or that of a perigee which the step has passed."""
+    (position, velocity), climb = State.of(end), jnp.sum(end[:3] * end[3:])
+    radius, latus = norm(position), dot(position, position) * dot(velocity, velocity) / MU - climb**2 / MU
+    e = jnp.sqrt((latus / radius - 1) ** 2 + latus * (climb / radius) ** 2 / MU)
+    passed = (jnp.sum(start[:3] * start[3:]) * seconds < 0) & (climb * seconds > 0) & (e > _CLEARLY_ECCENTRIC)
+    return jnp.where(passed, latus / (1 + e), radius)
 
 
 def _interpolated(knots: np.ndarray, values: Tensor, place: Scalar) -> Tensor:

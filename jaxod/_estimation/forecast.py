@@ -20,17 +20,17 @@ from jaxod._estimation.trajectory import Estimates, Trajectories
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal
-from jaxod._numerics.ragged import Floats, Indices, Runs, copy, put, slices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, slices, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements, osculating, size_and_speed
-from jaxod._propagation.numerical import propagate
+from jaxod._propagation.numerical import Stop, descend, propagate
 from jaxod._propagation.segments import along, coasting, segments_between
 
 _LONGEST_SEGMENT, _SINKING_STEP = DAY / 2, 4.0  # s; km
 _LAST_STEP = 600.0  # s; an orbit that sinks a whole step in less has come down
 _SHORT_PERIOD_SPAN = 1500.0  # s; the correlation time of the short-period errors
-_LOOKOUT = 14 * DAY  # for re-entries
 _AT_ONCE = 10_000
+_INTEGRATORS = (FULL, INTEGRATOR), (FULL_OF_VERSION_1, INTEGRATOR_OF_VERSION_1)
 
 
 def mean_after(state: Tensor, segment: Segment, end: Tensor, conditions: Conditions, *, forces: Forces) -> Tensor:
@@ -91,18 +91,22 @@ class Forecast:
         elements, sense, covariance, oblateness = self.uncertainty_from(starts, lane, times, states)
         return elements, sense, covariance + self._within_burns(which, times, elements), oblateness
 
-    def reentries(self) -> Floats:
-        """When each object comes down, or NaN if that is more than two weeks after its epoch."""
-        estimates = self.objects.fits.estimate
-        times, active, now = np.full(len(estimates.epoch), np.nan), np.arange(len(estimates.epoch)), estimates
-        while True:
+    def stops(self, seconds: float) -> Iterator[Stop]:
+        """The objects every few revolutions, for at least so many seconds or until their `states` end."""
+        starts = self.objects.fits.estimate
+        for kind, integrator in _INTEGRATORS:
+            if len(rows := np.flatnonzero(starts.gravity == kind)):
+                own = take(starts, rows)
+                forces = self.forces, self._coefficients(own), self.density
+                for stop in descend(own.epoch, own.cartesian, seconds, *forces, integrator):
+                    yield stop._replace(which=rows[stop.which])
+        now = take(starts, rows := np.flatnonzero(starts.gravity < FULL))
+        while len(rows):
             with np.errstate(all="ignore"):
-                sinking, room, down = self._descent(now)
-            times[active[down]], left = now.epoch[down], estimates.epoch[active] + _LOOKOUT - now.epoch
-            # At its present rate it would have to lose about a scale height, or else what room it has.
-            if not (going := ~down & (left > 0) & (sinking * left > np.minimum(room / 10, 20.0))).any():
-                return times
-            active, now = active[going], self._stepped(take(now, going), _step(sinking[going]), covariance=False)
+                sinking, down = self._descent(now)
+            yield Stop(rows, now.epoch, osculating(now.state.mean[:, :6], now.sense, oblateness_of(now.gravity)), down)
+            rows, now, sinking = take((rows, now, sinking), ~down & (now.epoch < starts.epoch[rows] + seconds))
+            now = self._stepped(now, _step(sinking), covariance=False) if len(rows) else now
 
     def states_from(self, starts: Estimates, which: Indices, times: Floats) -> Floats:
         """`states`, of other estimates than the objects' own."""
@@ -132,7 +136,7 @@ class Forecast:
         while len(rows := np.flatnonzero(estimates.epoch < time)):
             now = take(estimates, rows)
             with np.errstate(all="ignore"):
-                sinking, _, down = self._descent(now)
+                sinking, down = self._descent(now)
                 later = self._stepped(now, np.minimum(_step(sinking), time - now.epoch), covariance=True)
             later.epoch[down], later.joint.covariance[down] = np.inf, np.nan
             put(estimates, rows, later)
@@ -178,15 +182,18 @@ class Forecast:
         self, starts: Estimates, which: Indices, times: Floats, midway: tuple[Floats, Floats] | None = None
     ) -> Floats:
         """`midway` has a time and a state for each row, from which the integration goes on."""
-        ends, (constant, varying) = np.empty((len(which), 6)), selectors(self.forces)
+        ends, coefficients = np.empty((len(which), 6)), self._coefficients(starts)
         epoch, states, gravity = starts.epoch, starts.cartesian, starts.gravity[which]
-        coefficients = Coefficients(starts.state.mean @ constant.T, starts.state.mean @ varying.T, epoch)
         if midway is not None:
             (epoch, states), coefficients, which = midway, take(coefficients, which), np.arange(len(which))
-        for kind, integrator in (FULL, INTEGRATOR), (FULL_OF_VERSION_1, INTEGRATOR_OF_VERSION_1):
+        for kind, integrator in _INTEGRATORS:
             rows, forces = gravity == kind, (self.forces, coefficients, self.density)
             ends[rows] = propagate(epoch, states, which[rows], times[rows], *forces, integrator)
         return ends
+
+    def _coefficients(self, starts: Estimates) -> Coefficients:
+        constant, varying = selectors(self.forces)
+        return Coefficients(starts.state.mean @ constant.T, starts.state.mean @ varying.T, starts.epoch)
 
     def _march(
         self, starts: Estimates, which: Indices, times: Floats, *, covariance: bool
@@ -199,7 +206,7 @@ class Forecast:
         now, way, waiting = take(starts, lanes // 2), np.where(lanes % 2, -1.0, 1.0), np.arange(len(times))
         while len(waiting):
             with np.errstate(all="ignore"):
-                sinking, _, down = self._descent(now)
+                sinking, down = self._descent(now)
                 later = self._stepped(now, way * _step(sinking), covariance=covariance)
             waiting = waiting[~down[lane[waiting]] | (times[waiting] == now.epoch[lane[waiting]])]
             is_due = (later.epoch[lane[waiting]] - times[waiting]) * way[lane[waiting]] >= 0
@@ -209,15 +216,15 @@ class Forecast:
             going, lane[waiting] = np.unique(lane[waiting], return_inverse=True)
             now, way = take((later, way), going)
 
-    def _descent(self, now: Estimates) -> tuple[Floats, Floats, np.ndarray]:
-        """How fast each orbit sinks in km/s, the height that its perigee has left, and whether it has come down."""
+    def _descent(self, now: Estimates) -> tuple[Floats, Flags]:
+        """How fast each orbit sinks in km/s, and whether the analytic theory can follow it no further."""
         mean = now.state.mean
         a, speed_up = (
             size_and_speed(mean)[0],
             np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(self.forces)), mean),
         )
         sinking, room = 2 / 3 * a * speed_up, a * (1 - np.hypot(mean[:, 1], mean[:, 2])) - REENTRY_RADIUS
-        return sinking, room, ~((room > 0) & (sinking * _LAST_STEP < _SINKING_STEP))
+        return sinking, ~((room > 0) & (sinking * _LAST_STEP < _SINKING_STEP))
 
     def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool) -> Estimates:
         """One segment on. The osculating state stays behind, and so may the covariance."""

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxod._arcs.columns import cartesian_rows, state_columns, states_of
 from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import load_orbits
-from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
+from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError
 from jaxod._estimation.forecast import Forecast
@@ -72,7 +72,7 @@ def _carry(forecast: Forecast, seconds: float) -> pd.DataFrame:
     every, times = np.arange(len(forecast.objects.runs)), np.full(len(forecast.objects.runs), seconds)
     states = forecast.states(every, times)
     table = state_columns(times, states, cartesian_rows(*forecast.uncertainty(every, times, states))[1])
-    aloft = table["a_km"] * (1 - table["e"]) > REENTRY_RADIUS
+    aloft = np.isfinite(states[:, 0])
     table.loc[~aloft, table.columns[1:]] = np.nan
     table.insert(0, "status", pd.array(np.where(aloft, "ok", "reentry"), dtype="str"))
     return table

@@ -21,6 +21,7 @@ from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
 from jaxod._report.page import write_report
+from jaxod._results.ground_tracks import ground_tracks
 from jaxod._tables import Linkage
 
 if TYPE_CHECKING:
@@ -49,8 +50,8 @@ _ON_REQUEST = {
     "tle": ("objects.tle", "sgp4_fits.csv"),
     "omm": ("omm", "sgp4_fits.csv"),
 }
-_SKIPPED, _PLOTS = "skipped.csv", "plot_tracks.csv"
-_UNLESS_EMPTY = (_SKIPPED, _PLOTS)
+_SKIPPED, _PLOTS, _GROUND_TRACKS = "skipped.csv", "plot_tracks.csv", "ground_tracks.csv"
+_UNLESS_EMPTY = (_SKIPPED, _PLOTS, _GROUND_TRACKS)
 # Everything that `save` may write or remove.
 SAVED_NAMES = frozenset(_ALWAYS).union(_UNLESS_EMPTY, [store.POINTER], *_ON_REQUEST.values())
 # The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
@@ -108,6 +109,7 @@ def save(
     forecast = _ephemerides(linkage, forces, errors) if oem or tle or omm or forces or errors else None
     tables = {f"{name}.csv": getattr(linkage, name) for name in _TABLES}
     tables |= {_SKIPPED: linkage.observations.skipped, _PLOTS: linkage.observations.plots}
+    tables[_GROUND_TRACKS] = ground_tracks(linkage.objects)
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
     sources = [Path(source) for source in inputs]

@@ -1,5 +1,8 @@
 """Integrate many states to many times."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
@@ -10,15 +13,46 @@ from jaxod._measurements import frames
 from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.blocks import NARROW
-from jaxod._numerics.ragged import Floats, Indices, slices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, slices, take
 from jaxod._propagation.almanac import skies
 
 _LONGEST_STEP = 900.0  # s
 _AT_ONCE = 16_384
+_PARTS = 16  # a last half step is cut into so many, twice, which times a re-entry to a second
 _NO_COEFFICIENTS = Coefficients(None, None, None)
 
 # Gravity alone serves whole catalogues. A forecast may be of a few objects for a year, and waits for each step.
 _integrate_gravity, _integrate = Batched(integrate, 2 * NARROW), Batched(integrate, NARROW // 2)
+
+
+class Stop(NamedTuple):
+    """Some objects at one stop of a march."""
+
+    which: Indices
+    times: Floats
+    states: Floats
+    last: Flags  # the object re-enters here
+
+
+class _Lanes(NamedTuple):
+    """All that an integration needs besides its states."""
+
+    forces: Forces
+    coefficients: Coefficients
+    density: DensityCorrection
+    integrator: Integrator
+    frame: Floats
+
+    def advanced(self, states: Floats, lane: Indices, start: Floats, step: Floats, steps: Indices) -> Floats:
+        """`integrate`, with steps of this length."""
+        span, kernel = STEPS_AT_ONCE * step, _integrate if self.forces else _integrate_gravity
+        own = take(self.coefficients, lane), skies(start, span, self.frame[lane])
+        log_density = self.density.profiles(start[:, None] + np.outer(span, DENSITY_TIMES))
+        return np.asarray(kernel(states, steps, *own, log_density, forces=self.forces, integrator=self.integrator))
+
+    def stepped(self, states: Floats, lane: Indices, start: Floats, seconds: Floats) -> Floats:
+        """The states after one step."""
+        return self.advanced(states, lane, start, seconds, np.ones(len(lane), np.int64))[:, 0]
 
 
 def propagate(
@@ -41,16 +75,7 @@ def propagate(
     lanes, lane = np.unique(2 * which + (times < epoch[which]), return_inverse=True)
     epoch, states, coefficients = take((epoch, states, coefficients), lanes // 2)
     step, frame = _step_lengths(states, integrator.turn) * np.where(lanes % 2, -1, 1), to_gcrf(epoch)
-    profiles = (density or DensityCorrection.none()).profiles
-
-    def advanced(states: Floats, lane: Indices, start: Floats, span: Floats, steps: Indices) -> Floats:
-        own = take(coefficients, lane), skies(start, span, frame[lane])
-        log_density = profiles(start[:, None] + np.outer(span, DENSITY_TIMES))
-        return np.asarray(
-            (_integrate if forces else _integrate_gravity)(
-                states, steps, *own, log_density, forces=forces, integrator=integrator
-            )
-        )
+    own = _Lanes(forces, coefficients, density or DensityCorrection.none(), integrator, frame)
 
     # March in whole steps, noting the one nearest to each wanted time; then step from there.
     nearest = np.round((times - epoch[lane]) / step[lane]).astype(np.int64)
@@ -61,19 +86,55 @@ def propagate(
         moving = np.flatnonzero((last > done) & np.isfinite(states[:, 0]))
         moving = moving[np.argsort(last[moving], kind="stable")]  # a chunk waits for its longest lane
         steps, place = np.minimum(last[moving] - done, STEPS_AT_ONCE), np.full(len(lanes), -1)
-        passed = advanced(
-            states[moving], moving, epoch[moving] + done * step[moving], STEPS_AT_ONCE * step[moving], steps
-        )
+        passed = own.advanced(states[moving], moving, epoch[moving] + done * step[moving], step[moving], steps)
         states[moving], place[moving], noted[due] = passed[:, 0], np.arange(len(moving)), np.nan
         due = due[place[lane[due]] >= 0]
         noted[due] = passed[place[lane[due]], steps[place[lane[due]]] + done - nearest[due]]
     start = epoch[lane] + nearest * step[lane]
     rest = times - epoch[lane] - nearest * step[lane]
     for part in slices(len(times), _AT_ONCE):
-        once = np.ones(len(lane[part]), np.int64)
-        noted[part] = advanced(noted[part], lane[part], start[part], STEPS_AT_ONCE * rest[part], once)[:, 0]
+        noted[part] = own.stepped(noted[part], lane[part], start[part], rest[part])
     # The integration took the frame of its start to be inertial, but the pole has moved on.
     return frames.rotate_states(to_gcrf(times).mT @ frame[lane], noted) if integrator == INTEGRATOR else noted
+
+
+def descend(
+    epoch: Floats,
+    states: Floats,
+    seconds: float,
+    forces: Forces,
+    coefficients: Coefficients,
+    density: DensityCorrection,
+    integrator: Integrator,
+) -> Iterator[Stop]:
+    """The paths of `propagate` every few revolutions, for at least so many `seconds` or to their last states."""
+    own, step = (
+        _Lanes(forces, coefficients, density, integrator, to_gcrf(epoch)),
+        _step_lengths(states, integrator.turn),
+    )
+    states, done, moving = states.copy(), np.zeros(len(epoch), np.int64), np.arange(len(epoch))
+    down = np.zeros(len(epoch), bool)
+    while len(moving):
+        steps, start = np.full(len(moving), STEPS_AT_ONCE), (epoch + done * step)[moving]
+        passed = np.hstack([own.advanced(states[moving], moving, start, step[moving], steps), states[moving, None]])
+        lost = np.isnan(passed[:, :-1, 0]).sum(axis=1)
+        states[moving], down[moving] = passed[np.arange(len(moving)), lost], lost > 0
+        done[moving] += STEPS_AT_ONCE - lost
+        yield Stop(moving, (epoch + done * step)[moving], states[moving], np.zeros(len(moving), bool))
+        moving = moving[(lost == 0) & ((done * step)[moving] < seconds)]
+    if len(fallen := np.flatnonzero(down)):
+        yield _last_stop(own, fallen, (epoch + done * step)[fallen], states[fallen], step[fallen] / 2)
+
+
+def _last_stop(own: _Lanes, fallen: Indices, start: Floats, states: Floats, reach: Floats) -> Stop:
+    """From the last whole step that is aloft, whose state serves the times within its `reach`."""
+    rows, since = np.arange(len(fallen)), np.zeros(len(fallen))
+    for part in reach / _PARTS, reach / _PARTS**2:
+        tried = since[:, None] + np.outer(part, np.arange(_PARTS))
+        ends = own.stepped(*take((states, fallen, start), rows.repeat(_PARTS)), tried.ravel()).reshape(-1, _PARTS, 6)
+        last = np.logical_and.accumulate(np.isfinite(ends[:, 1:, 0]), axis=1).sum(axis=1)
+        since = tried[rows, last]
+    return Stop(fallen, start + since, ends[rows, last], np.ones(len(fallen), bool))
 
 
 def _step_lengths(states: Floats, turn: float) -> Floats:

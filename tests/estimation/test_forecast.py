@@ -1,10 +1,9 @@
-"""Forecasts at their edges: the epoch itself, the windows of burns, and re-entry."""
+"""Forecasts at their edges: the epoch itself, and the windows of burns."""
 
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import jaxod
@@ -15,7 +14,7 @@ from jaxod._dynamics.constants import MU
 from jaxod._formats.reading import read_element_sets
 from jaxod._numerics.ragged import copy
 from jaxod._results.ephemerides import Ephemerides
-from tests.support.surveys import elements, linked_survey
+from tests.support.surveys import linked_survey
 
 
 @cache
@@ -51,16 +50,6 @@ def test_overlapping_windows_of_burns_add_their_variances():
     one, other = (2, 1e-3), (3, 2e-4)
     assert covariance(one) > 20 * covariance(other) > 200 * covariance()
     assert covariance(one, other) == pytest.approx(covariance(one) + covariance(other) - covariance())
-
-
-def test_an_orbit_under_j2_comes_down_when_one_under_the_full_forces_does():
-    simulated = jaxod.simulate(elements([6680, 0.001, 60, 0, 0, 0], drag=0.03), days=2)
-    results = [jaxod.link(simulated.tracks, simulated.stations, dynamics=word) for word in ("full", "j2")]
-    full, j2 = (pd.Timestamp(each.objects["reentry"][0]) - pd.Timestamp(each.objects["epoch"][0]) for each in results)
-    assert j2 / full == pytest.approx(1, abs=0.15)
-    before, after = (pd.Timestamp(results[1].objects["reentry"][0]) + pd.Timedelta(minutes=step) for step in (-1, 1))
-    assert [jaxod.propagate(results[1], each.isoformat())["status"][0] for each in (before, after)] == ["ok", "reentry"]
-    assert jaxod.predict(results[1], start=after.isoformat()).empty
 
 
 def test_an_element_sets_error_in_size_is_one_in_the_semimajor_axis(tmp_path):

@@ -41,7 +41,7 @@ def test_all_that_is_asked_for_is_written(tmp_path):
     linkage = made_up_linkage(3)
     linkage = replace(linkage, objects=linkage.objects.assign(note="burn, perhaps"))
     save(linkage, str(tmp_path), **EVERYTHING, step_seconds=120)
-    assert names(tmp_path) == SAVED_NAMES - {"plot_tracks.csv", ".jaxod-catalogue"}
+    assert names(tmp_path) == SAVED_NAMES - {"plot_tracks.csv", "ground_tracks.csv", ".jaxod-catalogue"}
     assert [len(names(tmp_path / kind)) for kind in ("opm", "oem", "omm")] == [3, 3, 3]
     assert (tmp_path / "oem" / "J00001.oem").read_text().count("\n2022-") == 61
     written = pd.read_csv(tmp_path / "objects.csv").fillna({"merged_from": ""})
@@ -88,7 +88,7 @@ def test_empty_tables_of_no_particular_type_are_saved(tmp_path):
     tables = [model.tracks, model.objects, model.candidates, model.residuals, model.stations, model.observations.points]
     *empty, points = (pd.DataFrame(columns=table.columns) for table in tables)
     save(Linkage(*empty, Observations(points)), tmp_path, **EVERYTHING)
-    assert names(tmp_path) == SAVED_NAMES - {"skipped.csv", "plot_tracks.csv", ".jaxod-catalogue"}
+    assert names(tmp_path) == SAVED_NAMES - {"skipped.csv", "plot_tracks.csv", "ground_tracks.csv", ".jaxod-catalogue"}
     assert store.read(tmp_path).objects.empty
     save(model, tmp_path)
     assert names(tmp_path) == ALWAYS | {"skipped.csv"}

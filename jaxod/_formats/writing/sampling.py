@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxod._dynamics.constants import REENTRY_RADIUS
 from jaxod._measurements import time
 
 Floats = NDArray[np.float64]
-# From n rows of the objects table and m offsets from each row's epoch (s, none negative), GCRF states (n, m, 6).
+# From n rows of the objects table and m offsets from each row's epoch (s, none negative), GCRF states (n, m, 6),
+# which are NaN after a re-entry.
 Ephemeris = Callable[[pd.DataFrame, Floats], Floats]
 # For the same arguments, the covariances of those states (n, m, 6, 6).
 Covariances = Callable[[pd.DataFrame, Floats], Floats]
@@ -41,6 +41,6 @@ def sample_arcs(
         instants = instants_after(rows, offsets_s)
         states = np.asarray(ephemeris(rows, offsets_s))
         spreads = None if covariances is None else np.asarray(covariances(rows, offsets_s))
-        aloft = np.isfinite(states).all(axis=2) & (np.linalg.norm(states[..., :3], axis=2) > REENTRY_RADIUS)
+        aloft = np.isfinite(states).all(axis=2)
         for row, length in enumerate(np.logical_and.accumulate(aloft, axis=1).sum(axis=1)):
             yield Arc(instants[row, :length], states[row, :length], None if spreads is None else spreads[row, :length])

@@ -133,7 +133,7 @@ def test_orekit_reads_the_covariance_at_each_state(orekit, tmp_path):
 def test_an_ephemeris_ends_at_reentry(tmp_path):
     def falling(objects, offsets_s):
         states = j2_ephemeris(objects, offsets_s)
-        states[0, 5], states[1, 3:], states[2, 1:] = np.nan, 1000.0, np.nan
+        states[0, 5], states[1, 3:], states[2, 1:] = np.nan, np.nan, np.nan
         return states
 
     objects = orbits([ORBIT] * 3, "2022-01-22T00:00:00.000000").assign(object=["A", "B", "C"])
