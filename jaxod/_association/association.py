@@ -10,6 +10,7 @@ from jaxod._arcs.track_set import TrackSet
 from jaxod._association.finder import Finder
 from jaxod._association.groups import Groups, join
 from jaxod._association.growth import drop_misfits, grow
+from jaxod._association.index import bundled
 from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES, distinct, is_unrivalled, resolve
 from jaxod._association.seeds import Tried, find_pairs
 from jaxod._dynamics.constants import DAY
@@ -101,8 +102,10 @@ class _Search:
     def grow(self, groups: Groups, finder: Finder) -> Groups:
         if not len(groups.runs):
             return groups
-        chunks = groups.chunks(_CHUNK)
-        return join(self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics))
+        order = bundled(groups.fit.orbit, _CHUNK // 8, self.dynamics)[1]  # like orbits look at the same tracks
+        chunks = groups.select(order).chunks(_CHUNK)
+        grown = self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics)
+        return join(grown).select(np.argsort(order))
 
     def settle(self, groups: Groups) -> None:
         """Let these groups compete to be the objects."""

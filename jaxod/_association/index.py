@@ -1,110 +1,40 @@
 """Find the tracks that lie near an orbit, without looking at the others.
 
-An orbit's pole and size change slowly and predictably, and a good orbit also knows its place. Within a slab of time,
-both orbits and tracks are carried to its middle. Bundles of orbits with like poles then pick out the tracks near them,
-and one matrix product tests each orbit of a bundle against all of those.
+Within a slab of time, the keys of both orbits and tracks are carried to its middle, where each is a ball in seven
+dimensions. Bundles of orbits with like poles pick out the tracks near them, and one matrix product then tests each
+orbit of a bundle against all of those.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxod._arcs.orbit import DRAG_VARIATION, Dynamics, Orbit
+from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._arcs.track_set import TrackSet
-from jaxod._dynamics import zonal
+from jaxod._association.keys import SLAB, Keys, keys_at, slab_middles
 from jaxod._dynamics.constants import DAY
-from jaxod._dynamics.equinoctial import Elements, plane_axes
-from jaxod._numerics.angles import sincos
-from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Floats, Indices, concatenate, slices, take
-from jaxod._numerics.vector import Scalar, Vector, cross
+from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, slices, take
+from jaxod._numerics.vector import turn_about_z
 
-SLAB = DAY / 4
 _SIZE_SCALE = 5.0  # makes a track's error in log(mean motion) about as large as that in its pole
 _USUAL_MOTION = 1e-3  # rad/s
 _PLACE_SCALE = 0.4  # likewise for its place, up to three hours away
 _VAGUEST_PLACE = 0.1  # rad; a vaguer one would only widen the search
 _LEAST_SPREAD, _WIDENING = 0.004, 1.16
-_BUNDLE, _PRODUCT = 64, 65_536  # orbits; and orbits times tracks, below which more bundles cost more than they save
+_BUNDLE, _PRODUCT = 64, 131_072  # orbits; and orbits times tracks, below which more bundles cost more than they save
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
+_ROUNDING = 2e-4  # more than single precision can err by in a squared distance
 _BATCH = 50_000
-
-
-class Planes(NamedTuple):
-    epoch: Floats
-    pole: Vector
-    node_rate: Floats
-    size: Floats
-    pole_spread: Floats
-    size_spread: Floats
-    speed_up: Floats
-    place: Vector  # the direction of the mean longitude
-    place_rate: Floats  # about the pole, from the node
-    phase_covariance: Floats  # of the longitude, the mean motion and its rate of change
-
-    def spread_at(self, instant: float) -> Floats:
-        """Of the pole. An error in inclination becomes one in the node, by up to 0.15 rad a day for each radian."""
-        seconds = instant - self.epoch
-        return (
-            self.pole_spread * np.hypot(1, 0.15 * seconds / DAY) + np.abs(self.node_rate * self.speed_up) * seconds**2
-        )
-
-    def turned(self, vector: Vector, instant: Floats | float) -> Floats:
-        """Vectors that turn with the nodes, at another instant."""
-        angle = self.node_rate * (instant - self.epoch)
-        sine, cosine = np.sin(angle), np.cos(angle)
-        return np.stack([cosine * vector.x - sine * vector.y, sine * vector.x + cosine * vector.y, vector.z], axis=1)
-
-    def keys_at(self, instant: Floats | float) -> tuple[Floats, Floats]:
-        """Rows of the pole, the size and the place; and the spread of that place along the orbit, in rad."""
-        seconds = instant - self.epoch
-        gained = self.place_rate * self.speed_up * seconds**2 / 2
-        angle, powers = self.place_rate * seconds + gained, np.column_stack([seconds**0, seconds, seconds**2 / 2])
-        place = self.place * np.cos(angle) + cross(self.pole, self.place) * np.sin(angle)
-        size = self.size + _SIZE_SCALE * self.speed_up * seconds
-        keys = np.column_stack([self.turned(self.pole, instant), size, _PLACE_SCALE * self.turned(place, instant)])
-        variance = np.einsum("ni,nij,nj->n", powers, self.phase_covariance, powers)
-        return keys, np.sqrt(np.abs(variance) + (DRAG_VARIATION * gained) ** 2)
-
-
-def _plane(parameters: Scalar, sense: Scalar, oblateness: Scalar) -> tuple[Vector, Scalar, Vector, Scalar]:
-    mean = Elements(*parameters[:6])
-    (origin, ahead, pole), rates = plane_axes(mean.ix, mean.iy), zonal.rates_of(mean, oblateness)
-    sine, cosine = sincos(mean.longitude)
-    x, y, z = origin * cosine + ahead * sine
-    pole = Vector(pole.x * sense, pole.y, pole.z * sense)
-    return pole, rates.node * sense, Vector(x, y * sense, z), rates.perigee + rates.anomaly
-
-
-_plane_of_each = Batched(_plane)
-
-
-def planes_of(orbits: Orbit, dynamics: Dynamics) -> Planes:
-    motion, _, _, ix, iy = orbits.parameters[:, :5].T
-    variance = np.diagonal(orbits.covariance, axis1=1, axis2=2).T
-    pole, node_rate, place, place_rate = _plane_of_each(orbits.parameters, orbits.sense, dynamics.oblateness)
-    axes, scale = [5, 0, 6], np.column_stack([motion**0, motion**0, motion])
-    with np.errstate(invalid="ignore"):
-        return Planes(
-            orbits.epoch,
-            pole,
-            node_rate,
-            size=_SIZE_SCALE * np.log(motion / _USUAL_MOTION),
-            pole_spread=2 * np.sqrt(variance[3] + variance[4]) / (1 + ix**2 + iy**2),
-            size_spread=_SIZE_SCALE * np.sqrt(variance[0]) / motion,
-            speed_up=orbits.parameters[:, 6],
-            place=place,
-            place_rate=place_rate,
-            phase_covariance=orbits.covariance[:, axes][:, :, axes] * scale[:, None] * scale[:, :, None],
-        )
 
 
 class _Slab(NamedTuple):
     middle: float
     rows: Indices
-    keys: Floats
-    spreads: Floats  # without the place, and with it
+    balls: Floats  # the key; its squared length without the place, and with it; those two squared spreads; and 1
+    rough_balls: NDArray[np.float32]
+    poles: NDArray[np.float32]  # (6, tracks): the pole, the wider spread, its square, and 1
     direction: Floats  # of each track, from the Earth's centre
 
 
@@ -116,26 +46,34 @@ class TrackIndex:
         self.slabs = self._slabs(tracks, rows) if len(rows) else []
 
     def _slabs(self, tracks: TrackSet, rows: Indices) -> list[_Slab]:
-        middle = (np.floor(tracks.epoch[rows] / SLAB) + 0.5) * SLAB
-        planes, view = planes_of(take(tracks.lone, rows), self.dynamics), take(tracks.tracks.view, rows)
-        position = planes.turned(view.site.position + view.direction * tracks.tracks.coordinates[rows, 0], middle)
-        keys, along = planes.keys_at(middle)
+        middle, view = slab_middles(tracks.epoch[rows]), take(tracks.tracks.view, rows)
+        keys = keys_at(take(tracks.lone, rows), middle, self.dynamics)
+        turn, distance = keys.node_rate * (middle - tracks.epoch[rows]), tracks.tracks.coordinates[rows, 0]
+        position = turn_about_z(view.site.position + view.direction * distance, np.sin(turn), np.cos(turn)).to_array()
         # An error in a track's size is one in its place too, so those two add up.
-        sizes = np.column_stack([planes.size_spread, np.hypot(planes.size_spread, _PLACE_SCALE * along)])
-        spreads = _widened(np.maximum(planes.pole_spread[:, None], sizes))
-        each = rows, keys, spreads, position / np.linalg.norm(position, axis=1, keepdims=True)
-        middle[~np.isfinite(keys.sum(axis=1) + spreads[:, 1])] = np.inf
-        return [_Slab(own, *(part[middle == own] for part in each)) for own in np.unique(middle[np.isfinite(middle)])]
+        size_spread, centres, ones = _SIZE_SCALE * keys.motion_spread, _centres(keys), np.ones(len(rows))
+        sizes = np.column_stack([size_spread, np.hypot(size_spread, _PLACE_SCALE * keys.place_spread)])
+        spreads = _widened(np.maximum(keys.pole_spread[:, None], sizes))
+        balls = np.column_stack([centres, np.cumsum(centres**2, axis=1)[:, [3, 6]], spreads**2, ones])
+        poles = np.vstack([keys.pole.T, spreads[:, 1], spreads[:, 1] ** 2, ones], dtype=np.float32)
+        direction, sound = position / np.linalg.norm(position, axis=1, keepdims=True), np.isfinite(balls.sum(axis=1))
+        slabs = ((instant, np.flatnonzero(sound & (middle == instant))) for instant in np.unique(middle[sound]))
+        return [
+            _Slab(instant, rows[own], balls[own], balls[own].astype(np.float32), poles.take(own, 1), direction[own])
+            for instant, own in slabs
+        ]
 
     def near(self, orbits: Orbit, earliest: Floats, latest: Floats, reach: float) -> Iterator[tuple[Indices, Indices]]:
         """Batches of (orbit, track) that agree within `reach` standard deviations, between the orbit's two times."""
-        planes = planes_of(orbits, self.dynamics)
         found: list[tuple[Indices, Indices]] = [(np.zeros(0, np.int64),) * 2]
+        size = max(_BUNDLE, _PRODUCT // max((len(slab.rows) for slab in self.slabs), default=1))
+        bundles, order = bundled(orbits, size, self.dynamics)
         for slab in self.slabs:
-            askers = np.flatnonzero((earliest < slab.middle + SLAB / 2) & (latest >= slab.middle - SLAB / 2))
-            if not len(askers):
+            timely = ((earliest < slab.middle + SLAB / 2) & (latest >= slab.middle - SLAB / 2))[order]
+            if not len(askers := order[timely]):
                 continue
-            asker, track = _search(take(planes, askers), slab, reach)
+            keys = keys_at(take(orbits, askers), slab.middle, self.dynamics)
+            asker, track = _search(keys, bundles.owner[timely], slab, reach)
             orbit, epoch = askers[asker], self.epoch[track]
             found.append(take((orbit, track), (epoch > earliest[orbit]) & (epoch <= latest[orbit])))
             if sum(len(orbit) for orbit, _ in found) >= _BATCH:
@@ -144,47 +82,77 @@ class TrackIndex:
         yield from _in_batches(found)
 
 
+def bundled(orbits: Orbit, size: int, dynamics: Dynamics) -> tuple[Runs, Indices]:
+    """Runs of at most `size` orbits with like poles, and the order that puts those together.
+
+    The runs are halved again and again, across the direction in which their orbits differ most.
+    """
+    runs, order = Runs(np.array([len(orbits.epoch)])), np.arange(len(orbits.epoch))
+    if len(order) <= size:
+        return runs, order
+    keys = keys_at(orbits, np.median(orbits.epoch), dynamics)
+    points = np.nan_to_num(np.column_stack([keys.pole, DAY * keys.node_rate, 5 * keys.pole_spread]))
+    while runs.sizes.max() > size:
+        own = points[order]
+        widest = (runs.reduce(np.maximum, own) - runs.reduce(np.minimum, own)).argmax(axis=1)
+        order = order[np.lexsort((own[np.arange(len(own)), widest[runs.owner]], runs.owner))]
+        runs = Runs(np.column_stack([runs.sizes // 2, runs.sizes - runs.sizes // 2]).ravel())
+    return runs, order
+
+
 def _in_batches(found: list[tuple[Indices, Indices]]) -> Iterator[tuple[Indices, Indices]]:
-    orbit, track = map(np.concatenate, zip(*found, strict=True))
+    orbit, track = concatenate(found)
     return ((orbit[part], track[part]) for part in slices(len(orbit), _BATCH))
+
+
+def _centres(keys: Keys) -> Floats:
+    return np.column_stack(
+        [keys.pole, _SIZE_SCALE * (keys.log_motion - np.log(_USUAL_MOTION)), _PLACE_SCALE * keys.place]
+    )
 
 
 def _widened(spread: Floats) -> Floats:
     return _WIDENING * np.maximum(spread, _LEAST_SPREAD)
 
 
-def _search(planes: Planes, slab: _Slab, reach: float) -> tuple[Indices, Indices]:
-    (keys, along), pole_spread = planes.keys_at(slab.middle), planes.spread_at(slab.middle)
-    placed = along < _VAGUEST_PLACE
-    keys[~placed, 4:] = 0
+def _search(keys: Keys, bundle: Indices, slab: _Slab, reach: float) -> tuple[Indices, Indices]:
+    """Of orbits in the order of their bundles."""
+    centres, placed = _centres(keys), keys.place_spread < _VAGUEST_PLACE
+    centres[~placed, 4:] = 0
     # Drag has long tails, so a place counts as less certain than it claims.
-    spread = np.maximum(np.maximum(pole_spread, planes.size_spread), np.where(placed, 1.5 * _PLACE_SCALE * along, 0))
-    room, their_room = reach * _widened(spread), reach * slab.spreads
+    spreads = (
+        keys.pole_spread,
+        _SIZE_SCALE * keys.motion_spread,
+        np.where(placed, 1.5 * _PLACE_SCALE * keys.place_spread, 0),
+    )
+    room, kind = reach * _widened(np.maximum.reduce(spreads)), np.column_stack([~placed, placed])
+    # The product of this and a track's ball is |orbit - track|² - room² - (the track's room)².
+    balls = np.column_stack([-2 * centres, kind, -(reach**2) * kind, np.sum(centres**2, axis=1) - room**2])
+    rows = np.flatnonzero(np.isfinite(balls.sum(axis=1)))
+    bundles = Runs(np.unique(bundle[rows], return_counts=True)[1])
+    orbit, track = _roughly_touching(*take((balls, keys.pole, room), rows), bundles, slab, reach)
+    orbit = rows[orbit]
 
-    # Their product is |orbit - track|² - room² - their_room².
-    ours = np.column_stack([-2 * keys, ~placed, placed, np.sum(keys**2, axis=1) - room**2])
-    lengths = np.cumsum(slab.keys**2, axis=1)[:, [3, 6]]
-    theirs = np.column_stack([slab.keys, lengths - their_room**2, np.ones(len(lengths))])
-    poles, their_poles, widest = keys[:, :3], np.ascontiguousarray(slab.keys[:, :3].T), their_room[:, 1] ** 2
-    found = [(np.zeros(0, np.int64),) * 2]
-    size = max(_BUNDLE, _PRODUCT // len(slab.rows))
-    for bundle in _bundles(poles, room, np.flatnonzero(np.isfinite(ours).all(axis=1)), size):
-        middle = poles[bundle].mean(axis=0)
-        radius = np.linalg.norm(poles[bundle] - middle, axis=1).max() + np.sqrt(room[bundle].max() ** 2 + widest)
-        near = np.flatnonzero(1 + middle @ middle - 2 * middle @ their_poles < radius**2)
-        orbit, track = np.divmod(np.flatnonzero(ours[bundle] @ theirs.take(near, axis=0).T < 0), len(near))
-        found.append((bundle[orbit], near[track]))
-    orbit, track = concatenate(found)
-    height = np.einsum("ij,ij->i", poles[orbit], slab.direction.take(track, axis=0))
-    return take((orbit, slab.rows[track]), np.abs(height) < reach * pole_spread[orbit] + _OUT_OF_PLANE)
+    height = np.einsum("ij,ij->i", keys.pole.take(orbit, axis=0), slab.direction.take(track, axis=0))
+    orbit, track = take((orbit, track), np.abs(height) < reach * keys.pole_spread[orbit] + _OUT_OF_PLANE)
+    return take((orbit, slab.rows[track]), np.einsum("ij,ij->i", balls[orbit], slab.balls[track]) < 0)
 
 
-def _bundles(poles: Floats, room: Floats, rows: Indices, size: int) -> Iterator[Indices]:
-    """Halve the rows again and again, across the direction in which they differ most."""
-    if len(rows) > size:
-        own = np.column_stack([poles[rows], room[rows]])
-        rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()])]
-        yield from _bundles(poles, room, rows[: len(rows) // 2], size)
-        yield from _bundles(poles, room, rows[len(rows) // 2 :], size)
-    elif len(rows):
-        yield rows
+def _roughly_touching(
+    balls: Floats, poles: Floats, room: Floats, bundles: Runs, slab: _Slab, reach: float
+) -> tuple[Indices, Indices]:
+    """All the pairs whose balls touch, and a few more, since single precision takes half the time."""
+    middle = bundles.sum(poles) / bundles.sizes[:, None]
+    radius = bundles.reduce(np.maximum, np.linalg.norm(poles - middle[bundles.owner], axis=1) + room)
+    # The product of this and a track's pole is |middle - pole|² - (radius + the track's room)².
+    constant = 1 + np.sum(middle**2, axis=1) - radius**2
+    discs = np.column_stack([-2 * middle, -2 * reach * radius, np.full(len(radius), -(reach**2)), constant])
+    ours, found = balls.astype(np.float32), [(np.zeros(0, np.int64),) * 2]
+    for first, last, near in zip(
+        bundles.starts, bundles.lasts, discs.astype(np.float32) @ slab.poles < _ROUNDING, strict=True
+    ):
+        near = np.flatnonzero(near)
+        touching = ours[first : last + 1] @ slab.rough_balls.take(near, axis=0).T < _ROUNDING
+        orbit, track = np.divmod(np.flatnonzero(touching), len(near))
+        found.append((first + orbit, near[track]))
+    return concatenate(found)

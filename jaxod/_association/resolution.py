@@ -26,25 +26,27 @@ def resolve(groups: Groups, former: Indices, tracks: TrackSet, dynamics: Dynamic
 
     _, kin, count = np.unique(owner * (len(former) + 1) + former[members], return_inverse=True, return_counts=True)
     at_home = (former[members] >= 0) & (count[kin] >= FEWEST_PASSES)
-    keeps = clear_winners(members, log_odds + 2 * clear_lead(tracks.settings) * at_home, tracks.settings)
+    claims, keeps = log_odds + 2 * clear_lead(tracks.settings) * at_home, ~contested
+    keeps[contested] = clear_winners(members[contested], claims[contested], tracks.settings)
     losers = np.isin(np.arange(len(groups.runs)), owner[~keeps])
     remains = keeps & losers[owner]
     _, refitted = regroup(groups.fit.orbit, owner[remains], members[remains], tracks, dynamics, persevere=True)
     refitted = refitted.select(refitted.fit.converged & (refitted.passes(tracks) >= FEWEST_PASSES))
-    return join([groups.select(~losers), refitted]), np.setdiff1d(members, members[keeps])
+    undecided = np.setdiff1d(members[contested], members[contested & keeps])
+    return join([groups.select(~losers), refitted]), undecided
 
 
 def _leaders(groups: Groups) -> Indices:
     """From the likeliest group down, those that are mostly not claimed yet. Copies and fragments fall away."""
-    claimed: set[int] = set()
-    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
-    leaders = []
-    for group in np.argsort(-groups.fit.log_odds, kind="stable").tolist():
-        fresh = set(members[starts[group] : starts[group] + sizes[group]]) - claimed
-        if len(fresh) >= FEWEST_PASSES and 2 * len(fresh) > sizes[group]:
-            leaders.append(group)
+    order, shared = np.argsort(-groups.fit.log_odds, kind="stable"), np.bincount(groups.members)[groups.members] > 1
+    leads, claimed = groups.sizes >= FEWEST_PASSES, set[int]()
+    for group in order[groups.runs.reduce(np.logical_or, shared)[order]].tolist():
+        own = groups.members[groups.runs.starts[group] : groups.runs.lasts[group] + 1].tolist()
+        fresh = set(own) - claimed
+        leads[group] = len(fresh) >= FEWEST_PASSES and 2 * len(fresh) > len(own)
+        if leads[group]:
             claimed |= fresh
-    return np.array(leaders, np.int64)
+    return order[leads[order]]
 
 
 def clear_winners(prize: Indices, log_odds: Floats, settings: Settings) -> Flags:

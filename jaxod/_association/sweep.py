@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, model_sigmas
-from jaxod._association.index import SLAB, planes_of
+from jaxod._association.keys import SLAB, keys_at, slab_middles
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.equinoctial import Elements, mirror, to_polar
 from jaxod._numerics.batch import Batched
@@ -70,15 +70,14 @@ class Sweep:
         """As `TrackIndex.near`."""
         if not len(self.rows):
             return
-        planes, number = planes_of(orbits, self.dynamics), np.floor(self.epoch / SLAB)
-        variances = orbits.covariance[:, [0, 5, 6], [0, 5, 6]]
-        for slab in np.unique(number):
-            middle, own = (slab + 0.5) * SLAB, np.flatnonzero(number == slab)
+        middles, variances = slab_middles(self.epoch), orbits.covariance[:, [0, 5, 6], [0, 5, 6]]
+        for middle in np.unique(middles):
+            own = np.flatnonzero(middles == middle)
             askers = np.flatnonzero((earliest < middle + SLAB / 2) & (latest >= middle - SLAB / 2))
             for part in slices(len(askers), _PAIRS_AT_ONCE // len(own) + 1):
-                some = take(planes, askers[part])
-                room = reach * some.spread_at(middle) + np.abs(some.node_rate) * SLAB / 2
-                height = np.abs(some.turned(some.pole, middle) @ self.centre[own].T)
+                keys = keys_at(take(orbits, askers[part]), middle, self.dynamics)
+                room = reach * keys.pole_spread + np.abs(keys.node_rate) * SLAB / 2
+                height = np.abs(keys.pole @ self.centre[own].T)
                 asker, track = np.nonzero(height - self.radius[own] < room[:, None])
                 orbit, track = askers[part][asker], own[track]
                 timely = (self.epoch[track] > earliest[orbit]) & (self.epoch[track] <= latest[orbit])

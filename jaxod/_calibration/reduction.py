@@ -25,7 +25,6 @@ from jaxod._estimation.trajectory import Assumptions
 from jaxod._measurements.coefficients import Parameters, RadarCoefficients
 from jaxod._measurements.errors import BIASES
 from jaxod._numerics.batch import Batched, Scanned
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Tensor
@@ -151,7 +150,7 @@ def node_scores(
     return by_density, jnp.stack([squares(node.jump, variation), gravity], axis=1), passes
 
 
-_scores, _whiten = Batched(node_scores, NARROW), Scanned(whitening_step)
+_scores, _whiten = Batched(node_scores), Scanned(whitening_step)
 
 
 def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.ndarray, now: Round) -> Floats:

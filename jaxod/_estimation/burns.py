@@ -14,7 +14,6 @@ from jaxod._estimation.process import Manoeuvres, drift_of
 from jaxod._estimation.smoother import Adjoint
 from jaxod._estimation.trajectory import Events
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal, whiten
 from jaxod._numerics.ragged import Floats, Indices, put, take
 from jaxod._numerics.vector import Scalar, Tensor
@@ -68,7 +67,7 @@ def burn_estimate(
     )
 
 
-_burn_estimate = Batched(burn_estimate, NARROW)
+_burn_estimate = Batched(burn_estimate)
 
 
 def events_of(problem: Linearised, assumed: Manoeuvres, solved: Solved) -> Events:

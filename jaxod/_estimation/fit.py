@@ -16,7 +16,6 @@ from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, carried_back
 from jaxod._estimation.trajectory import Estimates, Fits, Hypotheses, KnownOrbits, Nodes, Trajectories
 from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal, whiten
 from jaxod._numerics.ragged import Flags, Floats, Indices, copy, put, take
 from jaxod._numerics.statistics import chi2_limit
@@ -154,7 +153,7 @@ def osculating_part(joint: Gaussian) -> Gaussian:
     return Gaussian(joint.mean[..., :6] + joint.mean[..., 6:12], rows[..., :6] + rows[..., 6:12])
 
 
-_joint_estimate = Batched(joint_estimate, NARROW)
+_joint_estimate = Batched(joint_estimate)
 
 
 def _joint_at(solved: Solved, rows: Indices, lasts: Indices) -> tuple[Gaussian, Flags]:

@@ -18,7 +18,6 @@ from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, pro
 from jaxod._estimation.smoother import Gaussian, predicted
 from jaxod._estimation.trajectory import Estimates, Trajectories
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, slices, take
 from jaxod._numerics.vector import Scalar, Tensor
@@ -56,7 +55,7 @@ def window_covariance(elements: Tensor, seconds: Scalar, size: Scalar) -> Tensor
     return burn_covariance(elements, np.eye(6)[5] * seconds, size, size)
 
 
-_mean_after, _covariance_after = Batched(mean_after), Batched(covariance_after, NARROW)
+_mean_after, _covariance_after = Batched(mean_after), Batched(covariance_after)
 _window_covariance = Batched(window_covariance)
 
 

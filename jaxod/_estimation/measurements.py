@@ -197,7 +197,7 @@ def orbit_information(known: Tensor, covariance: Tensor, elements: Tensor) -> tu
     return root, root @ wrap(known - elements), log_clutter
 
 
-_point_equations, _track_view, _condensed = Batched(point_equations, 64), Batched(track_view), Batched(condensed, 64)
+_point_equations, _track_view, _condensed = Batched(point_equations), Batched(track_view), Batched(condensed)
 orbits_information, _coasted = Batched(orbit_information), Batched(coasted_state)
 
 

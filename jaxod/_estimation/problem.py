@@ -21,7 +21,6 @@ from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, R
 from jaxod._measurements.coefficients import RadarCoefficients
 from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched, Scanned
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, put, take
 from jaxod._numerics.vector import Scalar, Tensor
@@ -186,7 +185,7 @@ def _prior(elements: Tensor, priors: Priors, diffuseness: Scalar, conditions: Co
     return priors.mean @ constant, jnp.concatenate([in_elements(_DIFFUSE * diffuseness, elements), sigma[6:]])
 
 
-linear_steps, _filter, _smooth = Batched(linear_step, NARROW), Scanned(filter_step), Scanned(smoother_step)
+linear_steps, _filter, _smooth = Batched(linear_step), Scanned(filter_step), Scanned(smoother_step)
 
 
 def steps_of(problem: Linearised, assumed: Assumptions, shared: Shared, forces: Forces) -> tuple[Step, Floats]:

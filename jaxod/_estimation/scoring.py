@@ -14,7 +14,6 @@ from jaxod._estimation.process import drift_of, thrust_columns
 from jaxod._estimation.smoother import Adjoint, Smoothed
 from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal, whiten
 from jaxod._numerics.vector import Scalar, Tensor
 
@@ -86,4 +85,4 @@ def event_scores(segment: Segment, elements: Tensor, track: Information, inflati
     return Scores(*(jnp.where(amiss, part, -jnp.inf) for part in found))
 
 
-score_events = Batched(event_scores, NARROW)
+score_events = Batched(event_scores)

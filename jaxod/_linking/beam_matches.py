@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._arcs.orbit import ZONAL, move_all
-from jaxod._association.index import SLAB, planes_of
+from jaxod._association.keys import keys_at, slab_middles
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.measurements import Points, equations
 from jaxod._estimation.model import Model, oblateness_of
@@ -61,9 +61,9 @@ def _near_first_points(passes: Passes, forecast: Forecast) -> tuple[Indices, Ind
     """Tracks and objects, by the analytic theory. A radar is on its target, if ever, when a track begins."""
     (runs, _, nodes, _), first = forecast.objects, take(passes.sightings, passes.runs.starts)
     place, epoch = np.stack(list(first.site.position + first.direction * first.range), axis=1), nodes.smoothed.epoch
-    planes, slab, pairs = planes_of(nodes.orbits(runs.lasts), ZONAL), np.floor(first.time / SLAB), []
-    for number in np.unique(slab):
-        own, poles = np.flatnonzero(slab == number), planes.turned(planes.pole, (number + 0.5) * SLAB)
+    orbits, middles, pairs = nodes.orbits(runs.lasts), slab_middles(first.time), []
+    for middle in np.unique(middles):
+        own, poles = np.flatnonzero(middles == middle), keys_at(orbits, middle, ZONAL).pole
         height = np.abs(place[own] @ poles.T) / np.linalg.norm(place[own], axis=1, keepdims=True)
         track, which = np.nonzero(height < _OUT_OF_PLANE)
         pairs.append((own[track], which))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from jaxod._errors import InputError
 from jaxod._numerics import blocks, jax_settings
-from jaxod._numerics.lanes import CHUNK
 from jaxod._numerics.program import Program, Signature, Source
 from jaxod._numerics.ragged import Indices, Runs, take
 
@@ -27,10 +26,10 @@ def require_float64() -> None:
 
 
 class _Kernel:
-    """A pure JAX function with its compiled programs. On a CPU, `chunk` items run at once."""
+    """A pure JAX function with its compiled programs."""
 
-    def __init__(self, function: Callable[..., Any], chunk: int = CHUNK) -> None:
-        self.function, self.chunk = function, chunk
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
         self._programs: dict[Signature, Program] = {}
 
     def _run(
@@ -89,13 +88,13 @@ class Batched(_Kernel, Generic[Result]):
     An item's result does not depend on its neighbours or on its place in the batch.
     """
 
-    def __init__(self, function: Callable[..., Result], chunk: int = CHUNK) -> None:
-        super().__init__(function, chunk)
+    def __init__(self, function: Callable[..., Result]) -> None:
+        super().__init__(function)
 
     def __call__(self, *arguments: Any, **static: Any) -> Result:
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [np.asarray(leaf) for leaf in leaves]
-        return self._run(leaves, structure, static, list(blocks.cut(max(_count(leaves), 1), self.chunk)))
+        return self._run(leaves, structure, static, list(blocks.cut(max(_count(leaves), 1))))
 
 
 class Scanned(_Kernel, Generic[Result]):
@@ -105,12 +104,12 @@ class Scanned(_Kernel, Generic[Result]):
     """
 
     def __init__(self, step: Callable[[Any, Any], tuple[Any, Result]]) -> None:
-        super().__init__(step, blocks.NARROW)
+        super().__init__(step)
 
     def __call__(self, runs: Runs, zeros: Any, rows: Any, *, reverse: bool = False) -> Result:
         """What the step gives for each row. `zeros` is the carry of one run before its first row."""
         cpu = blocks.on_cpu() or 2 * len(runs) < blocks.ACCELERATOR_SCAN
-        lanes = self.chunk if cpu else blocks.ACCELERATOR_SCAN
+        lanes = blocks.CHUNK if cpu else blocks.ACCELERATOR_SCAN
         slots, count = _slots(runs, lanes, reverse)
         source, is_first = np.zeros(count, np.int64), np.ones(count, bool)
         source[slots], is_first[slots] = np.arange(len(slots)), False

@@ -8,16 +8,17 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from jaxod._numerics.lanes import CHUNK, vmap_last
+from jaxod._numerics.lanes import vmap_last
 from jaxod._numerics.packing import Packing
 
+CHUNK = 32  # lanes that run at once on a CPU; their intermediate values stay in a core's cache
 # A block of chunks spreads the cost of a call, and only the chunks that hold items are run.
-BLOCK = 16 * CHUNK
-NARROW = 32  # lanes, for a kernel that works on matrices or loops: its working set then stays in a core's cache
+BLOCK = 32 * CHUNK
 # An accelerator runs every lane of a block. Each size is compiled when a call first needs it. Items that would not
 # half fill the smallest stay on the CPU, which is done with them sooner than they could be sent and fetched.
 ACCELERATOR_BLOCKS = (4096, 8192, 16_384)
 ACCELERATOR_SCAN = 1024  # lanes, each of which goes through its own runs of rows
+_SCAN_STEPS = 16  # in one call to an accelerator
 _SKEW = 8  # columns; rows that are a power of two apart would compete for the same lines of the processor's cache
 
 
@@ -40,7 +41,7 @@ def device(cpu: bool) -> Any:
     return jax.local_devices()[0]
 
 
-def cut(count: int, chunk: int) -> Iterator[Block]:
+def cut(count: int) -> Iterator[Block]:
     """Blocks that cover `count` independent items."""
     start = 0
     while (left := count - start) and not on_cpu() and 2 * left >= ACCELERATOR_BLOCKS[0]:
@@ -48,12 +49,12 @@ def cut(count: int, chunk: int) -> Iterator[Block]:
         width = min(size for size in ACCELERATOR_BLOCKS if size >= filled)
         yield Block(slice(start, start + filled), width, width, width, False)
         start += filled
-    yield from cut_in_chunks(start, count, chunk, True)
+    yield from cut_in_chunks(start, count, CHUNK, True)
 
 
 def cut_in_chunks(start: int, stop: int, chunk: int, cpu: bool) -> Iterator[Block]:
     """Blocks of equal width, whose chunks are run one after the other."""
-    size = max(BLOCK * chunk // CHUNK, BLOCK // 4)
+    size = BLOCK if cpu else _SCAN_STEPS * chunk
     for first in range(start, stop, size):
         filled = min(stop - first, size)
         yield Block(slice(first, first + filled), filled + -filled % chunk, size + _SKEW, chunk, cpu)

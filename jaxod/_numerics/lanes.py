@@ -23,7 +23,6 @@ from jax import Array, lax
 if TYPE_CHECKING:
     from jax.extend.core import ClosedJaxpr, JaxprEqn
 
-CHUNK = 256  # lanes whose intermediate values stay in a core's cache
 # Operations that XLA may repeat in a consumer before storing the value is cheaper.
 _WORTH_STORING = 10
 
@@ -56,7 +55,7 @@ def lasting_fence(arrays: Any) -> Any:
     try:
         from jax.experimental.xla_metadata import set_xla_metadata
     except ImportError as error:
-        _warn_of_change(error)
+        warn_of_change(error)
         return _barrier(arrays)
     with set_xla_metadata(inlineable="false"):
         return _barrier(arrays)
@@ -74,15 +73,15 @@ def vmap_last(function: Callable[..., Any], fence: Fence = lax.optimization_barr
             if [array.shape[:-1] for array in results] != [leaf.shape for leaf in jax.tree.leaves(shapes)]:
                 raise ValueError("the results have other shapes")
         except Exception as error:  # the function itself traced well, so it is JAX's inner form that has changed
-            _warn_of_change(error)
+            warn_of_change(error)
             return jax.vmap(function, -1, -1)(*arguments)
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return mapped
 
 
-def _warn_of_change(error: Exception) -> None:
-    message = f"jaxod's tuned batching does not work with JAX {jax.__version__}, so it runs at the speed of plain vmap"
+def warn_of_change(error: Exception) -> None:
+    message = f"jaxod's tuned batching does not work with JAX {jax.__version__}, so it runs more slowly"
     warnings.warn(f"{message} ({type(error).__name__}: {error})", RuntimeWarning, stacklevel=1)
 
 

@@ -10,11 +10,12 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxod._numerics.blocks import on_cpu
-from jaxod._numerics.lanes import CHUNK, lasting_fence, vmap_last
+from jaxod._numerics.lanes import lasting_fence, vmap_last
 from jaxod._numerics.packing import Packing
 
 Result = TypeVar("Result")
 
+_CHUNK = 256  # lanes; XLA's runtime hands out each operation by itself here, so they must be worth that
 _FEWEST = 32  # items for which a whole chunk is faster than plain `vmap`
 
 
@@ -63,21 +64,21 @@ def _in_chunks(chunk: Callable[..., Result], needed: Array, arguments: Any) -> R
     leaves, structure = jax.tree.flatten(lanes_last)
     inputs = Packing((leaf.shape[:-1], leaf.dtype) for leaf in leaves)
     packs = inputs.join(leaves, lasting_fence)
-    queue = jnp.flatnonzero(needed, size=count + -count % CHUNK, fill_value=count)
+    queue = jnp.flatnonzero(needed, size=count + -count % _CHUNK, fill_value=count)
 
     def run(rows: Array) -> Result:
         taken = lasting_fence([pack.take(rows, axis=1, mode="clip") for pack in packs])
         return chunk(*jax.tree.unflatten(structure, inputs.split(taken)))
 
-    made, shape_of_result = jax.tree.flatten(jax.eval_shape(run, queue[:CHUNK]))
+    made, shape_of_result = jax.tree.flatten(jax.eval_shape(run, queue[:_CHUNK]))
     outputs = Packing((leaf.shape[:-1], leaf.dtype) for leaf in made)
 
     def fill(number: Array, filled: list[Array]) -> list[Array]:
-        rows = lax.dynamic_slice_in_dim(queue, number * CHUNK, CHUNK)
+        rows = lax.dynamic_slice_in_dim(queue, number * _CHUNK, _CHUNK)
         results = outputs.join(jax.tree.leaves(run(rows)), lasting_fence)
         return [pack.at[rows].set(result.T, mode="drop") for pack, result in zip(filled, results, strict=True)]
 
     empty = [jnp.zeros(pack.shape[::-1], pack.dtype) for pack in outputs.shapes(count)]
-    filled = lax.fori_loop(0, (wanted + CHUNK - 1) // CHUNK, fill, empty)
+    filled = lax.fori_loop(0, (wanted + _CHUNK - 1) // _CHUNK, fill, empty)
     results = outputs.split([pack.T for pack in filled])
     return jax.tree.unflatten(shape_of_result, [jnp.moveaxis(leaf, -1, 0) for leaf in results])

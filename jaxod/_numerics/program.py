@@ -18,11 +18,14 @@ from numpy.typing import NDArray
 
 from jaxod._numerics import blocks, cache, jax_settings
 from jaxod._numerics.dependencies import Dependencies
+from jaxod._numerics.lanes import warn_of_change
+from jaxod._numerics.monolith import make_monolithic
 from jaxod._numerics.packing import Packing
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,  # these take minutes over long scalar expressions
     "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 1,  # more takes twice as long, and gives no faster code
     "xla_disable_hlo_passes": "cse_barrier_expander",  # it would remove the fences of `vmap_last` before fusion
 }
 
@@ -89,9 +92,14 @@ class Source:
         block = blocks.over_block(
             lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, chunk, on_cpu
         )
-        block.__name__ = name
+        called = jax.jit(block)
+
+        def program(*arguments: Any) -> Any:
+            return called(*arguments)  # one call, for `make_monolithic` to mark
+
+        program.__name__ = name
         shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width), self.empty_carry()
-        return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
+        return jax.jit(program, donate_argnums=2, keep_unused=True), shapes
 
     def empty_carry(self) -> list[Any]:
         signature = self.signature
@@ -172,9 +180,19 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
         # Under a new name it is not found there.
         lowered = source.lower(f"kernel_{uuid4().hex}")
     _strip_locations(lowered)
-    compiled = lowered.compile(options)
+    compiled = _compile_for_cpu(lowered, source, options) if source.signature.on_cpu else lowered.compile()
     cache.store(compiled, source.signature.on_cpu, text, *aliases)
     return _Code(compiled, False)
+
+
+def _compile_for_cpu(lowered: Lowered, source: Source, options: dict[str, Any]) -> Compiled:
+    try:
+        make_monolithic(lowered)
+        return lowered.compile(options)
+    except Exception as error:  # that leans on XLA's inner form, which may have changed
+        compiled = source.lower().compile(options)
+        warn_of_change(error)
+        return compiled
 
 
 def _strip_locations(lowered: Lowered) -> None:

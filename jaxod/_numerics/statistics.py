@@ -8,7 +8,6 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar, Tensor
 
@@ -37,7 +36,7 @@ def chi2_quantile(freedom: Scalar, chance: Scalar) -> Scalar:
     return 2 * lax.fori_loop(0, _NEWTON_STEPS, improved, jnp.clip(shape * cube_root**3, least, most))
 
 
-_chi2_quantile = Batched(chi2_quantile, NARROW)
+_chi2_quantile = Batched(chi2_quantile)
 
 
 def chi2_limit(freedom: ArrayLike, chance: float) -> Floats:

@@ -12,7 +12,6 @@ from jaxod._dynamics.integration import DENSITY_TIMES, INTEGRATOR, STEPS_AT_ONCE
 from jaxod._measurements import frames
 from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Flags, Floats, Indices, slices, take
 from jaxod._propagation.almanac import skies
 
@@ -21,8 +20,7 @@ _AT_ONCE = 16_384
 _PARTS = 16  # a last half step is cut into so many, twice, which times a re-entry to a second
 _NO_COEFFICIENTS = Coefficients(None, None, None)
 
-# Gravity alone serves whole catalogues. A forecast may be of a few objects for a year, and waits for each step.
-_integrate_gravity, _integrate = Batched(integrate, 2 * NARROW), Batched(integrate, NARROW // 2)
+_integrate = Batched(integrate)
 
 
 class Stop(NamedTuple):
@@ -45,10 +43,10 @@ class _Lanes(NamedTuple):
 
     def advanced(self, states: Floats, lane: Indices, start: Floats, step: Floats, steps: Indices) -> Floats:
         """`integrate`, with steps of this length."""
-        span, kernel = STEPS_AT_ONCE * step, _integrate if self.forces else _integrate_gravity
+        span = STEPS_AT_ONCE * step
         own = take(self.coefficients, lane), skies(start, span, self.frame[lane])
         log_density = self.density.profiles(start[:, None] + np.outer(span, DENSITY_TIMES))
-        return np.asarray(kernel(states, steps, *own, log_density, forces=self.forces, integrator=self.integrator))
+        return np.asarray(_integrate(states, steps, *own, log_density, forces=self.forces, integrator=self.integrator))
 
     def stepped(self, states: Floats, lane: Indices, start: Floats, seconds: Floats) -> Floats:
         """The states after one step."""

@@ -9,7 +9,6 @@ from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import REVOLUTION, Path, Segment, coasted, segment
 from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats, Runs, take
 from jaxod._propagation.almanac import skies
 from jaxod._propagation.elements import mean_elements, osculating, wrapped
@@ -18,7 +17,7 @@ from jaxod._propagation.numerical import propagate
 _LONGEST_STAGE = 6 * 3600.0  # s; over longer, an orbit under gravity alone would leave the path
 _LONGEST_WAIT = 100.0  # s
 
-_segment, coasting = Batched(segment, NARROW), Batched(coasted)
+_segment, coasting = Batched(segment), Batched(coasted)
 
 
 def segments_between(

@@ -9,7 +9,6 @@ from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.density import height_correlation
 from jaxod._measurements.frames import orbit_axes
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._propagation.elements import mean_elements, size_and_speed, wrapped
 from jaxod._screening.encounter import encounters
@@ -27,7 +26,7 @@ _DOCKED_WITHIN = 0.1  # km; about the size of a space station
 _SAME_STATE = 27.9  # χ² of six degrees of freedom, exceeded by chance once in 10,000
 _FASTEST_SAME = 1.0  # km/s
 
-_probabilities, _greatest = Batched(disc_probability, 2 * NARROW), Batched(greatest_probability, 2 * NARROW)
+_probabilities, _greatest = Batched(disc_probability), Batched(greatest_probability)
 
 
 class Approaches(NamedTuple):

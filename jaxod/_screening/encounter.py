@@ -11,7 +11,6 @@ from jaxod._arcs.orbit import state_and_slopes
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.segment import drifted
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import invert
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._screening.errors import Uncertain
@@ -94,4 +93,4 @@ def _encounter_of(pair: Uncertain, correlation: Scalar, radius: Scalar) -> tuple
     return encounter(pair, covariances, radius), covariances
 
 
-encounters = Batched(_encounter_of, NARROW)
+encounters = Batched(_encounter_of)

@@ -8,7 +8,6 @@ import numpy as np
 from jaxod._dynamics.equinoctial import semimajor_axis
 from jaxod._dynamics.segment import coasted, drifted
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.linear import diagonal
 from jaxod._numerics.ragged import Flags
 from jaxod._numerics.vector import Scalar, Tensor
@@ -72,4 +71,4 @@ def blended(elements: Tensor, oblateness: Scalar, time: Scalar, before: Errors, 
     return Errors(time, covariance, density, exposure)
 
 
-spreads_of, blend = Batched(spread_of), Batched(blended, 2 * NARROW)
+spreads_of, blend = Batched(spread_of), Batched(blended)

@@ -14,7 +14,6 @@ from jax import lax
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._dynamics.short_arc import gravity
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices
 from jaxod._numerics.vector import Scalar, State, Tensor, dot, norm
 
@@ -116,7 +115,7 @@ def within_reach(states: Tensor, allowances: Allowance) -> Scalar:
     return may_meet(one, other, 0.0)
 
 
-_envelopes, _tiles, are_within_reach = Batched(envelope), Batched(tile, NARROW), Batched(within_reach)
+_envelopes, _tiles, are_within_reach = Batched(envelope), Batched(tile), Batched(within_reach)
 
 
 def sweep(step: Indices, states: Floats, allowance: Allowance, chosen: Flags, half: float) -> Indices:

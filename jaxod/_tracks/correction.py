@@ -14,7 +14,6 @@ from jaxod._measurements.passes import Passes, echoes, observe, radars, transmit
 from jaxod._measurements.sighting import Earth, Echo, Radar, Sighting
 from jaxod._measurements.station_errors import coefficients_of, extra_troposphere, with_frequencies
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.blocks import NARROW
 from jaxod._numerics.ragged import Floats, take
 from jaxod._numerics.vector import Scalar, State, Tensor, dot, unit
 from jaxod._tracks.arcs import steps_for
@@ -51,7 +50,7 @@ def point_correction(
     return coefficients @ effects(state, *point, errors=errors), dot(motion, unit(offset))
 
 
-_point_correction = Batched(point_correction, 2 * NARROW)
+_point_correction = Batched(point_correction)
 
 
 def corrections(

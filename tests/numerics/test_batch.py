@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import partial
 from statistics import NormalDist
 
 import jax
@@ -44,7 +45,7 @@ def test_the_tuned_path_gives_what_vmap_does():
 
 def test_plain_vmap_takes_over_when_jax_has_changed(monkeypatch):
     monkeypatch.setitem(lanes._FENCING_RULES, "scan", lambda operation, *_: operation.params["renamed"])
-    with pytest.warns(RuntimeWarning, match="plain vmap"):
+    with pytest.warns(RuntimeWarning, match="runs more slowly"):
         agrees_with_vmap()
 
 
@@ -97,6 +98,39 @@ def test_a_setting_of_jaxs_does_not_break_a_kernel(setting, value):
         found = Batched(careless)(np.ones((3, 2, 2)), np.array([[1, 1 + 1e-9], [1, 1], [0, 0]]), np.array([2, 0, 0]))
         assert jax.config.values == before
     np.testing.assert_allclose(found[:, 0], [1 + 1e-9, np.inf, np.nan], rtol=1e-14)
+
+
+def test_a_kernel_is_one_machine_function_unless_it_needs_the_runtime():
+    rows = RANDOM.normal(size=(40, 5))
+    for function, is_whole in (lambda row: jnp.stack(sincos(row)), True), (jnp.sort, False):
+        kernel = Batched(function)
+        np.testing.assert_allclose(kernel(rows), jax.vmap(function)(rows), atol=1e-15)
+        (program,) = kernel._programs.values()
+        assert ("add-dependency" in program._code.compiled.as_text()) == is_whole
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, count, flag, empty: 1.5,
+        lambda x, count, flag, empty: (count, empty),
+        lambda x, count, flag, empty: (flag & (x.sum() > 0), jnp.argmax(x)),
+        lambda x, count, flag, empty: jnp.exp(1j * x) * x[count],
+        lambda x, count, flag, empty: lax.cond(flag, jnp.cumsum, jnp.flip, x),
+        lambda x, count, flag, empty: jnp.linalg.solve(jnp.eye(3) + jnp.outer(x, x), x),
+    ],
+)
+def test_a_users_function_may_use_few_of_its_arguments_and_any_operation(function):
+    items = RANDOM.normal(size=(40, 3)), RANDOM.integers(3, size=40), RANDOM.random(40) < 0.5, np.ones((40, 0), "f4")
+    found, expected = jaxod.batched(function)(*items), jax.vmap(function)(*items)
+    jax.tree.map(partial(np.testing.assert_allclose, atol=1e-14), found, expected)
+
+
+def test_a_kernel_still_runs_if_it_cannot_be_made_one_function(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAXOD_CACHE", str(tmp_path))
+    monkeypatch.setattr("jaxod._numerics.program.make_monolithic", None)
+    with pytest.warns(RuntimeWarning, match="runs more slowly"):
+        assert Batched(lambda x: x + 1)(np.ones(2)).tolist() == [2, 2]
 
 
 def test_a_result_outlives_later_calls():
