@@ -53,6 +53,8 @@ def tally(words: "pd.Series") -> str:
 
 def summarise(linkage: "Linkage", out: Path | None) -> None:
     from jaxod._report.events import happenings
+    from jaxod._report.prose import plain
+    from jaxod._report.vocabulary import change_words
 
     tracks, objects = linkage.tracks, linkage.objects
     for line, row in enumerate(linkage.observations.false_plots.itertuples()):
@@ -62,13 +64,13 @@ def summarise(linkage: "Linkage", out: Path | None) -> None:
         counts = f"{row.plots:,} from {printable(row.station)} ({false if row.false_plots else 'none false'})"
         print(f"{'' if line else 'Plots':<12}{counts}")
     print(f"Tracks      {len(tracks):,} ({tally(tracks['status'])})")
-    print(f"Objects     {len(objects):,} ({tally(objects['change'])})")
+    print(f"Objects     {len(objects):,} ({tally(change_words(objects))})")
     if merged := int(objects["merged_from"].str.split().map(len).sum()):
         print(f"Merged      {merged:,} earlier names; see merged_from in objects.csv")
     print(f"Candidates  {len(linkage.candidates):,}")
     for kind, sentences in happenings(linkage).items():
         rest = [f"and {len(sentences) - _SHOWN_EVENTS:,} more"] if len(sentences) > _SHOWN_EVENTS else []
-        for line, sentence in enumerate(sentences[:_SHOWN_EVENTS] + rest):
+        for line, sentence in enumerate([*map(plain, sentences[:_SHOWN_EVENTS]), *rest]):
             print(f"{'' if line else kind:<12}{printable(sentence)}")
     if len(objects):
         sigma = objects[["cx_x", "cy_y", "cz_z"]].sum(axis=1) ** 0.5

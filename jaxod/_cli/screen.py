@@ -72,7 +72,7 @@ def screen(
         )
     jaxod.save_screening(screening, out, cdm_probability=cdm_probability, inputs=inputs)
     _summarise(screening, cdm_probability)
-    print(f"\nWritten to {out}")
+    print(f"\nWritten to {out}; open {out / 'report.html'}")
 
 
 def _summarise(screening: "jaxod.Screening", cdm_probability: float) -> None:

@@ -20,7 +20,7 @@ from jaxod._formats.writing.names import too_long_for_tle
 from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
-from jaxod._report.page import write_report
+from jaxod._report.linkage import write_report
 from jaxod._results.ground_tracks import ground_tracks
 from jaxod._tables import Linkage
 
@@ -120,7 +120,7 @@ def save(
             (folder / store.POINTER).write_bytes(os.fsencode(linkage.catalogue) + b"\n")
         else:
             writing.append(beside.submit(store.write, linkage, folder))
-        write_report(linkage, folder / "report.html")
+        write_report(linkage, tables[_GROUND_TRACKS], folder / "report.html")
         write_opms(linkage.objects, linkage.manoeuvres, folder / "opm", linkage.declared.forces)
         if forecast and oem:
             span_s = 3600 * (span_hours or _EPHEMERIS_HOURS)

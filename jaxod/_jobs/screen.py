@@ -14,6 +14,7 @@ from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, require_flags
+from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.reading import parse_time, wrong_argument
 from jaxod._formats.reading.dialect import File
@@ -27,6 +28,7 @@ from jaxod._measurements import frames, time
 from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Progress, hire
+from jaxod._report.screening import write_screening_report
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._screening.result import LEAST_PROBABILITY, LEFT_OUT, OBJECT_STATUSES, Screening
 from jaxod._screening.screening import Outcome, find_approaches
@@ -38,8 +40,8 @@ from jaxod._tables import Linkage, among, optional_text
 CDM_PROBABILITY = 1e-4
 _OLDEST_DAYS = 60
 _TABLES = {"approaches.csv": "approaches", "screened.csv": "objects", "docked.csv": "docked"}
-_MESSAGES = "cdm"
-_SAVED_NAMES = [*_TABLES, _MESSAGES]
+_MESSAGES, _REPORT = "cdm", "report.html"
+_SAVED_NAMES = [*_TABLES, _MESSAGES, _REPORT]
 
 
 def screen(
@@ -156,6 +158,7 @@ def save_screening(
         for name, table in _TABLES.items():
             write_csv(getattr(screening, table), folder / name)
         write_cdms(screening, cdm_probability, folder / _MESSAGES)
+        write_screening_report(screening, folder / _REPORT)
 
 
 def check_save(out: str | PathLike[str], cdm_probability: float, inputs: Sequence[str | PathLike[str]]) -> None:
@@ -163,6 +166,8 @@ def check_save(out: str | PathLike[str], cdm_probability: float, inputs: Sequenc
     require_within("the least probability for a CDM", cdm_probability, LEAST_PROBABILITY, 1)
     if is_catalogue(Path(out)):
         raise InputError("this is a lasting catalogue; choose another output folder", out)
+    if any((Path(out) / name).exists() for name in (store.FOLDER, store.POINTER)):
+        raise InputError("this holds a result, whose report would be replaced; choose another output folder", out)
     check_destination(Path(out), _SAVED_NAMES, [Path(source) for source in inputs], supersedes=_SAVED_NAMES)
 
 

@@ -97,8 +97,8 @@ def radars(stations: pd.DataFrame) -> Radar:
     )
 
 
-def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
-    """The points of a table, given the radar of each, and the Earth's orientation at each."""
+def horizon_angles(points: pd.DataFrame, radar: Radar) -> tuple[Floats, Floats]:
+    """The azimuth and the elevation of each point, given its radar; NaN where it has no angles of either kind."""
     instants = points["tai_ns"].to_numpy()
     azimuth, elevation = (np.radians(points[name].to_numpy()) for name in ("azimuth_deg", "elevation_deg"))
     if (celestial := np.isnan(azimuth) & points["ra_deg"].notna().to_numpy()).any():
@@ -107,6 +107,12 @@ def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
         longitude, latitude = erfa.c2s(fixed)
         hour_angle = radar.longitude[celestial] - longitude
         azimuth[celestial], elevation[celestial] = erfa.hd2ae(hour_angle, latitude, radar.latitude[celestial])
+    return azimuth, elevation
+
+
+def echoes(points: pd.DataFrame, radar: Radar) -> tuple[Echo, Earth]:
+    """The points of a table, given the radar of each, and the Earth's orientation at each."""
+    instants, (azimuth, elevation) = points["tai_ns"].to_numpy(), horizon_angles(points, radar)
     range_rate = np.nan_to_num(points["range_rate_km_s"].to_numpy())
     distance = np.nan_to_num(points["range_km"].to_numpy(), nan=_NOMINAL_RANGE)
     angles = np.nan_to_num(azimuth), np.nan_to_num(elevation, nan=_NOMINAL_ELEVATION)

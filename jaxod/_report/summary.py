@@ -1,76 +1,85 @@
-"""The figures that the report states in its text, which need no script to be read."""
-
-from typing import Any
+"""The first screen of the report on a linkage."""
 
 import numpy as np
-import pandas as pd
 
-from jaxod._dynamics.constants import EARTH_RADIUS
-from jaxod._report.events import clock, happenings, largest_first
-from jaxod._report.radars import radar_table
-from jaxod._report.vocabulary import CHANGES, STATUSES, forces_of, tally
+from jaxod._report.events import happenings, losses
+from jaxod._report.page import Summary, Tally, Tile
+from jaxod._report.prose import Sentence
+from jaxod._report.scope import Scope
+from jaxod._report.vocabulary import CHANGES, STATUSES, change_words, clock, counted, joined, tally
 from jaxod._tables import Linkage
 
-RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
+# For each kind of event: its word in `Run.sought`, its heading among the happenings, and what one of them is called.
+_EVENTS = (
+    ("manoeuvres", "Manoeuvres", "manoeuvre"),
+    ("breakups", "Breakups", "breakup"),
+    ("clusters", "Clusters", "unresolved cluster"),
+    ("reentries", "Re-entries", "coming re-entry"),
+)
+_UNUSABLE = ("unknown_station", "no_valid_points")
 
-_NAMES_SHOWN = 4
-_ROWS_SHOWN = 100
-_BREAKUPS_DRAWN = 24
 
-
-def summarise(linkage: Linkage) -> dict[str, Any]:
-    """The template's variables."""
-    tracks, objects, skipped = linkage.tracks, linkage.objects, linkage.observations.skipped
-    epochs = tracks["epoch"][tracks["epoch"] != ""].dropna()
-    used = used_residuals(linkage)
-    merged = objects[objects["merged_from"].fillna("") != ""]
-    return {
-        "period": [clock(epochs.min()), clock(epochs.max())] if len(epochs) else None,
-        "warnings": linkage.warnings,
-        "happenings": happenings(linkage),
-        # A stored result of version 1 has no radars, and its run did not look for events.
-        "events_sought": not linkage.radars.empty,
-        "breakups": largest_first(linkage.breakups, "pieces").head(_BREAKUPS_DRAWN).to_dict("records"),
-        "clusters": _clusters(linkage.clusters),
-        "radars": radar_table(linkage, _ROWS_SHOWN),
-        "tracks": len(tracks),
-        "linked": int((tracks["object"].fillna("") != "").sum()),
-        "objects": len(objects),
-        "forces": forces_of(objects),
-        "candidates": len(linkage.candidates),
-        "points_used": len(used),
-        "points_rejected": len(linkage.residuals) - len(used),
-        "range_rms_m": np.sqrt((used["range_m"] ** 2).mean()),
-        "statuses": [term for term in tally(tracks["status"], STATUSES) if term.total],
-        "continues": (objects["change"] != "new").any() or len(merged) > 0,
-        "changes": [
-            (term, objects["object"][objects["change"] == term.word].head(_NAMES_SHOWN).tolist())
-            for term in tally(objects["change"], CHANGES)
-            if term.total or term.word != "retired"  # only a lasting catalogue retires objects
+def summarise(linkage: Linkage, scope: Scope) -> Summary:
+    tracks, daily = linkage.tracks[["object", "status", "epoch"]][scope.counted], linkage.changes is not None
+    epochs, linked = tracks["epoch"][tracks["epoch"] != ""].dropna(), int((tracks["object"].fillna("") != "").sum())
+    objects, events = counted(len(linkage.objects), "object"), happenings(linkage)
+    statuses, changes = tally(tracks["status"], STATUSES), tally(change_words(linkage.objects), CHANGES)
+    rms = scope.moments.grouped(np.where(scope.counted, 0, -1), 1).rms[0, 0]
+    of_run = {"tracks.run": "this run"} if daily else {}
+    return Summary(
+        subject="daily report" if daily else "linkage report",
+        headline=f"{linked:,} of {counted(len(tracks), 'new track')} linked, in a catalogue of {objects}"
+        if daily
+        else f"{linked:,} of {counted(len(tracks), 'track')} linked into {objects}",
+        period=f"{clock(epochs.min())} to {clock(epochs.max())} UTC" if len(epochs) else "",
+        warnings=[*linkage.observations.warnings, *linkage.warnings],
+        title="What changed" if daily else "What happened",
+        happenings=losses(linkage) | events | _absences(linkage, set(events)),
+        tiles=[
+            Tile("Objects", f"{len(linkage.objects):,}"),
+            Tile("Tracks linked", _percent(linked, len(tracks)), "%"),
+            Tile("Candidate pairs", f"{len(linkage.candidates):,}"),
+            Tile("Range residual, RMS", f"{rms:,.1f}" if rms >= 0 else "–", "m"),
+            Tile("Unusable tracks", f"{sum(term.total for term in statuses if term.word in _UNUSABLE):,}"),
+            Tile("Faulty rows", f"{len(linkage.observations.skipped):,}"),
         ],
-        "merged": (len(merged), merged["object"].head(_NAMES_SHOWN).tolist()),
-        "stations": _stations(tracks, used),
-        "notes": linkage.observations.notes,
-        "skipped": len(skipped),
-        "skipped_rows": skipped.head(_ROWS_SHOWN).to_dict("records"),
-    }
+        tallies=[
+            Tally("This run's tracks" if daily else "Tracks", statuses, "tracks.status", {"view": "tracks", **of_run}),
+            Tally("Objects", changes, "objects.change", {"view": "objects"}),
+        ],
+    )
 
 
-def used_residuals(linkage: Linkage) -> pd.DataFrame:
-    """The residuals of the points that the fits kept."""
-    residuals = linkage.residuals
-    used = residuals.loc[residuals["used"].astype(bool), ["track", "station", *RESIDUAL_COLUMNS]]
-    return used.astype(dict.fromkeys(RESIDUAL_COLUMNS, float))
+def _percent(part: int, whole: int) -> str:
+    """Never 0 or 100 unless it is so."""
+    if not whole:
+        return "–"
+    share = 100 * part / whole
+    return "<0.1" if 0 < share < 0.05 else ">99.9" if 99.95 <= share < 100 else f"{share:.1f}"
 
 
-def _clusters(clusters: pd.DataFrame) -> list[dict[str, Any]]:
-    table = clusters.assign(hidden=clusters["objects"] - clusters["resolved"], height=clusters["a_km"] - EARTH_RADIUS)
-    return largest_first(table, "hidden").head(_ROWS_SHOWN).to_dict("records")
+def sought_in(linkage: Linkage) -> set[str] | None:
+    """What was looked for in all the tracks that the report counts; None if the result does not record that."""
+    if not linkage.runs:
+        return None
+    runs = linkage.runs[-1:] if linkage.changes else [run for run in linkage.runs if run.first_epoch]
+    return set.intersection(*(set(run.sought) for run in runs)) if runs else set()
 
 
-def _stations(tracks: pd.DataFrame, used: pd.DataFrame) -> list[dict[str, Any]]:
-    linked = (tracks["object"].fillna("") != "").groupby(tracks["station"])
-    residuals = used.groupby("station")[RESIDUAL_COLUMNS]
-    table = pd.DataFrame({"tracks": linked.size(), "linked": linked.sum()})
-    table = table.join(residuals.mean().add_prefix("mean_")).join(residuals.std(ddof=0).add_prefix("sigma_"))
-    return table.sort_values("tracks", ascending=False).head(_ROWS_SHOWN).reset_index(names="name").to_dict("records")
+def _absences(linkage: Linkage, found: set[str]) -> dict[str, list[Sentence]]:
+    """Each kind of event that has no sentence was sought and not found, or was not looked for."""
+    sought, silent = sought_in(linkage), [event for event in _EVENTS if event[1] not in found]
+    if sought is None:
+        unknown = joined([heading.lower() for _, heading, _ in silent], "or")
+        return {"Not recorded": [[f"This result does not say whether {unknown} were looked for."]]} if silent else {}
+    if linkage.objects.empty or not any(run.first_epoch for run in linkage.runs[-1 if linkage.changes else 0 :]):
+        cause = "no object was found" if linkage.objects.empty else "this run brought no new track"
+        return {"Not looked for": [[f"Events were not looked for, since {cause}."]]}
+    sentences: dict[str, list[Sentence]] = {}
+    if absent := [noun for word, _, noun in silent if word in sought]:
+        sentences["Not found"] = [[f"No {'new ' if linkage.changes else ''}{joined(absent, 'or')} was found."]]
+    if skipped := [heading.lower() for word, heading, _ in _EVENTS if word not in sought]:
+        runs = "" if linkage.changes or len(linkage.runs) == 1 else " in every run"
+        cause = "jaxod link looks for them under --dynamics full"
+        sentences["Not looked for"] = [[f"{joined(skipped).capitalize()} were not looked for{runs}; {cause}."]]
+    return sentences

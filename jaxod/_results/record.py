@@ -13,7 +13,7 @@ from jaxod._dynamics.forces import Forces
 from jaxod._errors import InputError
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
-from jaxod._numerics.ragged import Runs, take
+from jaxod._numerics.ragged import Floats, Indices, Runs, take
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
 from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, VIEW, with_sigmas
 
@@ -48,6 +48,13 @@ def restored(fits: pd.DataFrame, nodes: pd.DataFrame, tracks: pd.Series, model: 
     whole = runs.sum(1 * (own.current & ((found >= 0) | (members == "")))) == fits["current_nodes"].to_numpy()
     own = own._replace(current=own.current & whole[runs.owner])
     return Trajectories(runs, found, own, _filled(Fits.blank(0, model.forces), fits))
+
+
+def smoothed_of(nodes: pd.DataFrame, rows: Indices) -> tuple[Floats, Floats, Floats]:
+    """The epoch, the sense and the mean elements at some of the recorded nodes."""
+    names = ["smoothed.epoch", "smoothed.sense", *(f"smoothed.elements_{place}" for place in range(6))]
+    values = nodes.reindex(columns=names).iloc[rows].to_numpy(float)
+    return values[:, 0], values[:, 1], values[:, 2:]
 
 
 def _names(path: Any, leaf: np.ndarray) -> list[str]:

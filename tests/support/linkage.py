@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from jaxod._measurements import time
+from jaxod._report.linkage import write_report
+from jaxod._results.ground_tracks import ground_tracks
 from jaxod._tables import (
     COVARIANCE_COLUMNS,
     DIRECTIONS,
@@ -206,6 +208,12 @@ def eventful_linkage(count=12, names=None):
         nodes=nodes,
         warnings=(radars.note[1],),
     )
+
+
+def report_on(linkage, path):
+    """Write the report alone, as `save` does."""
+    write_report(linkage, ground_tracks(linkage.objects), path)
+    return path
 
 
 def _between(starts, ends):
