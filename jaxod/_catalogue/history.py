@@ -48,7 +48,7 @@ def carry_on(
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
     stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
-    today = _warned(today, [*_of_revisions(revised), *_of_renaming(renamed)])
+    today = warned(today, [*_of_revisions(revised), *_of_renaming(renamed)])
     catalogue = Catalogue.start(replace(today, points=points, unusable=unusable, plots=plots), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
@@ -74,10 +74,10 @@ def without_copies(observations: Observations) -> Observations:
         ~found.is_copy
     ]
     points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
-    return _warned(replace(observations, points=points, unusable=unusable, plots=plots), [note])
+    return warned(replace(observations, points=points, unusable=unusable, plots=plots), [note])
 
 
-def _warned(observations: Observations, sentences: list[str]) -> Observations:
+def warned(observations: Observations, sentences: list[str]) -> Observations:
     """Give these warnings, and record them as the readers do theirs."""
     for sentence in sentences:
         warnings.warn(sentence, InputWarning, stacklevel=5)

@@ -13,7 +13,7 @@ from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._calibration.radars import trusted
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
-from jaxod._catalogue.history import carry_on, without_copies
+from jaxod._catalogue.history import carry_on, warned, without_copies
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.retirement import retire
 from jaxod._catalogue.runs import sought_by, with_run
@@ -23,6 +23,7 @@ from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, InputWarning, require_flags
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
+from jaxod._formats.reading.space_weather import spoilt_days
 from jaxod._formats.writing.identifiers import with_identifiers
 from jaxod._jobs.lasting import add_run, root_of
 from jaxod._measurements import time
@@ -94,6 +95,8 @@ def link(
         new = np.flatnonzero(working.tracks["status"] == "")
         check_functions(model, working.epoch)
         options = Options(trust_stations, _indices(space_weather, working.epoch[new]))
+        if options.space_weather is not None:
+            working.observations = warned(working.observations, spoilt_days(options.space_weather, working.epoch[new]))
         with hire(workers, scheduler, progress) as hired:
             update(working, element_sets, options, hired)
             working.warnings += diagnose(working, new, hired)

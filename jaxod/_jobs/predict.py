@@ -83,14 +83,17 @@ def predict(
     if not len(orbits):
         first = 0.0  # no pass is found, whenever the search starts
     span = first, first + 3600 * hours
-    frames.warn_if_untabulated(time.from_seconds(span))
     whole = Ephemerides(model, linkage).forecast(orbits)
     own = _errors(sites, measured, linkage, model.errors)
     parts = [
         _passes(orbits[rows], whole.select(rows), sites, own, coverage, span)
         for rows in object_chunks(len(orbits), 3600 * hours)
     ]
-    return pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)
+    passes = pd.concat(parts).sort_values("rise_time", kind="stable", ignore_index=True)
+    across_km = np.radians(passes["sigma_across_deg"]) * passes["culmination_range_km"]
+    stated_km = np.fmin.reduce(np.r_[across_km, passes["sigma_range_km"]], initial=np.inf)
+    frames.warn_if_untabulated(time.from_seconds(span if len(orbits) else []), stated_km)
+    return passes
 
 
 def _chosen(stations: pd.DataFrame, name: str | None) -> pd.DataFrame:

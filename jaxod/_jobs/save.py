@@ -20,6 +20,7 @@ from jaxod._formats.writing.names import too_long_for_tle
 from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
 from jaxod._formats.writing.publish import publish
+from jaxod._measurements import frames, time
 from jaxod._report.linkage import write_report
 from jaxod._results.ground_tracks import ground_tracks
 from jaxod._tables import Linkage
@@ -113,6 +114,9 @@ def save(
     if linkage.radars.empty:  # a stored result of version 1, which used the stations as they were stated
         tables["radars.csv"] = linkage.stations
     sources = [Path(source) for source in inputs]
+    if oem or tle or omm:
+        hours = span_hours or (_ELEMENT_SET_HOURS if tle or omm else _EPHEMERIS_HOURS)
+        frames.warn_if_untabulated(time.from_seconds(time.seconds_of(linkage.objects["epoch"]) + 3600 * hours))
     # Arrow writes without Python's lock, so the tables go on beside the rest.
     with publish(Path(out), sources, supersedes=SAVED_NAMES) as folder, ThreadPoolExecutor(1) as beside:
         writing = [beside.submit(_write_tables, tables, folder)]

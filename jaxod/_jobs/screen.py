@@ -101,7 +101,9 @@ def screen(
         raise InputError("the result has no objects, so there is no latest epoch to start from")
     first = float(epochs.max() if instant is None else time.to_seconds(instant))
     span = first, first + 3600 * hours
-    frames.warn_if_untabulated(time.from_seconds(span))
+    # An error of the Earth's orientation turns the whole catalogue alike, and shows only against an ephemeris.
+    stated_km = np.sqrt(linkage.objects[["cx_x", "cy_y", "cz_z"]].sum(axis=1).min()) if given else np.inf
+    frames.warn_if_untabulated(time.from_seconds(span), stated_km)
     _mark(table, np.flatnonzero(np.abs(epochs - first) > _OLDEST_DAYS * DAY), "stale")
     _mark_coverage(table, len(epochs) + supplied.owner, supplied, span)
     _require_something(table, linkage, span)

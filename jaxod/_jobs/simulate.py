@@ -25,6 +25,7 @@ from jaxod._errors import InputError, require_flags
 from jaxod._estimation.model import Model
 from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
 from jaxod._formats.reading.dialect import Source
+from jaxod._formats.reading.stations import least_noise_km
 from jaxod._measurements import frames, time
 from jaxod._measurements.visibility import object_chunks
 from jaxod._numerics.ragged import Runs, concatenate, take
@@ -149,7 +150,7 @@ def simulate(
     ionosphere = Ionosphere.drawn(USUAL_TEC if tec is None else tec, rare)
     tracking = Tracking(coverage, points, spacing_seconds, detection, noise, wild, sender, in_turn, ionosphere)
     table, first = read_orbits(orbits, start, dynamics)
-    frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]))
+    frames.warn_if_untabulated(time.from_seconds([first, first + days * DAY]), least_noise_km(radars))
 
     span, chance = (first, first + days * DAY), np.random.default_rng([seed, 2])
     ephemerides = Ephemerides(Model(density=weather(sky, span, chance)))

@@ -1,6 +1,8 @@
 """Time scales. An instant is a whole number of nanoseconds of TAI since 2000-01-01T00:00:00 TAI."""
 
+import re
 from functools import cache
+from pathlib import Path
 
 import astropy_iers_data
 import erfa
@@ -26,6 +28,18 @@ def _leap_seconds() -> tuple[Instants, Instants]:
     """UTC clock readings at which TAI - UTC changed, and its values from then on."""
     mjd, offset = np.loadtxt(astropy_iers_data.IERS_LEAP_SECOND_FILE, usecols=(0, 4), dtype=float).astype(np.int64).T
     return (mjd - ORIGIN_MJD) * DAY, offset * SECOND
+
+
+@cache
+def leap_seconds_end() -> int:
+    """The end of the month in which the table expires: a leap second that it lacks may come then."""
+    found = re.search(
+        r"expires on +\d+ +(\w{3})\w* +(\d{4})", Path(astropy_iers_data.IERS_LEAP_SECOND_FILE).read_text()
+    )
+    if not found:
+        return int(_leap_seconds()[0][-1])
+    month = np.datetime64(found[2], "M") + "JanFebMarAprMayJunJulAugSepOctNovDec".index(found[1]) // 3
+    return int(from_clock(month + 1))
 
 
 def _latest(changes: Instants, at: Instants) -> NDArray[np.intp]:

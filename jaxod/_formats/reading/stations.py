@@ -105,6 +105,8 @@ _BOUNDS = {
     **dict.fromkeys(TILT_COLUMNS, (-10, 10, "; it is the error of levelling, not the slope of an array's face")),
     **dict.fromkeys(OFFSET_COLUMNS, (-1e5, 1e5, " m")),
 }
+# At a range of 1,000 km, where the line of sight turns by a radian in 140 s.
+_KM_PER_UNIT = {"sigma_range_m": 1e-3, "sigma_angle_deg": 17.5, "sigma_range_rate_m_s": 0.14}
 
 
 def read_stations(source: Source, *, encoding: str | None = None, decimal: DecimalMark = "auto") -> pd.DataFrame:
@@ -202,3 +204,9 @@ def _as_written(cells: pa.Array) -> Floats | pd.Series:
     numbers = quick_numbers(cells)
     text = cells.cast(pa.string()).to_pandas().astype("str")
     return text if numbers is None or text.str.match(r"0\d").any() else numbers
+
+
+def least_noise_km(stations: pd.DataFrame) -> float:
+    """The least displacement of a low object that equals the stated noise of any of these stations' measurements."""
+    sigmas = stations[list(_KM_PER_UNIT)].to_numpy(float) * list(_KM_PER_UNIT.values())
+    return float(np.fmin.reduce(sigmas.ravel(), initial=np.inf))

@@ -50,17 +50,26 @@ def kvn(fields: Fields, comments: Iterable[str] = ()) -> str:
 
 def write_each(objects: pd.DataFrame, messages: Iterable[str | None], folder: Path, suffix: str) -> None:
     """Write each object's message, and warn of those that have none."""
-    folder.mkdir(exist_ok=True)
-    names, left_out = objects["object"].tolist(), []
-    for name, stem, message in zip(names, file_stems(names), messages, strict=True):
+    left_out = []
+    for name, path, message in zip(objects["object"], paths_in(folder, objects, suffix), messages, strict=True):
         if message is None:
             left_out.append(name)
         else:
-            (folder / (stem + suffix)).write_bytes(message.encode("ascii"))
-    if left_out:
+            path.write_bytes(message.encode("ascii"))
+    warn_of_missing(folder, left_out)
+
+
+def paths_in(folder: Path, objects: pd.DataFrame, suffix: str) -> list[Path]:
+    """Of each object's message. The folder is made."""
+    folder.mkdir(exist_ok=True)
+    return [folder / (stem + suffix) for stem in file_stems(objects["object"].tolist())]
+
+
+def warn_of_missing(folder: Path, names: list[str]) -> None:
+    if names:
         warnings.warn(
-            f"{folder.name}/ has no file for {len(left_out)} of the objects, such as {left_out[0]!r}: "
+            f"{folder.name}/ has no file for {len(names)} of the objects, such as {names[0]!r}: "
             "their orbits are not valid above the atmosphere",
             InputWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

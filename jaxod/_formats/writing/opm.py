@@ -18,10 +18,13 @@ Row = dict[str, Any]
 
 _STATE_KEYWORDS = dict(zip(["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], STATE_COLUMNS, strict=True))
 _COVARIANCE = kvn({name.upper(): ccsds.COVARIANCE_TERM for name in COVARIANCE_COLUMNS})
-# The standard's own keywords for these need a mass and an area, and tracking shows only their ratio.
 _USER_DEFINED = ["drag_m2_kg", "sunlight_m2_kg", "thrust_m_s2"]
+# The standard's own keywords need a mass, an area and a coefficient, of which tracking shows only one ratio.
+# By their stems, in the standard's order: the force, the ratio's column, and a usual coefficient.
+_SURFACE_FORCES = {"SOLAR_RAD": ("radiation_pressure", "sunlight_m2_kg", 1.0), "DRAG": ("drag", "drag_m2_kg", 2.2)}
 _NOMINAL_MASS_KG, _NOMINAL_FUEL_KG = 1.0, 1e-9
-_NOMINAL = "Tracking shows no mass. MASS and MAN_DELTA_MASS, which a manoeuvre requires, are placeholders."
+_NOMINAL = "Tracking shows no mass. MASS and any COEFF or MAN_DELTA_MASS are placeholders."
+_RATIOS = "Only COEFF * AREA / MASS is estimated; that of drag is for the CIRA-72 mean atmosphere."
 _PAST = "The manoeuvres below were made before EPOCH, and are already in the state."
 
 
@@ -38,24 +41,36 @@ def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path, de
     names = table.columns.tolist()
     orbits = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
     messages = (
-        opening + "".join(_blocks(orbit, made[orbit["object"]], forces)) if _has(orbit, STATE_COLUMNS) else None
+        opening + "".join(_blocks(orbit, made[orbit["object"]], declared)) if _has(orbit, STATE_COLUMNS) else None
         for orbit in orbits
     )
     ccsds.write_each(objects, messages, folder, ".opm")
 
 
-def _blocks(orbit: Row, manoeuvres: list[Row], forces: list[str]) -> Iterator[str]:
+def _blocks(orbit: Row, manoeuvres: list[Row], declared: Sequence[str]) -> Iterator[str]:
     sized = [manoeuvre for manoeuvre in manoeuvres if _has(manoeuvre, ["along_m_s"])]
     unsized = [f"{_window(each)} Its size is not known." for each in manoeuvres if not _has(each, ["along_m_s"])]
     yield kvn(ccsds.metadata(orbit["object"], orbit["designator"]))
     yield kvn({"EPOCH": orbit["epoch"]} | {keyword: orbit[name] for keyword, name in _STATE_KEYWORDS.items()}, unsized)
-    if sized:
-        yield kvn({"MASS": _NOMINAL_MASS_KG}, [_NOMINAL, _PAST])
+    if (surfaces := _surfaces(orbit, declared)) or sized:
+        yield kvn(
+            {"MASS": _NOMINAL_MASS_KG, **surfaces}, [_NOMINAL, *[_RATIOS] * bool(surfaces), *[_PAST] * bool(sized)]
+        )
     if _has(orbit, COVARIANCE_COLUMNS):
         yield _COVARIANCE % tuple(map(orbit.get, COVARIANCE_COLUMNS))
     yield from (_manoeuvre(manoeuvre, orbit["epoch"]) for manoeuvre in sized)
     number = {"USER_DEFINED_CATALOGUE_NUMBER": int(orbit["number"])} if _has(orbit, ["number"]) else {}
-    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces if _has(orbit, [name])} | number)
+    forces = [name for name in (*_USER_DEFINED, *declared) if _has(orbit, [name])]
+    yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces} | number)
+
+
+def _surfaces(orbit: Row, declared: Sequence[str]) -> dict[str, float]:
+    """No area is negative, and the coefficient of a user's own force need not be an area."""
+    fields: dict[str, float] = {}
+    for stem, (force, column, coefficient) in _SURFACE_FORCES.items():
+        if _has(orbit, [column]) and orbit[column] > 0 and force not in declared:
+            fields |= {f"{stem}_AREA": orbit[column] * _NOMINAL_MASS_KG / coefficient, f"{stem}_COEFF": coefficient}
+    return fields
 
 
 def _manoeuvre(manoeuvre: Row, epoch: str) -> str:

@@ -2,10 +2,12 @@
 
 import gzip
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from jaxod._formats.reading import read_space_weather
+from jaxod._formats.reading.space_weather import spoilt_days
 from tests.formats.reading.samples import SHARED, needs_reference_data, refusal, tai_ns
 
 AP = [3, 4, 5, 6, 7, 9, 207, 400]
@@ -63,6 +65,40 @@ def test_a_frame_is_read_as_its_file_is(saved):
 def test_a_bad_row_is_refused(saved, content, line, cause):
     error = refusal(saved(content), read_space_weather)
     assert error.line == line and cause in error.cause
+
+
+def test_a_monthly_fit_serves_for_its_whole_month_with_its_own_ap(saved):
+    fit = ("2017-02-01", [9] * 8, 80.0, 81.0)
+    observed = TEXT.partition("NUM_MONTHLY")[0]
+    text = f"{observed}MONTHLY_FIT_TYPE  Mean\nBEGIN MONTHLY_FIT\n{text_row(*fit)}\nEND MONTHLY_FIT"
+    rows = "\n".join([HEADER, csv_row(*DAYS[0]), csv_row(*DAYS[1]), csv_row(*fit)])
+    for content in text, "PRM".join(rows.rsplit("OBS", 1)):
+        assert read_space_weather(saved(content))["ap"][16:].tolist() == [9] * 8 * 28
+    assert len(read_space_weather(saved(rows))) == 8 * 3  # an observed first of the month is one day
+
+
+def fortnight(saved, changes=(), mean=150.0):
+    flux = dict(enumerate(140.0 + 4 * np.arange(14))) | dict(changes)
+    rows = (csv_row(f"2023-02-{day + 1:02}", AP, value, 150.0 if day else mean) for day, value in flux.items())
+    return read_space_weather(saved("\n".join([HEADER, *rows])))
+
+
+@pytest.mark.parametrize("changes", [{6: 343.1}, {6: 400, 7: 560}, {6: 0}, {6: 60}, {0: 900}, {13: 300}], ids=str)
+def test_a_spoilt_flux_is_that_of_the_days_on_either_side(saved, changes):
+    table, quiet = fortnight(saved, changes), fortnight(saved)
+    np.testing.assert_allclose(table["flux"], quiet["flux"], atol=4 if {0, 13} & {*changes} else 1e-9)
+    assert table["spoilt_flux"][::8].dropna().tolist() == list(changes.values())
+    (sentence,) = spoilt_days(table, np.array([tai_ns("2023-02-02T00:00:00"), tai_ns("2023-02-06T00:00:00")]) / 1e9)
+    assert all(f"2023-02-{day + 1:02} ({flux:g})" in sentence for day, flux in changes.items())
+    assert not spoilt_days(table, np.array([tai_ns("2023-03-01T00:00:00") / 1e9]))
+
+
+def test_a_mean_flux_of_zero_is_missing(saved):
+    assert set(fortnight(saved, mean=0.0)["mean_flux"]) == {150}
+    assert (
+        "no day has a solar flux"
+        in refusal(saved(f"{HEADER}\n{csv_row('2023-02-01', AP, 0, 80)}"), read_space_weather).cause
+    )
 
 
 @needs_reference_data

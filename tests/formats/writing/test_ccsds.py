@@ -1,11 +1,13 @@
 import re
+import tracemalloc
 from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from scipy.interpolate import barycentric_interpolate
 
 from jaxod._errors import InputWarning
-from jaxod._formats.writing import sampling
+from jaxod._formats.writing import oem, sampling
 from jaxod._formats.writing.ccsds import value_text
 from jaxod._formats.writing.names import file_stems
 from jaxod._formats.writing.oem import write_oems
@@ -51,6 +53,22 @@ def test_orekit_reads_back_the_name_state_and_covariance(orekit, tmp_path):
         assert float(opm.getData().getUserDefinedBlock().getParameters().get("DRAG_M2_KG")) == row.drag_m2_kg
 
 
+def test_orekit_reads_back_drag_and_radiation_pressure_unless_they_are_negative(orekit, tmp_path):
+    objects = orbits([ORBIT] * 4, "2022-01-22T00:00:00.000000").assign(object=[*"ABCD"])
+    objects = objects.assign(drag_m2_kg=[0.031, -0.002, 0.05, 0.0], sunlight_m2_kg=[0.012, 0.02, -0.01, np.nan])
+    write_opms(objects, no_manoeuvres(), tmp_path)
+    for row in objects[:3].itertuples():
+        data = orekit.message("Opm", tmp_path / f"{row.object}.opm").getData()
+        craft = data.getSpacecraftParametersBlock()
+        products = craft.getDragCoeff() * craft.getDragArea(), craft.getSolarRadCoeff() * craft.getSolarRadArea()
+        expected = [value if value > 0 else np.nan for value in (row.drag_m2_kg, row.sunlight_m2_kg)]
+        np.testing.assert_allclose(np.array(products) / craft.getMass(), expected, rtol=1e-14)
+        assert float(data.getUserDefinedBlock().getParameters().get("DRAG_M2_KG")) == row.drag_m2_kg
+    assert "MASS" not in (tmp_path / "D.opm").read_text()
+    write_opms(objects.assign(drag=1.0), no_manoeuvres(), tmp_path, declared=["drag"])
+    assert "DRAG_AREA" not in (tmp_path / "A.opm").read_text()
+
+
 def test_orekit_finds_each_manoeuvre_in_its_direction(orekit, tmp_path):
     from org.orekit.frames import LOFType
 
@@ -88,7 +106,7 @@ def test_a_manoeuvre_of_unknown_size_is_told_in_words(orekit, tmp_path):
     assert f"between {manoeuvres.earliest[0]} and {manoeuvres.latest[0]}. Its size is not known" in text
     assert text.count("across part is not known") == 2
     numbers = re.findall(r"^(?!CCSDS)\w+ += ([-\d][^T\n]*|nan)$", text, re.MULTILINE)
-    assert len(numbers) == 40 and all(map(is_ccsds_number, numbers))
+    assert len(numbers) == 42 and all(map(is_ccsds_number, numbers))
 
 
 def test_no_nan_reaches_a_message(tmp_path):
@@ -130,6 +148,73 @@ def test_orekit_reads_the_covariance_at_each_state(orekit, tmp_path):
     assert all(map(is_ccsds_number, re.findall(r"(?<!\S)[-\d][^T\s]*(?!\S)", data)))
 
 
+@pytest.mark.parametrize(
+    ("orbit", "step_s", "states"),
+    [
+        (ORBIT, 400, 60),
+        (ORBIT, 600, 60),
+        (ORBIT, 1800, 60),
+        (ORBIT, 600, 4),
+        (ORBIT, 60, 2),
+        ([24_000, 0.72, 7, 0, 0, 180], 300, 130),
+    ],
+)
+def test_a_step_too_long_to_interpolate_is_warned_of_with_its_error(tmp_path, orbit, step_s, states):
+    objects, span_s = orbits([orbit], "2022-01-22T00:00:00.000000").assign(object="A"), step_s * (states - 1)
+    with pytest.warns(InputWarning, match="interpolation") as caught:
+        write_oems(objects, tmp_path, j2_ephemeris, span_s, step_s)
+    told = float(re.search(r"about ([\d.,]+) km", str(caught[0].message))[1].replace(",", ""))
+    rows = np.array([line.split()[1:4] for line in (tmp_path / "A.oem").read_text().splitlines()[-states:]], float)
+    between, size = np.arange(states - 1) + 0.3, min(8, states)
+    starts = np.clip(between.astype(int) - 3, 0, states - size)
+    made = [
+        barycentric_interpolate(np.arange(size), rows[k : k + size], at - k)
+        for k, at in zip(starts, between, strict=True)
+    ]
+    error = np.linalg.norm(made - j2_ephemeris(objects, between * step_s)[0, :, :3], axis=1).max()
+    assert 0.7 < told / error < (3 if orbit is ORBIT else 20)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_step_of_two_minutes_is_not_warned_of(tmp_path):
+    objects = orbits([ORBIT, [6600, 0, 50, 0, 0, 0]], "2022-01-22T00:00:00.000000").assign(object=["A", "B"])
+    write_oems(objects, tmp_path, j2_ephemeris, 12_000, 120)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def circling(objects, offsets_s):
+    """The first object falls after 1,000 s."""
+    angle = offsets_s[:, None] * 1e-3 - np.array([0, 1, 0, -1, 0, 0]) * np.pi / 2
+    states = np.cos(angle) * [7000, 7000, 0, 7, 7, 0]
+    return np.where((objects["object"].to_numpy()[:, None, None] == "A") & (offsets_s[:, None] > 1000), np.nan, states)
+
+
+@pytest.mark.parametrize("piece", [10, 17, 40])
+def test_an_ephemeris_is_the_same_in_pieces_of_any_length(tmp_path, monkeypatch, piece):
+    objects = orbits([ORBIT] * 2, "2022-01-22T00:00:00.000000").assign(object=["A", "B"])
+
+    def written(folder):
+        write_oems(objects, folder, circling, 3000, 60, lambda *given: circling(*given)[..., None] ** 2 * np.eye(6))
+        return [(folder / name).read_text().partition("ORIGINATOR")[2] for name in ("A.oem", "B.oem")]
+
+    whole = written(tmp_path / "whole")
+    monkeypatch.setattr(oem, "_PIECE", piece)
+    assert written(tmp_path / "pieces") == whole
+    assert "STOP_TIME            = 2022-01-22T00:16:00.000000" in whole[0] and whole[0].count("EPOCH = ") == 17
+
+
+def test_memory_does_not_grow_with_the_length_of_an_ephemeris(tmp_path, monkeypatch):
+    monkeypatch.setattr(oem, "_PIECE", 500)
+    objects, peaks = orbits([ORBIT], "2022-01-22T00:00:00.000000").assign(object="B"), []
+    for span_s in 999, 9999:
+        tracemalloc.start()
+        write_oems(objects, tmp_path, circling, span_s, 1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.filterwarnings("ignore:with a step")
 def test_an_ephemeris_ends_at_reentry(tmp_path):
     def falling(objects, offsets_s):
         states = j2_ephemeris(objects, offsets_s)

@@ -19,7 +19,7 @@ from jaxod._formats.reading.dialect import (
 )
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted, listed
 from jaxod._formats.reading.records import RATE_CORRECTION, Pool
-from jaxod._formats.reading.stations import read_stations, was_read
+from jaxod._formats.reading.stations import least_noise_km, read_stations, was_read
 from jaxod._formats.reading.tracks.grouping import Grouping, group_rows, stable_order, without_repeats
 from jaxod._formats.reading.tracks.range_checks import checked_range_rates, warn_of_mixed_tracks
 from jaxod._formats.reading.tracks.repeats import merge_repeats
@@ -31,7 +31,15 @@ from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import Instants
-from jaxod._tables import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS, Observations, no_false_plots, no_points
+from jaxod._tables import (
+    MEASUREMENT_COLUMNS,
+    POINT_COLUMNS,
+    SIGNAL_COLUMNS,
+    Observations,
+    among,
+    no_false_plots,
+    no_points,
+)
 
 _NUMBERS = [*MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])
@@ -122,8 +130,10 @@ def read_tracks(
     table = _points_table(pool, points, columns | {"transmitter": pool.transmitter.take(heads)}, findings)
     left_out = pd.DataFrame({name: column.take(unusable).to_pandas() for name, column in columns.items()})
     left_out = left_out.assign(status=pd.array(_STATUSES[status[unusable]], dtype="str"))
+    active = stations[among(stations["station"], table["station"].unique())]
+    for sentence in frames.doubts_of_dates(table["tai_ns"].to_numpy(), least_noise_km(active)):
+        findings.warn(sentence)
     notes = findings.publish()
-    frames.warn_if_untabulated(table["tai_ns"].to_numpy())
     skipped, left_out = findings.skipped(), left_out.sort_values("track", ignore_index=True)
     traced = _traced(pool, grouping, track.take(kept_as), wanted[kept_as], (earliest, too_late))
     plots = plots_table(pool, *traced, skipped)
