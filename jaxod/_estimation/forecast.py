@@ -129,17 +129,20 @@ class Forecast:
         oblateness = oblateness_of(starts.gravity[which])
         return mean_elements(states, sense, oblateness), sense, covariance, oblateness
 
-    def onward(self, estimates: Estimates, time: float) -> Estimates:
-        """Estimates carried on to a time, unless they are past it. One that comes down has a covariance of NaN."""
-        estimates = copy(estimates)
+    def onward(self, estimates: Estimates, calm: Floats, time: float) -> tuple[Estimates, Floats]:
+        """Estimates carried on to a time, unless they are past it. One that comes down has a covariance of NaN.
+
+        `calm` is a second joint covariance of each, which is carried on as if the density were known.
+        """
+        estimates, calm = copy((estimates, calm))
         while len(rows := np.flatnonzero(estimates.epoch < time)):
-            now = take(estimates, rows)
+            now, own = take((estimates, calm), rows)
             with np.errstate(all="ignore"):
                 sinking, down = self._descent(now)
-                later = self._stepped(now, np.minimum(_step(sinking), time - now.epoch), covariance=True)
+                later = self._stepped(now, np.minimum(_step(sinking), time - now.epoch), covariance=True, calm=own)
             later.epoch[down], later.joint.covariance[down] = np.inf, np.nan
-            put(estimates, rows, later)
-        return estimates
+            put((estimates, calm), rows, (later, own))
+        return estimates, calm
 
     def at_nodes(self, rows: Indices) -> Estimates:
         """The objects at some of their nodes. Away from the estimate's own, the errors are taken to be independent."""
@@ -225,8 +228,8 @@ class Forecast:
         sinking, room = 2 / 3 * a * speed_up, a * (1 - np.hypot(mean[:, 1], mean[:, 2])) - REENTRY_RADIUS
         return sinking, ~((room > 0) & (sinking * _LAST_STEP < _SINKING_STEP))
 
-    def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool) -> Estimates:
-        """One segment on. The osculating state stays behind, and so may the covariance."""
+    def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool, calm: Floats | None = None) -> Estimates:
+        """One segment on. The osculating state stays behind, and so may the covariance. `calm` moves on in place."""
         (state, _), forces, arrival = now.state, self.forces, now.epoch + seconds
         start, oblateness = state[:, :6], oblateness_of(now.gravity)
         rate = np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(forces)), state) * start[:, 0]
@@ -236,6 +239,10 @@ class Forecast:
         state, spread = _mean_after(state, segments, end, conditions, forces=forces), now.joint.covariance
         if covariance:
             spread = _covariance_after(spread, segments, end, conditions, now.load, forces=forces)
+        if calm is not None:
+            calm[:] = _covariance_after(
+                calm, segments, end, conditions._replace(sigma_density=0 * seconds), now.load, forces=forces
+            )
         joint = Gaussian(np.pad(state, ((0, 0), (6, 0))), spread)
         return now._replace(epoch=arrival, joint=joint, speed_ups=speed_ups_of(segments, conditions, forces))
 

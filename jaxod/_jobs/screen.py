@@ -14,6 +14,9 @@ from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, require_flags
+from jaxod._estimation.forecast import Forecast
+from jaxod._estimation.model import Model
+from jaxod._estimation.trajectory import Trajectories
 from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.reading import parse_time, wrong_argument
@@ -26,19 +29,21 @@ from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._measurements import frames, time
 from jaxod._measurements.errors import RadarError
-from jaxod._numerics.ragged import Flags, Indices
+from jaxod._numerics.ragged import Flags, Indices, slices
 from jaxod._numerics.workers import Progress, hire
 from jaxod._report.screening import write_screening_report
-from jaxod._results.ephemerides import Ephemerides
+from jaxod._results.restoring import trajectories_of
 from jaxod._screening.result import LEAST_PROBABILITY, LEFT_OUT, OBJECT_STATUSES, Screening
 from jaxod._screening.screening import Outcome, find_approaches
 from jaxod._screening.search import Scope
 from jaxod._screening.supplied import ABUTTING, Supplied
 from jaxod._screening.tables import approach_table, docked_table
+from jaxod._screening.tracked import needed_from
 from jaxod._tables import Linkage, among, optional_text
 
 CDM_PROBABILITY = 1e-4
 _OLDEST_DAYS = 60
+_RESTORED_AT_ONCE = 6000
 _TABLES = {"approaches.csv": "approaches", "screened.csv": "objects", "docked.csv": "docked"}
 _MESSAGES, _REPORT = "cdm", "report.html"
 _SAVED_NAMES = [*_TABLES, _MESSAGES, _REPORT]
@@ -112,7 +117,7 @@ def screen(
     doubtful = among(optional_text(linkage.objects, "change"), ["lost", "flagged"])[rows]
     scope = _scope(table, rows, doubtful, len(epochs) + supplied.owner, supplied, span, within_km)
     with hire(workers, scheduler, progress) as hired:
-        forecast = Ephemerides(model, linkage).forecast(linkage.objects.iloc[rows])
+        forecast = _forecast_of(linkage, rows, model, first)
         candidates = len(linkage.candidates)
         del linkage  # its tracks take more memory than the search does
         outcome = find_approaches(forecast, supplied, scope, span, hired)
@@ -171,6 +176,12 @@ def check_save(out: str | PathLike[str], cdm_probability: float, inputs: Sequenc
     if any((Path(out) / name).exists() for name in (store.FOLDER, store.POINTER)):
         raise InputError("this holds a result, whose report would be replaced; choose another output folder", out)
     check_destination(Path(out), _SAVED_NAMES, [Path(source) for source in inputs], supersedes=_SAVED_NAMES)
+
+
+def _forecast_of(linkage: Linkage, rows: Indices, model: Model, start: float) -> Forecast:
+    orbits = (linkage.objects.iloc[rows[part]] for part in slices(len(rows), _RESTORED_AT_ONCE))
+    parts = [needed_from(trajectories_of(each, model, linkage), start) for each in orbits]
+    return Forecast(Trajectories.join(parts), model.forces, model.density)
 
 
 def _mark(table: pd.DataFrame, rows: Indices, status: str) -> None:

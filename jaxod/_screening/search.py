@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxod._dynamics.short_arc import coasted_state
@@ -13,13 +12,13 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, slices, take
 from jaxod._screening.errors import Spread, Uncertain
 from jaxod._screening.minima import Intervals, Minima, closings, minima_in
+from jaxod._screening.sieve import furthest_miss, sieve
 from jaxod._screening.supplied import Supplied
-from jaxod._screening.sweep import Allowance, are_within_reach, sweep
+from jaxod._screening.sweep import Allowance, sweep
 from jaxod._screening.tracked import Tracked
 
-_STEP = 240.0  # s, at most
+_STEP = 300.0  # s, at most
 _SAMPLES_AT_ONCE = 150_000
-_SIGMAS = 5.5  # beyond so many standard deviations in any one direction lies a fifth of the least listed probability
 _SLOW = 0.2  # km/s; a rough path may not show when a slower pair is closest
 _LONGEST_POLISH = 10.0  # s
 _OVERLAP = 5.0  # s; exact paths are searched so far into the next step, where rough ones may have been
@@ -100,22 +99,30 @@ class Window:
         batches = slices(len(edges) - 1, max(_SAMPLES_AT_ONCE // len(scope.owner), 1))
         rough, exact = concatenate(self._candidates(edges[part.start : part.stop + 1]) for part in batches)
         found = minima_in(rough, partial(_of_pairs, self.rough_states), _ROUGH_TOLERANCE)
-        near, risky = (are_within_reach(found.states, take(each, found.pairs)) for each in self._allowances)
-        found = take(found, near | (risky & self.is_known[found.pairs].all(axis=1)))
+        found = take(found, self._may_be_listed(found))
         return concatenate([self._polished(found), minima_in(exact, partial(_of_pairs, self.states), _TOLERANCE)])
 
     def span_of(self, pairs: Indices) -> tuple[Floats, Floats]:
         """The times between which both paths of each pair are screened."""
         return self.scope.first[pairs].max(axis=1), self.scope.last[pairs].min(axis=1)
 
+    def _may_be_listed(self, rough: Minima) -> Flags:
+        pairs, _, states = rough
+        radial, whole = np.nan_to_num(self._roughness)[:, pairs].sum(axis=2)
+        near = np.linalg.norm(states[:, 1, :3] - states[:, 0, :3], axis=1) <= self.scope.within + whole
+        risky = sieve(states, take(self.spread, pairs), self.scope.radius[pairs].sum(axis=1), radial, whole)
+        return near | (risky & self.is_known[pairs].all(axis=1))
+
     @cached_property
-    def _allowances(self) -> tuple[Allowance, Allowance]:
-        """For an approach within the gate, and for one that has a probability."""
+    def _allowance(self) -> Allowance:
+        """Each path's share of the gate, or else of how far an approach with a probability may miss."""
         (radial, whole), gate, radius = np.nan_to_num(self._roughness), self.scope.within / 2, self.scope.radius
-        spread = Spread(*(np.where(self.is_known, _SIGMAS * each, 0.0) for each in self.spread))
-        return (
-            Allowance(gate + whole, gate + radial, 0 * whole),
-            Allowance(radius + spread.otherwise + whole, radius + spread.radial + radial, spread.seconds),
+        seconds, along, *rest = (np.where(self.is_known, each, 0.0) for each in self.spread)
+        furthest, in_radius, otherwise = (furthest_miss(each, radius + radius.max()) for each in (along, *rest))
+        return Allowance(
+            np.maximum(gate, radius + otherwise) + whole,
+            np.maximum(gate, radius + in_radius) + radial,
+            seconds * furthest / (along + 1e-100),
         )
 
     def _candidates(self, edges: Floats) -> tuple[Intervals, Intervals]:
@@ -123,13 +130,13 @@ class Window:
         scope, half = self.scope, (edges[1] - edges[0]) / 2
         step, which = np.nonzero((scope.first < edges[1:, None]) & (scope.last > edges[:-1, None]))
         states, stray = self._samples(which, edges[step] + half, half)
-        reach, radial, slide = take(jax.tree.map(np.maximum, *self._allowances), which)
+        reach, radial, slide = take(self._allowance, which)
         rows = sweep(step, states, Allowance(reach + stray, radial + stray, slide), scope.chosen[which], half)
         rows = rows[scope.owner[which[rows[:, 0]]] != scope.owner[which[rows[:, 1]]]]
 
         pairs, step = which[rows], step[rows[:, 0]]
         distance, speed = np.linalg.norm((states[rows[:, 1]] - states[rows[:, 0]]).reshape(-1, 2, 3), axis=2).T
-        gate = (self._allowances[0].reach[pairs] + stray[rows]).sum(axis=1)
+        gate = scope.within + (np.nan_to_num(self._roughness[1])[pairs] + stray[rows]).sum(axis=1)
         exact = (speed < _SLOW) & (distance < gate + 2 * speed * half)
         first, last = self.span_of(pairs)
         early = np.maximum(edges[step] - _OVERLAP * exact, first)
@@ -148,7 +155,7 @@ class Window:
         if len(rows := np.flatnonzero(~smooth)):
             own, middle = np.repeat(which[rows], 3), np.repeat(times[rows], 3)
             taken = np.clip(middle + np.tile([0, -half, half], len(rows)), self.scope.first[own], self.scope.last[own])
-            three = _coast(self.states(own, taken), middle - taken, 4, 1.0).reshape(-1, 3, 6)
+            three = _coast(self.states(own, taken), middle - taken, 5, 1.0).reshape(-1, 3, 6)
             states[rows] = np.where(np.isnan(three[:, 0]), three[:, 1], three[:, 0])
             apart = np.linalg.norm((three - states[rows, None]).reshape(-1, 3, 2, 3), axis=3) @ [1.0, half]
             stray[rows] = np.nan_to_num(apart, nan=_UNFORESEEN).max(axis=1)

@@ -6,7 +6,6 @@ in two blocks whose distances overlap, in single precision.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -109,13 +108,7 @@ def tile(rows: Tensor, columns: Tensor, half: Scalar) -> Tensor:
     return lax.scan(fill_word, None, columns.reshape(_BLOCK // _WORD, _WORD // _UNROLLED, _UNROLLED, -1))[1]
 
 
-def within_reach(states: Tensor, allowances: Allowance) -> Scalar:
-    """`may_meet` for two objects at their closest approach."""
-    one, other = (sample_of(states[k], jax.tree.map(lambda both, k=k: both[k], allowances), 0.0) for k in (0, 1))
-    return may_meet(one, other, 0.0)
-
-
-_envelopes, _tiles, are_within_reach = Batched(envelope), Batched(tile), Batched(within_reach)
+_envelopes, _tiles = Batched(envelope), Batched(tile)
 
 
 def sweep(step: Indices, states: Floats, allowance: Allowance, chosen: Flags, half: float) -> Indices:

@@ -1,6 +1,6 @@
 """A catalogue's objects over a span: their states each hour, their errors every few, and what lies between."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ from jaxod._dynamics.segment import Path
 from jaxod._estimation.fit import osculating_part
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import THRUST, oblateness_of
-from jaxod._estimation.trajectory import Estimates
+from jaxod._estimation.trajectory import Estimates, Trajectories
 from jaxod._numerics.batch import Batched
-from jaxod._numerics.ragged import Flags, Floats, Indices, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements, size_and_speed, wrapped
 from jaxod._propagation.segments import coasting
@@ -24,7 +24,7 @@ from jaxod._screening.errors import Errors, Spread, Uncertain, blend, spreads_of
 WINDOW = 3600.0  # s, at most, from one state to the next
 _WINDOWS_PER_COVARIANCE = 3
 # km, radially and in all: the short-period terms of gravity that the analytic theory lacks.
-_OMITTED_RADIAL, _OMITTED = 0.2, 0.3
+_OMITTED_RADIAL, _OMITTED = 0.25, 0.3
 _ROUGHEST = 10.0  # km; a path that the theory misses by more in a window is always integrated
 _LEAST_THRUST = 1e-12  # km/s²
 
@@ -42,19 +42,26 @@ class Nodes(NamedTuple):
         return Nodes(self.states[:, number : number + 2], *jax.tree.map(lambda a: a[:, first : first + 2], self[1:]))
 
 
+def needed_from(objects: Trajectories, start: float) -> Trajectories:
+    """Without the nodes that no forecast from this time on depends on. They are most of a catalogue's memory."""
+    runs, members, nodes, fits = objects
+    kept = np.roll(nodes.smoothed.epoch, -1) > np.minimum(fits.estimate.epoch, start)[runs.owner]
+    kept[runs.lasts] = True
+    return Trajectories(Runs(np.bincount(runs.owner[kept])), *take((members, nodes), kept), fits)
+
+
 def nodes_of(forecast: Forecast, times: Floats) -> Nodes:
     estimates = forecast.objects.fits.estimate
     count = len(estimates.epoch)
     states = forecast.states(np.repeat(np.arange(count), len(times)), np.tile(times, count))
     states = states.reshape(count, len(times), 6)
-    # The density's part in the errors is what they would lose if it were known.
-    calm = replace(forecast, density=forecast.density._replace(sigma=0 * forecast.density.sigma))
-    now, in_calm, nodes = estimates, estimates, []
+    now, calm, nodes = estimates, estimates.joint.covariance, []
     for node in np.unique(np.r_[0 : len(times) : _WINDOWS_PER_COVARIANCE, len(times) - 1]):
         time = float(times[node])
-        now, in_calm = forecast.onward(now, time), calm.onward(in_calm, time)
+        now, calm = forecast.onward(now, calm, time)
         covariance = osculating_part(now.joint).covariance
-        density = _along_the_orbit(covariance - osculating_part(in_calm.joint).covariance)
+        # The density's part in the errors is what they would lose if it were known.
+        density = _along_the_orbit(covariance - osculating_part(now.joint._replace(covariance=calm)).covariance)
         elements = now.state.mean[:, :6].copy()
         if len(past := np.flatnonzero(time < estimates.epoch)):
             earlier = forecast.uncertainty(past, np.full(len(past), time), states[past, node])
@@ -112,7 +119,9 @@ class Tracked:
         radial = length * (2 / 3 * np.abs(motion) / start[:, 0] + np.hypot(ex, ey))
         whole = 2 * radial + length * (2 * np.hypot(ix, iy) + np.abs(longitude))
         whole = np.where(whole < _ROUGHEST, whole, np.nan)
-        return _OMITTED_RADIAL + radial + 0 * whole, _OMITTED + whole
+        # A steady force leaves the bent path by a quarter of its bend. Before an object's epoch there may be a burn.
+        share = np.where(self.start < self._estimates.epoch, 1.0, 1 / 3)
+        return _OMITTED_RADIAL + share * radial + 0 * whole, _OMITTED + share * whole
 
     def rough_states(self, which: Indices, times: Floats) -> Floats:
         return np.asarray(_states_on(take(self._paths, which), self._estimates.sense[which], times - self.start))
