@@ -23,6 +23,7 @@ from distributed import Client
 import jaxod
 from jaxod._association import association
 from jaxod._numerics.workers import hire
+from tests.screening.sky import catalogue, segment, state, states_of, write_oem
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 START_SECONDS = 120
@@ -93,6 +94,20 @@ def test_losing_a_worker_changes_nothing(cluster, monkeypatch):
     assert len(on_threads.objects) >= 20
     for table in "tracks", "objects", "candidates", "residuals":
         pd.testing.assert_frame_equal(getattr(on_cluster, table), getattr(on_threads, table), check_exact=True)
+
+
+@pytest.mark.slow
+def test_screening_gives_the_same_bits_as_on_threads(cluster, tmp_path):
+    objects = {
+        f"{k}{side}": (2000 * k + 900, state(7000, heading)) for k in range(3) for side, heading in enumerate((20, 90))
+    }
+    sky, seconds = catalogue(objects, drag=0.02), np.arange(0.0, 7201, 60)
+    ephemeris = segment(seconds, states_of(sky, "11", seconds), {0: np.eye(6) / 1e8, 7200: np.eye(6) / 1e8}, name="11")
+    options = {"hours": 2, "ephemerides": write_oem(tmp_path / "own.oem", ephemeris), "all_pairs": True}
+    cluster.add_workers("one")
+    on_threads, on_cluster = jaxod.screen(sky, **options), jaxod.screen(sky, **options, scheduler=cluster.address)
+    assert (on_threads.approaches["probability"] > 1e-5).sum() >= 3
+    pd.testing.assert_frame_equal(on_cluster.approaches, on_threads.approaches, check_exact=True)
 
 
 def test_a_large_argument_is_sent_once_quietly_and_outlives_its_worker(cluster):
