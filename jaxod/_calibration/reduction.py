@@ -170,7 +170,7 @@ def _whitened(problem: Linearised, solved: Solved, by_density: Floats, used: np.
             given, none = np.zeros((2, len(rows), 6, _COLUMNS))
             given[:, :, : part.shape[2]] = part[rows]
             own = (
-                *take((solved.steps.transition, solved.filtered.gains), rows),
+                *take((solved.transition, solved.filtered.gains), rows),
                 *((given, none) if is_offset else (none, given)),
             )
             columns.append(np.zeros(part.shape))

@@ -87,6 +87,6 @@ def events_of(problem: Linearised, assumed: Manoeuvres, solved: Solved) -> Event
 def _time_since_switch(segments: Segment, solved: Solved, rows: Indices) -> Floats:
     """The one that gives the segment the change of mean motion that it has."""
     before, after = solved.smoothed.mean[rows - 1], solved.smoothed.mean[rows]
-    passive = np.delete(solved.steps.transition[rows, 0] * before, THRUST, axis=1).sum(axis=1) + segments.defect[:, 0]
+    passive = np.delete(solved.transition[rows, 0] * before, THRUST, axis=1).sum(axis=1) + segments.defect[:, 0]
     pushed = (after[:, 0] - passive) / segments.motion_rate[:, 0] - before[:, THRUST] * segments.seconds
     return np.nan_to_num(pushed / (after[:, THRUST] - before[:, THRUST])).clip(0, segments.seconds)

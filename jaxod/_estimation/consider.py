@@ -29,12 +29,12 @@ _influences = Scanned(influence_step)
 
 def considered(problem: Linearised, solved: Solved, rows: Indices, uncertainties: tuple[Uncertainty, ...]) -> Floats:
     """For each object's state at the node in `rows`, which must be that of its last track."""
-    runs, size = problem.runs, solved.steps.offset.shape[1]
+    runs, size = problem.runs, solved.transition.shape[1]
     covariance, marked = np.zeros((len(runs), size, size)), np.zeros(len(runs.owner))
     if not uncertainties:
         return covariance
     marked[rows] = 1
-    steps = solved.steps.transition, solved.filtered.gains, marked
+    steps = solved.transition, solved.filtered.gains, marked
     by_error = _influences(runs, np.zeros((size, size)), steps, reverse=True) @ problem.tracks.errors
     for parameters, frame, of_parameters in uncertainties:
         slopes = parameters.slopes(problem.station, problem.reference.epoch, frame)

@@ -10,7 +10,7 @@ from jaxod._estimation.consider import considered
 from jaxod._estimation.events import Search, find_events, log_prior, with_unseen_burns
 from jaxod._estimation.model import Model, oblateness_of, selectors
 from jaxod._estimation.priors import are_admissible
-from jaxod._estimation.problem import Evidence, Linearised, Solved, linearise, run_filter, steps_of
+from jaxod._estimation.problem import Evidence, Linearised, Solved, linearise, run_filter
 from jaxod._estimation.process import speed_ups_of
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, carried_back, with_local_error
 from jaxod._estimation.trajectory import Estimates, Fits, Hypotheses, KnownOrbits, Nodes, Trajectories
@@ -32,8 +32,7 @@ _MOST_OUTLIERS = 0.39  # as a share of an object's tracks; a mixture of two obje
 def misfits(problem: Linearised, model: Model) -> Flags:
     """The objects that a first passive fit does not explain."""
     with np.errstate(all="ignore"):
-        steps = steps_of(problem, problem.passive(model.forces), problem.shared(model), model.forces)[0]
-        chi2 = run_filter(problem.runs, steps)[1]
+        chi2 = run_filter(problem, problem.passive(model.forces), problem.shared(model), model.forces)[1]
     return ~(chi2 < chi2_limit(np.maximum(problem.runs.sum(problem.tracks.rank) - 6, 1), 1e-3))
 
 
@@ -93,10 +92,11 @@ def _fit(search: Search, members: Indices, carried: Carried | None, reported: In
     elements, coefficients = reference.elements + state[:, :6], state @ np.add(*selectors(model.forces)).T
     speed_ups = speed_ups_of(segments, conditions, model.forces)
     of_media = np.array([error.legs == "both" for error in model.errors])
+    design = tracks.design * np.isfinite(assumed.inflation)[:, None, None]
     nodes = Nodes(
         smoothed=reference._replace(elements=elements, coefficients=coefficients),
         sigma=np.sqrt(np.abs(solved.smoothed.variance[:, :7])),
-        short_period=solved.short_period * np.einsum("nij,ni->nj", solved.steps.design, solved.smoothed.outlier.score),
+        short_period=solved.short_period * np.einsum("nij,ni->nj", design, solved.smoothed.outlier.score),
         media=search.shared.pass_variance
         * of_media
         * np.einsum("nij,ni->nj", tracks.errors, solved.smoothed.outlier.score),
@@ -158,7 +158,7 @@ _joint_estimate = Batched(joint_estimate)
 
 def _joint_at(solved: Solved, rows: Indices, lasts: Indices) -> tuple[Gaussian, Flags]:
     following = np.minimum(rows + 1, lasts)
-    transition = solved.steps.transition[following] * (rows < lasts)[:, None, None]
+    transition = solved.transition[following] * (rows < lasts)[:, None, None]
     return _joint_estimate(
         *take((solved.filtered, solved.short_period), rows), take(solved.smoothed.jump, following), transition
     )

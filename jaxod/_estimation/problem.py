@@ -1,6 +1,6 @@
 """Hypotheses as linear systems about their references, and their solution under given assumptions."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -64,6 +64,8 @@ class Linearised(NamedTuple):
 
     @classmethod
     def join(cls, parts: list["Linearised"]) -> "Linearised":
+        if len(parts) == 1:
+            return parts[0]
         return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
 
     def with_changes(self, change: RadarCoefficients) -> "Linearised":
@@ -89,11 +91,20 @@ class Linearised(NamedTuple):
         )
 
 
+class Forward(NamedTuple):
+    """A node after the filter."""
+
+    transition: Tensor
+    filtered: Filtered
+    short_period: Tensor  # the variances of the elements' short-period errors
+    variance: Tensor  # that the segment adds to the elements; at the first node, their prior
+
+
 class Solved(NamedTuple):
     """A row for each node, but for the last two fields."""
 
-    steps: Step
-    short_period: Floats  # the variances of the elements' short-period errors
+    transition: Floats
+    short_period: Floats
     filtered: Filtered
     smoothed: Smoothed
     chi2: Floats
@@ -185,36 +196,45 @@ def _prior(elements: Tensor, priors: Priors, diffuseness: Scalar, conditions: Co
     return priors.mean @ constant, jnp.concatenate([in_elements(_DIFFUSE * diffuseness, elements), sigma[6:]])
 
 
-linear_steps, _filter, _smooth = Batched(linear_step), Scanned(filter_step), Scanned(smoother_step)
+def forward_step(before: Gaussian, row: tuple[Any, ...], *, forces: Forces) -> tuple[Gaussian, Forward]:
+    """The filter at a node whose `row` has the arguments of `linear_step`."""
+    step, short_period = linear_step(*row, forces=forces)
+    after, filtered = filter_step(before, step)
+    return after, Forward(step.transition, filtered, short_period, diagonal(step.process_noise)[:6])
+
+
+linear_steps, _forward, _backward = Batched(linear_step), Scanned(forward_step), Scanned(smoother_step)
+
+
+def _rows(problem: Linearised, assumed: Assumptions, shared: Shared) -> tuple[Any, ...]:
+    is_first = np.diff(problem.runs.owner, prepend=-1) > 0
+    return problem.segments, problem.reference.elements, problem.tracks, assumed, shared, is_first
 
 
 def steps_of(problem: Linearised, assumed: Assumptions, shared: Shared, forces: Forces) -> tuple[Step, Floats]:
-    is_first = np.diff(problem.runs.owner, prepend=-1) > 0
-    return linear_steps(
-        problem.segments, problem.reference.elements, problem.tracks, assumed, shared, is_first, forces=forces
-    )
+    return linear_steps(*_rows(problem, assumed, shared), forces=forces)
 
 
-def run_filter(runs: Runs, steps: Step) -> tuple[Filtered, Floats]:
+def run_filter(problem: Linearised, assumed: Assumptions, shared: Shared, forces: Forces) -> tuple[Forward, Floats]:
     """Each node given the tracks up to it, and each object's χ²."""
-    size = steps.offset.shape[1]
-    filtered = _filter(runs, Gaussian(np.zeros(size), np.zeros((size, size))), steps)
-    return filtered, runs.sum(np.einsum("ni,ni->n", filtered.innovation, filtered.innovation))
+    size = selectors(forces)[0].shape[1]
+    zeros = Gaussian(np.zeros(size), np.zeros((size, size)))
+    forward = _forward(problem.runs, zeros, _rows(problem, assumed, shared), forces=forces)
+    return forward, problem.runs.sum(np.einsum("ni,ni->n", *[forward.filtered.innovation] * 2))
 
 
-def run_smoother(runs: Runs, steps: Step, filtered: Filtered) -> Smoothed:
-    size = steps.offset.shape[1]
-    return _smooth(runs, Adjoint(np.zeros(size), np.zeros((size, size))), (steps.transition, filtered), reverse=True)
+def run_smoother(runs: Runs, transition: Floats, filtered: Filtered) -> Smoothed:
+    size = transition.shape[1]
+    return _backward(runs, Adjoint(np.zeros(size), np.zeros((size, size))), (transition, filtered), reverse=True)
 
 
 def solve(problem: Linearised, assumed: Assumptions, shared: Shared, model: Model) -> Solved:
     runs, first = problem.runs, problem.runs.starts
-    steps, short_period = steps_of(problem, assumed, shared, model.forces)
-    filtered, chi2 = run_filter(runs, steps)
+    (transition, filtered, short_period, variance), chi2 = run_filter(problem, assumed, shared, model.forces)
     clutter = np.where(np.isfinite(assumed.inflation), problem.tracks.log_clutter, 0.0)
     log_odds = -chi2 / 2 - runs.sum(filtered.log_determinant / 2 + clutter)
     # The diffuse prior gives way to the density of objects.
-    log_odds += np.log(2 * np.pi * diagonal(steps.process_noise[first])[:, :6]).sum(axis=1) / 2
+    log_odds += np.log(2 * np.pi * variance[first]).sum(axis=1) / 2
     log_odds += log_volume_of_elements(problem.reference.elements[first].T) + np.log(model.settings.clutter_density)
     log_odds += log_tails(problem.nominal[first], take(assumed.priors, first), model.forces)
-    return Solved(steps, short_period, filtered, run_smoother(runs, steps, filtered), chi2, log_odds)
+    return Solved(transition, short_period, filtered, run_smoother(runs, transition, filtered), chi2, log_odds)

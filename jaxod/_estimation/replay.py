@@ -36,7 +36,7 @@ def problems_of(
         segments = segments_of(runs, reference, conditions.gravity, model.forces)
         problem = Linearised(runs, reference, segments, information, members, np.zeros(len(members)), coefficients)
         steps, short_period = steps_of(problem, nodes.assumed, nodes.shared, model.forces)
-        chi2 = run_filter(runs, steps)[1]
+        chi2 = run_filter(problem, nodes.assumed, nodes.shared, model.forces)[1]
 
         # At the fit's own solution, the points must give just the residuals that it had.
         rows, start = np.flatnonzero(evidence.is_track(members)), nodes.smoothed.elements - reference.elements

@@ -17,8 +17,8 @@ from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Evidence, Linearised, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._measurements.coefficients import RadarCoefficients
-from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, copy, even_size, slices, take
-from jaxod._numerics.workers import Workers
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, assembled, concatenate, copy, even_size, slices, take
+from jaxod._numerics.workers import Chunks, Workers
 from jaxod._propagation.elements import mean_elements, osculating
 from jaxod._tracks.track import Track
 
@@ -70,15 +70,15 @@ class Fitter:
 
     def linearise(self, hypotheses: Hypotheses, segments: Segment | None = None) -> Linearised:
         """There must be a hypothesis. `segments` are theirs, if those have been made."""
-        order, parts = _chunks(hypotheses, self._tracks_in_a_chunk)
-        chunks = [
-            (hypotheses.select(part), segments and take(segments, hypotheses.runs.select(part)[1])) for part in parts
-        ]
-        made = self.workers.map("Integrating orbits", _linearise, chunks, self.evidence, self.model)
-        return Linearised.join(made).select(np.argsort(order))[0]
+        runs, parts = hypotheses.runs, _parts(hypotheses, self._tracks_in_a_chunk)
+        chunks = Chunks(
+            lambda part: (hypotheses.select(part), segments and take(segments, runs.select(part)[1])), parts
+        )
+        made = self.workers.each("Integrating orbits", _linearise, chunks, self.evidence, self.model)
+        return Linearised(runs, *assembled((piece[1:] for piece in made), _rows_of(runs, parts)))
 
     def misfits(self, problem: Linearised) -> Flags:
-        chunks = [problem.select(part)[0] for part in slices(len(problem.runs), _CHUNK // 8)]
+        chunks = Chunks(lambda part: problem.select(part)[0], slices(len(problem.runs), _CHUNK // 8))
         return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.model))
 
     def fit(
@@ -87,13 +87,12 @@ class Fitter:
         """A trajectory for each hypothesis, sound or not. One that may not manoeuvre has no outliers either."""
         if not len(hypotheses.runs):
             return self.none()
-        (order, parts), may_manoeuvre = (
-            _chunks(hypotheses, _CHUNK),
-            np.broadcast_to(may_manoeuvre, len(hypotheses.runs)),
-        )
-        chunks = [(hypotheses.select(part), may_manoeuvre[part], problem and problem.select(part)[0]) for part in parts]
+        runs, parts = hypotheses.runs, _parts(hypotheses, _CHUNK)
+        free = np.broadcast_to(may_manoeuvre, len(runs))
+        chunks = Chunks(lambda part: (hypotheses.select(part), free[part], problem and problem.select(part)[0]), parts)
         made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
-        return Trajectories.join(made).select(np.argsort(order))
+        nodes = assembled((piece.nodes for piece in made), _rows_of(runs, parts))
+        return Trajectories(runs, hypotheses.members, nodes, assembled((piece.fits for piece in made), parts))
 
     def residuals(self, objects: Trajectories, stated: RadarCoefficients) -> tuple[Floats, Floats]:
         """Of each point of the objects' tracks, and how much larger they would be with the `stated` errors only.
@@ -115,12 +114,16 @@ class Fitter:
         return concatenate(self.workers.map("Fitting orbits", _residuals, chunks, self.evidence, as_stated))
 
 
-def _chunks(hypotheses: Hypotheses, least: int) -> tuple[Indices, list[Indices]]:
+def _parts(hypotheses: Hypotheses, least: int) -> list[Indices]:
     """In order of length, so that the objects of a chunk need about as many steps. Large chunks cost less."""
     order = np.argsort(-hypotheses.runs.sizes, kind="stable")
     size = even_size(count := len(hypotheses.members), int(np.clip(count // 8, least, 4 * least)))
     chunk = np.cumsum(hypotheses.runs.sizes[order]) // size
-    return order, np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
+    return np.split(order, np.flatnonzero(np.diff(chunk)) + 1)
+
+
+def _rows_of(runs: Runs, parts: list[Indices]) -> list[Indices]:
+    return [runs.select(part)[1] for part in parts]
 
 
 def _linearise(chunk: tuple[Hypotheses, Segment | None], evidence: Evidence, model: Model) -> Linearised:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxod._errors import InputError
 from jaxod._numerics import blocks, jax_settings
 from jaxod._numerics.program import Program, Signature, Source
-from jaxod._numerics.ragged import Indices, Runs, take
+from jaxod._numerics.ragged import Indices, Runs
 
 Result = TypeVar("Result")
 
@@ -44,11 +44,12 @@ class _Kernel:
             sizes = {block[2:] for block in cuts}
             programs = {size: self._program(Signature(kinds, structure, key, carried, *size), static) for size in sizes}
             source, count = programs[cuts[0][2:]].source, _count(rows)
-            results, carry = source.results.packing.empty(count), source.empty_carry()
+            # A scan's lanes end unevenly, and what the idle ones give goes into one more row.
+            results, carry = source.results.packing.empty(count + 1), source.empty_carry()
             for block in cuts if count else ():
                 packs = source.inputs.pack(rows, block.items, block.lanes, block.width)
                 carry = programs[block[2:]].run(packs, block.lanes, results, block.items, carry)
-        return jax.tree.unflatten(source.results.structure, results)
+        return jax.tree.unflatten(source.results.structure, [leaf[:count] for leaf in results])
 
     def _program(self, signature: Signature, static: dict[str, Any]) -> Program:
         known = self._programs.get(signature)
@@ -103,20 +104,19 @@ class Scanned(_Kernel, Generic[Result]):
     The runs are dealt out to lanes and laid end to end, so that lanes are as busy with unequal runs as with equal ones.
     """
 
-    def __init__(self, step: Callable[[Any, Any], tuple[Any, Result]]) -> None:
+    def __init__(self, step: Callable[..., tuple[Any, Result]]) -> None:
         super().__init__(step)
 
-    def __call__(self, runs: Runs, zeros: Any, rows: Any, *, reverse: bool = False) -> Result:
+    def __call__(self, runs: Runs, zeros: Any, rows: Any, *, reverse: bool = False, **static: Any) -> Result:
         """What the step gives for each row. `zeros` is the carry of one run before its first row."""
         cpu = blocks.on_cpu() or 2 * len(runs) < blocks.ACCELERATOR_SCAN
         lanes = blocks.CHUNK if cpu else blocks.ACCELERATOR_SCAN
         slots, count = _slots(runs, lanes, reverse)
-        source, is_first = np.zeros(count, np.int64), np.ones(count, bool)
-        source[slots], is_first[slots] = np.arange(len(slots)), False
-        is_first[slots[runs.lasts if reverse else runs.starts]] = True
-        leaves, structure = jax.tree.flatten((zeros, take(rows, source)))
-        cuts = list(blocks.cut_in_chunks(0, max(count, 1), lanes, cpu))
-        return take(self._run([*leaves, is_first], structure, {}, cuts, len(jax.tree.leaves(zeros))), slots)
+        row, is_first = np.full(count, len(slots)), np.zeros(len(slots), bool)
+        row[slots], is_first[runs.lasts if reverse else runs.starts] = np.arange(len(slots)), True
+        leaves, structure = jax.tree.flatten((zeros, jax.tree.map(np.ascontiguousarray, rows)))
+        cuts = [block._replace(items=row[block.items]) for block in blocks.cut_in_chunks(0, max(count, 1), lanes, cpu)]
+        return self._run([*leaves, is_first], structure, static, cuts, len(jax.tree.leaves(zeros)))
 
 
 def _slots(runs: Runs, lanes: int, reverse: bool) -> tuple[Indices, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxod._numerics.lanes import vmap_last
-from jaxod._numerics.packing import Packing
+from jaxod._numerics.packing import Items, Packing
 
 CHUNK = 32  # lanes that run at once on a CPU; their intermediate values stay in a core's cache
 # A block of chunks spreads the cost of a call, and only the chunks that hold items are run.
@@ -23,7 +23,7 @@ _SKEW = 8  # columns; rows that are a power of two apart would compete for the s
 
 
 class Block(NamedTuple):
-    items: slice
+    items: Items
     lanes: int  # those that are run
     width: int  # of the packed arrays, which has one program
     chunk: int  # the lanes that run at once

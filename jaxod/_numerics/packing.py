@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from jaxod._numerics.lanes import Fence
 
+Items = slice | NDArray[np.int64]  # the row of the leaves for each lane
+
 _ALIGNMENT = 64  # bytes; XLA reads such an array where it lies, and copies any other
 
 
@@ -38,12 +40,16 @@ class Packing:
     def shapes(self, width: int) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct((height, width), dtype) for dtype, height in self.heights.items()]
 
-    def pack(self, leaves: Sequence[NDArray[Any]], items: slice, lanes: int, width: int) -> list[NDArray[Any]]:
+    def pack(self, leaves: Sequence[NDArray[Any]], items: Items, lanes: int, width: int) -> list[NDArray[Any]]:
         """On the host. Spare `lanes` hold copies of a real item, so that their loops end; the rest is left unset."""
         packs = [_aligned((height, width), dtype) for dtype, height in self.heights.items()]
-        count = items.stop - items.start
+        count = _count(items)
         for leaf, (pack, rows, _) in zip(leaves, self.places, strict=True):
-            packs[pack][rows, :count] = leaf[items].reshape(count, -1).T if leaf.ndim else leaf
+            if leaf.ndim:
+                leaf = (
+                    (leaf[items] if isinstance(items, slice) else leaf.take(items, 0, mode="clip")).reshape(count, -1).T
+                )
+            packs[pack][rows, :count] = leaf
         for packed in packs:
             packed[:, count:lanes] = packed[:, :1]
         return packs
@@ -53,12 +59,11 @@ class Packing:
         dtypes = list(self.heights)
         return [np.empty((count, *shape), dtypes[pack]) for pack, _, shape in self.places]
 
-    def unpack(self, packs: Sequence[Array], leaves: Sequence[NDArray[Any]], items: slice) -> None:
+    def unpack(self, packs: Sequence[Array], leaves: Sequence[NDArray[Any]], items: Items) -> None:
         """On the host, into those `items` of leaves that `empty` made."""
-        count = items.stop - items.start
-        filled = [np.asarray(packed)[:, :count] for packed in packs]
+        filled = [np.asarray(packed)[:, : _count(items)] for packed in packs]
         for leaf, (pack, rows, _) in zip(leaves, self.places, strict=True):
-            leaf[items].reshape(count, -1)[:] = filled[pack][rows].T
+            leaf.reshape(len(leaf), -1)[items] = filled[pack][rows].T
 
     def split(self, packs: Sequence[Array]) -> list[Array]:
         """In a kernel."""
@@ -71,6 +76,10 @@ class Packing:
         for leaf, (pack, _, shape) in zip(fence(list(leaves)), self.places, strict=True):
             parts[pack].append(leaf.reshape(prod(shape), leaf.shape[-1]))
         return fence([jnp.concatenate(rows) for rows in parts])
+
+
+def _count(items: Items) -> int:
+    return items.stop - items.start if isinstance(items, slice) else len(items)
 
 
 def _aligned(shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:

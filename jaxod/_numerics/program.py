@@ -20,7 +20,7 @@ from jaxod._numerics import blocks, cache, jax_settings
 from jaxod._numerics.dependencies import Dependencies
 from jaxod._numerics.lanes import warn_of_change
 from jaxod._numerics.monolith import make_monolithic
-from jaxod._numerics.packing import Packing
+from jaxod._numerics.packing import Items, Packing
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,  # these take minutes over long scalar expressions
@@ -132,7 +132,7 @@ class Program:
         self._code: _Code | None = None
         self._compiling = threading.Lock()
 
-    def run(self, packs: list[Any], lanes: int, leaves: list[NDArray[Any]], items: slice, carry: list[Any]) -> Any:
+    def run(self, packs: list[Any], lanes: int, leaves: list[NDArray[Any]], items: Items, carry: list[Any]) -> Any:
         """Put a block's results into those `items` of `leaves`, and return the carry for the next block."""
         with self._compiling:
             code = self._code = self._code or _load_or_compile(self.source, trusting=True)
@@ -145,7 +145,7 @@ class Program:
             code = self._code = _load_or_compile(self.source, trusting=False)
             return self._run(code.compiled, packs, lanes, leaves, items, carry)
 
-    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: slice, carry: Any) -> Any:
+    def _run(self, code: Compiled, packs: list[Any], lanes: int, leaves: list[Any], items: Items, carry: Any) -> Any:
         packing = self.source.results.packing
         try:
             spare = self._spares.pop()

@@ -36,6 +36,16 @@ def concatenate(batches: Iterable[Batch]) -> Batch:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
 
 
+def assembled(pieces: Iterable[Batch], rows: list[Indices]) -> Batch:
+    """One batch, in which each piece fills its own `rows`."""
+    whole: Any = None
+    for piece, own in zip(pieces, rows, strict=True):
+        if whole is None:
+            whole = jax.tree.map(lambda leaf: np.empty((sum(map(len, rows)), *leaf.shape[1:]), leaf.dtype), piece)
+        put(whole, own, piece)
+    return whole
+
+
 def even_size(count: int, most: int) -> int:
     """For chunks of about equal size, and an even number of them unless there is little to share."""
     parts = 2 * -(-count // (2 * most)) if count > most // 4 else 1

@@ -27,6 +27,20 @@ def _in_turn(function: Callable[..., Result], chunks: Sequence[Any], shared: tup
 
 
 @dataclass(frozen=True)
+class Chunks(Sequence[Any]):
+    """`make(part)` for each of the `parts`. A large chunk is so cut out only when, and where, it is worked on."""
+
+    make: Callable[[Any], Any]
+    parts: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self.make(self.parts[number])
+
+
+@dataclass(frozen=True)
 class Workers:
     """Runs a function over chunks. Results come in order, and do not depend on who computed them."""
 
@@ -35,13 +49,17 @@ class Workers:
 
     def map(self, stage: str, function: Callable[..., Result], chunks: Sequence[Any], *shared: Any) -> list[Result]:
         """`function(chunk, *shared)` for each chunk. A cluster keeps what is shared, so that must not change later."""
+        return list(self.each(stage, function, chunks, *shared))
+
+    def each(
+        self, stage: str, function: Callable[..., Result], chunks: Sequence[Any], *shared: Any
+    ) -> Iterator[Result]:
+        """`map`, for results that are put away as they come, while the workers go on."""
         report = self.progress or (lambda *_: None)
-        results: list[Result] = []
         report(stage, 0, len(chunks))
-        for result in self.engine(function, chunks, shared):
-            results.append(result)
-            report(stage, len(results), len(chunks))
-        return results
+        for done, result in enumerate(self.engine(function, chunks, shared), 1):
+            report(stage, done, len(chunks))
+            yield result
 
 
 @contextmanager
@@ -80,7 +98,7 @@ def _in_float64(function: Callable[..., Result], shared: tuple[Any, ...], chunk:
 def _on_threads(
     pool: ThreadPoolExecutor, function: Callable[..., Result], chunks: Sequence[Any], shared: tuple[Any, ...]
 ) -> Iterator[Result]:
-    return pool.map(partial(_in_float64, function, shared), chunks)
+    return pool.map(lambda number: _in_float64(function, shared, chunks[number]), range(len(chunks)))
 
 
 def _on_cluster(

@@ -7,13 +7,15 @@ from scipy.linalg import block_diag
 
 from jaxod._calibration.reduction import _COLUMNS, _whiten
 from jaxod._estimation.fit import _joint_estimate
-from jaxod._estimation.problem import run_filter, run_smoother
+from jaxod._estimation.problem import run_smoother
 from jaxod._estimation.scoring import log_bayes_factor
-from jaxod._estimation.smoother import Step
+from jaxod._estimation.smoother import Gaussian, Step, filter_step
+from jaxod._numerics.batch import Scanned
 from jaxod._numerics.ragged import Runs, copy, take
 from tests.preliminary.compiling import quick_jit
 
 RUNS, SIZE = Runs(np.array([3, 5, 1])), 10
+FILTER = Scanned(filter_step)
 
 
 def made_up():
@@ -41,8 +43,8 @@ def log_likelihood(steps):
 
 
 def smooth(steps):
-    filtered = run_filter(RUNS, steps)[0]
-    return filtered, run_smoother(RUNS, steps, filtered)
+    filtered = FILTER(RUNS, Gaussian(np.zeros(SIZE), np.zeros((SIZE, SIZE))), steps)
+    return filtered, run_smoother(RUNS, steps.transition, filtered)
 
 
 def test_the_states_and_the_likelihood_are_those_of_the_whole_gaussian():
