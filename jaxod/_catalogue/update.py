@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from jaxod._catalogue.measuring import Options, Searched, search_and_measure
 from jaxod._catalogue.numbering import give_numbers, with_one_spelling
 from jaxod._catalogue.reacquisition import reacquire
 from jaxod._catalogue.reentries import enter_reentries
+from jaxod._catalogue.rehearsal import rehearse
 from jaxod._catalogue.tagging import tag_spoilt_tracks
 from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
@@ -50,6 +52,7 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
             catalogue.warnings.append("the element sets were not compared with the objects, since no track is new")
     first = catalogue.epoch[catalogue.tracks["status"] == ""].min(initial=np.inf)
     for new in weeks(catalogue):
+        workers.meanwhile(partial(rehearse, catalogue.points_of(new[:1])[0], catalogue.radars.copy(), catalogue.model))
         for searched in search_and_measure(catalogue, [new], options, workers)[0]:
             _link(searched, element_sets)
     enter_reentries(catalogue, first)

@@ -1,13 +1,25 @@
 """The pull of the Earth's gravity field."""
 
 from math import factorial, sqrt
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._dynamics.egm96 import COSINE, SINE
-from jaxod._numerics.vector import Vector, dot
+from jaxod._numerics.vector import Scalar, Tensor, Vector, dot
+
+_ORDERS_IN_A_LOOP = 6  # each is padded to the length of the first; more loops would take longer to compile
+
+
+class _Orders(NamedTuple):
+    """The sum over the orders so far, and the sectoral harmonic of the next."""
+
+    total: Tensor
+    real: Scalar
+    imaginary: Scalar
 
 
 def _gradient_series(degree: int) -> np.ndarray:
@@ -23,18 +35,38 @@ def _gradient_series(degree: int) -> np.ndarray:
     return series
 
 
+def _by_order(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """By order m and by n - m: the series' six coefficients, and the falling factor of Legendre's recursion.
+
+    Both are for polynomials with a leading coefficient of one, whose recursion needs no rising factor.
+    """
+    series, size = _gradient_series(degree), degree + 2
+    coefficients, falling = np.zeros((size, size, 6)), np.zeros((size, size))
+    for m in range(size):
+        n = np.arange(m, size)
+        leading = np.cumprod(np.r_[1.0, (2 * n + 1) / (n + 1 - m)])[:-1] * np.prod(np.arange(1.0, 2 * m, 2))
+        coefficients[m, n - m] = np.hstack([series[n, m].real, -series[n, m].imag]) * leading[:, None]
+        falling[m, n - m] = (n * n - m * m) / (4 * n * n - 1)
+    return coefficients, falling
+
+
 def attraction(fixed: Vector, degree: int) -> Vector:
     """The acceleration at a position, both in the Earth's frame. Cunningham's recursion is regular at the poles."""
     nearness = EARTH_RADIUS / dot(fixed, fixed)
-    x, y, z = fixed * nearness
-    series, total = _gradient_series(degree), jnp.zeros(3)
-    real, imaginary = 1.0, 0.0  # of the sectoral harmonic of order m
-    for m in range(degree + 2):
-        below, legendre, sums = 0.0, 1.0, jnp.zeros(6)
-        for n in range(m, degree + 2):
-            sums += np.concatenate([series[n, m].real, -series[n, m].imag]) * legendre
-            rising, falling = (2 * n + 1) / (n + 1 - m), (n + m) / (n + 1 - m)
-            below, legendre = legendre, rising * z * legendre - falling * (EARTH_RADIUS * nearness) * below
+    (x, y, z), squared = fixed * nearness, EARTH_RADIUS * nearness
+
+    def add_order(before: _Orders, row: list[Tensor]) -> tuple[_Orders, None]:
+        (total, real, imaginary), (coefficients, falling) = before, row
+        below, legendre, sums = 1.0, z, coefficients[0]
+        for k in range(1, len(falling)):
+            sums += coefficients[k] * legendre
+            below, legendre = legendre, z * legendre - falling[k] * (squared * below)
         total += sums[:3] * real + sums[3:] * imaginary
-        real, imaginary = (2 * m + 1) * (x * real - y * imaginary), (2 * m + 1) * (x * imaginary + y * real)
-    return (Vector(*total) - fixed * nearness) * (MU / EARTH_RADIUS**2 * jnp.sqrt(EARTH_RADIUS * nearness))
+        return _Orders(total, x * real - y * imaginary, x * imaginary + y * real), None
+
+    summed, tables = _Orders(jnp.zeros(3), jnp.ones(()), jnp.zeros(())), _by_order(degree)
+    for m in range(0, degree + 2, _ORDERS_IN_A_LOOP):
+        summed = lax.scan(add_order, summed, [table[m : m + _ORDERS_IN_A_LOOP, : degree + 2 - m] for table in tables])[
+            0
+        ]
+    return (Vector(*summed.total) - fixed * nearness) * (MU / EARTH_RADIUS**2 * jnp.sqrt(squared))

@@ -1,5 +1,6 @@
 """Where chunks of work run: on this machine's cores, or on a Dask cluster."""
 
+import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -46,6 +47,7 @@ class Workers:
 
     engine: _Engine = _in_turn
     progress: Progress | None = None
+    meanwhile: Callable[[Callable[[], Any]], Any] = lambda _task: None  # starts a task that can be done without
 
     def map(self, stage: str, function: Callable[..., Result], chunks: Sequence[Any], *shared: Any) -> list[Result]:
         """`function(chunk, *shared)` for each chunk. A cluster keeps what is shared, so that must not change later."""
@@ -80,7 +82,7 @@ def hire(
     pool = ThreadPoolExecutor(threads or core_count())
     try:
         with jax_settings.for_kernels():  # a job may also call an equation outside any kernel
-            yield Workers(partial(_on_threads, pool), progress)
+            yield Workers(partial(_on_threads, pool), progress, partial(pool.submit, _in_float64, operator.call, ()))
     finally:
         pool.shutdown(cancel_futures=True)
 
