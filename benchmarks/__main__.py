@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import compilation, daily, iteration, linking, pairs
+from benchmarks import compilation, daily, iteration, linking, pairs, screening
 from benchmarks.processes import ROOT
 from benchmarks.scenes import simulated
 from jaxod._version import VERSION
 
-PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "daily"]
-_SURVEY_OBJECTS, _FEW_OBJECTS = 2000, 4
+PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "screen", "daily"]
+_SURVEY_OBJECTS, _FEW_OBJECTS, _SKY_OBJECTS = 2000, 4, 24_000
 
 
 def _count(text: str) -> int:
@@ -36,6 +36,7 @@ def _options() -> argparse.Namespace:
     add("--objects", nargs="+", type=_count, default=[200, 2000, 20_000], metavar="N", help="of the surveys to link")
     add("--seed", type=int, default=0, help="of the simulations")
     add("--link-scenes", nargs="+", type=_scene, metavar="DIR", help="link these, not simulated surveys")
+    add("--screen-scene", type=_scene, metavar="DIR", help="link and screen this, not 24,000 simulated objects")
     add("--pairs-scene", type=_scene, metavar="DIR", help="take the true pairs from this, not from a simulated survey")
     add("--start-scene", type=Path, metavar="DIR", help="time the start on this, not on four simulated objects")
     add("--pairs", nargs=2, type=_count, default=[10_000, 90_000], metavar="N", help="the two sizes of jaxod's input")
@@ -81,6 +82,8 @@ def _sections(options: argparse.Namespace) -> Iterator[str]:
     if "link" in parts:
         scenes = options.link_scenes or [simulated(objects, options.seed, data) for objects in options.objects]
         yield linking.section(scenes, orekit.rate if orekit else None, cache)
+    if "screen" in parts:
+        yield screening.section(options.screen_scene or simulated(_SKY_OBJECTS, options.seed, data), cache)
     if "daily" in parts:
         yield daily.section(simulated(_SURVEY_OBJECTS, options.seed, data, days=daily.DAYS), cache)
 

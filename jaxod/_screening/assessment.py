@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.density import height_correlation
+from jaxod._estimation.process import in_elements
 from jaxod._measurements.frames import orbit_axes
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, take
@@ -24,9 +25,10 @@ _SLOWEST, _LONGEST_TURN = 0.01, 0.1  # km/s, and rad: the limits of a short enco
 _AGREEMENT, _NEGLIGIBLE = 1.2, 1e-10  # two probabilities agree within this factor, or if both are below this
 _DOCKED_WITHIN = 0.1  # km; about the size of a space station
 _SAME_STATE = 27.9  # χ² of six degrees of freedom, exceeded by chance once in 10,000
-_FASTEST_SAME = 1.0  # km/s
+_FASTEST_SAME, _LEAST_SIGMA = 1.0, _DOCKED_WITHIN / 5  # km/s, and km
 
 _probabilities, _greatest = Batched(disc_probability), Batched(greatest_probability)
+_in_elements = Batched(in_elements)
 
 
 class Approaches(NamedTuple):
@@ -109,8 +111,6 @@ def _are_docked(window: Window, minima: Minima, both: Uncertain) -> Flags:
 def _chi2_of_sameness(tracked: Uncertain, covariance: Floats, states: Floats) -> Floats:
     """That these states are the tracked objects' own, give or take both covariances and the size of a station."""
     difference = wrapped(mean_elements(states, tracked.sense, tracked.oblateness) - tracked.elements)
-    floor = (
-        np.diag([0.0, 1, 1, 1, 1, 1]) * (_DOCKED_WITHIN / 5 / size_and_speed(tracked.elements)[0][:, None, None]) ** 2
-    )
-    total = tracked.errors.covariance + np.nan_to_num(covariance) + floor
+    least = _in_elements(np.full((len(states), 4), _LEAST_SIGMA), tracked.elements)
+    total = tracked.errors.covariance + np.nan_to_num(covariance) + least[:, None] ** 2 * np.eye(6)
     return np.einsum("ni,ni->n", difference, np.linalg.solve(total, difference[:, :, None])[:, :, 0])

@@ -14,6 +14,7 @@ from jaxod._numerics.vector import Scalar, Tensor
 
 # km, of one standard deviation along the orbit and otherwise. Beyond these a Gaussian of elements is only a guide.
 POOR_ALONG, POOR_OTHERWISE = 300.0, 10.0
+_MOST_ECCENTRIC = 0.8  # for `eccentric_lead`
 
 
 class Errors(NamedTuple):
@@ -35,7 +36,7 @@ class Uncertain(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """Upper bounds on standard deviations. They are NaN for an orbit without a covariance."""
+    """Upper bounds on standard deviations. They are NaN for an orbit that has no covariance, or is too eccentric."""
 
     seconds: Scalar  # by which the object is early or late
     along: Scalar  # km; the same as a mean distance
@@ -50,6 +51,7 @@ class Spread(NamedTuple):
 def spread_of(elements: Tensor, covariance: Tensor) -> Spread:
     motion, ex, ey, *_ = elements
     variance, a, e = jnp.abs(diagonal(covariance)), semimajor_axis(motion), jnp.sqrt(ex**2 + ey**2)
+    a = jnp.where(e <= _MOST_ECCENTRIC, a, jnp.nan)
     size, slide = 2 / 3 * (1 + e) * jnp.sqrt(variance[0]) / motion, jnp.sqrt(variance[5])
     shape, plane = jnp.sqrt((variance[1] + variance[2]) / (1 - e**2)), (1 + e) * jnp.sqrt(variance[3] + variance[4])
     return Spread(slide / motion, a * slide, a * (size + shape), a * (size + 2 * (1 + e) * shape + 2 * plane))

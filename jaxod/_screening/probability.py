@@ -67,7 +67,7 @@ def _probability(position: Tensor, velocity: Tensor, covariance: Tensor, radius:
 
 
 def axes_across(direction: Tensor) -> Tensor:
-    """(2, 3): unit vectors at right angles to each other and to a direction, by Duff et al. (2017)."""
+    """(2, 3): unit vectors at right angles to each other and to a direction."""
     x, y, z = direction / jnp.sqrt(jnp.sum(direction**2))
     sign = jnp.where(z < 0, -1.0, 1.0)
     scale = -1 / (sign + z)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 LEAST_PROBABILITY = 1e-7  # an approach outside the gate is listed from this
+KEY = ["object_1", "object_2", "time"]
 
 # Of an approach. Where several apply, it has the last.
 STATUSES = {
@@ -35,6 +36,7 @@ LEFT_OUT = ("down", "stale", "outside", "replaced")
 class Encounters(NamedTuple):
     """What a message needs besides a row of `approaches`. The second axis is for the two objects."""
 
+    keys: pd.MultiIndex  # the `KEY` of each approach, since a user may sort or filter the table
     objects: NDArray[np.int64]  # rows of `objects`
     states: NDArray[np.float64]  # in GCRF
     covariances: NDArray[np.float64]  # on each object's RTN axes, in km and s, without the density's common error
@@ -58,7 +60,7 @@ class Screening:
         least_probability: so is every approach with this probability or more.
         unscreened_candidates: the count of the result's candidates, which are not objects and are never screened.
         warnings: what the run warned of, in sentences.
-        encounters: private; the states and covariances behind `approaches`, in the order of its index.
+        encounters: private; the states and covariances behind `approaches`.
     """
 
     approaches: pd.DataFrame

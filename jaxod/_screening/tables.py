@@ -6,7 +6,7 @@ import pandas as pd
 from jaxod._measurements import frames, time
 from jaxod._numerics.ragged import take
 from jaxod._screening.assessment import DOCKED, Approaches
-from jaxod._screening.result import STATUSES, Encounters
+from jaxod._screening.result import KEY, STATUSES, Encounters
 
 
 def approach_table(found: Approaches, objects: pd.DataFrame) -> tuple[pd.DataFrame, Encounters]:
@@ -28,8 +28,8 @@ def approach_table(found: Approaches, objects: pd.DataFrame) -> tuple[pd.DataFra
         **{f"{name}_km": np.abs(values) for name, values in found.plane._asdict().items()},
     }
     states = frames.rotate_states(frames.to_gcrf(np.repeat(found.times, 2)), found.states).reshape(-1, 2, 6)
-    encounters = Encounters(found.pairs, states, found.covariances, found.is_curved)
-    return pd.DataFrame(columns), encounters
+    table = pd.DataFrame(columns)
+    return table, Encounters(table.set_index(KEY).index, found.pairs, states, found.covariances, found.is_curved)
 
 
 def docked_table(found: Approaches, objects: pd.DataFrame) -> pd.DataFrame:

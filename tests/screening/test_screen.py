@@ -216,6 +216,7 @@ def test_orekit_reads_the_messages_back_to_the_same_probability(tmp_path):
     for number, name in enumerate(HOSTILE_NAMES):
         objects |= crossing(name, 7000 + 20 * number, 20_000.0, 0.02 * number, 10 + 10 * number)
     screening = screen(catalogue(objects, drag=0.02), start=stamps([19_000])[0], hours=0.4, radius_m=30)
+    screening.approaches.sort_values("miss_km", inplace=True, ignore_index=True)
     jaxod.save_screening(screening, tmp_path, cdm_probability=1e-7)
     expected = screening.approaches.query("probability >= 1e-7").sort_values("speed_km_s")
     paths = list((tmp_path / "cdm").iterdir())

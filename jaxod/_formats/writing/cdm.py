@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxod._errors import InputError
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.ccsds import kvn
 from jaxod._formats.writing.names import file_stems, message_text
 from jaxod._measurements.frames import orbit_axes
-from jaxod._numerics.ragged import Floats, take
-from jaxod._screening.result import STATUSES, Encounters, Screening
+from jaxod._numerics.ragged import Floats
+from jaxod._screening.result import KEY, STATUSES, Screening
 
 Row = dict[str, Any]
 
@@ -24,31 +25,32 @@ _COMMON = (
 )
 
 
-def write_cdms(screening: Screening, least_probability: float, folder: Path) -> int:
-    """A message for each approach with this probability or more. Returns their count."""
+def write_cdms(screening: Screening, least_probability: float, folder: Path) -> None:
+    """A message for each approach with this probability or more."""
     approaches = screening.approaches[screening.approaches["probability"] >= least_probability]
     if approaches.empty or screening.encounters is None:
-        return 0
+        return
+    places = screening.encounters.keys.get_indexer(approaches.set_index(KEY).index)
+    if (places < 0).any():
+        raise InputError("the objects or the time of an approach have been changed, so it can have no message")
     folder.mkdir()
     objects, header = screening.objects.to_dict("records"), ccsds.header()
-    stems = file_stems(screening.objects["object"].tolist())
-    for place, approach in zip(approaches.index, approaches.to_dict("records"), strict=True):
-        encounter = take(screening.encounters, np.array([place]))
-        rows, states, covariances, is_curved = Encounters(*(each[0] for each in encounter))
-        stem = f"{stems[rows[0]]}_{stems[rows[1]]}_{re.sub('[-:]', '', approach['time'][:19])}"
+    names = screening.objects["object"].unique().tolist()
+    stems, created = dict(zip(names, file_stems(names), strict=True)), _digits(str(header["CREATION_DATE"]))
+    for place, approach in zip(places, approaches.to_dict("records"), strict=True):
+        rows, states, covariances, is_curved = (column[place] for column in screening.encounters[1:])
+        stem = f"{stems[approach['object_1']]}_{stems[approach['object_2']]}_{_digits(approach['time'])}"
         blocks = [
-            kvn(
-                {
-                    "CCSDS_CDM_VERS": "1.0",
-                    **header,
-                    "MESSAGE_ID": f"{stem}_{re.sub('[-:]', '', str(header['CREATION_DATE']))}",
-                }
-            ),
-            _relative(approach, states, bool(is_curved), screening),
+            kvn({"CCSDS_CDM_VERS": "1.0", **header, "MESSAGE_ID": f"{stem}_{created}"}),
+            _relative(approach, states, is_curved, screening),
             *(_object(k + 1, objects[rows[k]], states[k], covariances[k]) for k in (0, 1)),
         ]
         (folder / f"{stem}.cdm").write_bytes("".join(blocks).encode("ascii"))
-    return len(approaches)
+
+
+def _digits(time: str) -> str:
+    """Such as 20240301T120000."""
+    return re.sub("[-:]", "", time[:19])
 
 
 def _relative(approach: Row, states: Floats, is_curved: bool, screening: Screening) -> str:
