@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxod._dynamics import zonal
+from jaxod._dynamics import atmosphere, zonal
 from jaxod._dynamics.constants import EARTH_RADIUS
-from jaxod._dynamics.equinoctial import Elements, eccentric_lead, from_state, mirror
+from jaxod._dynamics.equinoctial import Elements, eccentric_lead, from_state, mirror, semimajor_axis
 from jaxod._dynamics.forces import THRUST, Forces, accelerations
 from jaxod._dynamics.gravity import Sky
 from jaxod._numerics.angles import sincos, wrap
@@ -96,6 +96,9 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
     rate = zonal.rates_of(Elements(*path.start), path.oblateness).anomaly + path.miss_rate[5]
     rate += path.motion_rate * sky.span / 2
 
+    decay = (path.miss_rate + np.eye(6)[0] * path.motion_rate) * sky.span * (np.arange(6) < 3)
+    thickening = _thickening(path.start, path.at(sky.span))
+
     def e_cos_and_sin(angle: Scalar) -> tuple[Scalar, Scalar]:
         sine, cosine = sincos(angle)
         return ex * cosine + ey * sine, ex * sine - ey * cosine
@@ -114,6 +117,7 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
         # The revolution may reach beyond a short segment, whose bend and whose Sun mean nothing there.
         within = jnp.clip(sky.share(seconds), 0.0, 1.0) * sky.span
         elements = drifted(path.start, path.motion_rate, seconds, path.oblateness) + path.miss_rate * within
+        elements += decay * _lag(sky.share(within), thickening)
         state = zonal.osculating_state(Elements(*elements), path.oblateness)
         pushes = accelerations(forces, mirror(state, sense), within, sky)
         kicks = jnp.stack([jnp.stack([push.x, push.y * sense, push.z]) for push in pushes])
@@ -136,6 +140,23 @@ def _quadrature(path: Path, sense: Scalar, sky: Sky, forces: Forces) -> tuple[Te
 
     zeros = jnp.zeros((3, len(forces), 6)), jnp.zeros((3, len(forces)))
     return lax.while_loop(lambda carry: carry[0] < panels, add_panel, (-1.0 * _PANELS_PER_TURN * short, zeros))[1]
+
+
+def _thickening(start: Tensor, end: Tensor) -> Scalar:
+    """The logarithm of the factor by which the air at the perigee has grown denser."""
+    before, after = (
+        atmosphere.density(semimajor_axis(x[0]) * (1 - jnp.sqrt(x[1] ** 2 + x[2] ** 2 + 1e-14)), 0.0)
+        for x in (start, end)
+    )
+    return jnp.clip(jnp.log(after / before), 1e-4, 5.0)
+
+
+def _lag(share: Scalar, thickening: Scalar) -> Scalar:
+    """The share of a decay that is done at this share of its time, less that share: it speeds up as the air thickens.
+
+    On an even path, the drag of an object's last hours would be a third too great.
+    """
+    return -jnp.log(1 - (1 - jnp.exp(-thickening)) * share) / thickening - share
 
 
 def _gauss_rates(elements: Tensor, state: State, kicks: Tensor, oblateness: Scalar, forces: Forces) -> Tensor:

@@ -24,7 +24,7 @@ _WINDOW_SIGMAS = 1.96  # for 95%
 _LASTING_ERROR = 0.1
 _PLUNGE = 900.0  # s; the last revolution depends on the object's shape, and on air that is not modelled
 _LONGEST_WINDOW = 366 * DAY
-_MARGIN = 1.3  # on the drag of a rough life, for the bulge and the wandering of the perigee
+_MARGIN = 1.3  # on the drag of the last segment, which may have grown since, as the perigee sinks or wanders
 _TIDAL_PULL = 1.26e-13  # s⁻²; μ/d³ of the Moon and the Sun together
 _LAYERS = np.linspace(0.0, 1.0, 25) ** 2  # shares of the height that is left; most of a life is spent near the top
 

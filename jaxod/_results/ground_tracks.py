@@ -52,11 +52,13 @@ def _falling(objects: pd.DataFrame) -> pd.DataFrame:
     closed = closed.reindex(columns=["object", "epoch", "change", *REENTRY_TIMES, *REENTRY_TURNS, *STATE_COLUMNS])
     closed = closed[(closed["change"] != "retired") & (closed["reentry"] != closed["epoch"])]
     width = time.seconds_of(closed["reentry_latest"]) - time.seconds_of(closed["reentry_earliest"])
-    falling = closed[width <= _WIDEST_WINDOW].sort_values(["reentry", "object"])
+    falling = closed[width <= _WIDEST_WINDOW]
     if len(falling) > _MOST_OBJECTS:
-        message = f"only the first {_MOST_OBJECTS} of {len(falling):,} re-entries have a ground track"
+        message = f"of {len(falling):,} re-entries, only the {_MOST_OBJECTS} nearest in time have a ground track"
         warnings.warn(message, InputWarning, stacklevel=4)
-    return falling[:_MOST_OBJECTS]
+        away = np.abs(time.seconds_of(falling["reentry"]) - time.seconds_of(objects["epoch"]).max())
+        falling = falling.iloc[np.argsort(away, kind="stable")[:_MOST_OBJECTS]]
+    return falling.sort_values(["reentry", "object"])
 
 
 def _on_ground(times: Floats, node: Floats, tilt: Floats, argument: Floats) -> dict[str, Floats]:

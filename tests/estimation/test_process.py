@@ -63,6 +63,15 @@ def test_a_forces_response_is_what_integration_gives(heights, force, size, sense
     assert abs(error[5]) < 0.03 * abs(effect[5]) + 1.5 * start[0, 0] * seconds * walk
 
 
+@pytest.mark.parametrize(("heights", "hours"), [((190, 190), 8.0), ((170, 230), 9.0), ((260, 260), 48.0)])
+def test_drag_is_right_over_a_segment_that_ends_in_far_denser_air(heights, hours):
+    start, seconds, coefficients = orbit(*heights), np.array([3600 * hours]), [0.0, 0.05, 0.0]
+    end = flown(start, seconds, coefficients)
+    lost = end[0, 0] - start[0, 0]
+    assert lost / start[0, 0] * EARTH_RADIUS / 1.5 > 25  # km
+    assert segment_to(start, end, seconds).responses[0, 0, 1, 0] * 0.05 == pytest.approx(lost, rel=0.06)
+
+
 def test_gravity_between_nodes_is_good_to_decimetres_in_a_day():
     start = orbit(700, 760)
     error = in_km(segment_to(start, flown(start, DAY, [0, 0, 0]), DAY).defect, start)[0]

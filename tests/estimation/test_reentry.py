@@ -48,6 +48,7 @@ def with_reentries(table):
     return table.assign(**dict(zip([*REENTRY_TIMES, *REENTRY_TURNS], values, strict=True)))
 
 
+@pytest.mark.filterwarnings("ignore:with a step")
 @pytest.mark.parametrize("dynamics", ["full", "j2"])
 def test_every_job_gives_one_time_of_reentry(dynamics, tmp_path):
     result = falling(dynamics)
@@ -145,7 +146,7 @@ def test_the_ground_tracks_are_bounded(tmp_path, monkeypatch):
     jaxod.save(falling(), tmp_path)
     assert 500 < len(pd.read_csv(tmp_path / "ground_tracks.csv")) < 2000
     monkeypatch.setattr(module, "_MOST_OBJECTS", 2)
-    with pytest.warns(jaxod.InputWarning, match="only the first 2 of 3 re-entries"):
+    with pytest.warns(jaxod.InputWarning, match="of 3 re-entries, only the 2 nearest"):
         assert ground_tracks(pd.concat([falling().objects] * 3).assign(object=[*"ABC"]))["object"].nunique() == 2
     # A result of an earlier release has no windows.
     jaxod.save(
