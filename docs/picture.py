@@ -25,7 +25,7 @@ def eventful_result() -> jaxod.Linkage:
 def photograph(page: Path, picture: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_OFFLINE)
-        tab = browser.new_page(viewport={"width": 1200, "height": 1070})
+        tab = browser.new_page(viewport={"width": 1200, "height": 1130})
         tab.goto(page.as_uri(), wait_until="networkidle")
         tab.screenshot(path=picture)
 

@@ -1,6 +1,7 @@
 """The record of a run: what it looked for, what it changed, and the totals from which trends are drawn."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from math import isfinite
 
@@ -10,10 +11,12 @@ import pandas as pd
 from jaxod._arcs.force_model import ForceModel
 from jaxod._estimation.model import Model
 from jaxod._measurements.station_errors import BIASES
+from jaxod._numerics.ragged import Flags, Indices
 from jaxod._results.residuals import Moments
-from jaxod._tables import RESIDUAL_COLUMNS, Changes, Linkage, Run, among, manoeuvre_keys, optional_text, places
+from jaxod._tables import RESIDUAL_COLUMNS, Changes, Linkage, Run, manoeuvre_keys, places
 
 _MOST_RUNS = 90
+_NO_END = "9"  # later than any ISO time
 
 
 def sought_by(model: Model, *, one_object: bool = False, trust_stations: bool = False) -> list[str]:
@@ -46,7 +49,7 @@ def with_run(linkage: Linkage, earlier: Linkage | None, sought: Collection[str])
     return replace(linkage, runs=(*runs, run)[-_MOST_RUNS:])
 
 
-def _arrivals(tracks: pd.DataFrame, earlier: Linkage | None, number: int) -> np.ndarray:
+def _arrivals(tracks: pd.DataFrame, earlier: Linkage | None, number: int) -> Indices:
     """A track that has gained points counts as this run's."""
     if earlier is None:
         return np.full(len(tracks), number)
@@ -56,38 +59,39 @@ def _arrivals(tracks: pd.DataFrame, earlier: Linkage | None, number: int) -> np.
 
 
 def _changes(before: Linkage, after: Linkage) -> Changes:
-    def objects_that_are(word: str) -> list[str]:
-        then, now = (each.objects["object"][each.objects["change"] == word] for each in (before, after))
-        return now[~among(now, then)].tolist()
+    def fresh(table: str, *columns: str) -> list[tuple]:
+        known = set(_rows(getattr(before, table), columns))
+        return [row for row in _rows(getattr(after, table), columns) if row not in known]
 
-    def differing(then: pd.DataFrame, now: pd.DataFrame, columns: list[str]) -> list[str]:
-        known = set(then[columns].itertuples(index=False))
-        return [row[0] for row in now[columns].itertuples(index=False) if row not in known]
-
-    heirs_before, heirs = (each.objects[optional_text(each.objects, "merged_from") != ""] for each in (before, after))
+    changed = fresh("objects", "object", "change")
     return Changes(
-        lost=objects_that_are("lost"),
-        flagged=objects_that_are("flagged"),
-        retired=objects_that_are("retired"),
-        merged=differing(heirs_before, heirs, ["object", "merged_from"]),
-        manoeuvres=manoeuvre_keys(_unforeseen(before.manoeuvres, after.manoeuvres)).tolist(),
-        breakups=differing(before.breakups, after.breakups, ["breakup", "pieces"]),
-        clusters=differing(before.clusters, after.clusters, ["cluster", "epoch"]),
+        lost=[name for name, change in changed if change == "lost"],
+        flagged=[name for name, change in changed if change == "flagged"],
+        retired=[name for name, change in changed if change == "retired"],
+        merged=[name for name, absorbed in fresh("objects", "object", "merged_from") if absorbed],
+        manoeuvres=manoeuvre_keys(after.manoeuvres)[_are_new(after.manoeuvres, before.manoeuvres)].tolist(),
+        breakups=[name for name, _ in fresh("breakups", "breakup", "pieces")],
+        clusters=[name for name, _ in fresh("clusters", "cluster", "epoch")],
     )
 
 
-def _unforeseen(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """The manoeuvres that are no revision of an earlier one: none of that object and kind overlaps them."""
-    then, now = (
-        table[["object", "kind", "earliest"]].assign(latest=table["latest"].replace("", "9"))
-        for table in (before, after)
-    )
-    pairs = now.reset_index().merge(then, on=["object", "kind"], suffixes=("", "_then"))
-    overlap = (pairs["earliest"] <= pairs["latest_then"]) & (pairs["earliest_then"] <= pairs["latest"])
-    return after.drop(pairs["index"][overlap].unique())
+def _are_new(manoeuvres: pd.DataFrame, earlier: pd.DataFrame) -> Flags:
+    """One that overlaps an earlier one of its object and kind is only a revision of that."""
+    columns, spans = ("object", "kind", "earliest", "latest"), defaultdict(list)
+    for name, kind, start, end in _rows(earlier, columns):
+        spans[name, kind].append((start, end or _NO_END))
+    revises = [
+        any(first <= (end or _NO_END) and start <= last for first, last in spans[name, kind])
+        for name, kind, start, end in _rows(manoeuvres, columns)
+    ]
+    return ~np.array(revises, bool)
 
 
-def _counts(linkage: Linkage, own: np.ndarray) -> dict[str, int]:
+def _rows(table: pd.DataFrame, columns: Iterable[str]) -> Iterator[tuple]:
+    return zip(*(table[name].to_numpy().tolist() for name in columns), strict=True)
+
+
+def _counts(linkage: Linkage, own: Flags) -> dict[str, int]:
     change = linkage.objects["change"].value_counts().to_dict()
     return {
         "tracks": int(own.sum()),
@@ -98,7 +102,7 @@ def _counts(linkage: Linkage, own: np.ndarray) -> dict[str, int]:
     }
 
 
-def _radars(linkage: Linkage, own: np.ndarray) -> dict[str, dict[str, float]]:
+def _radars(linkage: Linkage, own: Flags) -> dict[str, dict[str, float]]:
     """Of each station that has tracks in this run. What it did not measure is left out."""
     radars, linked = linkage.radars, (linkage.tracks["object"] != "").to_numpy()
     station = np.where(own, places(linkage.tracks["station"], radars["station"]), -1)

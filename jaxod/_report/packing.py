@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.extensions import ExtensionArray
 
 from jaxod._measurements import time
 from jaxod._numerics.ragged import Floats
@@ -35,13 +36,13 @@ def integers(values: ArrayLike) -> Packed:
     return numbers(values, "i1" if largest < 2**7 else "i2" if largest < 2**15 else "i4")
 
 
-def texts(column: pd.Series | pd.Index) -> list[str]:
-    return column.astype("str").fillna("").to_numpy().tolist()
+def texts(column: pd.Series | ExtensionArray) -> list[str]:
+    return pd.array(column, "str", copy=False).to_numpy(object, na_value="").tolist()
 
 
 def words(column: pd.Series) -> Packed:
     """Text that repeats."""
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    codes, distinct = column.array.factorize(use_na_sentinel=False)
     return {"codes": integers(codes), "words": texts(distinct)}
 
 
@@ -51,8 +52,9 @@ def times(column: pd.Series) -> Packed:
 
 def page_times(column: pd.Series) -> Floats:
     """ISO times as `page_seconds`; NaN for an empty one."""
-    given, seconds = (column.fillna("") != "").to_numpy(), np.full(len(column), np.nan)
-    seconds[given] = page_seconds(time.from_iso(column[given].astype("str").array))
+    text, seconds = pd.array(column.array, "str", copy=False), np.full(len(column), np.nan)
+    if (given := (text != "") & ~text.isna()).any():
+        seconds[given] = page_seconds(time.from_iso(text[given]))
     return seconds
 
 

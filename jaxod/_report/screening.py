@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from jaxod._report.markup import Summary, Tally, Tile
 from jaxod._report.packing import Packed, numbers, texts, times, words
-from jaxod._report.page import Summary, Tally, Tile, write_page
+from jaxod._report.page import write_page
 from jaxod._report.prose import Link, Sentence, some_objects
 from jaxod._report.vocabulary import Term, clock, counted, tally
 from jaxod._screening.result import LEFT_OUT, OBJECT_STATUSES, STATUSES, Screening

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxod._report.events import happenings, losses
-from jaxod._report.page import Summary, Tally, Tile
+from jaxod._report.markup import Summary, Tally, Tile
 from jaxod._report.prose import Sentence
 from jaxod._report.scope import Scope
 from jaxod._report.vocabulary import CHANGES, STATUSES, change_words, clock, counted, joined, tally

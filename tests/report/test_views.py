@@ -184,7 +184,7 @@ def test_hostile_text_stays_text_everywhere(show):
         breakups=linkage.breakups.assign(breakup=attack),
         clusters=linkage.clusters.assign(cluster=attack),
         observations=Observations(linkage.observations.points, skipped=skipped, notes=(attack,)),
-        warnings=(attack + "<!-- data -->",),
+        warnings=(attack + "$data $script",),
     )
     linkage = with_run(linkage, None, [])
     for view in "overview", "events", "tracks", "radars", "input", "objects":

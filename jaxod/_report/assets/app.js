@@ -110,7 +110,7 @@ function go(target, { replace = false } = {}) {
   );
   render();
   const moved = screenName() !== before;
-  if (moved) scrollTo(0, Math.min(scrollY, document.querySelector("header").offsetHeight));
+  if (moved) scrollTo(0, 0);
   focusOn(moved && !inNavigation ? -1 : here.focus);
 }
 

@@ -20,6 +20,7 @@ class Drawing {
     Object.assign(pen, { font: `${isPrinting() ? 9 : 11}px ${style.fontFamily}`, textBaseline: "middle" });
     Object.assign(this, { pen, axes: { x, y }, view: zoom ?? { x: x.range, y: y.range } });
     this.colour = (name) => style.getPropertyValue(`--${name}`);
+    Object.assign(pen, { fillStyle: this.colour("card") }).fillRect(0, 0, width, height);
 
     const labels = ticks(this.view.y, (height - MARGIN.bottom) / 30, y).map(
       ({ label }) => pen.measureText(label).width,
