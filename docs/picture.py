@@ -25,9 +25,10 @@ def eventful_result() -> jaxod.Linkage:
 def photograph(page: Path, picture: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_OFFLINE)
-        tab = browser.new_page(viewport={"width": 1200, "height": 1130})
+        tab = browser.new_page(viewport={"width": 1200, "height": 1000})
         tab.goto(page.as_uri(), wait_until="networkidle")
-        tab.screenshot(path=picture)
+        bottom = tab.evaluate("document.querySelector('footer').offsetTop")
+        tab.screenshot(path=picture, full_page=True, clip={"x": 0, "y": 0, "width": 1200, "height": bottom})
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def _manoeuvres(manoeuvres: pd.DataFrame, running: int) -> list[Sentence]:
     counts = {"burn": len(manoeuvres) - thrust, "thrust spell": thrust}
     made = " and ".join(counted(count, kind) for kind, count in counts.items() if count)
     if not made:
-        return [[f"None is new; {running:,} still under thrust"]] if running else []
+        return [[f"{running:,} still under thrust, since earlier runs"]] if running else []
     movers = manoeuvres["object"].unique().tolist()
     still = f"; {running:,} still under thrust" if running else ""
     by = some_objects(movers) if len(movers) <= 3 else [Link(counted(len(movers), "object"), {"view": "events"})]

@@ -1,13 +1,14 @@
 """The first screen of the report on a linkage."""
 
 import numpy as np
+import pandas as pd
 
 from jaxod._report.events import happenings, losses
 from jaxod._report.markup import Summary, Tally, Tile
 from jaxod._report.prose import Sentence
 from jaxod._report.scope import Scope
-from jaxod._report.vocabulary import CHANGES, STATUSES, change_words, clock, counted, joined, tally
-from jaxod._tables import Linkage
+from jaxod._report.vocabulary import CHANGES, STATUSES, Term, change_words, clock, counted, joined, tally
+from jaxod._tables import Linkage, optional_text
 
 # For each kind of event: its word in `Run.sought`, its heading among the happenings, and what one of them is called.
 _EVENTS = (
@@ -20,11 +21,16 @@ _UNUSABLE = ("unknown_station", "no_valid_points")
 
 
 def summarise(linkage: Linkage, scope: Scope) -> Summary:
-    tracks, daily = linkage.tracks[["object", "status", "epoch"]][scope.counted], linkage.changes is not None
+    tracks, daily = (
+        linkage.tracks.filter(["object", "status", "epoch", "reason"])[scope.counted],
+        linkage.changes is not None,
+    )
     epochs, linked = tracks["epoch"][tracks["epoch"] != ""].dropna(), int((tracks["object"].fillna("") != "").sum())
     objects, events = counted(len(linkage.objects), "object"), happenings(linkage)
-    statuses, changes = tally(tracks["status"], STATUSES), tally(change_words(linkage.objects), CHANGES)
+    statuses, changes = _statuses(tracks), tally(change_words(linkage.objects), CHANGES)
     rms = scope.moments.grouped(np.where(scope.counted, 0, -1), 1).rms[0, 0]
+    # A thrust that goes on does not say whether any other manoeuvre was found.
+    found = set(events) - ({"Manoeuvres"} if linkage.changes and not linkage.changes.manoeuvres else set())
     of_run = {"tracks.run": "this run"} if daily else {}
     return Summary(
         subject="daily report" if daily else "linkage report",
@@ -34,7 +40,7 @@ def summarise(linkage: Linkage, scope: Scope) -> Summary:
         period=f"{clock(epochs.min())} to {clock(epochs.max())} UTC" if len(epochs) else "",
         warnings=[*linkage.observations.warnings, *linkage.warnings],
         title="What changed" if daily else "What happened",
-        happenings=losses(linkage) | events | _absences(linkage, set(events)),
+        happenings=losses(linkage) | events | _absences(linkage, found),
         tiles=[
             Tile("Objects", f"{len(linkage.objects):,}"),
             Tile("Tracks linked", _percent(linked, len(tracks)), "%"),
@@ -48,6 +54,14 @@ def summarise(linkage: Linkage, scope: Scope) -> Summary:
             Tally("Objects", changes, "objects.change", {"view": "objects"}),
         ],
     )
+
+
+def _statuses(tracks: pd.DataFrame) -> list[Term]:
+    """A linked track has a reason only if it is spoilt."""
+    spoilt = int(((tracks["status"] == "linked") & (optional_text(tracks, "reason") != "")).sum())
+    aside = f" Spoilt, and not used in any orbit: {spoilt:,}." if spoilt else ""
+    terms = tally(tracks["status"], STATUSES)
+    return [term._replace(meaning=term.meaning + aside) if term.word == "linked" else term for term in terms]
 
 
 def _percent(part: int, whole: int) -> str:

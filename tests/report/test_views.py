@@ -26,7 +26,9 @@ def summary(linkage, folder):
 def test_the_summary_needs_no_script_and_has_only_the_terms_that_occur(tmp_path):
     text = summary(made_up_linkage(14), tmp_path)
     assert "84 of 105 tracks linked into 14 objects" in text and "No other track was found to fit it" in text
-    assert "retired" not in text and "duplicate" not in text
+    assert "retired" not in text and "duplicate" not in text and "Spoilt" not in text
+    linkage = made_up_linkage(1)
+    assert "in any orbit: 6" in summary(replace(linkage, tracks=linkage.tracks.assign(reason="why")), tmp_path)
     assert len({term.colour for term in STATUSES}) == len(STATUSES)
 
 
@@ -53,6 +55,8 @@ def test_a_later_run_does_not_tell_old_events_again(tmp_path):
     assert "12 of 30 new tracks linked" in text and "1 burn, by" in text
     assert "were lost already" in text and "J00777" in text and "B001" not in text
     assert "No new breakup or unresolved cluster was found" in text
+    text = summary(with_run(now, replace(earlier, manoeuvres=now.manoeuvres), ["reentries"]), tmp_path)
+    assert "2 still under thrust" in text and "Manoeuvres, breakups and clusters were not looked for" in text
 
 
 def test_the_page_does_not_grow_with_the_history(tmp_path):

@@ -79,7 +79,13 @@ function radarView(row) {
         abreast(measured.map((each) => histogram("own.scatter", rows, each))),
       ),
     ],
-    subsection(termTable.title, termTable.listing("own.terms", termsOf(row))),
+    subsection(
+      termTable.title,
+      termTable.listing(
+        "own.terms",
+        termsOf(row).sort((a, b) => terms.notable[b] - terms.notable[a]),
+      ),
+    ),
     hasTrends && subsection("From run to run", radarTrends(radars.name[row])),
   ];
 }
@@ -98,7 +104,7 @@ function calibrationCharts(id, rows) {
   ];
   if (effect(quantity)) {
     const values = after.map((value, row) => value + change[row]);
-    stages.unshift({ name: "before", values, colour: "orange", title: "Before calibration" });
+    stages.unshift({ name: "before", values, colour: "teal", title: "Before calibration" });
   }
   const used = rows.filter((row) => points.used[row]);
   const y = residualAxis(quantity.unit, ...stages.map(({ values }) => pick(values, used)));

@@ -40,7 +40,7 @@ function activityChart({ tall } = {}) {
 function tracksView() {
   return section(
     "Tracks",
-    lead("Those that were not linked come first. ", tracksLeftOut),
+    lead("Those that no orbit uses come first. ", tracksLeftOut),
     datedTracks.length > 0 && activityChart(),
     trackTable.listing("tracks"),
     candidateTable.rows.length > 0 &&
