@@ -12,7 +12,7 @@ from jaxod._report.summary import summarise
 from jaxod._report.vocabulary import CHANGES, OTHER_TERMS, STATUSES
 from jaxod._tables import Linkage
 
-_SCRIPTS = ("tables", "residuals", "objects", "reentries", "events", "tracks", "radars", "trends", "main")
+_SCRIPTS = ("tables", "residuals", "evidence", "objects", "reentries", "events", "tracks", "radars", "trends", "main")
 _SKIPPED_ROWS = 1000
 
 

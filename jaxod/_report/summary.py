@@ -91,7 +91,9 @@ def _absences(linkage: Linkage, found: set[str]) -> dict[str, list[Sentence]]:
         return {"Not looked for": [[f"Events were not looked for, since {cause}."]]}
     sentences: dict[str, list[Sentence]] = {}
     if absent := [noun for word, _, noun in silent if word in sought]:
-        sentences["Not found"] = [[f"No {'new ' if linkage.changes else ''}{joined(absent, 'or')} was found."]]
+        is_excerpt = not linkage.changes and len(linkage.tracks) < sum(run.counts["tracks"] for run in linkage.runs)
+        new, where = "new " * bool(linkage.changes), " in this excerpt" * is_excerpt
+        sentences["Not found"] = [[f"No {new}{joined(absent, 'or')} was found{where}."]]
     if skipped := [heading.lower() for word, heading, _ in _EVENTS if word not in sought]:
         runs = "" if linkage.changes or len(linkage.runs) == 1 else " in every run"
         cause = "jaxod link looks for them under --dynamics full"

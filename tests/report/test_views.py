@@ -45,6 +45,7 @@ def test_an_absence_is_claimed_only_of_what_was_sought(tmp_path):
     for claim, linkage in claims.items():
         assert claim in (text := summary(linkage, tmp_path)) and "re-entry was found" not in text
     assert "No manoeuvre, breakup, unresolved cluster or coming re-entry was found" in summary(first, tmp_path)
+    assert "was found in this excerpt" in summary(replace(first, tracks=first.tracks[:6]), tmp_path)
 
 
 def test_a_later_run_does_not_tell_old_events_again(tmp_path):

@@ -2,13 +2,6 @@
 
 const MOST_NAMED_ROWS = 20;
 const MOST_TIMELINES = 300;
-const LEAST_HEIGHTS = 0.1; // km
-const LEAST_TURN = 0.01; // degrees
-const LEAST_SHAPE = 0.5; // km
-
-const ORBIT_STEPS =
-  "A burn along the orbit is a step in the height and the shape; one across it, in the plane; and a radial one, in the " +
-  "shape. Plane and shape are without their steady drift. Their daily wobble is the Earth's uneven gravity.";
 
 const SIGN_UNKNOWN =
   "A burn across the orbit does the same as the opposite one half a revolution later, and the tracks do not settle which " +
@@ -94,16 +87,12 @@ function objectView(row) {
     where(tracks.object, (owner) => owner === name),
   );
   const made = where(manoeuvres.object, (mover) => mover === name).reverse();
-  const nodes = sortedBy(
-    data.history.time,
-    where(data.history.object, (mover) => mover === name),
-  );
   const bands = manoeuvreBands(made, objects.epoch[row]);
-  const [events, orbits] = [eventsOf(row, own), orbitCharts(own, nodes, bands)];
+  const events = eventsOf(row, own);
   const residuals = trackResiduals(own, { range: widened(extent(pick(tracks.epoch, own)), HOUR), bands });
-  const { word, meaning } = termOf(objects.change[row]);
+  const change = termOf(objects.change[row]);
   return [
-    lead(termElement(termOf(word)), `: ${meaning} `, objects.note[row]),
+    lead(termElement(change), `: ${change.meaning} `, objects.note[row]),
     events.length > 0 && subsection("Events", inPairs(bullets(events), groundChart("own.ground", row))),
     made.length > 0 &&
       subsection(
@@ -112,8 +101,7 @@ function objectView(row) {
         manoeuvreTable.listing("own.manoeuvres", made, { without: ["Object"] }),
       ),
     abreast(objectFacts(row)),
-    orbits.length > 0 &&
-      subsection("The mean orbit at each track", nodes.length > 0 && lead(ORBIT_STEPS), abreast(orbits)),
+    meanOrbitSection(name, own, bands),
     residuals.length > 0 && subsection("Residuals", abreast(residuals)),
     subsection(
       "Tracks",
@@ -174,67 +162,4 @@ function eventsOf(row, own) {
     ...[...new Set(pick(tracks.cluster, own))].map((name) => name && ["A member of ", nameLink("cluster", name)]),
     objects.merged[row] && `Was also known as ${objects.merged[row].replaceAll(" ", ", ")}`,
   ].filter(Boolean);
-}
-
-// Thrust that still runs is shaded up to the object's last track.
-function manoeuvreBands(made, lastSeen) {
-  const { kind, earliest, latest, time } = manoeuvres;
-  const span = (row) => ({ start: earliest[row], end: latest[row] || lastSeen, instant: time[row] });
-  return termsIn(pick(kind, made)).map((term) => ({
-    ...term,
-    spans: made.filter((row) => kind[row] === term.word).map(span),
-  }));
-}
-
-// Only an object that has manoeuvred has `nodes`; of any other, the page has just the height at each track.
-function orbitCharts(own, nodes, bands) {
-  const { history } = data;
-  const [times, heights] = nodes.length
-    ? [pick(history.time, nodes), pick(history.height, nodes)]
-    : [pick(tracks.epoch, own), pick(tracks.height, own)];
-  const draw = (id, title, label, least, unit, series) => {
-    const describe = (y) => (row) => `${withUnit(fixed(unit === "°" ? 4 : 3)(y[row]), unit)}\n${utc(times[row])}`;
-    const layer = ([word, y], place) => {
-      return {
-        word,
-        colour: ["blue", "orange"][place],
-        line: 1.5,
-        rows: where(y, Number.isFinite),
-        x: times,
-        y,
-        describe: describe(y),
-      };
-    };
-    const y = { title: `${label}, ${unit}`, range: widened(extent(...Object.values(series)), least) };
-    const x = timeAxis(widened(extent(times), HOUR));
-    return chart(`own.${id}`, { title, bands, x, y, layers: Object.entries(series).map(layer) });
-  };
-  if (!heights.some(Number.isFinite)) return [];
-  const height = draw("height", "Height", "Mean height", LEAST_HEIGHTS, "km", { "": heights });
-  if (!nodes.length) return [height];
-
-  const steps = (column, period) => withoutDrift(times, pick(history[column], nodes), bands, period);
-  const sine = Math.sin((history.inclination[nodes[0]] * Math.PI) / 180);
-  const plane = { inclination: steps("inclination"), "node × sin i": steps("node", 360).map((turn) => turn * sine) };
-  const shape = { "a·e cos ω": steps("shapeCos"), "a·e sin ω": steps("shapeSin") };
-  return [
-    height,
-    draw("plane", "Plane", "Change", LEAST_TURN, "°", plane),
-    draw("shape", "Shape", "Change", LEAST_SHAPE, "km", shape),
-  ];
-}
-
-// The change since the first value, less the mean rate of the intervals that hold no burn. An angle has a `period`.
-function withoutDrift(times, values, bands, period = Infinity) {
-  const burns = bands.find(({ word }) => word === "burn")?.spans ?? [];
-  const wrapped = (change) => (period < Infinity ? change - period * Math.round(change / period) : change);
-  const intervals = times.slice(1).map((end, place) => ({
-    seconds: end - times[place],
-    change: wrapped(values[place + 1] - values[place]),
-    quiet: !burns.some((burn) => burn.start <= end && burn.end >= times[place]),
-  }));
-  const total = (key) => intervals.reduce((sum, interval) => sum + (interval.quiet ? interval[key] : 0), 0);
-  const rate = total("change") / total("seconds") || 0;
-  let sum = 0;
-  return [0, ...intervals.map(({ seconds, change }) => (sum += change - rate * seconds))];
 }
