@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import Dynamics, Orbit, elements_after, model_sigmas, state_of
+from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior, elements_after, model_sigmas, state_of
 from jaxod._dynamics.equinoctial import Elements, mean_longitude, radius_towards
 from jaxod._numerics.angles import wrap
 from jaxod._numerics.batch import Batched
@@ -48,8 +48,8 @@ def linearise(
     return residual, covariance + design @ predicted @ design.T, design, transition
 
 
-def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) -> Comparison:
-    """Compare them, with `correction` added to the mean elements.
+def compare(orbit: Orbit, track: Track, correction: Tensor, prior_share: Scalar, dynamics: Dynamics) -> Comparison:
+    """Compare them, with `correction` added to the mean elements. The tracks of a fit share the prior of its drag.
 
     The residual is weighted by the errors of the track, of the dynamics and of the orbit. So the orbit's covariance
     is zero in a fit, and itself in a prediction; negated, it leaves out a track that the orbit was fitted to.
@@ -60,7 +60,20 @@ def compare(orbit: Orbit, track: Track, correction: Tensor, dynamics: Dynamics) 
     equations = jnp.concatenate([whitened[:, :6] @ transition, whitened[:, 6:]], axis=1)
     log_odds = -log_determinant / 2 - 3 * np.log(2 * np.pi) - as_measured(track)[3]
     sigmas = model_sigmas(orbit.parameters, track.epoch - orbit.epoch, dynamics)
-    return Comparison(equations.T @ equations, log_odds, sigmas**2 * (whitened[:, 6] @ whitened[:, :6]))
+    prior, log_peak = _drag_prior_terms(orbit.parameters, dynamics)
+    return Comparison(
+        equations.T @ equations + jnp.pad(jnp.where(prior_share > 0, prior_share * prior, 0.0), (6, 0)),
+        log_odds + jnp.where(prior_share > 0, prior_share * log_peak, 0.0),
+        sigmas**2 * (whitened[:, 6] @ whitened[:, :6]),
+    )
+
+
+def _drag_prior_terms(parameters: Tensor, dynamics: Dynamics) -> tuple[Tensor, Scalar]:
+    """Student's t, by reweighting: the last two rows and columns of its normal equations, and the log of its peak."""
+    centre, scale, _ = drag_prior(parameters, dynamics)
+    weight, penalty = drag_loss(pull := (centre - parameters[6]) / scale)
+    normal = jnp.array([[weight / scale**2, weight * pull / scale], [weight * pull / scale, penalty]])
+    return normal, -jnp.log(scale * np.sqrt(2 * np.pi))
 
 
 def updated(orbit: Orbit, normal: Tensor) -> Orbit:
@@ -88,9 +101,12 @@ def _slide(elements: Tensor, sense: Scalar, track: Track) -> Scalar:
 _compare, update_all = Batched(compare), Batched(updated)
 
 
-def compare_all(orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None) -> Comparison:
-    """`compare`, row by row."""
-    return _compare(orbits, tracks, np.zeros((len(orbits.epoch), 6)) if corrections is None else corrections, dynamics)
+def compare_all(
+    orbits: Orbit, tracks: Track, dynamics: Dynamics, corrections: Floats | None = None, shares: Floats | float = 0.0
+) -> Comparison:
+    """`compare`, row by row; by default with no correction and no prior."""
+    corrections = np.zeros((len(orbits.epoch), 6)) if corrections is None else corrections
+    return _compare(orbits, tracks, corrections, shares, dynamics)
 
 
 def exact(orbits: Orbit) -> Orbit:

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxod._arcs.columns import osculate
 from jaxod._arcs.comparison import compare
-from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior, state_of
+from jaxod._arcs.orbit import Dynamics, Orbit, drag_prior, state_of
 from jaxod._dynamics.constants import EARTH_SPIN
 from jaxod._dynamics.short_arc import reversibly_coasted
 from jaxod._measurements.route import Route, point_residuals
@@ -124,11 +124,7 @@ def _track_normal(
     """With the track's share of the drag prior."""
     (start, dynamics, size), (track, present) = group, member
     orbit = start._replace(parameters=parameters, covariance=jnp.zeros((7, 7)))
-    normal = compare(orbit, track._replace(coordinates=coordinates), jnp.zeros(6), dynamics).normal
-    centre, scale, _ = drag_prior(parameters, dynamics)
-    weight, penalty = drag_loss(pull := (centre - parameters[6]) / scale)
-    prior = jnp.array([[weight / scale**2, weight * pull / scale], [weight * pull / scale, penalty]])
-    return present * (normal + jnp.pad(prior, (6, 0)) / size)
+    return present * compare(orbit, track._replace(coordinates=coordinates), jnp.zeros(6), 1 / size, dynamics).normal
 
 
 _POINTS, _TRACKS, _osculate = Terms.of_residuals(_point_residuals), Terms.of_normal(_track_normal), lanewise(osculate)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._arcs.comparison import compare_all
-from jaxod._arcs.orbit import Dynamics, Orbit, drag_loss, drag_prior
+from jaxod._arcs.orbit import Dynamics, Orbit, drag_prior
 from jaxod._dynamics.constants import MU, REENTRY_RADIUS
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Limits, minimise
@@ -64,10 +64,9 @@ def fit_orbits(
         owner = groups[chosen.owner]
         exact = Orbit(start.epoch[owner], start.sense[owner], parameters[chosen.owner], np.zeros((len(rows), 7, 7)))
         some = tracks if len(groups) == len(runs) else take(tracks, rows)
-        normal, odds, *_ = compare_all(exact, some, dynamics)
-        normal = chosen.sum(normal)
-        log_odds[groups] = chosen.sum(odds) + _add_drag_prior(normal, parameters, dynamics)
-        return normal
+        normal, odds, _ = compare_all(exact, some, dynamics, shares=1 / runs.sizes[owner])
+        log_odds[groups] = chosen.sum(odds)
+        return chosen.sum(normal)
 
     hopeless = np.inf if persevere else 4 * chi2_limit(np.maximum(freedom(runs.sizes), 1), 1e-4)
     with np.errstate(all="ignore"):
@@ -78,17 +77,6 @@ def fit_orbits(
         log_odds = np.where(solution.converged, log_odds - solution.chi2 / 2, -np.inf)
     orbit = Orbit(start.epoch, start.sense, solution.parameters, solution.covariance)
     return Fit(orbit, solution.chi2, log_odds, solution.converged & np.isfinite(log_odds))
-
-
-def _add_drag_prior(normal: Floats, parameters: Floats, dynamics: Dynamics) -> Floats:
-    """Add Student's t by reweighting, and return the logarithm of its peak."""
-    centre, scale, _ = drag_priors(parameters, dynamics)
-    pull = (centre - parameters[:, 6]) / scale
-    weight, penalty = drag_loss(pull)
-    normal[:, 6, 6] += weight / scale**2
-    normal[:, 6, 7] += weight * pull / scale
-    normal[:, 7, 7] += penalty
-    return -np.log(scale * np.sqrt(2 * np.pi))
 
 
 def log_volume_of_elements(elements: Tensor) -> Scalar:

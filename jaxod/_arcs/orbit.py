@@ -119,5 +119,4 @@ def drag_prior(parameters: Tensor, dynamics: Dynamics) -> tuple[Scalar, Scalar, 
 
 def drag_loss(pull: Scalar) -> tuple[Scalar, Scalar]:
     """The drag prior's weight in least squares, and its share of χ², at so many scales from its centre."""
-    log1p = pull.__array_namespace__().log1p  # NumPy's on the host, and JAX's in a kernel
-    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2), (DRAG_FREEDOM + 1) * log1p(pull**2 / DRAG_FREEDOM)
+    return (DRAG_FREEDOM + 1) / (DRAG_FREEDOM + pull**2), (DRAG_FREEDOM + 1) * jnp.log1p(pull**2 / DRAG_FREEDOM)

@@ -24,8 +24,8 @@ _LEAST_ODDS = 2.0
 _DOUBTFUL_CHI2 = 20.0
 _MOST_SEEDS_PER_TRACK, _RIVAL_SEEDS = 32, 8
 _FRUITLESS = 0.02  # as a share of the pairs that were grown: so few became objects
-_TURN, _MOST_TURNS = 3000, 6  # pairs
-_CHUNK = 2048
+_TURN, _MOST_TURNS = 12_000, 8  # tracks
+_CHUNK = 4096
 
 
 class Association(NamedTuple):
@@ -72,7 +72,7 @@ def rival_groups(tracks: TrackSet, dynamics: Dynamics, workers: Workers) -> Grou
     """The groups that the likeliest pairs of a few tracks grow into, with no choice made among them."""
     every, seeds = np.ones(len(tracks.epoch), bool), ~tracks.vague & np.isfinite(tracks.lone.parameters[:, 0])
     search = _Search(tracks, Groups.none(), every, Tried.nothing(len(every)), dynamics, workers)
-    pairs = find_pairs(seeds, search.tried, (_GAPS[0], _GAPS[3]), tracks, dynamics, workers)
+    pairs = find_pairs(seeds, seeds, search.tried, (_GAPS[0], _GAPS[3]), tracks, dynamics, workers)
     grown = distinct(search.grow(pairs.select(_best_of_their_tracks(pairs, _RIVAL_SEEDS)), search.finder))
     return grown.select(grown.passes(tracks) > FEWEST_PASSES)
 
@@ -102,7 +102,7 @@ class _Search:
     def grow(self, groups: Groups, finder: Finder) -> Groups:
         if not len(groups.runs):
             return groups
-        order = bundled(groups.fit.orbit, _CHUNK // 8, self.dynamics)[1]  # like orbits look at the same tracks
+        order = bundled(groups.fit.orbit, _CHUNK // 16, self.dynamics)[1]  # like orbits look at the same tracks
         chunks = groups.select(order).chunks(_CHUNK)
         grown = self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics)
         return join(grown).select(np.argsort(order))
@@ -119,17 +119,18 @@ class _Search:
 
     def try_pairs(self, gaps: tuple[float, float], tracks: TrackSet, seeds: Flags) -> None:
         """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""
-        seeds = self.free() & seeds & np.isfinite(tracks.lone.parameters[:, 0])
-        untried = find_pairs(seeds, self.tried, gaps, tracks, self.dynamics, self.workers)
-        self.pairs = join([self.still_free(self.pairs), untried])
-        per_track = 1
-        while len(untried.runs) and per_track <= _MOST_SEEDS_PER_TRACK:
-            chosen = _best_of_their_tracks(untried, per_track)
-            before = len(self.objects.runs)
-            self.sow(untried.select(chosen))
-            untried, per_track = self.still_free(untried.select(~chosen)), 2 * per_track
-            if len(self.objects.runs) - before < _FRUITLESS * chosen.sum():
-                untried = self.outside_crowds(untried)
+        seeds, untried, fruitless = seeds & np.isfinite(tracks.lone.parameters[:, 0]), Groups.none(), False
+        # An object has pairs throughout a large survey, so its spans of time take turns, and most need not be fitted.
+        rows = np.flatnonzero(seeds & self.free())
+        for turn in np.array_split(rows, min(len(rows) // _TURN + 1, _MOST_TURNS)):
+            free, own = seeds & self.free(), np.bincount(turn, minlength=len(seeds)) > 0
+            found = find_pairs(free & own, free, self.tried, gaps, tracks, self.dynamics, self.workers)
+            self.pairs = join([self.still_free(self.pairs), found])
+            rest, fruitless = self.sow(found, 1)
+            untried = join([untried, rest])
+        for per_track in 2 ** np.arange(1, _MOST_SEEDS_PER_TRACK.bit_length()):
+            untried = self.still_free(untried)
+            untried, fruitless = self.sow(self.outside_crowds(untried) if fruitless else untried, per_track)
 
     def crowded(self) -> Flags:
         """Tracks with too many pairs to grow, as in a young cloud of fragments. Further passes will sort those out."""
@@ -143,18 +144,21 @@ class _Search:
     def outside_crowds(self, pairs: Groups) -> Groups:
         return pairs.select(~pairs.runs.reduce(np.logical_and, self.crowded()[pairs.members]))
 
-    def sow(self, pairs: Groups) -> None:
-        """Several pairs would grow into each object, so in a large survey they take turns, and most need not grow."""
-        turns = min(len(pairs.runs) // _TURN + 1, _MOST_TURNS)
-        for turn in range(turns):
-            grown = self.grow(self.still_free(pairs.select(slice(turn, None, turns))), self.finder)
-            passes = grown.passes(self.tracks)
-            self.settle(join([self.objects, grown.select(passes >= SURE_PASSES)]))
-            self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < SURE_PASSES))]))
+    def sow(self, pairs: Groups, per_track: int) -> tuple[Groups, bool]:
+        """Grow the pairs that are among the likeliest of both their tracks. Gives the rest, and if few bore fruit."""
+        if not len(pairs.runs):
+            return pairs, False
+        chosen, before = _best_of_their_tracks(pairs, per_track), len(self.objects.runs)
+        grown = self.grow(pairs.select(chosen), self.finder)
+        passes = grown.passes(self.tracks)
+        self.settle(join([self.objects, grown.select(passes >= SURE_PASSES)]))
+        self.small = distinct(join([self.small, grown.select((passes >= FEWEST_PASSES) & (passes < SURE_PASSES))]))
+        return pairs.select(~chosen), len(self.objects.runs) - before < _FRUITLESS * chosen.sum()
 
     def release_doubtful(self) -> None:
         """Free the tracks that only just fit, in case they have a better home. If not, they are taken back later."""
-        self.objects = drop_misfits(self.objects, _DOUBTFUL_CHI2, self.tracks, self.dynamics)
+        shared = _DOUBTFUL_CHI2, self.tracks, self.dynamics
+        self.objects = join(self.workers.map("Growing objects", drop_misfits, self.objects.chunks(_CHUNK), *shared))
 
     def admit_small(self, size: int) -> None:
         """Admit groups of few passes, which count only when nothing else explains their tracks."""

@@ -15,6 +15,7 @@ from jaxod._numerics.statistics import chi2_limit
 HORIZON = 10 * DAY  # how far from its tracks an orbit is sought, unless its object is rarely seen
 _LEAST_ODDS = -4.0
 _SAME_INSTANT = 1.0  # s
+_HOPELESS = 10  # times the gate; a track that is so far from a rough orbit will not fit a better one
 _SEARCHES = 3
 _MOST_STEPS = 30
 
@@ -22,9 +23,15 @@ _MOST_STEPS = 30
 def grow(groups: Groups, tracks: TrackSet, finder: Finder, dynamics: Dynamics) -> Groups:
     """The same groups, in the same order, with the finder's tracks that fit them."""
     active = np.arange(len(groups.runs))
-    for _ in range(_SEARCHES):
+    for search in range(_SEARCHES):
         before = groups.select(active)
         after = _add_tracks(before, *_outsiders(before, tracks, finder), tracks, dynamics)
+        if search:  # the others have been tested as they are
+            active, before, after = (
+                active[grown := after.sizes > before.sizes],
+                before.select(grown),
+                after.select(grown),
+            )
         after = drop_misfits(after, 1.5 * tracks.gate, tracks, dynamics)
         groups = _replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
@@ -68,7 +75,7 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
         # Tracks that failed together get another chance one by one.
         again = grown[~sound & (quota[grown] > 1)]
         careful[again] = True
-        left = np.isin(group, grown) & (~chosen | np.isin(group, again))
+        left = np.isin(group, grown) & (~chosen | np.isin(group, again)) & (chi2 < _HOPELESS * tracks.gate)
         group, track = group[left], track[left]
     return groups
 

@@ -9,12 +9,12 @@ from jaxod._arcs.pairs import fit_pairs
 from jaxod._arcs.track_set import TrackSet
 from jaxod._association.groups import Groups, join
 from jaxod._association.index import TrackIndex
-from jaxod._numerics.ragged import Flags, Indices, Runs, slices, take
+from jaxod._numerics.ragged import Flags, Indices, Runs, even_size, slices, take
 from jaxod._numerics.workers import Workers
 
 # These lose a true pair in a hundred, but an object has many.
 _REACH, _SCREEN = 3.0, 35.0
-_CHUNK = 2048
+_CHUNK = 4096
 
 
 class Tried(NamedTuple):
@@ -29,20 +29,27 @@ class Tried(NamedTuple):
 
 
 def find_pairs(
-    seeds: Flags, tried: Tried, gaps: tuple[float, float], tracks: TrackSet, dynamics: Dynamics, workers: Workers
+    firsts: Flags,
+    seconds: Flags,
+    tried: Tried,
+    gaps: tuple[float, float],
+    tracks: TrackSet,
+    dynamics: Dynamics,
+    workers: Workers,
 ) -> Groups:
-    """The pairs of `seeds` that are apart by a time between the two `gaps`, in order.
+    """The pairs of one of the `firsts` and one of the `seconds` that is later by a time between the `gaps`, in order.
 
     Among the tracks that have been `tried`, only the pairs that fitted then are fitted again.
     """
-    first, second = tried.pairs.T
-    gap = tracks.epoch[second] - tracks.epoch[first]
-    again = seeds[first] & seeds[second] & (gap > gaps[0]) & (gap <= gaps[1])
+    (first, second), epoch = tried.pairs.T, tracks.epoch
+    gap = epoch[second] - epoch[first]
+    again = firsts[first] & seconds[second] & (gap > gaps[0]) & (gap <= gaps[1])
     found = [_fitted(first[again], second[again], tracks, dynamics)]
-    for firsts, seconds in (seeds & ~tried.tracks, seeds), (seeds & tried.tracks, seeds & ~tried.tracks):
-        if len(rows := np.flatnonzero(firsts)):
-            chunks = [rows[part] for part in slices(len(rows), _CHUNK)]
-            shared = gaps, tracks, TrackIndex(tracks, np.flatnonzero(seconds), dynamics), dynamics
+    for asking, sought in (firsts & ~tried.tracks, seconds), (firsts & tried.tracks, seconds & ~tried.tracks):
+        if len(rows := np.flatnonzero(asking)):
+            sought = sought & (epoch > epoch[rows[0]] + gaps[0]) & (epoch <= epoch[rows[-1]] + gaps[1])
+            chunks = [rows[part] for part in slices(len(rows), even_size(len(rows), _CHUNK))]
+            shared = gaps, tracks, TrackIndex(tracks, np.flatnonzero(sought), dynamics), dynamics
             found += workers.map("Pairing tracks", _pairs_with_later, chunks, *shared)
     pairs = join(found)
     return pairs.select(np.lexsort((pairs.members[1::2], pairs.members[::2])))

@@ -34,6 +34,7 @@ from jaxod._numerics.workers import Workers
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
 _MOST_SEARCHES = 6
+_CHUNK = 2048  # objects
 # Errors this small move a track by less than the search's theory errs. Of any other error, its prior's sigma counts.
 _HARMLESS = {"range_bias": 0.2, "time_bias": 0.04, "range_rate_bias": 1e-3, "range_doppler": 0.04, "ionosphere": 0.15}
 _HARMLESS |= dict.fromkeys(["azimuth_bias", "elevation_bias", "tilt_north", "tilt_east"], radians(0.15))
@@ -156,7 +157,8 @@ def _mostly_unlinked(searched: list[Searched]) -> bool:
 def _search(batch: Batch) -> Searched:
     (known, held), fitter = recall(batch), batch.fitter()
     found = associate(batch.tracks, known, batch.dynamics, batch.workers, held.members, batch.tried)
-    hypotheses = Hypotheses.join([hypotheses_of(found.objects, batch.tracks.tracks, fitter.model), held])
+    chunks, shared = found.objects.chunks(_CHUNK), (batch.tracks.tracks, fitter.model)
+    hypotheses = Hypotheses.join([*batch.workers.map("Growing objects", hypotheses_of, chunks, *shared), held])
     return Searched(batch, found, hypotheses, None, fitter)
 
 

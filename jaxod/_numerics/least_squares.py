@@ -11,7 +11,7 @@ from jax import lax
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.lanewise import lanewise
 from jaxod._numerics.linear import invert
-from jaxod._numerics.ragged import put, take
+from jaxod._numerics.ragged import put
 from jaxod._numerics.vector import Scalar, Tensor
 
 
@@ -79,10 +79,8 @@ def minimise(
 
     def improve_batch(now: _Iterate) -> _Iterate:
         active = np.flatnonzero(now.going)
-        parameters, own = (
-            now.solution.parameters[active],
-            take(Limits(*np.broadcast_arrays(*limits, never)[:4]), active),
-        )
+        parameters = now.solution.parameters[active]
+        own = Limits(*(limit[active] if np.ndim(limit) else limit for limit in limits))
         put(now[:2], active, _step_of_each(parameters, normal_equations(active, parameters), now.done, own))
         return now._replace(done=now.done + 1)
 

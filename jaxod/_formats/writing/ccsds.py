@@ -44,8 +44,8 @@ def value_text(value: str | int | float) -> str:
 
 def kvn(fields: Fields, comments: Iterable[str] = ()) -> str:
     """One block in keyword = value notation."""
-    remarks = "".join(f"COMMENT {comment}\n" for comment in comments)
-    return remarks + "".join(f"{keyword:<20} = {value_text(value)}\n" for keyword, value in fields.items())
+    lines = [f"{keyword.ljust(20)} = {value_text(value)}\n" for keyword, value in fields.items()]
+    return "".join([f"COMMENT {comment}\n" for comment in comments] + lines)
 
 
 def write_each(objects: pd.DataFrame, messages: Iterable[str | None], folder: Path, suffix: str) -> None:

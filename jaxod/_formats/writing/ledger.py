@@ -77,7 +77,8 @@ class Ledger:
 
 
 def line_for(folder: Path, path: str) -> str:
-    return f"{path}\t{_FOLDER if is_folder(folder / path) else _digest(folder / path)}"
+    place = folder / path
+    return f"{path}\t{_FOLDER if is_folder(place) else _digest(place)}"
 
 
 def write(lines: set[str], folder: Path) -> None:
@@ -87,10 +88,11 @@ def write(lines: set[str], folder: Path) -> None:
 def contents(folder: Path, path: str) -> Iterator[str]:
     """The files, links and empty subfolders at or under `path`. No link is followed."""
     if is_folder(folder / path):
-        names = sorted(entry.name for entry in (folder / path).iterdir())
-        for name in names:
-            yield from contents(folder, f"{path}/{name}")
-        if not names and "/" in path:
+        with os.scandir(folder / path) as listing:
+            entries = sorted((f"{path}/{entry.name}", entry.is_dir(follow_symlinks=False)) for entry in listing)
+        for inner, has_contents in entries:
+            yield from contents(folder, inner) if has_contents else [inner]
+        if not entries and "/" in path:
             yield path
     elif os.path.lexists(folder / path):
         yield path
@@ -106,5 +108,8 @@ def _is_file(path: Path) -> bool:
 
 
 def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()  # `file_digest` would clear a large buffer for each of many small files
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()

@@ -32,6 +32,7 @@ def write_opms(objects: pd.DataFrame, manoeuvres: pd.DataFrame, folder: Path, de
     """Each object's state, covariance and manoeuvres, and the coefficients of its forces, the `declared` ones too."""
     opening, made = kvn({"CCSDS_OPM_VERS": ccsds.VERSION, **ccsds.header()}), defaultdict(list)
     manoeuvres = manoeuvres.assign(**{name: optional_text(manoeuvres, name) for name in ("latest", "time")})
+    manoeuvres["duration"] = _durations(manoeuvres, objects)
     for manoeuvre in manoeuvres.sort_values("earliest", kind="stable").to_dict("records"):
         made[manoeuvre["object"]].append(manoeuvre)
     forces = [*_USER_DEFINED, *declared]
@@ -58,7 +59,7 @@ def _blocks(orbit: Row, manoeuvres: list[Row], declared: Sequence[str]) -> Itera
         )
     if _has(orbit, COVARIANCE_COLUMNS):
         yield _COVARIANCE % tuple(map(orbit.get, COVARIANCE_COLUMNS))
-    yield from (_manoeuvre(manoeuvre, orbit["epoch"]) for manoeuvre in sized)
+    yield from map(_manoeuvre, sized)
     number = {"USER_DEFINED_CATALOGUE_NUMBER": int(orbit["number"])} if _has(orbit, ["number"]) else {}
     forces = [name for name in (*_USER_DEFINED, *declared) if _has(orbit, [name])]
     yield kvn({f"USER_DEFINED_{name.upper()}": orbit[name] for name in forces} | number)
@@ -73,16 +74,25 @@ def _surfaces(orbit: Row, declared: Sequence[str]) -> dict[str, float]:
     return fields
 
 
-def _manoeuvre(manoeuvre: Row, epoch: str) -> str:
-    ignition, duration = manoeuvre["time"] or manoeuvre["earliest"], 0.0
-    if manoeuvre["kind"] == "thrust":
-        ignition = manoeuvre["earliest"]
-        duration = float(time.to_seconds(np.ptp(time.from_iso([ignition, manoeuvre["latest"] or epoch]))))
-    along, across, radial = (np.nan_to_num(manoeuvre[f"{direction}_m_s"]) / 1e3 for direction in DIRECTIONS)
+def _durations(manoeuvres: pd.DataFrame, objects: pd.DataFrame) -> np.ndarray:
+    """In seconds. A burn takes none, and a thrust that goes on counts up to its object's epoch."""
+    seconds, epochs = np.zeros(len(manoeuvres)), objects.set_index("object")["epoch"]
+    lasting = ((manoeuvres["kind"] == "thrust") & manoeuvres["object"].isin(epochs.index)).to_numpy()
+    thrusts = manoeuvres[lasting]
+    ends = thrusts["latest"].mask(thrusts["latest"] == "", thrusts["object"].map(epochs))
+    seconds[lasting] = time.to_seconds(
+        np.abs(time.from_iso(ends.tolist()) - time.from_iso(thrusts["earliest"].tolist()))
+    )
+    return seconds
+
+
+def _manoeuvre(manoeuvre: Row) -> str:
+    ignition = manoeuvre["earliest"] if manoeuvre["kind"] == "thrust" else manoeuvre["time"] or manoeuvre["earliest"]
     unknown = [direction for direction in DIRECTIONS if not _has(manoeuvre, [f"{direction}_m_s"])]
+    along, across, radial = (0.0 if name in unknown else manoeuvre[f"{name}_m_s"] / 1e3 for name in DIRECTIONS)
     fields: ccsds.Fields = {
         "MAN_EPOCH_IGNITION": ignition,
-        "MAN_DURATION": duration,
+        "MAN_DURATION": manoeuvre["duration"],
         "MAN_DELTA_MASS": -_NOMINAL_FUEL_KG,
         "MAN_REF_FRAME": "TNW",
         "MAN_DV_1": along,
@@ -99,4 +109,4 @@ def _window(manoeuvre: Row) -> str:
 
 
 def _has(row: Row, names: list[str]) -> bool:
-    return isfinite(sum(row[name] for name in names))
+    return isfinite(sum(map(row.__getitem__, names)))
