@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import compilation, daily, iteration, linking, pairs, screening
+from benchmarks import compilation, daily, iteration, linking, pairs, screening, shares
 from benchmarks.processes import ROOT
 from benchmarks.scenes import simulated
 from jaxod._version import VERSION
 
-PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "screen", "daily"]
+PARTS = ["newton", "compile", "orekit", "pairs", "vmap", "gradient", "link", "shares", "screen", "daily"]
 _SURVEY_OBJECTS, _FEW_OBJECTS, _SKY_OBJECTS = 2000, 4, 24_000
 
 
@@ -79,9 +79,12 @@ def _sections(options: argparse.Namespace) -> Iterator[str]:
             if part in parts:
                 ours[part] = pairs.time_function(module, scene, cache)
         yield pairs.section(orekit, ours, notes)
-    if "link" in parts:
+    if {"link", "shares"} & set(parts):
         scenes = options.link_scenes or [simulated(objects, options.seed, data) for objects in options.objects]
-        yield linking.section(scenes, orekit.rate if orekit else None, cache)
+        if "link" in parts:
+            yield linking.section(scenes, orekit.rate if orekit else None, cache)
+        if "shares" in parts:
+            yield shares.section(scenes, cache)
     if "screen" in parts:
         yield screening.section(options.screen_scene or simulated(_SKY_OBJECTS, options.seed, data), cache)
     if "daily" in parts:

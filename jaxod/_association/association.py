@@ -9,7 +9,7 @@ from jaxod._arcs.orbit import Dynamics
 from jaxod._arcs.track_set import TrackSet
 from jaxod._association.finder import Finder
 from jaxod._association.groups import Groups, join
-from jaxod._association.growth import drop_misfits, grow
+from jaxod._association.growth import drop_misfits, grow, replaced
 from jaxod._association.index import bundled
 from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES, distinct, is_unrivalled, resolve
 from jaxod._association.seeds import Tried, find_pairs
@@ -87,6 +87,7 @@ class _Search:
         self.objects, self.pairs, self.small = known, Groups.none(), Groups.none()
         self.former, self.ambiguous = np.full(count, -1), np.zeros(count, bool)
         self.former[known.members] = known.runs.owner
+        self.full_grown: set[tuple[int, ...]] = set()  # the groups that no other allowed track fits
 
     def free(self) -> Flags:
         free = self.allowed & ~self.ambiguous
@@ -104,8 +105,10 @@ class _Search:
             return groups
         order = bundled(groups.fit.orbit, _CHUNK // 16, self.dynamics)[1]  # like orbits look at the same tracks
         chunks = groups.select(order).chunks(_CHUNK)
-        grown = self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics)
-        return join(grown).select(np.argsort(order))
+        made = self.workers.map("Growing objects", grow, chunks, self.tracks, finder, self.dynamics)
+        for grown, finished in made if finder is self.finder else ():
+            self.full_grown.update(grown.select(finished & (grown.sizes >= SURE_PASSES)).memberships())
+        return join([grown for grown, _ in made]).select(np.argsort(order))
 
     def settle(self, groups: Groups) -> None:
         """Let these groups compete to be the objects."""
@@ -115,7 +118,8 @@ class _Search:
 
     def regrow(self) -> None:
         self.ambiguous[:] = False
-        self.settle(self.grow(self.objects, self.finder))
+        growing = np.flatnonzero([key not in self.full_grown for key in self.objects.memberships()])
+        self.settle(replaced(self.objects, growing, self.grow(self.objects.select(growing), self.finder)))
 
     def try_pairs(self, gaps: tuple[float, float], tracks: TrackSet, seeds: Flags) -> None:
         """Grow each track's likeliest pairs first: an object that is found takes its other pairs with it."""

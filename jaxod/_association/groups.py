@@ -41,6 +41,11 @@ class Groups(NamedTuple):
         count = len(self.runs)
         return [self.select(part) for part in ragged.slices(count, ragged.even_size(count, size))]
 
+    def memberships(self) -> list[tuple[int, ...]]:
+        """The members of each group, in a form that can be looked up."""
+        members, starts = self.members.tolist(), self.runs.starts.tolist()
+        return [tuple(members[start : start + size]) for start, size in zip(starts, self.sizes.tolist(), strict=True)]
+
     def passes(self, tracks: TrackSet) -> Indices:
         return count_passes(self.runs, self.members, tracks)
 

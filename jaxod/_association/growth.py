@@ -20,26 +20,22 @@ _SEARCHES = 3
 _MOST_STEPS = 30
 
 
-def grow(groups: Groups, tracks: TrackSet, finder: Finder, dynamics: Dynamics) -> Groups:
-    """The same groups, in the same order, with the finder's tracks that fit them."""
+def grow(groups: Groups, tracks: TrackSet, finder: Finder, dynamics: Dynamics) -> tuple[Groups, Flags]:
+    """The same groups, in the same order, with the finder's tracks that fit them; and which would grow no further."""
     active = np.arange(len(groups.runs))
     for search in range(_SEARCHES):
         before = groups.select(active)
         after = _add_tracks(before, *_outsiders(before, tracks, finder), tracks, dynamics)
-        if search:  # the others have been tested as they are
-            active, before, after = (
-                active[grown := after.sizes > before.sizes],
-                before.select(grown),
-                after.select(grown),
-            )
+        changed = (after.sizes > before.sizes) | (search == 0)  # the others have been tested as they are
+        active, before, after = active[changed], before.select(changed), after.select(changed)
         after = drop_misfits(after, 1.5 * tracks.gate, tracks, dynamics)
-        groups = _replaced(groups, active, after)
+        groups = replaced(groups, active, after)
         if not len(active := active[after.sizes > before.sizes]):
             break
-    return groups
+    return groups, np.bincount(active, minlength=len(groups.runs)) == 0
 
 
-def _replaced(groups: Groups, which: Indices, new: Groups) -> Groups:
+def replaced(groups: Groups, which: Indices, new: Groups) -> Groups:
     order = np.arange(len(groups.runs))
     order[which] = len(order) + np.arange(len(which))
     return join([groups, new]).select(order)
@@ -71,7 +67,7 @@ def _add_tracks(groups: Groups, group: Indices, track: Indices, tracks: TrackSet
         owner, members = np.r_[groups.runs.owner[growing], group[chosen]], np.r_[groups.members[growing], track[chosen]]
         grown, trial = regroup(groups.fit.orbit, owner, members, tracks, dynamics)
         sound = _is_sound(trial, groups.select(grown), tracks.gate)
-        groups = _replaced(groups, grown[sound], trial.select(sound))
+        groups = replaced(groups, grown[sound], trial.select(sound))
         # Tracks that failed together get another chance one by one.
         again = grown[~sound & (quota[grown] > 1)]
         careful[again] = True
@@ -104,6 +100,6 @@ def drop_misfits(groups: Groups, limit: float, tracks: TrackSet, dynamics: Dynam
         worst = (chi2 > limit) & (rank_within(owner, -chi2) == 0)
         stays = np.isin(owner, owner[worst]) & ~worst
         changed, trial = regroup(some.fit.orbit, owner[stays], some.members[stays], tracks, dynamics, persevere=True)
-        groups = _replaced(groups, active[changed][trial.fit.converged], trial.select(trial.fit.converged))
+        groups = replaced(groups, active[changed][trial.fit.converged], trial.select(trial.fit.converged))
         active = active[changed][trial.fit.converged & (trial.sizes > 3)]
     return groups

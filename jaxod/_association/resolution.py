@@ -65,7 +65,6 @@ def is_unrivalled(groups: Groups, settings: Settings) -> Flags:
 
 def distinct(groups: Groups) -> Groups:
     """Each set of tracks once, with its likeliest orbit."""
-    members, starts, sizes = groups.members.tolist(), groups.runs.starts.tolist(), groups.sizes.tolist()
-    order = np.argsort(groups.fit.log_odds, kind="stable").tolist()
-    best = {tuple(members[starts[group] : starts[group] + sizes[group]]): group for group in order}
+    keys = groups.memberships()
+    best = {keys[group]: group for group in np.argsort(groups.fit.log_odds, kind="stable").tolist()}
     return groups.select(np.array([best[key] for key in sorted(best)], np.int64))
