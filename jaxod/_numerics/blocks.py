@@ -19,6 +19,7 @@ BLOCK = 32 * CHUNK
 ACCELERATOR_BLOCKS = (4096, 8192, 16_384)
 ACCELERATOR_SCAN = 1024  # lanes, each of which goes through its own runs of rows
 _SCAN_STEPS = 16  # in one call to an accelerator
+CHUNK_FUNCTION = "fill_chunk"  # its name in a lowered kernel
 _SKEW = 8  # columns; rows that are a power of two apart would compete for the same lines of the processor's cache
 
 
@@ -70,7 +71,8 @@ def over_block(
     mapped = vmap_last(function) if cpu else jax.vmap(function, -1, -1)
 
     def chunk_by_chunk(packs: list[Array], lanes: Array, spare: list[Array], carry: list[Array]) -> Any:
-        def fill(number: Array, before: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
+        @jax.jit
+        def fill_chunk(number: Array, before: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
             at, (block, carried) = (np.int32(0), number * chunk), before
             items = [lax.dynamic_slice(pack, at, (len(pack), chunk), allow_negative_indices=False) for pack in packs]
             results = mapped(*carried, *inputs.split(lax.optimization_barrier(items)))
@@ -78,6 +80,6 @@ def over_block(
             block = [lax.dynamic_update_slice(*pair, at, allow_negative_indices=False) for pair in pairs]
             return block, results[: len(carry)]
 
-        return lax.fori_loop(np.int32(0), lax.div(lanes, np.int32(chunk)), fill, (spare, carry))
+        return lax.fori_loop(np.int32(0), lax.div(lanes, np.int32(chunk)), fill_chunk, (spare, carry))
 
     return chunk_by_chunk

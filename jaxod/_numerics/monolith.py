@@ -1,4 +1,4 @@
-"""A lowered kernel as one function of machine code.
+"""The work of a kernel on one chunk, as one function of machine code.
 
 On a CPU, XLA makes a function of each fused operation, and its runtime hands those out to a pool of threads. A kernel
 has hundreds of them, each done in less time than it takes to hand out. A call that is marked as small is compiled as
@@ -22,8 +22,11 @@ _SELF_CONTAINED = {
 }
 
 
-def make_monolithic(lowered: Lowered) -> None:
-    """Mark the call that is the whole of a program, if all its operations allow that."""
+def make_monolithic(lowered: Lowered, function: str) -> None:
+    """Mark the one call of this function, if all the operations allow that.
+
+    The loop around it stays outside, since LLVM's time grows with the square of the code in a loop.
+    """
     from jax.extend.mlir import ir
 
     module: Any = lowered.compiler_ir()
@@ -40,12 +43,12 @@ def make_monolithic(lowered: Lowered) -> None:
         for barrier in operations.get("optimization_barrier", []):
             _replace_by_dependencies(barrier, ir)
         functions = {each.attributes["sym_name"].value: each for each in operations["func"]}
-        (call,) = (each for each in operations["call"] if each.parent == functions["main"])
+        (call,) = (each for each in operations["call"] if each.attributes["callee"].value == function)
         marks: dict[str, Any] = {
             "xla_cpu_small_call": ir.StringAttr.get("true"),
             "inlineable": ir.StringAttr.get("false"),
         }
-        call = _with_one_argument(call, functions[call.attributes["callee"].value], ir)
+        call = _with_one_argument(call, functions[function], ir)
         call.attributes["mhlo.frontend_attributes"] = ir.DictAttr.get(marks)
 
 

@@ -25,7 +25,6 @@ from jaxod._numerics.packing import Items, Packing
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,  # these take minutes over long scalar expressions
     "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 1,  # more takes twice as long, and gives no faster code
     "xla_disable_hlo_passes": "cse_barrier_expander",  # it would remove the fences of `vmap_last` before fusion
 }
 
@@ -92,14 +91,9 @@ class Source:
         block = blocks.over_block(
             lambda *leaves: jax.tree.leaves(self._of_leaves(*leaves)), self.inputs, outputs, chunk, on_cpu
         )
-        called = jax.jit(block)
-
-        def program(*arguments: Any) -> Any:
-            return called(*arguments)  # one call, for `make_monolithic` to mark
-
-        program.__name__ = name
+        block.__name__ = name
         shapes = self.inputs.shapes(width), np.int32(0), outputs.shapes(width), self.empty_carry()
-        return jax.jit(program, donate_argnums=2, keep_unused=True), shapes
+        return jax.jit(block, donate_argnums=2, keep_unused=True), shapes
 
     def empty_carry(self) -> list[Any]:
         signature = self.signature
@@ -167,7 +161,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
     aliases = [source.alias] if source.alias else []
     if trusting and aliases and (compiled := cache.load_alias(aliases[0])):
         return _Code(compiled, True)
-    lowered, options = source.lower(), known_options(**_CPU_OPTIONS) if source.signature.on_cpu else {}
+    lowered, options = source.lower(), _cpu_options() if source.signature.on_cpu else {}
     text = lowered.as_text() + repr(options)
     if "callback" in text:  # the code holds an address in this process
         return _Code(lowered.compile(options), False)
@@ -187,7 +181,7 @@ def _load_or_compile(source: Source, *, trusting: bool) -> _Code:
 
 def _compile_for_cpu(lowered: Lowered, source: Source, options: dict[str, Any]) -> Compiled:
     try:
-        make_monolithic(lowered)
+        make_monolithic(lowered, blocks.CHUNK_FUNCTION)
         return lowered.compile(options)
     except Exception as error:  # that leans on XLA's inner form, which may have changed
         compiled = source.lower().compile(options)
@@ -203,6 +197,11 @@ def _strip_locations(lowered: Lowered) -> None:
         module = lowered.compiler_ir()
         if module is not None:
             PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
+
+
+def _cpu_options() -> dict[str, Any]:
+    level = 0 if jax.config.read("jax_disable_most_optimizations") else 1  # more takes longer, and runs no faster
+    return known_options(**_CPU_OPTIONS, xla_backend_optimization_level=level)
 
 
 @remembered
