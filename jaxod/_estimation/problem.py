@@ -91,6 +91,16 @@ class Linearised(NamedTuple):
         )
 
 
+class Excerpt(NamedTuple):
+    """Some objects of a large problem, which are copied only as they are selected."""
+
+    whole: Linearised
+    objects: Indices
+
+    def select(self, objects: Indices | Flags) -> tuple[Linearised, Indices]:
+        return self.whole.select(self.objects[objects])
+
+
 class Forward(NamedTuple):
     """A node after the filter."""
 

@@ -12,7 +12,7 @@ from jaxod._estimation.priors import Priors
 from jaxod._estimation.process import Conditions, Manoeuvres
 from jaxod._estimation.smoother import Gaussian
 from jaxod._measurements.errors import RadarErrors
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, take
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, gathered, take
 
 
 class Reference(NamedTuple):
@@ -207,6 +207,13 @@ class Trajectories(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Trajectories"]) -> "Trajectories":
         return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
+
+    @classmethod
+    def gather(cls, parts: Sequence["Trajectories"], objects: Sequence[Indices]) -> "Trajectories":
+        """Those objects of each part, end to end."""
+        runs, rows = zip(*(part.runs.select(own) for part, own in zip(parts, objects, strict=True)), strict=True)
+        nodes, fits = gathered([part[1:3] for part in parts], rows), gathered([part.fits for part in parts], objects)
+        return cls(Runs(np.concatenate([each.sizes for each in runs])), *nodes, fits)
 
     @classmethod
     def merge(cls, parts: Sequence["Trajectories"], keys: Indices | Flags | Floats) -> "Trajectories":

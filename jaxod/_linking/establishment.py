@@ -11,7 +11,7 @@ from jaxod._association.association import Association, associate
 from jaxod._association.groups import Groups, join
 from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._association.seeds import Tried
-from jaxod._estimation.problem import Linearised
+from jaxod._estimation.problem import Excerpt, Linearised
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking import ambiguity, cluster_members
@@ -107,7 +107,8 @@ def _outside_clusters(
     runs, taken = hypotheses.runs, np.isin(hypotheses.members, members.members)
     outside, cut = 2 * runs.sum(1 * clustered[hypotheses.members]) <= runs.sizes, runs.reduce(np.logical_or, taken)
     rest = hypotheses.keeping((outside & cut)[runs.owner] & ~taken)
-    whole = Proposals(hypotheses.select(outside & ~cut), problem=problem and problem.select(outside & ~cut)[0])
+    intact = np.flatnonzero(outside & ~cut)
+    whole = Proposals(hypotheses.select(intact), problem=problem and Excerpt(problem, intact))
     return [whole, Proposals(rest.select(rest.runs.sizes >= FEWEST_PASSES))]
 
 

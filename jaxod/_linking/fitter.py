@@ -14,7 +14,7 @@ from jaxod._dynamics.segment import Segment
 from jaxod._estimation.fit import fit, misfits
 from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model
-from jaxod._estimation.problem import Evidence, Linearised, linearise
+from jaxod._estimation.problem import Evidence, Excerpt, Linearised, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._measurements.coefficients import RadarCoefficients
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, assembled, concatenate, copy, even_size, slices, take
@@ -82,7 +82,7 @@ class Fitter:
         return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.model))
 
     def fit(
-        self, hypotheses: Hypotheses, may_manoeuvre: Flags | bool = True, problem: Linearised | None = None
+        self, hypotheses: Hypotheses, may_manoeuvre: Flags | bool = True, problem: Linearised | Excerpt | None = None
     ) -> Trajectories:
         """A trajectory for each hypothesis, sound or not. One that may not manoeuvre has no outliers either."""
         if not len(hypotheses.runs):

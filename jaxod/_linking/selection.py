@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxod._association.groups import count_passes
 from jaxod._association.resolution import FEWEST_PASSES, clear_winners
-from jaxod._estimation.problem import Linearised
+from jaxod._estimation.problem import Excerpt, Linearised
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._numerics.ragged import Flags, Floats, Indices
@@ -26,7 +26,7 @@ class Proposals(NamedTuple):
     fewest_passes: int = FEWEST_PASSES
     log_prior: Floats | float = 0.0  # what speaks for it besides its fit, as log odds
     contests: tuple[Indices, ...] = ()  # in each, those with the same number are rivals
-    problem: Linearised | None = None  # their first linearisation, if that has been made
+    problem: Linearised | Excerpt | None = None  # their first linearisation, if that has been made
 
 
 class Selection(NamedTuple):
@@ -61,9 +61,9 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
         proposals.hypotheses, np.where(gains, gain, -np.inf), proposals.contests, fitter.model.settings
     )
     kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
-    return Selection(
-        Trajectories.join([objects.select(kept), fitted.select(winners)]), kept, winners, first, clear, gains & ~clear
-    )
+    if len(winners):
+        objects = Trajectories.gather([objects, fitted], [np.flatnonzero(kept), winners])
+    return Selection(objects, kept, winners, first, clear, gains & ~clear)
 
 
 def _without_poached_tracks(proposals: Proposals, fitter: Fitter) -> Proposals:

@@ -1,8 +1,9 @@
 """Batches on the host: pytrees of NumPy arrays with one row per item, and runs of rows of unequal length."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import jax
@@ -34,6 +35,19 @@ def copy(batch: Batch) -> Batch:
 
 def concatenate(batches: Iterable[Batch]) -> Batch:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
+
+
+def gathered(batches: Sequence[Batch], rows: Sequence[Indices]) -> Batch:
+    """Those rows of each batch, end to end, with no copy in between."""
+    ends = np.cumsum([0, *map(len, rows)])
+
+    def gather(*leaves: NDArray[Any]) -> NDArray[Any]:
+        whole = np.empty((ends[-1], *leaves[0].shape[1:]), np.result_type(*leaves))
+        for leaf, own, (start, stop) in zip(leaves, rows, pairwise(ends), strict=True):
+            leaf.astype(whole.dtype, copy=False).take(own, axis=0, out=whole[start:stop], mode="clip")
+        return whole
+
+    return jax.tree.map(gather, *batches)
 
 
 def assembled(pieces: Iterable[Batch], rows: list[Indices]) -> Batch:
