@@ -132,7 +132,7 @@ class _Search:
             self.pairs = join([self.still_free(self.pairs), found])
             rest, fruitless = self.sow(found, 1)
             untried = join([untried, rest])
-        for per_track in 2 ** np.arange(1, _MOST_SEEDS_PER_TRACK.bit_length()):
+        for per_track in (2**k for k in range(1, _MOST_SEEDS_PER_TRACK.bit_length())):
             untried = self.still_free(untried)
             untried, fruitless = self.sow(self.outside_crowds(untried) if fruitless else untried, per_track)
 

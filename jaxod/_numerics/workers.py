@@ -1,6 +1,5 @@
 """Where chunks of work run: on this machine's cores, or on a Dask cluster."""
 
-import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -82,7 +81,7 @@ def hire(
     pool = ThreadPoolExecutor(threads or core_count())
     try:
         with jax_settings.for_kernels():  # a job may also call an equation outside any kernel
-            yield Workers(partial(_on_threads, pool), progress, partial(pool.submit, _in_float64, operator.call, ()))
+            yield Workers(partial(_on_threads, pool), progress, partial(_start_on, pool))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -95,6 +94,10 @@ def _in_float64(function: Callable[..., Result], shared: tuple[Any, ...], chunk:
     # Settings of the thread, which a worker does not inherit.
     with jax.enable_x64(), jax_settings.for_kernels(), checking_once():
         return function(chunk, *shared)
+
+
+def _start_on(pool: ThreadPoolExecutor, task: Callable[[], Any]) -> None:
+    pool.submit(_in_float64, lambda _: task(), (), None)
 
 
 def _on_threads(
