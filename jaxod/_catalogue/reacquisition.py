@@ -10,6 +10,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.splicing import Names
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
+from jaxod._linking.ambiguity import CROWDING
 from jaxod._linking.correlation import Sought, recognise
 from jaxod._linking.fitter import Fitter
 from jaxod._linking.widening import TRIAL_MANOEUVRES
@@ -17,7 +18,6 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import take
 
 _SHORTEST_GAP = 3 * DAY  # stitching bridges any shorter one
-_CROWDING = 100.0  # after weeks, an orbit tells little but its plane and height, which a whole constellation shares
 _model_sigmas = Batched(model_sigmas)
 
 
@@ -36,7 +36,8 @@ def reacquire(batch: Batch, objects: Trajectories, names: Names, fitter: Fitter)
     orbits = orbits._replace(covariance=orbits.covariance + drift[:, None] ** 2 * np.eye(7))
     sought = Sought(orbits, orbits.epoch + _SHORTEST_GAP, np.full(len(lost), now + 1))
     upsets = TRIAL_MANOEUVRES[: 3 if fitter.model.has_manoeuvres else 1]
-    which, orbit = recognise(objects, sought, fitter, upsets, _CROWDING)
+    # After weeks, an orbit tells little but its plane and height, which a whole constellation shares.
+    which, orbit = recognise(objects, sought, fitter, upsets, CROWDING)
     found, returned = names[which], catalogue.names[lost[orbit]]
     numbers = catalogue.numbers().astype(float)
     differ = np.abs(numbers.reindex(found).to_numpy() - numbers[returned].to_numpy()) > 0

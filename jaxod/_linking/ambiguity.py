@@ -7,12 +7,15 @@ from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.breakups import Breakup
+from jaxod._linking.selection import log_odds_against_missing
 from jaxod._numerics.ragged import Flags, take
+from jaxod._settings import Settings
 
 # So many manoeuvring objects in one shell put several in each plane, and a burn can lead from any of them to another.
 _CONSTELLATION, _MANOEUVRING_SHARE = 30, 0.15
 _STATION_KEEPING = 1.5e-4  # km/s; a smaller burn cannot reach a neighbour
 _FEW_TRACKS = 0.6  # of the number that its neighbours have
+CROWDING = 100.0  # times the clutter density, in a plane and at a height that a constellation shares
 
 
 def among_pieces(objects: Trajectories, breakups: list[Breakup]) -> Flags:
@@ -24,8 +27,9 @@ def among_pieces(objects: Trajectories, breakups: list[Breakup]) -> Flags:
     return doubtful
 
 
-def in_constellations(objects: Trajectories, shells: Shells, settled: Flags) -> Flags:
-    """In a constellation: one or two tracks beyond a burn, and all of an object that has missed most of its passes.
+def in_constellations(objects: Trajectories, shells: Shells, settled: Flags, settings: Settings) -> Flags:
+    """In a constellation: one or two tracks beyond a burn; and all of an object that has missed most of its passes,
+    unless its fit pays for those, and for the neighbours whose tracks it might have picked.
 
     The `settled` tracks were linked by an earlier run, which saw more of what came before them.
     """
@@ -34,6 +38,8 @@ def in_constellations(objects: Trajectories, shells: Shells, settled: Flags) -> 
     population, manoeuvring, tracks = take(shells, shell)
     crowded = (manoeuvring > _CONSTELLATION) & (shells.manoeuvring_share[shell] > _MANOEUVRING_SHARE)
     scanty = (runs.sizes <= SURE_PASSES) & (runs.sizes * population < _FEW_TRACKS * tracks) & (runs.sum(1 * held) == 0)
+    missed = np.maximum(tracks / np.maximum(population, 1) - runs.sizes, 0)
+    scanty &= objects.fits.log_odds < log_odds_against_missing(missed, settings) + (runs.sizes - 1) * np.log(CROWDING)
 
     burnt = np.linalg.norm(objects.nodes.events.burn, axis=1) > _STATION_KEEPING
     row = np.arange(len(burnt))

@@ -78,7 +78,7 @@ def establish(
     objects, ambiguous = stitch(objects, Bars(clustered, passive), fitter)
     breakups = breakups and breakups_among(objects)
     unsure = ambiguity.among_pieces(objects, breakups) | ambiguity.in_constellations(
-        objects, fitter.model.shells, settled
+        objects, fitter.model.shells, settled, fitter.model.settings
     )
     ambiguous[objects.members[unsure]] = True
     objects = without(objects, unsure, fitter)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from jaxod import Settings
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Reference, Trajectories
 from jaxod._linking.ambiguity import among_pieces, in_constellations
@@ -20,12 +21,14 @@ def places(epochs, inclination_deg=53.0):
     return Reference(epochs, np.ones(len(epochs)), np.tile(elements, (len(epochs), 1)), np.zeros(len(epochs)))
 
 
-def one_object(tracks, burn_before=None, burn_m_s=1.0):
+def one_object(tracks, burn_before=None, burn_m_s=1.0, log_odds=17.0):
     burn = np.full((tracks, 3), np.nan)
     if burn_before is not None:
         burn[burn_before] = 1e-3 * burn_m_s, 0, 0
     nodes = SimpleNamespace(smoothed=places(6 * HOUR * np.arange(tracks)), events=SimpleNamespace(burn=burn))
-    return Trajectories(Runs(np.array([tracks])), np.arange(tracks), nodes, None)
+    return Trajectories(
+        Runs(np.array([tracks])), np.arange(tracks), nodes, SimpleNamespace(log_odds=np.array([log_odds]))
+    )
 
 
 def shell(manoeuvring=100, inclination_deg=53.0):
@@ -35,7 +38,9 @@ def shell(manoeuvring=100, inclination_deg=53.0):
 
 
 def doubted(objects, shells, settled=False):
-    return np.flatnonzero(in_constellations(objects, shells, np.full(len(objects.members), settled))).tolist()
+    return np.flatnonzero(
+        in_constellations(objects, shells, np.full(len(objects.members), settled), Settings())
+    ).tolist()
 
 
 @pytest.mark.parametrize(("burn_before", "expected"), [(None, []), (2, [0, 1]), (3, []), (7, []), (8, [8, 9])])
@@ -52,6 +57,10 @@ def test_a_burn_is_believed_where_it_cannot_lead_to_a_neighbour():
 def test_a_member_that_missed_most_passes_is_doubted_unless_an_earlier_run_linked_it():
     assert doubted(one_object(4), shell()) == [0, 1, 2, 3]
     assert doubted(one_object(4), shell(), settled=True) == []
+
+
+def test_a_member_that_missed_most_passes_is_kept_if_chance_would_not_fit_so_well():
+    assert doubted(one_object(4, log_odds=28.0), shell()) == []
 
 
 @pytest.mark.parametrize(("minutes_before_a_track", "parent", "expected"), [(5, 0, [2]), (60, 0, []), (5, -1, [])])
