@@ -101,12 +101,12 @@ def test_docked_objects_are_no_conjunction():
 
 
 def test_each_object_may_have_its_own_radius(tmp_path):
-    (path := tmp_path / "radii.csv").write_text("object,radius_m\nPLAIN,15\nelsewhere,3\n")
-    with pytest.warns(jaxod.InputWarning, match="radii for 1 object not in the result: 'elsewhere'"):
+    (path := tmp_path / "radii.csv").write_text("object,radius_m\nPLAIN,15\nelsewhere,3\nthrust,\n")
+    with pytest.warns(jaxod.InputWarning, match="no radius for 'thrust'|radii for 1 object not in the result: 'elsewhere'"):
         by_file = screen(radii=path)
     larger, usual = of_pair(by_file, "plain"), of_pair(screen(), "plain")
     assert (larger.radius_m, larger.probability) == (20, pytest.approx(4 * usual.probability, rel=0.05))
-    assert of_pair(by_file, "thrust").radius_m == 10 and len(by_file.warnings) == 1
+    assert of_pair(by_file, "thrust").radius_m == 10 and len(by_file.warnings) == 2
     pd.testing.assert_frame_equal(screen(radii={"plain": 15}).approaches, by_file.approaches)
 
 
@@ -216,7 +216,7 @@ def test_orekit_reads_the_messages_back_to_the_same_probability(tmp_path):
     for number, name in enumerate(HOSTILE_NAMES):
         objects |= crossing(name, 7000 + 20 * number, 20_000.0, 0.02 * number, 10 + 10 * number)
     screening = screen(catalogue(objects, drag=0.02), start=stamps([19_000])[0], hours=0.4, radius_m=30)
-    screening.approaches.sort_values("miss_km", inplace=True, ignore_index=True)
+    screening = replace(screening, approaches=screening.approaches.sort_values("miss_km", ignore_index=True))
     jaxod.save_screening(screening, tmp_path, cdm_probability=1e-7)
     expected = screening.approaches.query("probability >= 1e-7").sort_values("speed_km_s")
     paths = list((tmp_path / "cdm").iterdir())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._formats.reading.dialect import Dialect, Source
-from jaxod._formats.reading.findings import Findings
+from jaxod._formats.reading.findings import Findings, listed
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
 from jaxod._formats.reading.values.units import METRES
@@ -19,7 +19,7 @@ _VOCABULARY = Vocabulary(
 
 
 def read_radii(source: Source, findings: Findings) -> pd.Series:
-    """Each object's own radius in metres, by its name. A row with an empty radius says nothing."""
+    """Each object's own radius in metres, by its name."""
     sheet = Sheet.read(source, _VOCABULARY, Dialect(), findings)
     sheet.require(*_VOCABULARY.required)
     radii = pd.Series(sheet.numbers()["radius_m"], sheet.texts("object"))
@@ -29,4 +29,6 @@ def read_radii(source: Source, findings: Findings) -> pd.Series:
     other = radii.groupby(level=0).transform("first").to_numpy() != radii.to_numpy()
     sheet.reject("object", given & other, "has another radius on an earlier line")
     sheet.faults.raise_first()
+    if not given.all():
+        findings.warn(f"there is no radius for {listed(radii.index[~given], 3)}, so the default serves", sheet.file)
     return radii[given].groupby(level=0, sort=False).first()
