@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from jaxod._arguments.limits import require_within
 from jaxod._arguments.model import model_of_result
@@ -120,6 +121,7 @@ def screen(
         forecast = _forecast_of(linkage, rows, model, first)
         candidates = len(linkage.candidates)
         del linkage  # its tracks take more memory than the search does
+        pa.default_memory_pool().release_unused()
         outcome = find_approaches(forecast, supplied, scope, span, hired)
     _mark_outcome(table, scope, outcome)
     _warn_of_gaps(table, findings)

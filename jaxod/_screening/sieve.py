@@ -12,6 +12,7 @@ from jaxod._screening.result import LEAST_PROBABILITY
 _NEGLIGIBLE = LEAST_PROBABILITY / 2
 _MOST_SIGMAS = 5.4  # a Gaussian has less than that beyond
 _BEYOND_PARABOLA = 0.05  # the share of a path's sag that is allowed for terms of higher order
+_LONGEST_TURN = 0.25  # rad; if an orbit turns by more while the pair covers its miss distance, no plane describes it
 
 
 def furthest_miss(sigma: Scalar, radius: Scalar) -> Scalar:
@@ -54,7 +55,8 @@ def may_collide(states: Tensor, spreads: Spread, radius: Scalar, radial_slack: S
     )
     tilt = jnp.minimum(tilt, 1.0)
     reach = radius + bend + radial_slack + tilt * slack + furthest_miss(radial + tilt * otherwise, radius)
-    return timely & (jnp.abs(dot(miss, normal)) <= reach)
+    lingering = norm(miss) / speed > _LONGEST_TURN * norm(one.position) / norm(one.velocity)
+    return lingering | (timely & (jnp.abs(dot(miss, normal)) <= reach))
 
 
 sieve = Batched(may_collide)

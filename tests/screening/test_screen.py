@@ -102,7 +102,9 @@ def test_docked_objects_are_no_conjunction():
 
 def test_each_object_may_have_its_own_radius(tmp_path):
     (path := tmp_path / "radii.csv").write_text("object,radius_m\nPLAIN,15\nelsewhere,3\nthrust,\n")
-    with pytest.warns(jaxod.InputWarning, match="no radius for 'thrust'|radii for 1 object not in the result: 'elsewhere'"):
+    with pytest.warns(
+        jaxod.InputWarning, match="no radius for 'thrust'|radii for 1 object not in the result: 'elsewhere'"
+    ):
         by_file = screen(radii=path)
     larger, usual = of_pair(by_file, "plain"), of_pair(screen(), "plain")
     assert (larger.radius_m, larger.probability) == (20, pytest.approx(4 * usual.probability, rel=0.05))
