@@ -22,6 +22,7 @@ _MOMENTS = np.linspace(-1.0, 1.0, 49)
 _REACH = 3.5  # standard deviations, on either side of the likeliest time
 _LEAST_REACH = 900.0  # s; no burn is an impulse, and a radial part shifts the phase as another time would
 _WIDEST = 30.0  # times the assumed size
+_CLEAR = 3.0  # standard deviations
 
 
 def burn_estimate(
@@ -30,6 +31,7 @@ def burn_estimate(
     """How long before the node the burn's earliest, likeliest and latest times are; its three parts, and their sigmas.
 
     At each moment those parts are a linear fit to the jump. The moments are then weighed by how well they fit.
+    A clear part across the orbit has the sign that goes with the likeliest time.
     """
     speed = elements[0] * semimajor_axis(elements[0])
     noise = burn_covariance(elements, drift_of(segment), assumed.burn_along, assumed.burn_sideways)
@@ -58,8 +60,12 @@ def burn_estimate(
         return (jnp.sum(whitened**2) - log_determinant) / 2, whitened @ inverse, jnp.sum(inverse**2, axis=0)
 
     log_weight, sizes, variances = lax.map(fit_at, moments)
-    weight = jax.nn.softmax(log_weight := jnp.nan_to_num(log_weight))
-    mean, likeliest = weight @ sizes, jnp.max(jnp.where(log_weight == log_weight.max(), moments, -jnp.inf))
+    best = jnp.argmax((log_weight := jnp.nan_to_num(log_weight))[::-1])  # of equals, the earliest
+    likeliest, across, variance = (values[::-1][best] for values in (moments, sizes[:, 1], variances[:, 1]))
+    # The opposite burn across, half a revolution away, turns the plane alike. A mean over both would be no burn at all.
+    is_opposite = (across**2 > _CLEAR**2 * variance) & (sizes[:, 1] * across < 0)
+    weight = jax.nn.softmax(jnp.where(is_opposite, -jnp.inf, log_weight))
+    mean = weight @ sizes
     return (
         jnp.stack([first, likeliest, last]),
         mean * scale,

@@ -100,15 +100,9 @@ const candidateTable = new Table(
   { filters: { Status: wordFilter(candidates.status) } },
 );
 
-// A burn across the orbit turns the plane as the opposite one would half a revolution later. Where the tracks cannot
-// tell which it was, the estimate of that part is near zero, and its size is in a sigma far above the other two.
-const isSignUnknown = (row) =>
-  manoeuvres.sigmaAcross[row] > 3 * Math.hypot(manoeuvres.sigmaAlong[row], manoeuvres.sigmaRadial[row]);
-
-const burnSizes = manoeuvres.along.map((along, row) => {
-  const { across, radial, sigmaAcross } = manoeuvres;
-  return Math.hypot(along, across[row] || 0, radial[row] || 0, isSignUnknown(row) ? sigmaAcross[row] : 0);
-});
+const burnSizes = manoeuvres.along.map((along, row) =>
+  Math.hypot(along, manoeuvres.across[row] || 0, manoeuvres.radial[row] || 0),
+);
 
 const manoeuvreTable = new Table(
   "Manoeuvres",
