@@ -1,7 +1,12 @@
 """The one error and the one warning that users meet."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
+
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -23,6 +28,29 @@ class NoRows(InputError):
 
 class InputWarning(UserWarning):
     """Input that was used only in part, or under an assumption that the user should know about."""
+
+
+def warn(*sentences: str, stacklevel: int) -> None:
+    """Give each as an `InputWarning`, and record it for the result of the job that is running."""
+    for sentence in sentences:
+        if (recorded := _recorded.get()) is not None:
+            recorded.append(sentence)
+        warnings.warn(sentence, InputWarning, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[None]:
+    """Decorates a job whose result keeps its warnings, or a command that reads that job's input for it."""
+    token = _recorded.set(list(recorded_warnings()))
+    try:
+        yield
+    finally:
+        _recorded.reset(token)
+
+
+def recorded_warnings() -> tuple[str, ...]:
+    """Each once, whatever filters hid them from the console."""
+    return tuple(dict.fromkeys(_recorded.get() or ()))
 
 
 def require_choice(name: str, word: object, choices: Iterable[str]) -> None:

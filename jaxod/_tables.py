@@ -232,7 +232,7 @@ class Observations:
             went into, which is empty if there is none.
         false_plots: for each `station` with bare plots: how many `plots` it gave, about how many were `false_plots`,
             and their rate `per_s`.
-        warnings: those of the notes that were also given as warnings.
+        warnings: those of the notes that were also given as warnings; in a result, those on its other input too.
     """
 
     points: pd.DataFrame

@@ -1,6 +1,5 @@
 """What the jobs accept as tracks, stations and earlier knowledge."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arguments.results import load_result
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, recorded_warnings, warn
 from jaxod._formats.reading import (
     Source,
     one_or_several,
@@ -53,7 +52,7 @@ def _with_transmitters_in_place(stations: pd.DataFrame, points: pd.DataFrame) ->
     receives = stations[NOISE_COLUMNS].notna().any(axis=1).to_numpy()
     for name in stations["station"][displaced & receives]:
         message = f"the offsets of station {name} do not apply where it sends for another: correct its listed place"
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message, stacklevel=4)
     moved, stations = displaced & ~receives, stations.copy()
     longitude, latitude = np.radians(stations.loc[moved, ["longitude_deg", "latitude_deg"]].to_numpy(float).T)
     up, east = erfa.s2c(longitude, latitude), erfa.s2c(longitude + np.pi / 2, 0.0)
@@ -64,6 +63,14 @@ def _with_transmitters_in_place(stations: pd.DataFrame, points: pd.DataFrame) ->
     stations.loc[moved, ["longitude_deg", "latitude_deg", "height_m"]] = np.column_stack([*np.degrees(angles), height])
     stations.loc[moved, OFFSET_COLUMNS] = 0.0
     return stations
+
+
+def with_input_warnings(linkage: Linkage) -> Linkage:
+    """The job's warnings about its other input join those of the tracks' readers."""
+    read = linkage.observations
+    further = [sentence for sentence in recorded_warnings() if sentence not in read.warnings]
+    read = replace(read, notes=(*read.notes, *further), warnings=(*read.warnings, *further))
+    return replace(linkage, observations=read)
 
 
 def load_known(known: Known | Sequence[Known] | None) -> tuple[Linkage | None, pd.DataFrame | None]:

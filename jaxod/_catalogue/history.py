@@ -1,6 +1,5 @@
 """Put an earlier run's input together with today's."""
 
-import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import count
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._estimation.model import Model
 from jaxod._measurements import time
 from jaxod._measurements.passes import track_runs
@@ -48,7 +47,7 @@ def carry_on(
     unusable = pd.concat([old_unusable, unusable]).sort_values("track", ignore_index=True)
     retired = earlier.stations[~earlier.stations["station"].isin(stations["station"])]
     stations = pd.concat([stations, retired], ignore_index=True) if len(retired) else stations
-    today = warned(today, [*_of_revisions(revised), *_of_renaming(renamed)])
+    warn(*_of_revisions(revised), *_of_renaming(renamed), stacklevel=4)
     catalogue = Catalogue.start(replace(today, points=points, unusable=unusable, plots=plots), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
@@ -74,14 +73,8 @@ def without_copies(observations: Observations) -> Observations:
         ~found.is_copy
     ]
     points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
-    return warned(replace(observations, points=points, unusable=unusable, plots=plots), [note])
-
-
-def warned(observations: Observations, sentences: list[str]) -> Observations:
-    """Give these warnings, and record them as the readers do theirs."""
-    for sentence in sentences:
-        warnings.warn(sentence, InputWarning, stacklevel=5)
-    return replace(observations, notes=(*observations.notes, *sentences), warnings=(*observations.warnings, *sentences))
+    warn(note, stacklevel=4)
+    return replace(observations, points=points, unusable=unusable, plots=plots)
 
 
 def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:

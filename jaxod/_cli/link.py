@@ -9,7 +9,7 @@ import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise
 from jaxod._cli.head_start import head_start
-from jaxod._errors import InputError
+from jaxod._errors import InputError, recording_warnings
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the result, or for a catalogue's news.")]
 Catalogue = Annotated[Path | None, typer.Option(metavar="DIR", help="A lasting catalogue to add the tracks to.")]
@@ -28,6 +28,7 @@ SpaceWeather = Annotated[
 
 @options.grouped
 @head_start("link")
+@recording_warnings()
 def link(
     files: options.Files,
     stations: options.Stations,

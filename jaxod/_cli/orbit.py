@@ -9,6 +9,7 @@ import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars, summarise, tally
 from jaxod._cli.head_start import head_start
+from jaxod._errors import recording_warnings
 
 _PAPER = "The paper's methods"
 
@@ -32,6 +33,7 @@ AllRoots = Annotated[bool, typer.Option("--all-roots", help="Write a row for eve
 
 @options.grouped
 @head_start("orbit")
+@recording_warnings()
 def orbit(
     files: options.Files,
     stations: options.Stations,

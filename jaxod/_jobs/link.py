@@ -1,6 +1,5 @@
 """Which tracks are one object, and the orbit of each."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from os import PathLike
 
@@ -8,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.force_model import ForceModel
-from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known
+from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known, with_input_warnings
 from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._calibration.radars import trusted
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.diagnosis import diagnose
-from jaxod._catalogue.history import carry_on, warned, without_copies
+from jaxod._catalogue.history import carry_on, without_copies
 from jaxod._catalogue.measuring import Options
 from jaxod._catalogue.retirement import retire
 from jaxod._catalogue.runs import sought_by, with_run
 from jaxod._catalogue.update import update
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning, require_flags
+from jaxod._errors import InputError, recording_warnings, require_flags, warn
 from jaxod._formats.reading import read_space_weather
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.space_weather import spoilt_days
@@ -33,6 +32,7 @@ from jaxod._numerics.workers import Progress, hire
 from jaxod._tables import Linkage
 
 
+@recording_warnings()
 def link(
     tracks: Tracks,
     stations: Source,
@@ -96,18 +96,17 @@ def link(
         check_functions(model, working.epoch)
         options = Options(trust_stations, _indices(space_weather, working.epoch[new]))
         if options.space_weather is not None:
-            working.observations = warned(working.observations, spoilt_days(options.space_weather, working.epoch[new]))
+            warn(*spoilt_days(options.space_weather, working.epoch[new]), stacklevel=4)
         with hire(workers, scheduler, progress) as hired:
             update(working, element_sets, options, hired)
             working.warnings += diagnose(working, new, hired)
         if root is not None:
             retire(working, earlier and earlier.objects)
-        found = with_identifiers(working.finish(), earlier, element_sets)
+        found = with_input_warnings(with_identifiers(working.finish(), earlier, element_sets))
         return with_run(found, earlier, sought_by(model, trust_stations=trust_stations))
 
     linkage = linked(result) if root is None else add_run(root, observations, result, linked)
-    for sentence in linkage.warnings:
-        warnings.warn(sentence, InputWarning, stacklevel=2)
+    warn(*linkage.warnings, stacklevel=3)
     return linkage
 
 

@@ -14,7 +14,7 @@ from jaxod._arguments.results import load_orbits
 from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, require_flags
+from jaxod._errors import InputError, recorded_warnings, recording_warnings, require_flags
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Trajectories
@@ -50,6 +50,7 @@ _MESSAGES, _REPORT = "cdm", "report.html"
 _SAVED_NAMES = [*_TABLES, _MESSAGES, _REPORT]
 
 
+@recording_warnings()
 def screen(
     result: Linkage | str | PathLike[str],
     *,
@@ -136,7 +137,7 @@ def screen(
         end=end_text,
         within_km=float(within_km),
         unscreened_candidates=candidates,
-        warnings=findings.warnings(),
+        warnings=recorded_warnings(),
         encounters=encounters,
     )
 

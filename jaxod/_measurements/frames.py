@@ -4,7 +4,6 @@ Orbits are computed in the celestial intermediate frame of date (CIRS), whose z 
 0.1″ a day, or 3 m of low orbit, so it serves as inertial over an arc. Results are rotated to GCRF at their epoch.
 """
 
-import warnings
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxod._dynamics.constants import EARTH_RADIUS, EARTH_SPIN
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._measurements import time
 from jaxod._measurements.time import Instants
 
@@ -85,8 +84,7 @@ def doubts_of_dates(instants: Instants, stated_km: float = np.inf) -> list[str]:
 
 def warn_if_untabulated(instants: Instants, stated_km: float = np.inf) -> None:
     """Give those `doubts_of_dates` as warnings."""
-    for sentence in doubts_of_dates(instants, stated_km):
-        warnings.warn(sentence, InputWarning, stacklevel=3)
+    warn(*doubts_of_dates(instants, stated_km), stacklevel=3)
 
 
 def earth_orientation(instants: Instants) -> tuple[Floats, Floats, Floats]:

@@ -8,7 +8,7 @@ from jaxod._report import orbits, radars, tracks, trends
 from jaxod._report.packing import Packed, integers, texts
 from jaxod._report.page import write_page
 from jaxod._report.scope import Scope
-from jaxod._report.summary import summarise
+from jaxod._report.summary import is_history, summarise
 from jaxod._report.vocabulary import CHANGES, OTHER_TERMS, STATUSES
 from jaxod._tables import Linkage
 
@@ -20,6 +20,8 @@ def write_report(linkage: Linkage, ground_tracks: pd.DataFrame, path: Path) -> N
     scope = Scope.of(linkage)
     data = {
         "daily": linkage.changes is not None,
+        "isNews": bool(linkage.changes and linkage.catalogue),
+        "isHistory": is_history(linkage),
         "vocabulary": [term._asdict() for term in (*STATUSES, *CHANGES, *OTHER_TERMS)],
         "objects": orbits.object_columns(linkage.objects),
         "candidates": orbits.candidate_columns(linkage.candidates),

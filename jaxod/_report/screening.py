@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxod._report.markup import Summary, Tally, Tile
-from jaxod._report.packing import Packed, numbers, texts, times, words
+from jaxod._report.packing import Packed, integers, numbers, texts, times, words
 from jaxod._report.page import write_page
 from jaxod._report.prose import Link, Sentence, some_objects
 from jaxod._report.vocabulary import Term, clock, counted, tally
@@ -51,6 +51,8 @@ def write_screening_report(screening: Screening, path: Path) -> None:
             "name": texts(objects["object"]),
             "number": words(objects["catalogue_number"].astype("Int64").astype("str")),
             "radius": numbers(objects["radius_m"]),
+            "screened": integers(~objects["status"].isin(LEFT_OUT)),
+            "chosen": integers(objects["chosen"]),
             **{name: words(optional_text(objects, name)) for name in ("status", "designator", "ephemeris")},
         },
         "docked": _pair_columns(docked) | {end: times(docked[end]) for end in ("earliest", "latest")},

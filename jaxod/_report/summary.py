@@ -47,7 +47,7 @@ def summarise(linkage: Linkage, scope: Scope) -> Summary:
             Tile("Candidate pairs", f"{len(linkage.candidates):,}"),
             Tile("Range residual, RMS", f"{rms:,.1f}" if rms >= 0 else "–", "m"),
             Tile("Unusable tracks", f"{sum(term.total for term in statuses if term.word in _UNUSABLE):,}"),
-            Tile("Faulty rows", f"{len(linkage.observations.skipped):,}"),
+            Tile("Faulty rows" + ", last run" * is_history(linkage), f"{len(linkage.observations.skipped):,}"),
         ],
         tallies=[
             Tally("This run's tracks" if daily else "Tracks", statuses, "tracks.status", {"view": "tracks", **of_run}),
@@ -72,9 +72,14 @@ def _percent(part: int, whole: int) -> str:
     return "<0.1" if 0 < share < 0.05 else ">99.9" if 99.95 <= share < 100 else f"{share:.1f}"
 
 
+def is_history(linkage: Linkage) -> bool:
+    """Whether the report counts the tracks of several runs. The warnings, notes and skipped rows are the last one's."""
+    return not linkage.changes and any(run.number > 1 for run in linkage.runs)
+
+
 def sought_in(linkage: Linkage) -> set[str] | None:
     """What was looked for in all the tracks that the report counts; None if the result does not record that."""
-    if not linkage.runs:
+    if not linkage.runs or (linkage.runs[0].number > 1 and not linkage.changes):
         return None
     runs = linkage.runs[-1:] if linkage.changes else [run for run in linkage.runs if run.first_epoch]
     return set.intersection(*(set(run.sought) for run in runs)) if runs else set()

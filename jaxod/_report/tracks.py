@@ -71,6 +71,8 @@ def _sampled(station: Indices) -> Indices:
 def _directions(linkage: Linkage, rows: Indices) -> Floats:
     """The azimuth and the elevation, in degrees, that were measured for these rows of the residuals."""
     points, residuals, angles = linkage.observations.points, linkage.residuals, np.full((2, len(rows)), np.nan)
+    if not len(rows):  # an empty table's columns may have any type
+        return angles
     of_points, of_residuals = track_runs(points), track_runs(residuals)
     track = places(residuals["track"].take(rows), points["track"].take(of_points.starts))
     within, found = rows - of_residuals.starts[of_residuals.owner[rows]], track >= 0

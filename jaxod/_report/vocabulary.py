@@ -27,7 +27,7 @@ STATUSES = (
 )
 CHANGES = (
     Term("lost", "amber", "Not seen for a long time."),
-    Term("flagged", "red", "Stopped fitting, for a cause that was not found."),
+    Term("flagged", "red", "Has stopped fitting, or has come down."),
     Term("retired", "slate", "Has come down, or has long been lost; it is no longer looked for."),
     Term("new", "blue", "First found in this run."),
     Term("known", "purple", "First seen in this run, but known by its catalogue number."),

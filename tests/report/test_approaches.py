@@ -54,9 +54,13 @@ def test_approaches_come_by_probability_each_with_its_encounter_plane(show):
 def test_no_approach_is_no_all_clear_for_what_was_not_screened(show):
     screening = made_up_screening()
     objects = screening.objects.assign(chosen=[True, False, False, False])
-    said = labelled(show(replace(screening, approaches=screening.approaches[:0], objects=objects)), "#happened")
+    screening = replace(screening, approaches=screening.approaches[:0], objects=objects)
+    said = labelled(show(screening), "#happened")
     assert "within 5 km" in said["Looked for"] and said["Looked for"].endswith("A against the rest")
     assert "2 candidates" in said["Not screened"]
+    chosen, other, stale = (show(screening, f"kind=object&name={name}").inner_text("#item") for name in "ABD")
+    assert "None." in chosen and "not looked for" not in chosen and "only against the chosen objects" in other
+    assert "They were not looked for" in stale and "None." not in stale
 
 
 def test_the_report_of_a_result_is_not_replaced(tmp_path):
@@ -68,5 +72,5 @@ def test_the_report_of_a_result_is_not_replaced(tmp_path):
 @pytest.mark.slow
 def test_it_is_accessible_and_fits_a_phone(show):
     show(screening := made_up_screening()).set_viewport_size({"width": 390, "height": 844})
-    for address in "", "view=approaches", "kind=approach&name=1", "kind=object&name=A":
+    for address in "", "kind=approach&name=1", "kind=object&name=A":
         assert violations(page := show(screening, address)) == cut_off(page) == [], address

@@ -6,10 +6,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import jaxod
 from jaxod._arcs.columns import state_columns
+from jaxod._cli.main import app
 from jaxod._jobs.simulate import read_orbits
+from jaxod._measurements.time import seconds_of
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._tables import ELEMENT_COLUMNS
 from tests.support.chromium import by_id, column, labelled, number, rows, tooltips
@@ -38,8 +41,6 @@ def test_events_that_were_not_looked_for_are_not_said_to_be_absent(show):
     assert said["Not looked for"].startswith("Manoeuvres, breakups and clusters were not looked for")
     assert "manoeuvre" not in said.get("Not found", "")
     assert terms(show(linkage, "view=radars"))["Range bias"]["Verdict"] == "not looked for"
-    said = happened(show(linked_survey()))
-    assert said["Not found"].startswith("No manoeuvre, breakup") and "Not looked for" not in said
 
 
 def test_one_orbit_and_trusted_stations_say_what_they_left_alone(show):
@@ -105,9 +106,12 @@ def test_a_plane_change_has_its_three_parts_and_its_evidence(show):
     page = show(linkage, "kind=object&name=J00001")
     (burn,) = rows(page, "own.manoeuvres")
     assert [number(burn[title]) for title in ("Size", "Along", "Radial")] == pytest.approx([10, 0, 0], abs=1)
-    # Half a revolution later, the opposite burn would have done the same.
-    assert np.hypot(*map(number, burn["Across"].split("±"))) == pytest.approx(10, abs=1)
-    assert "the sign of that part is not" in page.inner_text("#item")
+    across, sigma = map(number, burn["Across"].split("±"))
+    assert abs(across) == pytest.approx(10, abs=1) and sigma < 2
+    # Each half revolution from the true time, the opposite burn does the same.
+    half_turns = (seconds_of(linkage.manoeuvres["time"])[0] - epoch - span) / (np.pi * np.sqrt(7150**3 / 398_600.4))
+    assert across * np.cos(np.pi * half_turns) == pytest.approx(10, abs=2)
+    assert "the window has room for the other" in page.inner_text("#item")
     # The plane turns by the burn over the orbital speed.
     turn = [number(text) for text in tooltips(page, "own.plane", "End", "ArrowLeft")]
     assert np.hypot(*turn) == pytest.approx(np.degrees(10 / 7466), rel=0.15)
@@ -131,17 +135,35 @@ def test_unusable_tracks_have_a_warning_at_the_top_and_a_reason(show, tmp_path):
     assert "No row was skipped" not in page.inner_text("main")
 
 
+@pytest.mark.parametrize("command", ["link", "orbit"])
+def test_every_warning_about_the_input_reaches_the_page(show, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    truth, tracks = small().truth, small().tracks
+    own = tracks[tracks["track"].isin(truth["track"][truth["object"] == truth["object"][0]])]
+    own.assign(operator="night shift").to_csv("tracks.csv", index=False)
+    small().stations.assign(town="Cádiz").to_csv("stations.csv", index=False, encoding="cp1252")
+    with pytest.warns(jaxod.InputWarning) as given:
+        arguments = f"{command} tracks.csv --stations stations.csv --out out".split()
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
+    shown = show(jaxod.load("out")).locator("#warnings li").all_inner_texts()
+    assert sorted(shown) == sorted(str(each.message) for each in given if each.category is jaxod.InputWarning)
+    assert {sentence.partition(":")[0] for sentence in shown} >= {"tracks.csv", "stations.csv"}
+    assert jaxod.orbit(own, small().stations).observations.warnings == ()
+
+
 def test_objects_from_element_sets_are_known_and_found_by_name(show, tmp_path):
     objects = linked_survey().objects.head(5).assign(object=[str(30_000 + place) for place in range(5)])
     jaxod.save(replace(linked_survey(), objects=objects), tmp_path / "sets", tle=True)
     lines = (tmp_path / "sets" / "objects.tle").read_text().splitlines()
     lines = [line for line in lines if line[:2] in ("1 ", "2 ")]
     named = (f"FENGYUN {k}C DEB\n{lines[2 * k]}\n{lines[2 * k + 1]}\n" for k in range(5))
-    (tmp_path / "named.tle").write_text("".join(named))
+    (tmp_path / "named.tle").write_text("".join(named) + f"CUT SHORT\n{lines[0][:30]}\n{lines[1]}\n")
     yesterday, today = by_day(survey().tracks)[1:3]
     linkage = jaxod.link(yesterday, survey().stations, known=tmp_path / "named.tle")
     page = show(linkage, "view=objects&objects.change=known")
     assert column(page, "objects", "Object") == objects["object"].tolist()
+    assert "left out 1 element set" in show(linkage).inner_text("#warnings")
+    assert happened(page)["Not found"].startswith("No manoeuvre, breakup") and "Not looked for" not in happened(page)
     for result in linkage, jaxod.link(today, survey().stations, known=linkage):
         page = show(result)
         page.fill("#search", "fengyun 3c")

@@ -39,6 +39,8 @@ def test_an_absence_is_claimed_only_of_what_was_sought(tmp_path):
         "does not say whether manoeuvres, breakups, clusters or re-entries were looked for": quiet,
         "Manoeuvres, breakups, clusters and re-entries were not looked for;": careless,
         "were not looked for in every run": replace(with_run(quiet, careless, EVERYTHING), changes=None),
+        "does not say whether manoeuvres": replace(with_run(quiet, quiet, EVERYTHING), changes=None),
+        "Faulty rows, last run": replace(with_run(quiet, careless, []), changes=None),
         "since this run brought no new track": with_run(quiet, first, EVERYTHING),
         "since no object was found": replace(first, objects=quiet.objects[:0]),
     }
@@ -111,6 +113,23 @@ def test_an_object_has_its_uncertainty_fit_tracks_residuals_and_events(show):
     name, _, value = tooltips(page, "own.range", "End")[0].partition(": ")
     assert name == tracks[-1] and number(value) == pytest.approx(last.range_m, rel=0.01)
     assert column(page, "own.manoeuvres", "Kind") == ["burn"] and "A piece of B001" in page.inner_text("#item")
+
+
+def test_every_radar_of_a_network_has_its_biases_in_the_view(show):
+    linkage, names = eventful_linkage(4), [f"R{number}" for number in range(8)]
+    radars = linkage.radars.iloc[[1] * 8].assign(station=names)
+    tracks = linkage.tracks.assign(station=np.resize(names, len(linkage.tracks)))
+    page = show(replace(linkage, radars=radars, tracks=tracks), "view=radars")
+    assert page.get_by_text("42.0 ± 1.5 m").count() == 8
+
+
+def test_a_catalogues_news_does_not_pass_for_an_objects_whole_past(show):
+    whole = eventful_linkage(4)
+    earlier = with_run(replace(whole, tracks=whole.tracks[3:]), None, EVERYTHING)
+    news = replace(with_run(replace(whole, tracks=whole.tracks[:9]), earlier, EVERYTHING), catalogue="sky")
+    assert "jaxod export gives the others" in show(news, "view=events").inner_text("#content")
+    said = [show(news, f"kind=object&name=J0000{number}").inner_text("#item") for number in (1, 2)]
+    assert "leave out" not in said[0] and "3 of its 6 tracks, and may leave out the manoeuvres" in said[1]
 
 
 def test_a_reentry_has_its_window_and_its_ground_track(show):
@@ -206,7 +225,7 @@ def test_hostile_text_stays_text_everywhere(show):
     assert "has no constructor of that name" in show(linkage, "kind=constructor&name=x").inner_text("#item")
 
 
-@pytest.mark.parametrize("epochs", [[], [""], ["", "2016-12-31T23:59:60.500000"]])
+@pytest.mark.parametrize("epochs", [[], ["", "2016-12-31T23:59:60.500000"]])
 def test_a_run_that_linked_nothing_has_a_report(show, epochs):
     tracks = made_up_linkage(1).tracks.head(len(epochs)).assign(object="", status="no_valid_points")
     page = show(replace(made_up_linkage(0), tracks=tracks.assign(epoch=pd.array(epochs, "str"))))

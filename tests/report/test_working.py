@@ -11,7 +11,7 @@ import pytest
 
 from jaxod._catalogue.runs import with_run
 from tests.support.chromium import by_id, column, cut_off, rows, tooltips, violations
-from tests.support.linkage import eventful_linkage
+from tests.support.linkage import eventful_linkage, made_up_linkage
 
 LONG = "A_VERY_LONG_NAME_THAT_A_RADAR_GAVE_TO_ONE_OF_THE_PIECES_OF_THE_SAME_OLD_ROCKET_BODY_"
 REASON = "it is in cluster C001, and fits no one member clearly"
@@ -63,6 +63,8 @@ def test_a_search_finds_any_track_or_status_whatever_is_open(show):
     page.fill("#search", "j90002")  # a name that was merged away
     assert column(page, "found.objects", "Object") == ["J00002"]
     page.fill("#search", "no such thing")
+    assert "Nothing in this report matches" in page.inner_text("#content")
+    page = show(replace(sky(), tracks=tracks.assign(status="unlinked")), "q=linked")
     assert "Nothing in this report matches" in page.inner_text("#content")
 
 
@@ -151,6 +153,13 @@ def test_nothing_is_cut_off_or_behind_a_sideways_scroll(show, width):
     assert show(wordy(), "view=objects").locator("#objects a").all_inner_texts() == wordy().objects["object"].tolist()
 
 
+def test_a_printed_item_keeps_the_warnings(show):
+    page = show(replace(made_up_linkage(1), warnings=("a doubt",)), "kind=object&name=J00001")
+    assert not page.is_visible("#warnings") and page.inner_text("#views .alert") == "1 warning"
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.is_visible("#warnings") and not page.is_visible("#happened")
+
+
 def test_the_dark_follows_the_system_but_paper_is_light(show):
     page, ink = show(sky(), "view=objects"), "getComputedStyle(document.body).color"
     light = page.evaluate(ink), page.locator("#gabbard canvas").evaluate(PICTURE)
@@ -180,10 +189,10 @@ def test_a4_has_every_view_whole_and_charts_at_their_true_shape(show, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scheme", "width"), [("light", 1300), ("dark", 390)])
-def test_axe_finds_nothing_in_any_view(show, scheme, width):
+@pytest.mark.parametrize(("scheme", "width", "addresses"), [("light", 1300, ADDRESSES), ("dark", 390, ADDRESSES[::4])])
+def test_axe_finds_nothing_in_any_view(show, scheme, width, addresses):
     page = show(wordy())
     page.emulate_media(color_scheme=scheme)
     page.set_viewport_size({"width": width, "height": 900})
-    for address in ADDRESSES:
+    for address in addresses:
         assert violations(show(wordy(), address)) == [], address

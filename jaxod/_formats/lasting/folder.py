@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, InputWarning, warn
 from jaxod._formats.lasting.manifest import FILE, NAME, Manifest, NewerFormat, damaged, digest_of
 
 UNDO_RUNS = 7
@@ -66,7 +66,7 @@ class Folder:
         if bad := [file for file, size in self.manifest.files.items() if sizes.get(file) != size]:
             more = f", and so are {len(bad) - 1} more" if len(bad) > 1 else ""
             message = f"{self.root / bad[0]} is missing or damaged{more}; the history cannot be exported without it"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message, stacklevel=2)
 
     def stage(self, stem: str, suffix: str, content: Any) -> tuple[str, int]:
         """Write a file that no manifest lists yet. Gives its path and its size."""

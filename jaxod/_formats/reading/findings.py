@@ -1,13 +1,12 @@
 """What the readers have to tell the user: faults of single rows, and remarks on whole files."""
 
-import warnings
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, warn
 
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -89,8 +88,7 @@ class Findings:
         if self._skipped:
             file, line, cause = min(self._skipped)
             self.warn(f"skipped {counted(len(self._skipped), 'row')}; the first is {file}, line {line}: {cause}")
-        for sentence in self.warnings():
-            warnings.warn(sentence, InputWarning, stacklevel=3)
+        warn(*self.warnings(), stacklevel=3)
         return tuple(_sentence(remark, files) for (remark, _), files in self._files_of_remark.items())
 
     def warnings(self) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """How other catalogues know a result's objects: by a number in a TLE, and by an international designator."""
 
-import warnings
 from dataclasses import replace
 from itertools import chain
 
@@ -8,7 +7,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from jaxod._designations import own_number
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._formats.writing.names import is_analysts, message_text, numbers_of, tle_numbers, too_long_for_tle
 from jaxod._tables import Linkage, optional_text
 
@@ -61,10 +60,9 @@ def _not_listed_for_others(given: dict[str, int], listed: dict[int | None, str])
         if number in listed and number != own_number(name) and listed[number] != message_text(name)
     ]
     if lost:
-        warnings.warn(
+        warn(
             f"the known element sets use the analyst numbers of {len(lost)} of the objects, which get new ones: "
             f"{lost[0]} was {given[lost[0]]}",
-            InputWarning,
             stacklevel=4,
         )
     return {name: given[name] for name in given.keys() - lost}

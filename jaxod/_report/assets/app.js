@@ -38,7 +38,7 @@ function render() {
       : chosen.map((view) => report.views[view].render());
   hideTooltip();
   if (kind || !query) part("announcement").replaceChildren();
-  part("summary").hidden = !chosen.includes(views[0]);
+  part("summary").classList.toggle("passed", !chosen.includes(views[0]));
   part("content").replaceChildren(...present([content]));
   part("views").replaceChildren(
     ...present([views.map((view) => viewLink(view, chosen.includes(view))), warningsLink()]),

@@ -11,7 +11,7 @@ const nameColumn = (title, kind, values) => textColumn(title, values, (row) => n
 const proseColumn = (title, values) => ({ title, values, cell: (row) => values[row], style: () => "prose" });
 
 function termColumn(title, values, termOf) {
-  return { ...textColumn(title, values, (row) => termElement(termOf(values[row]))), isTerm: true };
+  return textColumn(title, values, (row) => termElement(termOf(values[row])));
 }
 
 // `format` takes a value and its row.

@@ -17,11 +17,10 @@ class Table {
   search(query) {
     const searched = [...this.columns.filter(({ searched }) => searched).map(({ values }) => values), ...this.aliases];
     this.#haystack ??= searched[0]?.map((_, row) => ` ${searched.map((text) => text[row]).join(" ")}`.toLowerCase());
-    const terms = new Set(this.columns.filter(({ isTerm }) => isTerm).flatMap(({ values }) => [...new Set(values)]));
     const words = query
       .toLowerCase()
       .split(/\s+/)
-      .map((word) => (terms.has(word) ? ` ${word}` : word));
+      .map((word) => (TERMS.has(word) ? ` ${word}` : word));
     return this.rows.filter((row) => words.every((word) => this.#haystack?.[row].includes(word)));
   }
 

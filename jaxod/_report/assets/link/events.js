@@ -26,6 +26,7 @@ function eventsView() {
     listed("breakups", breakupTable, "", () => inPairs(drawn.map((row) => breakupChart(`breakup${row + 1}`, row)))),
     listed("manoeuvres", manoeuvreTable, [
       "The latest first. An object's own view has the evidence.",
+      data.isNews && " These are new, revised or still running; jaxod export gives the others.",
       left > 0 && ` manoeuvres.csv has ${whole(left)} earlier ones too.`,
     ]),
     listed(

@@ -3,9 +3,9 @@
 const MOST_NAMED_ROWS = 20;
 const MOST_TIMELINES = 300;
 
-const SIGN_UNKNOWN =
-  "A burn across the orbit does the same as the opposite one half a revolution later, and the tracks do not settle which " +
-  "it was. So the size is known, and the sign of that part is not.";
+const EITHER_SIGN =
+  "A burn across the orbit turns the plane as the opposite one would, half a revolution earlier or later. The sign " +
+  "here goes with the likeliest time, but the window has room for the other.";
 
 const allObjects = objectTable.rows;
 const shapeOf = (row) => `${whole(objects.perigee[row])} × ${whole(objects.apogee[row])} km`;
@@ -93,23 +93,28 @@ function objectView(row) {
   const change = termOf(objects.change[row]);
   return [
     lead(termElement(change), `: ${change.meaning} `, objects.note[row]),
+    own.length < objects.tracks[row] &&
+      lead(
+        `This report lists ${whole(own.length)} of its ${counted(objects.tracks[row], "track")}, `,
+        "and may leave out the manoeuvres among the others.",
+      ),
     events.length > 0 && subsection("Events", inPairs(bullets(events), groundChart("own.ground", row))),
     made.length > 0 &&
       subsection(
         "Manoeuvres",
-        made.some(isSignUnknown) && lead(SIGN_UNKNOWN),
+        made.some((burn) => hasEitherSign(burn, objects.period[row] * MINUTE)) && lead(EITHER_SIGN),
         manoeuvreTable.listing("own.manoeuvres", made, { without: ["Object"] }),
       ),
     abreast(objectFacts(row)),
     meanOrbitSection(name, own, bands),
     residuals.length > 0 && subsection("Residuals", abreast(residuals)),
-    subsection(
-      "Tracks",
-      own.length < objects.tracks[row] &&
-        lead(`This report lists ${whole(own.length)} of its ${whole(objects.tracks[row])}.`),
-      trackTable.listing("own.tracks", own, { without: ["Object"] }),
-    ),
+    subsection("Tracks", trackTable.listing("own.tracks", own, { without: ["Object"] })),
   ];
+}
+
+function hasEitherSign(burn, period) {
+  const { across, sigmaAcross, earliest, latest } = manoeuvres;
+  return Math.abs(across[burn]) > 3 * sigmaAcross[burn] && latest[burn] - earliest[burn] > period / 2;
 }
 
 function objectFacts(row) {

@@ -41,24 +41,24 @@ const pointsFrom = (row) =>
   pointsOf(where(tracks.station, (name, track) => name === radars.name[row] && tracks.counted[track]));
 
 function radarsView() {
-  const drawn = busiestRadars.filter((row) => radars.tracks[row]).slice(0, RADARS_DRAWN);
-  const summary = (row) =>
+  const working = busiestRadars.filter((row) => radars.tracks[row]);
+  const summary = (row, place) =>
     subsection(
       nameLink("radar", radars.name[row]),
       termTable.listing(
         `radar${row + 1}.terms`,
         termsOf(row).filter((term) => terms.notable[term]),
       ),
-      calibrationCharts(`radar${row + 1}`, pointsFrom(row)),
+      place < RADARS_DRAWN && calibrationCharts(`radar${row + 1}`, pointsFrom(row)),
     );
   return section(
     "Radars",
     lead(
       "An error or a residual is measured minus true. An estimate is applied only where it stands out clearly; ",
-      "otherwise the stations file's value is kept. A radar's own view has every term.",
+      "otherwise the stations file's value is kept. A radar's own view has every term, and its residuals.",
     ),
     radarTable.listing("radars"),
-    drawn.map(summary),
+    working.map(summary),
   );
 }
 

@@ -79,7 +79,9 @@ function inputView() {
     ` These are the first ${whole(skippedTable.rows.length)}; skipped.csv has them all.`;
   return section(
     "Input",
-    !total && !unusable.length && lead("No row was skipped, and every track was read."),
+    data.isHistory
+      ? lead("The warnings, the notes and the skipped rows are those of the last run alone.")
+      : !total && !unusable.length && lead("No row was skipped in the files of tracks, and every track was read."),
     data.notes.length > 0 && subsection("What was assumed or worked out", bullets(data.notes)),
     unusable.length > 0 &&
       subsection("Tracks that were left out", trackTable.listing("unusable", unusable, { without: ["Points"] })),

@@ -1,5 +1,7 @@
 // The report on a screening.
 
+const ONLY_AGAINST_CHOSEN = "It was screened only against the chosen objects. Other approaches were not looked for. ";
+
 const { objects, docked } = data;
 
 const objectTable = new Table(
@@ -48,10 +50,13 @@ function objectView(row) {
   const involving = ({ first, second }) => where(first, (other, pair) => other === name || second[pair] === name);
   const [own, partners] = [involving(approaches), involving(docked)];
   const terms = pick(objects.status, namesakes).map(termOf);
+  const screened = namesakes.filter((each) => objects.screened[each]);
+  const scope = !screened.some((each) => objects.chosen[each]) && ONLY_AGAINST_CHOSEN;
+  const found = [(scope || leftOut) && lead(scope, leftOut), approachTable.listing("own.approaches", own)];
   return [
     terms.map((term) => lead(termElement(term), `: ${term.meaning}`)),
     objectTable.listing("own.object", namesakes, { without: ["Object"] }),
-    subsection("Approaches", leftOut && lead(leftOut), approachTable.listing("own.approaches", own)),
+    subsection("Approaches", screened.length ? found : lead("They were not looked for.")),
     encounterCharts("own.plane", own),
     partners.length > 0 && subsection(dockedTable.title, dockedTable.listing("own.docked", partners)),
   ];
