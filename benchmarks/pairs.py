@@ -25,7 +25,7 @@ _SOLVERS = {
 }
 _NOTE = """\
 Errors are medians over the solved pairs. Orekit starts at the true orbit, and only its successful calls of `estimate()`
-are timed; its rate is the median of three runs. The paper's solver has J2, and its orbits are not refined."""
+are timed; its rate is the best of three runs. The paper's solver has J2, and its orbits are not refined."""
 
 
 class Solving(NamedTuple):

@@ -35,10 +35,10 @@ def main(scene: Path) -> None:
     arguments = jax.device_put((take(tracks, first), take(tracks, second)))
 
     solve = jax.jit(jax.vmap(partial(paper.infinitesimal_angles, dynamics="j2")))
-    roots, seconds = jax.device_get(solve(*arguments)), []
-    for _ in range(REPEATS):
+    seconds = []
+    for _ in range(1 + REPEATS):
         start = time.process_time()
-        jax.block_until_ready(solve(*arguments))
+        roots = jax.device_get(solve(*arguments))
         seconds.append(time.process_time() - start)
 
     solved = roots.status == paper.Status.OK
@@ -46,8 +46,8 @@ def main(scene: Path) -> None:
     truth = read_truth(scene).set_index("track").loc[pairs["track_1"][solved], STATE_COLUMNS]
     errors = (orbits[STATE_COLUMNS].to_numpy() - truth.to_numpy()).reshape(-1, 2, 3)
     position, velocity = np.median(np.linalg.norm(errors, axis=2), axis=0)
-    figures = {"rate": len(pairs) / np.median(seconds), "pairs": len(pairs), "solved": solved.mean()}
-    print(json.dumps(figures | {"position_km": position, "velocity_m_s": 1e3 * velocity}))
+    figures = {"rate": len(pairs) / np.median(seconds[1:]), "pairs": len(pairs), "solved": solved.mean()}
+    print(json.dumps(figures | {"position_km": position, "velocity_m_s": 1e3 * velocity, "first_call_s": seconds[0]}))
 
 
 if __name__ == "__main__":
