@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-examples test-newest lint benchmark clean
+.PHONY: demo test test-slow test-examples test-newest lint docs benchmark clean
 
 demo: .venv/.product
 	$(BIN)/jaxod demo
@@ -27,11 +27,17 @@ lint: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site. It is built afresh, so that no warning is skipped, and any warning fails it.
+docs: .venv/.docs
+	rm -rf build/manual build/doctrees
+	$(BIN)/sphinx-build -q --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/manual
+	@echo "Open build/manual/index.html"
+
 benchmark: .venv/.tools
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv .venv-newest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf build .venv .venv-newest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
 
 # Debian's Python cannot put pip into an environment unless python3-venv is installed; its own pip then does.
 $(BIN)/pip:
@@ -44,4 +50,8 @@ $(BIN)/pip:
 
 .venv/.tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ .venv/.product
+
+.venv/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[docs]'
 	touch $@ .venv/.product
