@@ -20,9 +20,9 @@ import jaxod
 from benchmarks import markdown
 from jaxod import networks
 from jaxod._arcs.columns import states_of
+from jaxod._arguments.orbits import made_up_orbits, read_orbits
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.model import Model
-from jaxod._jobs.simulate import made_up_orbits, read_orbits
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._studies.sky import Sky, weather, with_events
 

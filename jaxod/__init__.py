@@ -104,7 +104,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("paper", "refined"):
+    if name in ("networks", "paper", "refined"):
         return import_module(f"jaxod.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaxod' has no attribute {name!r}")

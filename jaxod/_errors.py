@@ -1,4 +1,4 @@
-"""The one error and the one warning that users meet."""
+"""The one error and the one warning that users meet, and the checks of options that every layer needs."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,13 @@ _recorded: ContextVar[list[str] | None] = ContextVar("recorded_warnings", defaul
 
 
 class InputError(ValueError):
-    """Input that cannot be used, with the file and line where they are known."""
+    """Input or an option that cannot be used. It is a `ValueError`.
+
+    Attributes:
+        cause: what is wrong, in words.
+        file: the file or folder at fault, or None.
+        line: the number of the line in that file, or None.
+    """
 
     def __init__(self, cause: str, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
         super().__init__(cause, file, line)
@@ -49,7 +55,7 @@ def recording_warnings() -> Iterator[None]:
 
 
 def recorded_warnings() -> tuple[str, ...]:
-    """Each once, whatever filters hid them from the console."""
+    """The running job's warnings so far, each once, whatever filters hid them from the console."""
     return tuple(dict.fromkeys(_recorded.get() or ()))
 
 

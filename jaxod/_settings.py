@@ -12,20 +12,23 @@ class Settings:
     """The numbers that decide which tracks are one object, and what explains a misfit.
 
     Attributes:
-        clutter_density: other objects per km³ (km/s)³, which a link has to be likelier than. The default is that of a
-            crowded part of low orbit.
-        detection_probability: that a pass in view gives a track. It prices the passes that a hypothesis leaves empty.
-        birth_probability: that an object appears or vanishes during a run. No run of missed passes costs more.
-        track_rejection_probability: that the gate turns away a true track. It is small, since a rival is judged later.
-        pair_rejection_probability: that the χ² test turns away a true pair.
-        object_rejection_probability: that the final χ² test turns away a true object.
+        clutter_density: the density of other objects, per km³ (km/s)³. A link must be likelier than a chance match with
+            one of those. The default is that of a crowded part of low orbit.
+        detection_probability: the chance that a pass in view gives a track. Each pass that a hypothesis leaves empty
+            counts against it accordingly.
+        birth_probability: the chance that an object appears or vanishes during a run. It limits how much a series of
+            missed passes counts against a hypothesis.
+        track_rejection_probability: the chance that the gate turns away a true track. It is small, since rivals for a
+            track are judged later.
+        pair_rejection_probability: the chance that the χ² test turns away a true pair.
+        object_rejection_probability: the chance that the final χ² test turns away a true object.
         ambiguity_probability: the largest share of the odds that a rival may have, if the best claim is still to win.
         cluster_error_probability: the largest chance that a track given to a member of a cluster is a neighbour's.
-        manoeuvre_probability: that an object first manoeuvres between two given tracks. It is low, since most objects
-            are passive and a false burn spoils an orbit.
+        manoeuvre_probability: the chance that an object first manoeuvres between two given tracks. It is low, since
+            most objects are passive and a false burn spoils an orbit.
         repeat_manoeuvre_probability: the same for an object that has already manoeuvred.
-        thrust_probability: that an object is already under thrust at its first track.
-        outlier_probability: that a whole track is far noisier than stated.
+        thrust_probability: the chance that an object is already under thrust at its first track.
+        outlier_probability: the chance that a whole track is far noisier than stated.
     """
 
     clutter_density: float = 1e-6

@@ -216,7 +216,7 @@ def no_nodes() -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Observations:
-    """Radar points as the readers leave them.
+    """Radar points as `read_tracks` gives them, with a record of what it left out or assumed.
 
     Attributes:
         points: one row per usable point, sorted by track and time. `track` is unique across files and has one
@@ -279,6 +279,9 @@ class Changes(NamedTuple):
 class Linkage:
     """Which tracks are one object, and the orbit of each.
 
+    The tables are DataFrames, whose columns carry their units in their names. States are in GCRF and times in UTC.
+    Fields that are not listed here are private.
+
     Attributes:
         tracks: `track`, `object` (empty when unlinked), `status`, `station`, `label`, `epoch`, `points`,
             the `reason` for the status, and the number of the `run` that brought it.
@@ -296,17 +299,12 @@ class Linkage:
         breakups: each breakup, with its `time`, place and `parent`.
         clusters: each cluster of close neighbours, with about how many `objects` it has and how many are `resolved`.
         nodes: the mean `height_km` of the orbit at each linked `track`.
-        forces: private; what a store of version 2 has in place of `fits`.
         warnings: what the run found wrong with its input, in sentences.
-        reserved_numbers: private; analyst numbers that known or former objects have, which no new object may take.
         settings: those of the run; None if an earlier release made it.
-        version: of the jaxod that made it; empty likewise.
+        version: that of the jaxod that made it; empty if an earlier release did.
         declared: the names of the user's own `forces` and radar `errors`, which later calls must be given again.
         radar_variations: the `value` by `station` and `time` of each `error` that changes, such as the ionosphere.
-        fits, fit_nodes, weights: private; the trajectories behind the other tables, and their points' weights.
-        highest_name: private; the number in the last of jaxod's names that has been given.
-        catalogue: the folder of the lasting catalogue of which this is one run's news; empty for a whole result.
-        runs, changes: private; the last 90 runs, and what the latest changed if it carried on from another.
+        catalogue: the folder of the lasting catalogue if this holds only one run's changes to it; otherwise empty.
     """
 
     tracks: pd.DataFrame
@@ -321,17 +319,18 @@ class Linkage:
     breakups: pd.DataFrame = field(default_factory=no_breakups)
     clusters: pd.DataFrame = field(default_factory=no_clusters)
     nodes: pd.DataFrame = field(default_factory=no_nodes)
-    forces: pd.DataFrame = field(default_factory=no_forces)
+    forces: pd.DataFrame = field(default_factory=no_forces)  # what a store of version 2 has in place of `fits`
     warnings: tuple[str, ...] = ()
-    reserved_numbers: tuple[int, ...] = ()
+    reserved_numbers: tuple[int, ...] = ()  # analyst numbers of known or former objects, which no new one may take
     settings: Settings | None = None
     version: str = ""
     declared: Declared = field(default_factory=Declared)
     radar_variations: pd.DataFrame = field(default_factory=no_variations)
+    # The trajectories behind the other tables, and their points' weights.
     fits: pd.DataFrame = field(default_factory=lambda: _empty("object"))
     fit_nodes: pd.DataFrame = field(default_factory=lambda: _empty("object", "track", numbers=["smoothed.epoch"]))
     weights: pd.DataFrame = field(default_factory=lambda: _empty("track", numbers=WEIGHT_COLUMNS))
-    highest_name: int = 0
+    highest_name: int = 0  # the number in the last of jaxod's names that has been given
     catalogue: str = ""
-    runs: tuple[Run, ...] = ()
-    changes: Changes | None = None
+    runs: tuple[Run, ...] = ()  # the last 90
+    changes: Changes | None = None  # what the latest run changed, if it carried on from another

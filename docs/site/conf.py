@@ -1,14 +1,13 @@
 """Sphinx's settings for `make docs`. The source folder is the checkout, so links are the same as on a code host."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[2])]
 
-from jaxod import __version__
-
 project = "jaxod"
-release = __version__
+release = import_module(project).__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "contents", "mathml", "reference"]
 root_doc = "README"

@@ -45,7 +45,7 @@ def checked_sky(sky: Sky, dynamics: str) -> Sky:
 
 
 def transmitter_row(stations: pd.DataFrame, name: str | None) -> int | None:
-    """Also checks that some station receives."""
+    """The row of the station that sends every pulse, if one is named. Some station must receive."""
     names = stations["station"].tolist()
     if not len(receivers(stations)):
         raise InputError("no station has a sigma, so none measures anything")

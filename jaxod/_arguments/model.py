@@ -50,7 +50,10 @@ def model_of(
     *,
     needs_errors: bool = True,
 ) -> Model:
-    """All that the `earlier` result declared must be given again, and keeps its place; anything new comes after it."""
+    """The model with the built-in forces and radar errors, and then the user's.
+
+    All that the `earlier` result declared must be given again, and keeps its place; anything new comes after it.
+    """
     require_float64()
     declared, word = earlier.declared if earlier else Declared(), ForceModel.named(dynamics)
     own_forces = _in_order(_named(forces, Force, "force", _OBJECT_COLUMNS), declared.forces, "force")

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from jaxod._arguments.stored import as_result, filed_days, folder_of, open_days
+from jaxod._arguments.stored import END_OF_TIME, as_result, filed_days, folder_of, open_days
 from jaxod._catalogue.filing import days_from
 from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
@@ -19,7 +19,7 @@ Result: TypeAlias = Linkage | str | PathLike[str]
 
 
 def load_result(result: Result, argument: str = "result") -> Linkage:
-    """The whole of it."""
+    """A result with all its history. `argument` is its name in an error."""
     if isinstance(result, Linkage):
         if result.catalogue:
             raise store.only_news(result.catalogue)
@@ -33,8 +33,11 @@ def load_result(result: Result, argument: str = "result") -> Linkage:
 
 
 def load_orbits(result: Result, instant: int | None) -> Linkage:
-    """As much as a forecast needs, from this instant or else from now; without the objects retired by then."""
-    start = "9999" if instant is None else time.to_iso([instant])[0].as_py()
+    """The part of a result that a forecast from `instant` (TAI ns) needs, without the objects retired by then.
+
+    With no instant, that is the current rows.
+    """
+    start = END_OF_TIME if instant is None else time.to_iso([instant])[0].as_py()
     if isinstance(result, str | PathLike) and is_catalogue(Path(result)):
         folder = folder_of(Path(result))
         linkage = as_result(folder, open_days(folder, days_from(filed_days(folder), start)).tables)

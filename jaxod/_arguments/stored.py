@@ -17,6 +17,8 @@ from jaxod._formats.lasting.manifest import NAME
 from jaxod._formats.lasting.parts import Part, parts_of, read_parts
 from jaxod._tables import Linkage, Tables
 
+END_OF_TIME = "9999"  # as text, it sorts after every ISO date
+
 
 class Opened(NamedTuple):
     """The current rows of a catalogue, and some days of its history."""
@@ -37,7 +39,7 @@ def as_result(folder: Folder, tables: Tables) -> Linkage:
 
 
 def filed_days(folder: Folder) -> pd.Series:
-    """Those that have anything in the history."""
+    """The days for which the history has any rows."""
     return day_of(pd.Series(sorted({part.day for part in parts_of(folder)} - {""}), dtype="str"))
 
 
@@ -47,7 +49,7 @@ def open_for(folder: Folder, new_days: pd.Series) -> Opened:
 
 
 def open_days(folder: Folder, days: pd.Series) -> Opened:
-    """With the tracks of these days, and the objects that they belong to."""
+    """The current rows, the tracks of these days, and the objects that they belong to."""
     parts = _parts_for(folder, days)
     current, filed = (read_parts(folder, [part for part in parts if bool(part.day) == old]) for old in (False, True))
     tables = excerpts.joined([filed, current]) if filed else current
@@ -78,7 +80,7 @@ def read_objects(folder: Folder, days: pd.Series, names: Collection[str]) -> Tab
 def _parts_for(folder: Folder, days: pd.Series) -> list[Part]:
     """An object or a manoeuvre is filed under its last day, so all the later ones can bear on these days."""
     wanted = set(days.dt.strftime("%Y-%m-%d"))
-    first = min(wanted, default="9")
+    first = min(wanted, default=END_OF_TIME)
     return [
         part
         for part in parts_of(folder)

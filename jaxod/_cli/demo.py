@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import jaxod
-from jaxod._cli.console import progress_bars, summarise
+from jaxod._cli.console import progress_bars
+from jaxod._cli.summary import summarise
 
 _OBJECTS, _DAYS = 100, 2
 _INPUTS = ("tracks.csv", "stations.csv", "truth.csv")

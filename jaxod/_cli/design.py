@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 import jaxod
-from jaxod._cli import options, radar_options, simulate
+from jaxod._cli import options, radar_options
 from jaxod._cli.console import printable, progress_bars
 
 if TYPE_CHECKING:
@@ -34,20 +34,22 @@ class Search(NamedTuple):
 
     objective: Objective = "current"
     ahead_hours: Annotated[float, typer.Option(metavar="HOURS", help="How far that forecast reaches.")] = 24.0
-    starts: Annotated[int, typer.Option(metavar="N", help="The placings that the optimiser sets out from.")] = 4
-    steps: Annotated[int, typer.Option(metavar="N", help="That it takes from each.")] = 50
-    eccentric: simulate.Eccentric = 0.0
-    start: simulate.Start = None
-    days: simulate.Days = 3.0
+    starts: Annotated[int, typer.Option(metavar="N", help="How many starting points the optimiser has.")] = 4
+    steps: Annotated[int, typer.Option(metavar="N", help="The steps that it takes from each.")] = 50
+    eccentric: radar_options.Eccentric = 0.0
+    start: radar_options.Start = None
+    days: radar_options.Days = 3.0
     samples: Annotated[int, typer.Option(metavar="N", help="About how many of the orbits to use.")] = 256
     points: radar_options.Points = 4
     spacing_seconds: radar_options.SpacingSeconds = 10.0
     min_elevation_deg: radar_options.MinElevation = 15.0
     max_range_km: radar_options.MaxRange = None
-    detection: simulate.Detection = 1.0
+    detection: radar_options.Detection = 1.0
     transmitter: Annotated[str | None, radar_options.effect("STATION", "The one that sends every pulse.")] = None
     air_change: Annotated[float, radar_options.effect("SHARE", "By which the air's density changes over days.")] = 0.2
-    unmodelled: Annotated[float, radar_options.effect("FACTOR", "On the allowance for forces left out.")] = 1.0
+    unmodelled: Annotated[
+        float, radar_options.effect("FACTOR", "A factor on the process noise for omitted forces.")
+    ] = 1.0
     seed: radar_options.Seed = 0
     workers: options.WorkerCount = None
 
@@ -69,12 +71,12 @@ def design(
     move: Move,
     out: options.Out,
     search: Search,
-    orbits: simulate.Orbits = None,
+    orbits: radar_options.Orbits = None,
     objects: Objects = None,
     bounds: Bounds = None,
 ) -> None:
     """Move radars to where they give the most accurate orbits."""
-    simulate.require_one_source(orbits, objects, search.eccentric)
+    radar_options.require_one_source(orbits, objects, search.eccentric)
     boxes = _boxes(bounds or [], move)
     with progress_bars() as progress:
         found = jaxod.design(

@@ -7,7 +7,7 @@ import typer
 
 import jaxod
 from jaxod._cli import options
-from jaxod._cli.console import summarise
+from jaxod._cli.summary import summarise
 
 Catalogue = Annotated[Path, typer.Argument(metavar="DIR", help="A catalogue or a result that jaxod link wrote.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Keep tracks at or after this.")]

@@ -7,8 +7,9 @@ import typer
 
 import jaxod
 from jaxod._cli import options
-from jaxod._cli.console import progress_bars, summarise
+from jaxod._cli.console import progress_bars
 from jaxod._cli.head_start import head_start
+from jaxod._cli.summary import summarise
 from jaxod._errors import InputError, recording_warnings
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the result, or for a catalogue's news.")]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _READING, _WRITING, _RUNNING = "Reading", "Writing", "Running"
+PAPER = "The paper's methods"
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Tracks as CSV, CCSDS TDM or B3; gzip too.")]
 Stations = Annotated[Path, typer.Option("--stations", metavar="CSV", help="The radars: position and noise.")]
@@ -29,6 +30,10 @@ Settings = Annotated[
 ]
 WorkerCount = Annotated[int | None, _option("--workers", "N", "Threads; by default, one for each core.", _RUNNING)]
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)]
+Interpolation = Annotated[
+    Literal["unbiased", "paper"], typer.Option(help="How a track is compressed.", rich_help_panel=PAPER)
+]
+Coplanar = Annotated[bool, typer.Option("--coplanar", help="Turn each track into one plane.", rich_help_panel=PAPER)]
 
 
 class Reading(NamedTuple):

@@ -7,11 +7,10 @@ import typer
 
 import jaxod
 from jaxod._cli import options
-from jaxod._cli.console import progress_bars, summarise, tally
+from jaxod._cli.console import progress_bars, tally
 from jaxod._cli.head_start import head_start
+from jaxod._cli.summary import summarise
 from jaxod._errors import recording_warnings
-
-_PAPER = "The paper's methods"
 
 Pairs = Annotated[
     Path | None, typer.Option(metavar="CSV", help="Solve each listed pair, not all tracks as one object.")
@@ -24,11 +23,9 @@ Dynamics = Annotated[
     Literal["full", "j2", "kepler"] | None,
     typer.Option(help="The forces; by default j2 for pairs (kepler for infang-quadratic), and otherwise full."),
 ]
-Interpolation = Annotated[
-    Literal["unbiased", "paper"], typer.Option(help="How a track is compressed.", rich_help_panel=_PAPER)
+AllRoots = Annotated[
+    bool, typer.Option("--all-roots", help="Write a row for every root.", rich_help_panel=options.PAPER)
 ]
-Coplanar = Annotated[bool, typer.Option("--coplanar", help="Turn each track into one plane.", rich_help_panel=_PAPER)]
-AllRoots = Annotated[bool, typer.Option("--all-roots", help="Write a row for every root.", rich_help_panel=_PAPER)]
 
 
 @options.grouped
@@ -42,8 +39,8 @@ def orbit(
     pairs: Pairs = None,
     method: Method = "refined",
     dynamics: Dynamics = None,
-    interpolation: Interpolation = "unbiased",
-    coplanar: Coplanar = False,
+    interpolation: options.Interpolation = "unbiased",
+    coplanar: options.Coplanar = False,
     all_roots: AllRoots = False,
     settings: options.Settings = None,
     *,

@@ -1,8 +1,7 @@
 """`jaxod simulate`."""
 
 from functools import partial
-from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -13,30 +12,22 @@ from jaxod._cli.radar_options import effect
 
 _DEFAULT_OBJECTS = 200
 
-Orbits = Annotated[
-    Path | None, typer.Argument(metavar="ORBITS", help="Elements as CSV, TLEs or OMMs; by default, made-up orbits.")
-]
 Objects = Annotated[int | None, typer.Option(metavar="N", help=f"How many to make up; by default {_DEFAULT_OBJECTS}.")]
-Eccentric = Annotated[float, effect("SHARE", "Of the made-up orbits, those that are eccentric, up to Molniya's.")]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="By default, the latest epoch of the orbits.")]
-Days = Annotated[float, typer.Option("--days", metavar="DAYS", help="How long the radars run.")]
-Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
-Detection = Annotated[float, typer.Option(metavar="CHANCE", help="That a pass gives a track.")]
 Noise = Annotated[float, typer.Option(metavar="FACTOR", help="Times each station's stated noise.")]
 
 
 class Simulation(NamedTuple):
     """The other options of `jaxod.simulate`."""
 
-    start: Start = None
-    days: Days = 3.0
+    start: radar_options.Start = None
+    days: radar_options.Days = 3.0
     seed: radar_options.Seed = 0
-    dynamics: Dynamics = "full"
+    dynamics: radar_options.Dynamics = "full"
     points: radar_options.Points = 4
     spacing_seconds: radar_options.SpacingSeconds = 10.0
     min_elevation_deg: radar_options.MinElevation = 15.0
     max_range_km: radar_options.MaxRange = None
-    detection: Detection = 1.0
+    detection: radar_options.Detection = 1.0
     noise: Noise = 1.0
     in_turn: Annotated[bool, typer.Option("--in-turn", help="Give ranges and angles at alternate points.")] = False
     storm: Annotated[float, effect("FACTOR", "On the air's density, half way through.")] = 1.0
@@ -51,28 +42,22 @@ class Simulation(NamedTuple):
     missed_plots: Annotated[float, effect("CHANCE", "That one of those bare plots is missed.")] = 0.0
 
 
-def require_one_source(orbits: Path | None, objects: int | None, eccentric: float) -> None:
-    if orbits and (objects is not None or eccentric):
-        flag = "--eccentric" if objects is None else "--objects"
-        raise jaxod.InputError(f"{flag} makes up orbits: give either it or a file of orbits")
-
-
 @options.grouped
 def simulate(
     out: options.Out,
     simulation: Simulation,
     realism: radar_options.Realism,
-    orbits: Orbits = None,
+    orbits: radar_options.Orbits = None,
     stations: radar_options.Stations = None,
     objects: Objects = None,
-    eccentric: Eccentric = 0.0,
+    eccentric: radar_options.Eccentric = 0.0,
 ) -> None:
     """Simulate radar tracks, and write them with their stations and the truth."""
     from jaxod._formats.writing.destination import check_destination
     from jaxod._jobs.save import save_tables
     from jaxod._jobs.simulate import files_of
 
-    require_one_source(orbits, objects, eccentric)
+    radar_options.require_one_source(orbits, objects, eccentric)
     inputs, names = [path for path in (orbits, stations) if path], ["tracks.csv", "stations.csv", "truth.csv"]
     names += ["events.csv"] * bool(simulation.burners or simulation.climbers or simulation.breakup or simulation.launch)
     names += ["truth-plots.csv"] * (simulation.false_plots is not None)

@@ -1,14 +1,13 @@
 """`jaxod study`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxod
 from jaxod._cli import options, radar_options
 from jaxod._cli.console import progress_bars
-from jaxod._cli.orbit import Coplanar, Interpolation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +32,6 @@ Method = Annotated[
         help="refined, infang, infang-quadratic, infang-linear, integrals or gibbs; repeat. By default, all.",
     ),
 ]
-Dynamics = Annotated[Literal["full", "j2", "kepler"], typer.Option(help="The forces that move the objects.")]
 UsableKm = Annotated[float, typer.Option(metavar="KM", help="The largest error in position of a usable orbit.")]
 UsableMS = Annotated[float, typer.Option(metavar="M/S", help="The largest error in velocity of a usable orbit.")]
 EachRealisation = Annotated[bool, typer.Option("--each-realisation", help="Also write every realisation's errors.")]
@@ -52,9 +50,9 @@ def study(
     noise: Noise = None,
     gap_hours: GapHours = None,
     method: Method = None,
-    dynamics: Dynamics = "kepler",
-    interpolation: Interpolation = "unbiased",
-    coplanar: Coplanar = False,
+    dynamics: radar_options.Dynamics = "kepler",
+    interpolation: options.Interpolation = "unbiased",
+    coplanar: options.Coplanar = False,
     usable_km: UsableKm = 50.0,
     usable_m_s: UsableMS = 100.0,
     each_realisation: EachRealisation = False,

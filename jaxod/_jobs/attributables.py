@@ -1,6 +1,5 @@
 """From tables to the arguments of the paper's solvers, and from their states back to GCRF."""
 
-import warnings
 from typing import Any
 
 import jax
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxod._arcs.preliminary_tracks import compress, made_coplanar
 from jaxod._arguments.inputs import Tracks, load_inputs
-from jaxod._errors import InputError, InputWarning, require_choice, require_flags
+from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._formats.reading import Source
 from jaxod._measurements import frames, time
 from jaxod._measurements.attributable import INTERPOLATIONS, Attributable, Uncertainty
@@ -36,7 +35,7 @@ def prepare(
         coplanar: first turn each track's points into one plane.
 
     Returns:
-        The tracks' names, their attributables and the noise of those, as NumPy arrays with a row for each track, in
+        The tracks' names, their `Attributable` and their `Uncertainty`, in km, s and rad, with a row for each track in
         order of time. A track needs three points, each with a range and angles from one antenna; any other is NaN,
         with a warning. One row that has ρ̇ and ρ̈ is an attributable as it stands, and only its noise is NaN.
 
@@ -54,7 +53,7 @@ def prepare(
     attributables, noise = compress(made_coplanar(passes) if coplanar else passes, points, interpolation, stations)
     if len(lacking := names[np.isnan(attributables.range_accel)]):
         cause = "an attributable needs three points with a range and angles from one antenna"
-        warnings.warn(f"{cause}, so {len(lacking)} of the tracks are NaN: {lacking[0]}", InputWarning, stacklevel=2)
+        warn(f"{cause}, so {len(lacking)} of the tracks are NaN: {lacking[0]}", stacklevel=2)
     return take((names, attributables, noise), np.lexsort((names, passes.epoch)))
 
 
@@ -62,15 +61,19 @@ def gcrf_rotation(times: ArrayLike) -> Floats:
     """For each `Attributable.time`, the matrix R of shape (6, 6) that turns a state from CIRS to GCRF.
 
     A covariance turns as `R @ covariance @ R.mT`, and `R.mT` turns a GCRF state back. The times cannot be traced.
+
+    Args:
+        times: TAI seconds since 2000-01-01T00:00 TAI, of any shape.
+
+    Returns:
+        An array of the shape of `times`, followed by (6, 6). It is NaN for a time that is NaN.
     """
     seconds = np.asarray(times)
     if seconds.dtype.kind not in "fiu" or ((seconds < _EARLIEST) | (seconds > _LATEST)).any():
         raise InputError("the times must be as in Attributable.time: seconds of TAI since 2000, from 1957 to 2199")
     for kind, (first, last) in _OTHER_TIMES.items():
         if seconds.size and ((first < seconds) & (seconds < last)).all():
-            warnings.warn(
-                f"the times look like {kind}, but are taken as TAI seconds since 2000", InputWarning, stacklevel=2
-            )
+            warn(f"the times look like {kind}, but are taken as TAI seconds since 2000", stacklevel=2)
     known = ~np.isnan(seconds)
     turn = np.full((*seconds.shape, 3, 3), np.nan)
     turn[known] = frames.gcrf_to_cirs(time.from_seconds(seconds[known])).mT

@@ -1,6 +1,5 @@
 """Each radar's biases, from its own tracks."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.history import without_copies
 from jaxod._catalogue.measuring import Measured, Options, search_and_measure
 from jaxod._catalogue.update import weeks
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, warn
 from jaxod._formats.reading.dialect import Source
 from jaxod._measurements.coefficients import CONSTANT
 from jaxod._measurements.errors import BUILT_IN, REFRACTION, TIME
@@ -28,12 +27,12 @@ from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
 # In the units of `BIASES`. A vaguer correction is as likely to harm as to help, unless clearly needed.
-_USEFUL = np.array([100.0, 0.03, 0.03, 0.02, 0.5])
-_CLEAR = 3.0  # standard deviations
+_USEFUL_SIGMAS = np.array([100.0, 0.03, 0.03, 0.02, 0.5])
+_SIGNIFICANT = 3.0  # standard deviations
 _UNDETERMINED = BIAS_UNITS * [error.sigma / 2 for error in BUILT_IN[: len(BIASES)]]
 _SIGMAS = [f"sigma_{name}" for name in BIASES]
 _AS_STATED = [*PASS_COLUMNS, "frequency_mhz"]
-_ANY_TROPOSPHERE = 10.0  # standard ones
+_FREE_REFRACTION = 10.0  # the prior sigma of its scale, where 1 is the standard troposphere
 # Tracks are first linked as if each had unknown biases of this size in range, angle and time.
 _ALLOWANCE = np.array([0.5, np.radians(0.05), 0.5])
 
@@ -60,10 +59,11 @@ def calibrate(
         progress: as for `link`.
 
     Returns:
-        The stations with their total biases, ready for `link`, and with `sigma_` before each bias's name for its
-        uncertainty, `linked_tracks`, `reference_clock` and `calibration_note`. A bias that the tracks cannot determine
-        keeps its value and has no uncertainty; the note and an `InputWarning` say why. Any other error is applied
-        only where the tracks show it, and has `estimated_` and `sigma_` before its name either way.
+        The stations with their total biases, ready for `link`. Each bias has its standard deviation in a column with
+        `sigma_` before its name, and each station has `linked_tracks`, `reference_clock` and `calibration_note`.
+        A bias that the tracks cannot determine keeps its value and has no standard deviation; the note and an
+        `InputWarning` say why. Any other error is applied only where the tracks show it. Either way, its estimate and
+        standard deviation have `estimated_` and `sigma_` before its name.
 
     Raises:
         InputError: for input or options that cannot be used.
@@ -86,11 +86,11 @@ def calibrate(
     change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
     misstated, enough = np.zeros(len(names), bool), network.tracks >= FEWEST_TRACKS
     if measured and checked:
-        misstated, carried = _check_troposphere(checked, stated_scale)
-        sigma = np.hypot(sigma, carried)
+        misstated, from_refraction = _check_troposphere(checked, stated_scale)
+        sigma = np.hypot(sigma, from_refraction)
     fitted = np.isfinite(sigma) & (sigma < _UNDETERMINED) & enough[:, None]
     fitted[network.reference, TIME] = False
-    vague = fitted & (sigma > _USEFUL) & (np.abs(change) < _CLEAR * sigma)
+    vague = fitted & (sigma > _USEFUL_SIGMAS) & (np.abs(change) < _SIGNIFICANT * sigma)
     compared = np.bincount(network.reference, minlength=len(names))[network.reference] > 1
     fitted[:, -1] &= (
         stations["station"].isin(observations.points.query("range_rate_km_s.notna()")["station"]).to_numpy()
@@ -110,20 +110,20 @@ def calibrate(
     table["linked_tracks"] = network.tracks
     table["reference_clock"] = stations["station"].array[network.reference]
     table["reference_clock"] = table["reference_clock"].where(compared, "")
-    notes = map(_note, network.tracks, vague & fitted, compared, (misstated & enough) * (stated_scale * 2 - 1))
+    refraction_error = (misstated & enough) * (stated_scale * 2 - 1)
+    notes = map(_note, network.tracks, vague & fitted, compared, refraction_error)
     unsettled = [] if not (measured and measured.far_out) else ["the biases did not settle: calibrate again from these"]
     table["calibration_note"] = pd.array(["; ".join([*note, *unsettled]) for note in notes], dtype="str")
     for row in table[table["calibration_note"] != ""].itertuples():
-        warnings.warn(f"station {row.station}: {row.calibration_note}", InputWarning, stacklevel=2)
-    for sentence in catalogue.warnings:
-        warnings.warn(sentence, InputWarning, stacklevel=2)
+        warn(f"station {row.station}: {row.calibration_note}", stacklevel=2)
+    warn(*catalogue.warnings, stacklevel=2)
     return table
 
 
 def _with_free_troposphere(measured: Measured, radars: pd.DataFrame, workers: Workers) -> SharedEstimate:
     """The biases and the scale of each station's refraction, fitted together beside what else was found."""
     (estimate, problem, network), errors = measured, list(measured.estimate.model.errors)
-    errors[REFRACTION] = replace(errors[REFRACTION], sigma=_ANY_TROPOSPHERE)
+    errors[REFRACTION] = replace(errors[REFRACTION], sigma=_FREE_REFRACTION)
     terms = possible_terms(replace(estimate.model, errors=tuple(errors)), radars, network, problem.reference.epoch, 1)
     wanted = (terms.heads.part == CONSTANT) & ((terms.heads.error < len(BIASES)) | (terms.heads.error == REFRACTION))
     with np.errstate(all="ignore"):
@@ -133,20 +133,21 @@ def _with_free_troposphere(measured: Measured, radars: pd.DataFrame, workers: Wo
 
 
 def _check_troposphere(checked: SharedEstimate, stated: Floats) -> tuple[Flags, Floats]:
-    """Whether each station's tracks clearly prefer the other setting; and the biases' uncertainty from its scale."""
+    """Whether each station's tracks contradict its `troposphere`; and the sigma that refraction adds to its biases."""
     (station, error, _, scale, _), posterior = checked.terms.parameters, checked.posterior
     covariance, scales = posterior.covariance * np.outer(scale, scale), np.flatnonzero(error == REFRACTION)
     own, misstated = station[scales], np.zeros(len(stated), bool)
     towards_other = (posterior.values * scale)[scales] * (1 - 2 * stated[own])
-    misstated[own] = (towards_other > 0.5) & (towards_other > _CLEAR * np.sqrt(covariance[scales, scales]))
+    misstated[own] = (towards_other > 0.5) & (towards_other > _SIGNIFICANT * np.sqrt(covariance[scales, scales]))
     scale_error = np.where(misstated[own], towards_other, WEATHER * stated[own])
     followed = covariance[:, scales] @ np.linalg.pinv(covariance[np.ix_(scales, scales)]) * scale_error
-    carried = np.zeros(checked.terms.frame.constant.shape)
-    carried[station, error] = np.linalg.norm(followed, axis=1)
-    return misstated, carried[:, : len(BIASES)] * BIAS_UNITS
+    from_refraction = np.zeros(checked.terms.frame.constant.shape)
+    from_refraction[station, error] = np.linalg.norm(followed, axis=1)
+    return misstated, from_refraction[:, : len(BIASES)] * BIAS_UNITS
 
 
-def _note(tracks: int, vague: Flags, compared: bool, surplus_scale: float) -> list[str]:
+def _note(tracks: int, vague: Flags, compared: bool, refraction_error: float) -> list[str]:
+    """One station's remarks. `refraction_error` is 1 if it states refraction that it lacks, -1 for the reverse."""
     if tracks < FEWEST_TRACKS:
         return [f"no bias is determined: it has {tracks} linked tracks, and needs {FEWEST_TRACKS}"]
     note = []
@@ -154,8 +155,8 @@ def _note(tracks: int, vague: Flags, compared: bool, surplus_scale: float) -> li
         note.append(f"{', '.join(np.array(BIASES)[vague])} cannot be determined from so few tracks")
     if not compared:
         note.append(f"{BIASES[TIME]} cannot be determined: no other radar is linked to the same objects")
-    if surplus_scale > 0:
+    if refraction_error > 0:
         note.append("its elevations seem to be corrected for refraction already: set troposphere to none and repeat")
-    if surplus_scale < 0:
+    if refraction_error < 0:
         note.append("its elevations seem to be refracted: set troposphere to standard and repeat")
     return note

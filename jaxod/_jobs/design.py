@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxod._arguments.freedom import Bounds, freedom_of
+from jaxod._arguments.bounds import Bounds, freedom_of
 from jaxod._arguments.limits import require_count
 from jaxod._design.accuracy import in_view
 from jaxod._design.network import Network
@@ -20,7 +20,7 @@ from jaxod._design.siting import Freedom, best_placing, map_placings, survey_pla
 from jaxod._design.worth import SENSITIVITIES, errors_without, sensitivities
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning, require_choice
+from jaxod._errors import InputError, InputWarning, require_choice, warn
 from jaxod._formats.reading import Source, read_stations, wrong_argument
 from jaxod._formats.reading.stations import with_sites
 from jaxod._formats.writing.csv import write_csv
@@ -45,10 +45,12 @@ class Design:
 
     Attributes:
         stations: the radars, with their defaults filled in.
-        accuracy: a row for the `network` `before` and one for `after`: `current_m` at any moment, `ahead_m` of a
-            forecast, the `tracks` of an average object, and the share that is `catalogued`, with three or more.
-        worth: for each `station` after the move: its `tracks` of an average object, the objective `without_m` it, and
-            `by_sigma_range` and the like, the per cent by which the objective grows for one per cent more of that.
+        accuracy: two rows, whose `network` is "before" and "after". `current_m` is the error at any moment, and
+            `ahead_m` that of a forecast. `tracks` is how many an average object gets, and `catalogued` is the share
+            of the objects that get three or more.
+        worth: a row for each `station` after the move. `tracks` is how many it takes of an average object, and
+            `without_m` is the objective without it. `by_sigma_range` and its like are the per cent by which the
+            objective grows when that quantity grows by one per cent.
         map: the objective, `error_m`, with a moved `station` at each `latitude_deg` and `longitude_deg` of a grid.
     """
 
@@ -91,12 +93,12 @@ def design(
     Args:
         orbits: a table or file as for `simulate`; or a number of made-up low orbits, by default 256.
         stations: a table or CSV file of radars; by default, that of Gronchi et al., whose name is `radar`.
-        move: the names of those that may move. They keep their heights.
+        move: the names of the stations that may move. They keep their heights.
         bounds: south, north, west and east in degrees; or a dictionary of those by station. By default, anywhere.
         objective: `current` for the error at any moment, or `ahead` for that of a forecast.
         ahead_hours: how far that forecast reaches.
-        starts: how many placings the optimiser sets out from. The given one is the first.
-        steps: that it takes from each.
+        starts: how many starting points the optimiser has. The first is where the stations stand now.
+        steps: how many steps it takes from each.
         eccentric: as for `jaxod.networks.population_of`, as are `start`, `days`, `samples`, `air_change`,
             `unmodelled` and `forces`.
         points: as for `simulate`, as are `spacing_seconds`, `min_elevation_deg`, `max_range_km`, `detection` and
@@ -104,7 +106,10 @@ def design(
         seed: the same seed gives the same design.
         out: a folder for the tables as CSV, and for `map.png`.
         workers: threads; by default, one for each core.
-        progress: called with the name of a stage, and how many of how many parts are done.
+        progress: as for `link`.
+
+    Returns:
+        A `Design`: the moved stations, the accuracy before and after, each station's worth, and a map of the error.
 
     Raises:
         InputError: for an option or a file that cannot be used, or if the given network sees none of the orbits.
@@ -153,10 +158,9 @@ def design(
         placing = best_placing(given, freedom, starts, steps, goal)
         found = _described(table, given, freedom, placing, starts, goal)
     if (share := found.accuracy["catalogued"].iloc[-1]) < 0.5:
-        warnings.warn(
+        warn(
             f"only {share:.0%} of the objects get the three tracks that an orbit needs, so the median is that of "
             "objects with no orbit; give the radars more days or a wider coverage",
-            InputWarning,
             stacklevel=2,
         )
     if out is not None:
@@ -177,7 +181,7 @@ def _within_sight(population: Population, given: Network, freedom: Freedom) -> P
         seen |= seen.all() or np.asarray(in_view(freedom.placed(given, placing), population))
     if not seen.all():
         message = f"left out {1 - seen.mean():.1%} of the orbits, which no station sees from within its bounds"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return population if seen.all() else population[np.flatnonzero(seen)]
 
 

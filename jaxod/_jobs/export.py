@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxod._arguments.results import Result, load_result
-from jaxod._arguments.stored import as_result, filed_days, folder_of, open_days, read_objects
+from jaxod._arguments.stored import END_OF_TIME, as_result, filed_days, folder_of, open_days, read_objects
 from jaxod._catalogue import excerpts
 from jaxod._errors import InputError
 from jaxod._formats import store
@@ -25,7 +25,7 @@ def export(
     end: str | None = None,
     objects: str | Sequence[str] | None = None,
 ) -> Linkage:
-    """The tracks of a span of time, of some objects, or all of them; with those tracks' objects as they are now.
+    """Take from a catalogue the tracks of a span of time, of some objects, or all; with their objects as they are now.
 
     Args:
         catalogue: the folder of a lasting catalogue, or any result.
@@ -33,10 +33,13 @@ def export(
         end: keep those whose mean time is before this.
         objects: keep the tracks of the objects that have these names, or had them before a merger.
 
+    Returns:
+        A `Linkage`, which `save` writes like any other.
+
     Raises:
         InputError: for a folder, a time or a name that cannot be used.
     """
-    first, last = (default if given is None else _iso(given) for given, default in ((start, ""), (end, "9")))
+    first, last = "" if start is None else _iso(start), END_OF_TIME if end is None else _iso(end)
     if first >= last:
         raise InputError(f"the span must end after it starts, not run from {start} to {end}")
     if not isinstance(objects, str | Sequence | pd.Series | pd.Index | None):
@@ -53,7 +56,7 @@ def _iso(given: str) -> str:
 
 
 def _read(catalogue: Result, first: str, last: str, names: list[str] | None) -> Linkage:
-    """At least what the excerpt needs."""
+    """The result; of a lasting catalogue, only the days and objects that the excerpt can need."""
     if not (isinstance(catalogue, str | PathLike) and is_catalogue(Path(catalogue))):
         return load_result(catalogue, "catalogue")
     folder = folder_of(Path(catalogue))

@@ -1,20 +1,18 @@
 """From a result to the arguments of the differentiable solver."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 import pandas as pd
 
 from jaxod._arcs.track_set import compress
 from jaxod._arguments.model import model_of_result
-from jaxod._arguments.results import load_result
+from jaxod._arguments.results import Result, load_result
 from jaxod._association.groups import regroup
 from jaxod._calibration.radars import radars_of, with_radars
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, warn
 from jaxod._estimation.differentiable import SmootherProblem
 from jaxod._estimation.fit import chi2_allowed
 from jaxod._estimation.measurements import Points
@@ -30,11 +28,11 @@ from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Indices, Runs, put, take
 from jaxod._numerics.workers import Workers, hire
 from jaxod._results.restoring import trajectories_of
-from jaxod._tables import WEIGHT_COLUMNS, Linkage, among, numbers_in
+from jaxod._tables import WEIGHT_COLUMNS, among, numbers_in
 
 
 def from_result(
-    result: Linkage | str | PathLike[str],
+    result: Result,
     objects: Sequence[str] | None = None,
     *,
     forces: Sequence[Force] = (),
@@ -45,8 +43,8 @@ def from_result(
     Args:
         result: what `link` or `orbit` returned, or the folder that it was saved in.
         objects: the names of some of its objects; by default all, in the order of `result.objects`.
-        forces: those that the result was made with.
-        errors: likewise.
+        forces: the forces that the result was made with.
+        errors: the radar errors that it was made with.
 
     Returns:
         Echoes of shape (objects, tracks, points), in km, s and rad, with the tracks of each object's latest fit in
@@ -72,11 +70,7 @@ def from_result(
     parts = [_current(stored, evidence.tracks)]
     if not recorded.all():
         message = f"{np.count_nonzero(~recorded)} of the objects were fitted again, since an earlier release made them"
-        warnings.warn(
-            f"{message} or their rows were edited or cut; their orbits may differ from the result's",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn(f"{message} or their rows were edited or cut; their orbits may differ from the result's", stacklevel=2)
         owner = pd.Index(rows["object"][~recorded]).get_indexer(linkage.tracks.set_index("track")["object"][names])
         owner[~among(names, linkage.residuals["track"][linkage.residuals["used"].astype(bool)])] = -1
         with hire() as workers:

@@ -28,7 +28,11 @@ def add_run(
     start: Linkage | None,
     linked: Callable[[Linkage | None, Collection[str]], Linkage],
 ) -> Linkage:
-    """Give the run's news. `linked` carries on from a result, and avoids the names of tracks that it is given."""
+    """Link today's tracks into the catalogue at `root`, and return what has changed.
+
+    `linked(earlier, taken)` does the linking. It carries on from `earlier`, and gives no track a name that is `taken`.
+    A new catalogue may `start` from a result.
+    """
     with updating(root) as folder:
         earlier, opened, taken = start, Opened([], {}, {}), set[str]()
         if folder.manifest.run:
@@ -53,7 +57,13 @@ def add_run(
 
 
 def undo(catalogue: str | PathLike[str]) -> int:
-    """Take back the last run of a lasting catalogue, as if it had not been made. Gives the count of runs that remain.
+    """Take back the last run of a lasting catalogue, as if it had not been made.
+
+    Args:
+        catalogue: the catalogue's folder.
+
+    Returns:
+        The number of runs that remain.
 
     Raises:
         InputError: if the folder is not a catalogue, or has no more runs that can be taken back.

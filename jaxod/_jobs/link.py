@@ -55,19 +55,22 @@ def link(
         tracks: files or DataFrames of points, or what `read_tracks` made of them.
         stations: a file or a DataFrame of the radars.
         known: an earlier result or its folder, to carry on from; files or DataFrames of TLEs or OMMs; or both.
-        catalogue: the folder of a lasting catalogue, which is made if need be, and updated in place. The result is
-            then the run's news: every living object, and the tracks that are new or have changed.
+        catalogue: the folder of a lasting catalogue, which is made if need be, and updated in place.
         dynamics: the forces of the final fit: "full", "j2" or "kepler". Only "full" learns the density and the radars'
             biases, and follows manoeuvres, clusters and breakups.
         trust_stations: take the stations' noise and biases as they are stated, and do not measure them.
         space_weather: CelesTrak's table of solar and geomagnetic indices, as a prior for the density and its forecast.
-        forces: further forces, each with a coefficient to estimate for every object. One named "drag" or
+        forces: a list of `Force`, each with a coefficient to estimate for every object. One named "drag" or
             "radiation_pressure" replaces the built-in one.
-        errors: further errors of the radars, each with a coefficient to estimate for every station.
-        settings: the probabilities that decide a link, or a TOML file of them.
+        errors: a list of `RadarError`, each with a coefficient to estimate for every station.
+        settings: a `Settings`, or a TOML file of its fields; by default, those of the result that is carried on.
         workers: the number of threads; by default, one for each core.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
-        progress: called with the name of a stage, and how many of how many chunks are done.
+        progress: called as `progress(stage, done, total)`, with the name of a stage and its counts of chunks.
+
+    Returns:
+        A `Linkage`: each track's object or status, each object's GCRF orbit and covariance, and the events found.
+        With `catalogue`, it holds every object that is not retired, but only the tracks that are new or have changed.
 
     Raises:
         InputError: for input or options that cannot be used.
@@ -94,7 +97,7 @@ def link(
             working.radars = trusted(working.radars)
         new = np.flatnonzero(working.tracks["status"] == "")
         check_functions(model, working.epoch)
-        options = Options(trust_stations, _indices(space_weather, working.epoch[new]))
+        options = Options(trust_stations, _space_weather(space_weather, working.epoch[new]))
         if options.space_weather is not None:
             warn(*spoilt_days(options.space_weather, working.epoch[new]), stacklevel=4)
         with hire(workers, scheduler, progress) as hired:
@@ -110,7 +113,7 @@ def link(
     return linkage
 
 
-def _indices(source: Source | None, epochs: Floats) -> pd.DataFrame | None:
+def _space_weather(source: Source | None, epochs: Floats) -> pd.DataFrame | None:
     if source is None:
         return None
     indices = read_space_weather(source)

@@ -1,6 +1,5 @@
 """The expected accuracy of a network, and its arguments."""
 
-import warnings
 from collections.abc import Sequence
 
 import jax
@@ -11,6 +10,7 @@ import pandas as pd
 from jaxod._arcs.columns import states_of
 from jaxod._arguments.limits import coverage_of, require_count, require_seed, require_within, transmitter_row
 from jaxod._arguments.model import check_functions, model_of
+from jaxod._arguments.orbits import made_up_orbits, read_orbits
 from jaxod._design.accuracy import Accuracy, accuracy_of
 from jaxod._design.median import median_of
 from jaxod._design.network import Network
@@ -20,10 +20,9 @@ from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.equinoctial import Elements
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, warn
 from jaxod._estimation.trajectory import Reference
 from jaxod._formats.reading import Source, read_stations, wrong_argument
-from jaxod._jobs.simulate import made_up_orbits, read_orbits
 from jaxod._measurements.passes import radars
 from jaxod._numerics import jax_settings
 from jaxod._numerics.batch import Batched, require_float64
@@ -35,9 +34,9 @@ from jaxod._studies.survey import sigmas
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
 SAMPLES = 256
-_SUNLIGHT = 0.6  # an object's Cr·A/m over its Cd·A/m
+_RADIATION_TO_DRAG = 0.6  # an object's Cr·A/m over its Cd·A/m
 _SCALE_HEIGHT = 40.0  # km, of the air where orbits end
-_LEFT_OUT = ["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"]
+_IGNORED_COLUMNS = ["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"]
 _ANGLE, _POSITIVE = " rad; is it in degrees?", (1e-12, np.inf, "")
 _LIMITS: dict[str, tuple[float, float, str]] = {
     "latitude": (-np.pi / 2, np.pi / 2, _ANGLE),
@@ -62,6 +61,9 @@ def expected_accuracy(network: Network, population: Population, softness: Scalar
         population: from `population_of`, or a sample of that.
         softness: at 1, a pass fades over about a degree at the edge of the coverage, which gives the gradient of
             gaining or losing it. Near 0 the edges are sharp, as in `simulate`.
+
+    Returns:
+        An `Accuracy`, with covariances of position in km².
 
     Raises:
         InputError: for a value that cannot be used. Under `jit`, `vmap` and `grad` only the shapes can be checked.
@@ -90,6 +92,9 @@ def median_error(covariances: Tensor) -> Scalar:
     Args:
         covariances: of shape (..., n, n), such as an `Accuracy`'s `current`, or `current[..., :1, :1]` for the
             error along the orbit alone.
+
+    Returns:
+        One number, in km for covariances in km².
     """
     require_float64()
     shape: tuple[int, ...] = getattr(covariances, "shape", ())
@@ -110,7 +115,19 @@ def network_of(
     detection: float = 1.0,
     transmitter: str | None = None,
 ) -> Network:
-    """The radars of a table or CSV file, in its order, working as these options of `simulate` say.
+    """Make the `Network` that `expected_accuracy` takes, from a table of stations.
+
+    Args:
+        stations: a table or CSV file of radars. Each measures what it has a sigma for.
+        points: the points in a track.
+        spacing_seconds: the time between points.
+        min_elevation_deg: the lowest elevation at which an object is seen.
+        max_range_km: the longest range at which it is seen; by default, any.
+        detection: the chance that a pass gives a track.
+        transmitter: the station that sends every pulse; by default, each radar sends its own.
+
+    Returns:
+        A `Network` in km, s and rad, each of whose fields has a value for each station, in the table's order.
 
     Raises:
         InputError: for an option or a file that cannot be used.
@@ -119,9 +136,9 @@ def network_of(
     require_within("the spacing", spacing_seconds, 0.01, 600, "seconds")
     require_within("the chance of detection", detection, 0, 1)
     table, coverage = read_stations(stations), coverage_of(min_elevation_deg, max_range_km)
-    if unused := [name for name in _LEFT_OUT if (table[name] > 0).any()]:
+    if unused := [name for name in _IGNORED_COLUMNS if (table[name] > 0).any()]:
         message = f"the expected accuracy takes no account of {', '.join(unused)}, so it may be too good"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, stacklevel=2)
     radar, sender = radars(table), transmitter_row(table, transmitter)
     noise = np.nan_to_num(sigmas(table), nan=np.inf)[:, [0, 1, 3]].T
     common = table["sigma_pass_range_m"].fillna(0.0) / 1e3, np.radians(table["sigma_pass_angle_deg"].fillna(0.0))
@@ -156,10 +173,13 @@ def population_of(
         air_change: the share by which the air's density changes from day to day. A catalogue measures that as it
             happens, to a few per cent, but cannot foresee it.
         unmodelled: a factor on what `link` usually allows for omitted gravity, for changes of attitude, and for errors
-            in the pattern of drag and sunlight. At 1 the prediction is as cautious as `link`'s covariances. The sky of
-            `simulate` has none of those, so for that it is 0.
+            in the pattern of drag and radiation pressure. At 1 the prediction is as cautious as the covariances of
+            `link`. `simulate` has none of those errors, so use 0 to compare with it.
         forces: your own, as for `link`.
         seed: the same seed gives the same population.
+
+    Returns:
+        A `Population`. Orbits that would re-enter before their forecasts end are left out, with a warning.
 
     Raises:
         InputError: for an option or a file that cannot be used.
@@ -180,17 +200,17 @@ def population_of(
     epoch, states = states_of(table)
     sense = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0)
     elements = coasting(mean_elements(states, sense), np.zeros(len(table)), first - epoch, np.ones(len(table)))[0]
-    lasting = _lasting(table, elements, DAY * days + 3600 * ahead_hours)
-    rows = lasting[_sampled(table.iloc[lasting], samples, random)]
+    staying = _staying_in_orbit(table, elements, DAY * days + 3600 * ahead_hours)
+    rows = staying[_sampled(table.iloc[staying], samples, random)]
     table, sense, elements, count = table.iloc[rows], sense[rows], elements[rows], len(rows)
-    given = {"drag": table["drag_m2_kg"], "radiation_pressure": _SUNLIGHT * table["drag_m2_kg"]}
+    given = {"drag": table["drag_m2_kg"], "radiation_pressure": _RADIATION_TO_DRAG * table["drag_m2_kg"]}
     coefficients = np.column_stack([given.get(force.name, np.full(count, force.mean)) for force in model.forces])
     reference = Reference(np.full(count, first), sense, elements, coefficients)
     with jax_settings.for_kernels():
         return tabulate(reference, days, 3600 * ahead_hours, Uncertainties(air_change, unmodelled), model, random)
 
 
-def _lasting(table: pd.DataFrame, elements: Floats, seconds: float) -> Indices:
+def _staying_in_orbit(table: pd.DataFrame, elements: Floats, seconds: float) -> Indices:
     """The rows that stay in orbit so long. Drag first rounds an orbit, and ends it within about a scale height."""
     a = size_and_speed(elements)[0]
     sinking = 2 / 3 * a * _unit_speed_ups(Elements(*elements.T)) * table["drag_m2_kg"].to_numpy()
@@ -199,7 +219,7 @@ def _lasting(table: pd.DataFrame, elements: Floats, seconds: float) -> Indices:
         raise InputError("every one of the orbits would re-enter before its forecast ends")
     if falls.any():
         message = f"left out {falls.sum():,} of the objects, which would re-enter; the first is "
-        warnings.warn(message + table["object"][falls].iloc[0], InputWarning, stacklevel=3)
+        warn(message + table["object"][falls].iloc[0], stacklevel=3)
     return np.flatnonzero(~falls)
 
 

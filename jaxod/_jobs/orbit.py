@@ -27,9 +27,22 @@ def orbit(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Linkage:
-    """Fit one orbit to all the tracks. Those that do not fit it get the status `rejected`.
+    """Fit one orbit to tracks that are known to be of one object.
 
-    The arguments are those of `link`.
+    Args:
+        tracks: files or DataFrames of points, or what `read_tracks` made of them.
+        stations: a file or a DataFrame of the radars.
+        dynamics: the forces of the fit: "full", "j2" or "kepler".
+        forces: as for `link`.
+        settings: as for `link`.
+        workers: the number of threads; by default, one for each core.
+        progress: as for `link`.
+
+    Returns:
+        A `Linkage` of that object. Tracks that do not fit its orbit have the status `rejected`.
+
+    Raises:
+        InputError: for input or options that cannot be used.
     """
     model = model_of(dynamics, forces, (), settings)
     observations, stations = load_inputs(tracks, stations)

@@ -1,6 +1,5 @@
 """An orbit for each of some pairs of tracks."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, settings_of
 from jaxod._association.groups import Groups
 from jaxod._calibration.radars import as_stated, with_radars
-from jaxod._errors import InputError, InputWarning, require_choice, require_flags
+from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Evidence
@@ -34,7 +33,7 @@ from jaxod._tables import ORBIT_COLUMNS, Observations
 from jaxod._tracks.correction import corrected_passes
 
 _CHUNK = 4096
-_SCREEN = 400.0  # the user names few pairs, so even a remote chance is worth a fit
+_SCREEN_CHI2 = 400.0  # the user names few pairs, so even a remote chance is worth a fit
 
 
 def orbit_pairs(
@@ -56,7 +55,7 @@ def orbit_pairs(
     Args:
         tracks: as for `link`.
         stations: as for `link`.
-        pairs: a file or a DataFrame with the names `track_1` and `track_2`.
+        pairs: a file or a DataFrame with the columns `track_1` and `track_2`, which name tracks.
         method: "refined" (maximum likelihood), "infang", "integrals" or "gibbs"; or "infang-quadratic" or
             "infang-linear", which under "kepler" are the paper's two algorithms alone.
         dynamics: "kepler", "j2" or, for the refined method, "full". The default is "j2" where the method has it,
@@ -69,7 +68,11 @@ def orbit_pairs(
         progress: as for `link`.
 
     Returns:
-        A row for each pair, in order: `track_1`, `track_2`, `status` and an orbit.
+        A row for each pair, in order: `track_1`, `track_2`, `status` and, where there is one, the orbit: `epoch`, the
+        GCRF state and osculating elements, the covariance and `chi2`, in the columns of `orbits.csv`.
+
+    Raises:
+        InputError: for input or options that cannot be used. A pair that cannot be solved only gets a status.
     """
     options = _Options(
         method, _force_model(method, dynamics), interpolation, coplanar, all_roots, settings_of(settings)
@@ -115,7 +118,7 @@ def _force_model(method: str, dynamics: str | None) -> ForceModel:
     model = ForceModel.named(("kepler" if method == "infang-quadratic" else "j2") if dynamics is None else dynamics)
     if method in ("integrals", "gibbs"):
         if dynamics not in (None, "kepler"):
-            warnings.warn(f"the {method} method has only two-body motion, which was used", InputWarning, stacklevel=3)
+            warn(f"the {method} method has only two-body motion, which was used", stacklevel=3)
         return ForceModel.KEPLER
     if model is ForceModel.FULL and method != "refined":
         raise InputError(f"the {method} method has the dynamics kepler and j2; only refined has full")
@@ -137,7 +140,7 @@ def _look_up(asked: pd.DataFrame, observations: Observations, file: Source | Non
         if unknown.all():
             raise InputError(f"no pair names two of the tracks: there is no track {name!r}", file, line)
         cause = f"there is no track {name!r}; {unknown.sum()} of the pairs have the status unknown_track"
-        warnings.warn(str(InputError(cause, file, line)), InputWarning, stacklevel=3)
+        warn(str(InputError(cause, file, line)), stacklevel=3)
     return ends, status
 
 
@@ -146,7 +149,7 @@ def _have_one_row_track(points: pd.DataFrame, ends: Indices) -> Flags:
     one_row = ((runs.sizes == 1) & points["range_accel_km_s2"].notna().to_numpy()[runs.starts])[ends].any(axis=1)
     if one_row.any():
         message = f"{one_row.sum()} of the pairs have a one-row track, with no points to refine; infang solves them"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return one_row
 
 
@@ -164,11 +167,11 @@ def _refined(
         evidence = Evidence(Points.of(points, stations, weights), KnownOrbits.blank(0, model.forces))
         model = with_radars(model, as_stated(stations, points, model.errors), evidence.points)
     shared = _in_time_order(ends, tracks.epoch), tracks, evidence, model
-    status, tables = zip(*workers.map("Solving pairs", _refine, slices(len(ends), _CHUNK), *shared), strict=True)
+    status, tables = zip(*workers.map("Solving pairs", _refine_chunk, slices(len(ends), _CHUNK), *shared), strict=True)
     return np.concatenate(status), pd.concat(tables)
 
 
-def _refine(
+def _refine_chunk(
     part: slice, ends: Indices, tracks: TrackSet, evidence: Evidence | None, model: Model
 ) -> tuple[Indices, pd.DataFrame]:
     """With `evidence`, the smoother goes on from each arc. A pair for which that fails keeps its arc."""
@@ -177,7 +180,7 @@ def _refine(
     # A fit starts from the earlier track's own orbit, and is screened by the later one's.
     status[(status == Status.OK) & tracks.weak[ends].any(axis=1)] = Status.TOO_FEW_POINTS
     usable = np.flatnonzero(status == Status.OK)
-    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.dynamics.search, _SCREEN)
+    pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.dynamics.search, _SCREEN_CHI2)
     status[usable], best = choose(pairings, len(usable))
     solved = usable[best >= 0]
     pairs = Groups(Runs(np.full(len(solved), 2)), ends[solved].ravel(), take(pairings.fit, best[best >= 0]))

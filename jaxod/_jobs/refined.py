@@ -43,9 +43,12 @@ def solve(echoes: Echo, radars: Radar, problem: Problem) -> Solution:
     """The maximum-likelihood orbit of one object. `jit`, `vmap`, `grad` and `jacfwd` all work through it.
 
     Args:
-        echoes: the measurements, each field of shape (tracks, points).
-        radars: the stations, each field with one value for each.
+        echoes: the measurements in km, s and rad, each field of shape (tracks, points).
+        radars: the stations, each field with one value for each station.
         problem: what `prepare` or `from_result` gives for one object.
+
+    Returns:
+        A `Solution`: the GCRF state in km and km/s, its covariance, the ballistic coefficient, χ² and a status.
     """
     require_float64()
     if not isinstance(problem, Problem):

@@ -1,7 +1,6 @@
 """Write a command's result to its output folder."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxod._arguments.results import load_result
-from jaxod._errors import InputError, InputWarning, require_flags
+from jaxod._errors import InputError, require_flags, warn
 from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.writing.csv import write_csv
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
     from jaxod._measurements.errors import RadarError
     from jaxod._results.ephemerides import Ephemerides
 
-Place = str | PathLike[str]
+AnyPath = str | PathLike[str]
 
 _TABLES = (
     "tracks",
@@ -57,7 +56,7 @@ _UNLESS_EMPTY = (_SKIPPED, _PLOTS, _GROUND_TRACKS)
 SAVED_NAMES = frozenset(_ALWAYS).union(_UNLESS_EMPTY, [store.POINTER], *_ON_REQUEST.values())
 # The files in subfolders are known only after the work. These patterns cover jaxod's names and catalogue numbers.
 _NUMBERED = "[0-9A-Z][0-9][0-9][0-9][0-9]*"
-_WITHIN = {
+_FILES_IN_SUBFOLDERS = {
     "opm": (f"{_NUMBERED}.opm",),
     "oem": (f"{_NUMBERED}.oem",),
     "omm": (f"{_NUMBERED}.xml",),
@@ -71,9 +70,9 @@ _ELEMENT_SET_HOURS = 168.0
 
 def save(
     linkage: Linkage,
-    out: Place,
+    out: AnyPath,
     *,
-    inputs: Sequence[Place] = (),
+    inputs: Sequence[AnyPath] = (),
     oem: bool = False,
     oem_covariance: bool = False,
     tle: bool = False,
@@ -96,8 +95,8 @@ def save(
         span_hours: how far past each object's epoch the ephemeris runs, and the element set is fitted; by
             default a day for the one, and a week for the other.
         step_seconds: the time between the states of an ephemeris.
-        forces: those that the result was made with, which an ephemeris or an element set needs.
-        errors: likewise, though no file needs them.
+        forces: your own forces that the result was made with. An ephemeris or an element set needs them.
+        errors: your own radar errors that it was made with. They are checked, but no file needs them.
 
     Raises:
         InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
@@ -136,8 +135,14 @@ def save(
             each.result()
 
 
-def load(folder: Place) -> Linkage:
+def load(folder: AnyPath) -> Linkage:
     """Read back what `save` wrote, or a lasting catalogue with all its history.
+
+    Args:
+        folder: the folder of the result or of the catalogue.
+
+    Returns:
+        A `Linkage`.
 
     Raises:
         InputError: if the folder is not such a result, is damaged, or is from a newer jaxod.
@@ -145,7 +150,7 @@ def load(folder: Place) -> Linkage:
     return load_result(folder, "folder")
 
 
-def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Sequence[Place] = ()) -> None:
+def save_tables(tables: Mapping[str, pd.DataFrame], out: AnyPath, *, inputs: Sequence[AnyPath] = ()) -> None:
     """Write tables, keyed by file name, to the folder `out` as CSV: all of them or none.
 
     A `skipped.csv` without rows is not written, and removes an earlier one.
@@ -154,7 +159,7 @@ def save_tables(tables: Mapping[str, pd.DataFrame], out: Place, *, inputs: Seque
         _write_tables(tables, folder)
 
 
-def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> None:
+def check_save(out: AnyPath, *, inputs: Sequence[AnyPath] = (), **options: Any) -> None:
     """Raise the `InputError` that `save` would for these arguments, before the long work of linking."""
     for option, (least, most) in _LIMITS.items():
         if (value := options.get(option)) is not None and not least <= value <= most:
@@ -163,7 +168,10 @@ def check_save(out: Place, *, inputs: Sequence[Place] = (), **options: Any) -> N
     if is_catalogue(Path(out)):
         raise InputError("this is a lasting catalogue; give it as --catalogue, or choose another output folder", out)
     names = [*_ALWAYS, *(name for option, names in _ON_REQUEST.items() if options.get(option) for name in names)]
-    names += [*_UNLESS_EMPTY, *(f"{name}/{pattern}" for name in names for pattern in _WITHIN.get(name, ()))]
+    names += [
+        *_UNLESS_EMPTY,
+        *(f"{name}/{pattern}" for name in names for pattern in _FILES_IN_SUBFOLDERS.get(name, ())),
+    ]
     check_destination(Path(out), names, [Path(source) for source in inputs], supersedes=SAVED_NAMES)
 
 
@@ -189,16 +197,15 @@ def _write_element_sets(
         write_omms(fits, folder / "omm")
     if failed := (fits["status"] != "ok").sum():
         message = f"{failed} of the objects have no element set; sgp4_fits.csv says why"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message, stacklevel=3)
 
 
 def _warn_of_long_numbers(fits: pd.DataFrame) -> None:
     numbered = zip(fits["object"], fits["catalogue_number"], strict=True)
     if replaced := [f"{name} is {number}" for name, number in numbered if too_long_for_tle(name)]:
-        warnings.warn(
+        warn(
             f"a TLE cannot hold a catalogue number above 339999, so in objects.tle {len(replaced)} of the objects have "
             f"an analyst's number instead: {replaced[0]}. An OMM (--omm) has the true number",
-            InputWarning,
             stacklevel=4,
         )
 

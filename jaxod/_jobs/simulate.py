@@ -1,6 +1,5 @@
 """Simulated tracks, with the truth behind them."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxod._arcs.columns import state_columns, states_of
-from jaxod._arcs.force_model import ForceModel
+from jaxod._arcs.columns import state_columns
 from jaxod._arguments.limits import (
     checked_sky,
     coverage_of,
@@ -19,11 +17,12 @@ from jaxod._arguments.limits import (
     transmitter_row,
 )
 from jaxod._arguments.model import check_functions, model_of
+from jaxod._arguments.orbits import LONGEST_DAYS, made_up_orbits, read_orbits
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import BUILT_IN, Force
 from jaxod._errors import InputError, require_flags
 from jaxod._estimation.model import Model
-from jaxod._formats.reading import parse_time, read_orbit_table, read_stations
+from jaxod._formats.reading import read_stations
 from jaxod._formats.reading.dialect import Source
 from jaxod._formats.reading.stations import least_noise_km
 from jaxod._measurements import frames, time
@@ -31,17 +30,14 @@ from jaxod._measurements.visibility import object_chunks
 from jaxod._numerics.ragged import Runs, concatenate, take
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides, paths_of
-from jaxod._studies import starts
 from jaxod._studies.bare_plots import as_plots
 from jaxod._studies.faults import object_sizes
 from jaxod._studies.ionosphere import USUAL_TEC, Ionosphere
-from jaxod._studies.population import eccentric_orbits, low_orbits, paper_radar
+from jaxod._studies.population import paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
 from jaxod._studies.survey import Recording, Tracking, frequencies, measurement_columns, receivers, record, sigmas
 from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, WEAK_ECHO_COLUMNS, without_rare_defaults
 
-_SURVEY_START = "2024-03-01"
-_LONGEST_DAYS = 366
 _MOST_FALSE_PLOTS = 20_000_000  # the lines that a file may have
 _PLOT_COLUMNS = ["station", "time", "track"]
 
@@ -105,35 +101,39 @@ def simulate(
         start: when the radars start, in UTC; by default, at the latest epoch of the orbits.
         days: how long they run.
         seed: the same seed gives the same survey.
-        dynamics: `full` (gravity to degree 20, Sun, Moon, drag, sunlight), `j2` (zonal gravity and drag) or `kepler`.
+        dynamics: `full` (gravity to degree 20, Sun, Moon, drag, radiation pressure), `j2` (zonal gravity and drag) or
+            `kepler`.
         points: the points in a track. A pass too short for them gives as many as fit, if that is three or more.
         spacing_seconds: the time between points.
         min_elevation_deg: the lowest elevation at which an object is seen.
         max_range_km: the longest range at which it is seen.
         detection: the chance that a pass gives a track.
         noise: a factor on each station's stated noise; 0 gives exact measurements.
-        wild: the chance that a measurement has thirty times its noise.
+        wild: the chance that a measurement is an outlier, with thirty times its noise.
         transmitter: the station that sends every pulse; by default, each radar sends its own.
         in_turn: give ranges and angles at alternate points.
         air_change: the standard deviation of the logarithm of the air's density, which changes over days.
-        storm: the factor on that density at the peak of a storm, half way through.
-        sunlight: each object's Cr·A/m, as a share of its Cd·A/m; 0.6 is usual.
+        storm: the factor on the density at the peak of a storm, half way through.
+        sunlight: solar radiation pressure: each object's Cr·A/m, as a share of its Cd·A/m; 0.6 is usual.
         burners: the share of the objects that make one burn, of 0.1 to 10 m/s.
         climbers: the share that start to climb under thrust, by 1 to 6 km a day.
         breakup: the number of fragments into which the first object bursts, about half way through.
         launch: the number of small satellites that the last object releases in the first hour.
         tec: the ionosphere's vertical content above the equator in the afternoon, in TECU; by default 30. Only a
             station with a `frequency_mhz` sees it.
-        false_plots: give bare plots, with no `track` column, and so many false ones a second from each radar.
+        false_plots: give bare plots, with no `track` column, and this many false ones a second from each radar.
         missed_plots: the chance that one of those bare plots is missed. `truth` still describes the whole track.
         forces: your own, as for `link`. Each object's coefficient is drawn from a Gaussian with the force's `mean` and
             `sigma`, stays constant, and is a column of `truth`.
-        progress: called with the name of a stage, and how many of how many parts are done.
+        progress: as for `link`.
+
+    Returns:
+        A `Survey`, whose `tracks` and `stations` can go straight into `link`.
 
     Raises:
         InputError: for an option or a file that cannot be used.
     """
-    require_within("the span", days, 0.001, _LONGEST_DAYS, "days")
+    require_within("the span", days, 0.001, LONGEST_DAYS, "days")
     require_seed(seed)
     require_flags(in_turn=in_turn)
     require_count("the points in a track", points, 1, 100_000)
@@ -182,10 +182,21 @@ def simulate_survey(
     eccentric: float = 0.0,
     **options: Any,
 ) -> Survey:
-    """Simulate a survey of so many made-up `objects` in low orbit, by default from 1 March 2024.
+    """Simulate the tracks that radars record of made-up objects in low orbit.
 
-    The share `eccentric` of them have eccentric orbits instead, up to Molniya's. The other arguments are those of
-    `simulate`.
+    Args:
+        objects: how many objects to make up.
+        stations: a table or CSV file of radars; by default, that of Gronchi et al.
+        start: when the radars start, in UTC; by default, on 1 March 2024.
+        seed: the same seed gives the same survey.
+        eccentric: the share of the objects that have eccentric orbits instead, up to Molniya's.
+        **options: any other keyword of `simulate`, such as `days`.
+
+    Returns:
+        A `Survey`, whose `tracks` and `stations` can go straight into `link`.
+
+    Raises:
+        InputError: for an option or a file that cannot be used.
     """
     return simulate(made_up_orbits(objects, start, seed, eccentric), stations, seed=seed, **options)
 
@@ -194,33 +205,6 @@ def files_of(survey: Survey, names: Iterable[str]) -> dict[str, pd.DataFrame]:
     """The tables that go into these CSV files."""
     brief = replace(survey, stations=without_rare_defaults(survey.stations))
     return {name: getattr(brief, name.removesuffix(".csv").replace("-", "_")) for name in names}
-
-
-def made_up_orbits(objects: int, start: str | None, seed: int, eccentric: float = 0.0) -> pd.DataFrame:
-    """A table of elements, as a user would give one. The eccentric orbits come last."""
-    require_count("the number of objects", objects, 1, 1_000_000)
-    require_seed(seed)
-    require_within("the share of eccentric orbits", eccentric, 0, 1)
-    table = low_orbits(objects, np.random.default_rng([seed, 1]))
-    count = math.ceil(round(eccentric * objects, 9))
-    table.loc[objects - count :, ELEMENT_COLUMNS] = eccentric_orbits(count, np.random.default_rng([seed, 4])).to_numpy()
-    return table.assign(epoch=time.to_iso([parse_time(start or _SURVEY_START)])[0].as_py())
-
-
-def read_orbits(source: Source, start: str | None, dynamics: str) -> tuple[pd.DataFrame, float]:
-    """Exactly known orbits from elements or element sets, and the start of their simulation in TAI seconds."""
-    ForceModel.named(dynamics)
-    start_ns = None if start is None else parse_time(start)
-    given = read_orbit_table(source)
-    if "mean_motion" in given:
-        table = starts.from_element_sets(given, start_ns, dynamics)
-    else:
-        table = starts.from_elements(given, dynamics)
-    epoch = states_of(table)[0]
-    first = float(epoch.max() if start_ns is None else time.to_seconds(start_ns))
-    if (away := np.abs(epoch - first).max() / DAY) > _LONGEST_DAYS:
-        raise InputError(f"the start is {away:,.0f} days from the epoch of an orbit; the most is {_LONGEST_DAYS}")
-    return table, first
 
 
 def _check_radars(stations: pd.DataFrame, transmitter: int | None, spacing: float, tec: float | None) -> None:

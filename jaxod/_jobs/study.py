@@ -1,6 +1,5 @@
 """A Monte Carlo comparison of the methods that solve a pair of tracks."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from os import PathLike
@@ -20,8 +19,9 @@ from jaxod._arguments.limits import (
     require_within,
     transmitter_row,
 )
+from jaxod._arguments.orbits import read_orbits
 from jaxod._dynamics.constants import DAY
-from jaxod._errors import InputError, InputWarning, require_choice, require_flags
+from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._estimation.model import Model
 from jaxod._formats.reading import read_stations
 from jaxod._formats.reading.dialect import Source
@@ -29,7 +29,6 @@ from jaxod._formats.writing.csv import write_csv
 from jaxod._formats.writing.destination import check_destination
 from jaxod._formats.writing.publish import publish
 from jaxod._jobs.pairs import orbit_pairs
-from jaxod._jobs.simulate import read_orbits
 from jaxod._measurements.attributable import INTERPOLATIONS
 from jaxod._measurements.visibility import Coverage, object_chunks
 from jaxod._numerics.ragged import Floats, concatenate, slices, take
@@ -48,7 +47,7 @@ GAP_HOURS = (2.0, 10.25, 48.0)  # the second is the paper's
 _TABLE, _REALISATIONS = "study.csv", "realisations.csv"
 _PLOT_FORMATS = ("png", "svg", "pdf")
 _POINTS_AT_ONCE = 32_768
-_WAIT = DAY  # for an orbit's first pass
+_LONGEST_WAIT = DAY  # for an orbit's first pass
 
 
 def study(
@@ -77,12 +76,12 @@ def study(
     plot_formats: Sequence[str] = ("png",),
     progress: Progress | None = None,
 ) -> Any:
-    """Solve many noisy copies of pairs of tracks by each method, and hold the errors against the Cramér-Rao bound.
+    """Solve many noisy copies of pairs of tracks by each method, and compare the errors with the Cramér-Rao bound.
 
     Args:
         orbits: a table or CSV file of osculating elements, or a TLE file; by default, the orbit of Gronchi et al.
         stations: a table or CSV file of radars; by default, that paper's.
-        realisations: for each noise level and gap. They are shared evenly among the orbits.
+        realisations: how many noisy copies to solve for each noise level and gap, shared evenly among the orbits.
         noise: levels of noise in angle (degrees) and range (metres), which replace those that the stations state.
         gap_hours: times between the tracks. An orbit's first pass is paired with the pass nearest to each.
         methods: any of `refined`, `infang`, `infang-quadratic`, `infang-linear`, `integrals` and `gibbs`.
@@ -90,7 +89,7 @@ def study(
         interpolation: how the paper's methods compress a track: "unbiased", or as in the "paper".
         coplanar: for the paper's methods, first turn each track's points into one plane.
         usable_km: the largest error in position of an orbit that counts as usable.
-        usable_m_s: and the largest in velocity.
+        usable_m_s: the largest error in velocity of such an orbit.
         points: the points in a track.
         spacing_seconds: the time between them.
         min_elevation_deg: the lowest elevation at which an object is seen.
@@ -102,7 +101,7 @@ def study(
         each_realisation: also give every realisation's status and errors, by each method.
         out: a folder in which to write the tables and the plots.
         plot_formats: any of "png", "svg" and "pdf".
-        progress: called with the name of a stage, and how many of how many parts are done.
+        progress: as for `link`.
 
     Returns:
         A DataFrame with a row for each noise level, gap, method and `quantity`. It has the shares that `converged`,
@@ -137,7 +136,7 @@ def study(
     radars = read_stations(paper_radar().assign(troposphere="none") if stations is None else stations)
     if unused := [name for name in without_rare_defaults(radars) if name in RARE_STATION_DEFAULTS]:
         message = f"a study has no such effect as the stations' {', '.join(unused)}; simulate and link have"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, stacklevel=2)
         radars = radars.assign(**RARE_STATION_DEFAULTS)
     require_within("the chance of a wild measurement", wild, 0, 1)
     sky, sender = checked_sky(Sky(air_change, sunlight=sunlight), dynamics), transmitter_row(radars, transmitter)
@@ -145,7 +144,9 @@ def study(
     known["sunlight_m2_kg"] = sunlight * known["drag_m2_kg"]
     ephemerides = Ephemerides(
         Model(
-            density=weather(sky, (first, first + _WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2]))
+            density=weather(
+                sky, (first, first + _LONGEST_WAIT + 1.5 * 3600 * max(gap_hours)), np.random.default_rng([seed, 2])
+            )
         )
     )
     offsets = (spacing_seconds * (np.arange(points, dtype=np.float64) - (points - 1) / 2)).round(6)
@@ -216,7 +217,7 @@ def _pairs_by_gap(
     ephemerides: Ephemerides,
 ) -> Iterator[tuple[float, Pairs]]:
     start = float(states_of(known)[0].max())
-    span, found = (start + offsets[0] - 1, start + _WAIT + 1.5 * 3600 * max(hours)), []
+    span, found = (start + offsets[0] - 1, start + _LONGEST_WAIT + 1.5 * 3600 * max(hours)), []
     for rows in object_chunks(len(known), span[1] - span[0]):
         some = openings(paths_of(ephemerides.forecast(known[rows]), *span)[0], stations, coverage, np.ptp(offsets))
         found.append(some._replace(which=some.which + rows.start))
@@ -240,7 +241,7 @@ def _pairs_by_gap(
     if len(missing) == len(gaps):
         raise InputError(f"{cause}; try other gaps, or a lower elevation")
     if missing:
-        warnings.warn(f"{cause}, so that is left out", InputWarning, stacklevel=3)
+        warn(f"{cause}, so that is left out", stacklevel=3)
 
 
 def _solve(

@@ -9,8 +9,8 @@ import pytest
 
 import jaxod
 from jaxod._arcs.columns import state_columns
+from jaxod._arguments.orbits import read_orbits
 from jaxod._catalogue import batch
-from jaxod._jobs.simulate import read_orbits
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._studies.scoring import score
 from jaxod._tables import ELEMENT_COLUMNS

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxod._cli.console import summarise
+from jaxod._cli.summary import summarise
 from tests.support.linkage import eventful_linkage, made_up_linkage
 
 

@@ -14,13 +14,13 @@ from typer.testing import CliRunner
 import jaxod
 from jaxod import networks
 from jaxod._arcs.columns import covariances_of
-from jaxod._arguments.freedom import freedom_of
+from jaxod._arguments.bounds import freedom_of
+from jaxod._arguments.orbits import made_up_orbits
 from jaxod._cli.main import app
 from jaxod._design import objective, siting, worth
 from jaxod._design.information import Points
 from jaxod._design.network import stacked
 from jaxod._jobs import design as job
-from jaxod._jobs.simulate import made_up_orbits
 from tests.preliminary.compiling import quick_jit
 from tests.support.surveys import elements, linked_survey, radars, survey
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxod._arguments.orbits import made_up_orbits
 from jaxod._errors import InputError, InputWarning
-from jaxod._jobs.simulate import made_up_orbits
 from jaxod._jobs.study import study
 from jaxod._studies.error_statistics import Outcomes, Usable, realisation_rows, summarise
 from jaxod._studies.plots import FIGURES, figure_of, layout_of

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import jaxod
 from jaxod._arcs.columns import state_columns
+from jaxod._arguments.orbits import read_orbits
 from jaxod._cli.main import app
-from jaxod._jobs.simulate import read_orbits
 from jaxod._measurements.time import seconds_of
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._tables import ELEMENT_COLUMNS

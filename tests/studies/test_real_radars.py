@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp, trapezoid
 
+from jaxod._arguments.orbits import made_up_orbits
 from jaxod._dynamics.constants import MU
 from jaxod._errors import InputError
 from jaxod._formats.reading import read_tracks
-from jaxod._jobs.simulate import files_of, made_up_orbits, simulate, simulate_survey
+from jaxod._jobs.simulate import files_of, simulate, simulate_survey
 from jaxod._measurements import frames, time
 from jaxod._numerics.vector import Vector
 from jaxod._studies.ionosphere import Ionosphere, electron_density, slant_content

@@ -19,7 +19,7 @@ _ANYWHERE = (-90.0, 90.0, -180.0, 180.0)
 
 
 def freedom_of(names: list[str], network: Network, move: str | Sequence[str], bounds: Bounds) -> Freedom:
-    """For stations with these names. The rows are in the order of the network."""
+    """The rows of the stations to `move`, and the corners of their bounds in rad. `names` has every station."""
     moved = one_or_several(move)
     if not moved:
         raise InputError("name at least one station to move")
@@ -40,7 +40,7 @@ def freedom_of(names: list[str], network: Network, move: str | Sequence[str], bo
 
 
 def _corners(box: Box) -> list[list[float]]:
-    """The south-west and the north-east one. A box goes east from its western edge, over the date line if need be."""
+    """The south-west and north-east corners. A box goes east from its western edge, over the date line if need be."""
     numbers = one_or_several(box)
     if len(numbers) != 4 or not all(isinstance(number, Real) for number in numbers):
         raise InputError(f"bounds are four numbers, south, north, west and east in degrees, not {box!r}")
