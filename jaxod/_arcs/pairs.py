@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._arcs.fit import Fit, fit_orbits
+from jaxod._arcs.gating import Match
 from jaxod._arcs.orbit import Dynamics, Orbit, means_of
-from jaxod._arcs.screen import Match
 from jaxod._arcs.track_set import TrackSet
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
@@ -31,14 +31,14 @@ class Pairings(NamedTuple):
         return self.fit.converged & self.fits & self.fit.physical
 
 
-def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics, screen: float) -> Pairings:
-    """Fit the pairs whose own orbits agree within the χ² `screen`, once for each plausible number of revolutions.
+def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics, gate: float) -> Pairings:
+    """Fit the pairs whose own orbits agree within the χ² `gate`, once for each plausible number of revolutions.
 
     A fit starts from the root of the paper's equations, or where they have none, from the two tracks' own orbits
     merged. Orbits are at the epoch of `first`.
     """
     lone = take(tracks.lone, first)
-    pair, merged = _starts(tracks.match(lone, second, dynamics), screen)
+    pair, merged = _starts(tracks.match(lone, second, dynamics), gate)
     first, second, guess = first[pair], second[pair], take(lone, pair)._replace(parameters=merged)
 
     def fit_from(start: Orbit, rows: Indices) -> Fit:
@@ -70,10 +70,10 @@ def _roots_near(
     return rooted[near], elements[near]
 
 
-def _starts(match: Match, screen: float) -> tuple[Indices, Floats]:
-    near = np.flatnonzero(match.distance < screen)
+def _starts(match: Match, gate: float) -> tuple[Indices, Floats]:
+    near = np.flatnonzero(match.distance < gate)
     lead, turn = match.lead[near], match.turn[near]
-    room = np.maximum(np.minimum(np.sqrt(screen - match.chi2[near]), _PLAUSIBLE_LEAD), np.abs(lead) + 1e-6)
+    room = np.maximum(np.minimum(np.sqrt(gate - match.chi2[near]), _PLAUSIBLE_LEAD), np.abs(lead) + 1e-6)
     fewest = np.ceil((-room - lead) / turn).clip(-_MOST_TURNS, 0).astype(np.int64)
     most = np.floor((room - lead) / turn).clip(0, _MOST_TURNS).astype(np.int64)
     runs = Runs(most - fewest + 1)

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxod._arcs.gating import Match, circular_tracks, lone_orbits, match_all
 from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._arcs.preliminary import attributables
-from jaxod._arcs.screen import Match, circular_tracks, lone_orbits, match_all
 from jaxod._measurements.attributable import Attributable
 from jaxod._measurements.errors import BUILT_IN, IONOSPHERE
 from jaxod._measurements.passes import whole_tracks

@@ -8,7 +8,7 @@ from jaxod._association.index import TrackIndex
 from jaxod._association.sweep import Sweep
 from jaxod._numerics.ragged import Floats, Indices, concatenate, take
 
-_REACH, _SCREEN = 4.2, 300.0  # standard deviations and χ²; wide, since a track that is missed here stays unlinked
+_REACH, _GATE = 4.2, 300.0  # standard deviations and χ²; wide, since a track that is missed here stays unlinked
 
 
 class Finder:
@@ -22,7 +22,7 @@ class Finder:
         """(orbit, track), in order, for the tracks between each orbit's two times."""
         found = list(self.sweep.near(orbits, earliest, latest, _REACH))
         for orbit, track in self.index.near(orbits, earliest, latest, _REACH):
-            close = tracks.match(take(orbits, orbit), track, self.index.dynamics).distance < _SCREEN
+            close = tracks.match(take(orbits, orbit), track, self.index.dynamics).distance < _GATE
             found.append((orbit[close], track[close]))
         orbit, track = concatenate(found)
         return take((orbit, track), np.lexsort((track, orbit)))

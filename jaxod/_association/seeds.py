@@ -13,7 +13,7 @@ from jaxod._numerics.ragged import Flags, Indices, Runs, even_size, slices, take
 from jaxod._numerics.workers import Workers
 
 # These lose a true pair in a hundred, but an object has many.
-_REACH, _SCREEN = 3.0, 35.0
+_REACH, _GATE = 3.0, 35.0
 _CHUNK = 4096
 
 
@@ -68,6 +68,6 @@ def _pairs_with_later(
 def _fitted(first: Indices, second: Indices, tracks: TrackSet, dynamics: Dynamics) -> Groups:
     if not len(first):
         return Groups.none()
-    pairings = fit_pairs(tracks, first, second, dynamics, _SCREEN)
+    pairings = fit_pairs(tracks, first, second, dynamics, _GATE)
     pair, fit, _ = take(pairings, pairings.acceptable)
     return Groups(Runs(np.full(len(pair), 2)), np.stack([first[pair], second[pair]], axis=1).ravel(), fit)

@@ -215,7 +215,7 @@ def _described(
 
 
 def _save(found: Design, before: pd.DataFrame, source: Source, title: str, out: Path, inputs: list[Path]) -> None:
-    from jaxod._design.plot import map_figure  # Matplotlib is slow to load
+    from jaxod._design.chart import map_figure  # Matplotlib is slow to load
 
     with publish(out, inputs, supersedes=FILES) as folder:
         _write_stations(found.stations, before, source, folder / "stations.csv")

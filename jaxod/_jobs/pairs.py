@@ -177,7 +177,7 @@ def _refine_chunk(
     """With `evidence`, the smoother goes on from each arc. A pair for which that fails keeps its arc."""
     ends = ends[part]
     status = tracks.status[ends].max(axis=1, initial=0)
-    # A fit starts from the earlier track's own orbit, and is screened by the later one's.
+    # A fit starts from the earlier track's own orbit, and is gated by the later one's.
     status[(status == Status.OK) & tracks.weak[ends].any(axis=1)] = Status.TOO_FEW_POINTS
     usable = np.flatnonzero(status == Status.OK)
     pairings = fit_pairs(tracks, ends[usable, 0], ends[usable, 1], model.dynamics.search, _SCREEN_CHI2)

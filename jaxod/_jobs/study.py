@@ -127,7 +127,7 @@ def study(
     coverage = coverage_of(min_elevation_deg, None)
     inputs = [Path(source) for source in (orbits, stations) if isinstance(source, str | PathLike)]
     if out is not None:
-        from jaxod._studies.plots import FIGURES, write_plots  # matplotlib is slow to import
+        from jaxod._studies.charts import FIGURES, write_plots  # matplotlib is slow to import
 
         # A file that an earlier study left would pass for part of this one.
         earlier = [_REALISATIONS, *(f"{name}.{suffix}" for name in FIGURES for suffix in _PLOT_FORMATS)]

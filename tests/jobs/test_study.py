@@ -8,8 +8,8 @@ import pytest
 from jaxod._arguments.orbits import made_up_orbits
 from jaxod._errors import InputError, InputWarning
 from jaxod._jobs.study import study
+from jaxod._studies.charts import FIGURES, figure_of, layout_of
 from jaxod._studies.error_statistics import Outcomes, Usable, realisation_rows, summarise
-from jaxod._studies.plots import FIGURES, figure_of, layout_of
 from jaxod._studies.population import paper_radar
 
 ONE_CASE = {"noise": [(0.2, 10)], "gap_hours": [10.25]}

@@ -1,4 +1,4 @@
-"""The plots of a study. Figures are made without pyplot, so no global setting is touched."""
+"""The charts of a study. Figures are made without pyplot, so no global setting is touched."""
 
 from collections.abc import Sequence
 from pathlib import Path
