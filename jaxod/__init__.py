@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from jaxod._jobs.predict import predict
     from jaxod._jobs.propagate import propagate
     from jaxod._jobs.save import load, save
-    from jaxod._jobs.screen import save_screening, screen
+    from jaxod._jobs.save_screening import save_screening
+    from jaxod._jobs.screen import screen
     from jaxod._jobs.simulate import Survey, simulate, simulate_survey
     from jaxod._jobs.study import study
     from jaxod._measurements.errors import RadarError
@@ -61,7 +62,7 @@ _HOMES = {
     "read_stations": "_formats.reading",
     "read_tracks": "_formats.reading",
     "save": "_jobs.save",
-    "save_screening": "_jobs.screen",
+    "save_screening": "_jobs.save_screening",
     "screen": "_jobs.screen",
     "simulate": "_jobs.simulate",
     "simulate_survey": "_jobs.simulate",

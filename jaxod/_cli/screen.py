@@ -51,7 +51,7 @@ def screen(
     scheduler: options.Scheduler = None,
 ) -> None:
     """List the close approaches to come, with their probabilities of collision."""
-    from jaxod._jobs.screen import check_save
+    from jaxod._jobs.save_screening import check_save
 
     inputs = [path for path in (result, radii, *(ephemerides or ())) if path]
     check_save(out, cdm_probability, inputs)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,42 +11,30 @@ from jaxod._arguments.limits import require_within
 from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import load_orbits
 from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
-from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, recorded_warnings, recording_warnings, require_flags
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Trajectories
-from jaxod._formats import store
-from jaxod._formats.lasting.folder import is_catalogue
-from jaxod._formats.reading import parse_time, wrong_argument
+from jaxod._formats.reading import parse_time
 from jaxod._formats.reading.dialect import File
-from jaxod._formats.reading.findings import Findings, counted, listed
+from jaxod._formats.reading.findings import Findings, counted, listed, quoted
 from jaxod._formats.reading.radii import LARGEST_RADIUS_M
-from jaxod._formats.writing.cdm import write_cdms
-from jaxod._formats.writing.csv import write_csv
-from jaxod._formats.writing.destination import check_destination
-from jaxod._formats.writing.publish import publish
 from jaxod._measurements import frames, time
 from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import Flags, Indices, slices
 from jaxod._numerics.workers import Progress, hire
-from jaxod._report.screening import write_screening_report
 from jaxod._results.restoring import trajectories_of
-from jaxod._screening.result import LEAST_PROBABILITY, LEFT_OUT, OBJECT_STATUSES, Screening
+from jaxod._screening.completeness import gaps, mark_inputs, mark_outcome, twins
+from jaxod._screening.result import LEFT_OUT, OBJECT_STATUSES, OLDEST_DAYS, Screening
 from jaxod._screening.screening import Outcome, find_approaches
 from jaxod._screening.search import Scope
-from jaxod._screening.supplied import ABUTTING, Supplied
+from jaxod._screening.supplied import Supplied
 from jaxod._screening.tables import approach_table, docked_table
 from jaxod._screening.tracked import needed_from
 from jaxod._tables import Linkage, among, optional_text
 
-CDM_PROBABILITY = 1e-4
-_OLDEST_DAYS = 60
 _RESTORED_AT_ONCE = 6000
-_TABLES = {"approaches.csv": "approaches", "screened.csv": "objects", "docked.csv": "docked"}
-_MESSAGES, _REPORT = "cdm", "report.html"
-_SAVED_NAMES = [*_TABLES, _MESSAGES, _REPORT]
 
 
 @recording_warnings()
@@ -111,8 +98,7 @@ def screen(
     # An error of the Earth's orientation turns the whole catalogue alike, and shows only against an ephemeris.
     stated_km = np.sqrt(linkage.objects[["cx_x", "cy_y", "cz_z"]].sum(axis=1).min()) if given else np.inf
     frames.warn_if_untabulated(time.from_seconds(span), stated_km)
-    _mark(table, np.flatnonzero(np.abs(epochs - first) > _OLDEST_DAYS * DAY), "stale")
-    _mark_coverage(table, len(epochs) + supplied.owner, supplied, span)
+    mark_inputs(table, epochs, supplied, span)
     _require_something(table, linkage, span)
 
     rows = np.flatnonzero(table["status"][: len(epochs)] == "screened")
@@ -124,8 +110,8 @@ def screen(
         del linkage  # its tracks take more memory than the search does
         pa.default_memory_pool().release_unused()
         outcome = find_approaches(forecast, supplied, scope, span, hired)
-    _mark_outcome(table, scope, outcome)
-    _warn_of_gaps(table, findings)
+    mark_outcome(table, scope, outcome)
+    _warn_of_gaps(table, scope, outcome, findings)
     findings.publish()
     approaches, encounters = approach_table(outcome.approaches, table)
     start_text, end_text = time.texts(np.array(span))
@@ -142,68 +128,11 @@ def screen(
     )
 
 
-def save_screening(
-    screening: Screening,
-    out: str | PathLike[str],
-    *,
-    cdm_probability: float = CDM_PROBABILITY,
-    inputs: Sequence[str | PathLike[str]] = (),
-) -> None:
-    """Write a screening to the folder `out`, whole or not at all, in place of any earlier one.
-
-    Args:
-        screening: what `screen` returned.
-        out: the folder; it is created if need be, and other files in it are left alone.
-        cdm_probability: each approach with this probability or more gets a Conjunction Data Message, in `cdm/`.
-        inputs: files and folders that must not be overwritten.
-
-    Raises:
-        InputError: if an input or any other file that jaxod did not write would be replaced, or the folder cannot be
-            written.
-    """
-    if not isinstance(screening, Screening):
-        raise wrong_argument(screening, "screening", "what jaxod.screen returned")
-    check_save(out, cdm_probability, inputs)
-    with publish(Path(out), [Path(source) for source in inputs], supersedes=_SAVED_NAMES) as folder:
-        for name, table in _TABLES.items():
-            write_csv(getattr(screening, table), folder / name)
-        write_cdms(screening, cdm_probability, folder / _MESSAGES)
-        write_screening_report(screening, folder / _REPORT)
-
-
-def check_save(out: str | PathLike[str], cdm_probability: float, inputs: Sequence[str | PathLike[str]]) -> None:
-    """Raise the `InputError` that `save_screening` would for these arguments, before the long work."""
-    require_within("the least probability for a CDM", cdm_probability, LEAST_PROBABILITY, 1)
-    if is_catalogue(Path(out)):
-        raise InputError("this is a lasting catalogue; choose another output folder", out)
-    if any((Path(out) / name).exists() for name in (store.FOLDER, store.POINTER)):
-        raise InputError("this holds a result, whose report would be replaced; choose another output folder", out)
-    check_destination(Path(out), _SAVED_NAMES, [Path(source) for source in inputs], supersedes=_SAVED_NAMES)
-
-
 def _forecast_of(linkage: Linkage, rows: Indices, model: Model, start: float) -> Forecast:
+    """These rows of the result's objects, restored in parts so that their histories are never all in memory."""
     orbits = (linkage.objects.iloc[rows[part]] for part in slices(len(rows), _RESTORED_AT_ONCE))
     parts = [needed_from(trajectories_of(each, model, linkage), start) for each in orbits]
     return Forecast(Trajectories.join(parts), model.forces, model.density)
-
-
-def _mark(table: pd.DataFrame, rows: Indices, status: str) -> None:
-    """An object keeps the first status that it is given."""
-    table.loc[rows[table["status"].to_numpy()[rows] == "screened"], "status"] = status
-
-
-def _mark_coverage(table: pd.DataFrame, owner: Indices, supplied: Supplied, span: tuple[float, float]) -> None:
-    seconds = np.maximum(np.minimum(supplied.last, span[1]) - np.maximum(supplied.first, span[0]), 0)
-    covered = np.bincount(owner, seconds)[owner]
-    _mark(table, owner[covered == 0], "outside")
-    _mark(table, owner[covered < span[1] - span[0] - ABUTTING], "partial")
-
-
-def _mark_outcome(table: pd.DataFrame, scope: Scope, outcome: Outcome) -> None:
-    tracked = scope.owner[: len(outcome.aloft)]
-    _mark(table, tracked[~outcome.aloft[:, 0]], "down")
-    _mark(table, tracked[~outcome.aloft[:, 1]], "reentry")
-    _mark(table, scope.owner[~outcome.always_known], "distance_only")
 
 
 def _require_something(table: pd.DataFrame, linkage: Linkage, span: tuple[float, float]) -> None:
@@ -217,7 +146,7 @@ def _require_something(table: pd.DataFrame, linkage: Linkage, span: tuple[float,
         raise InputError(f"no object can be screened. For {listed([name])}, {why}")
     if len(linkage.objects) and (table["status"][: len(linkage.objects)] == "stale").all():
         latest = linkage.objects["epoch"].max()[:10]
-        raise InputError(f"every orbit's epoch is more than {_OLDEST_DAYS} days from the start; the latest is {latest}")
+        raise InputError(f"every orbit's epoch is more than {OLDEST_DAYS} days from the start; the latest is {latest}")
 
 
 def _scope(
@@ -229,17 +158,21 @@ def _scope(
     span: tuple[float, float],
     within_km: float,
 ) -> Scope:
+    """The paths to search: these `rows` of the tracked objects, and then each stretch of an ephemeris."""
     owner, whole = np.r_[rows, supplied_rows], np.ones(len(rows))
     first, last = np.r_[whole * span[0], supplied.first.clip(*span)], np.r_[whole * span[1], supplied.last.clip(*span)]
     radius, chosen = table["radius_m"].to_numpy()[owner] / 1e3, table["chosen"].to_numpy()[owner]
     return Scope(owner, first, last, radius, chosen, np.pad(doubtful, (0, len(supplied_rows))), float(within_km))
 
 
-def _warn_of_gaps(table: pd.DataFrame, findings: Findings) -> None:
-    """Of what the user would take to have been screened in full."""
-    singled_out = table["chosen"] & ((table["ephemeris"] != "") | ~table["chosen"].all())
-    gaps = (table["status"] == "stale") | (singled_out & ~table["status"].isin(["screened", "replaced"]))
-    for status, names in table[gaps].groupby("status")["object"]:
+def _warn_of_gaps(table: pd.DataFrame, scope: Scope, outcome: Outcome, findings: Findings) -> None:
+    """Warn of what the user would take to have been screened in full."""
+    for status, names in gaps(table, scope, outcome).items():
         findings.warn(
             f"{counted(len(names), 'object')} with the status {status} ({listed(names, 3)}): {OBJECT_STATUSES[status]}"
+        )
+    for ephemeris, names in twins(table, outcome).items():
+        findings.warn(
+            f"the ephemeris {quoted(ephemeris)} moves as one with {listed(names, 3)}, within their errors. While it "
+            "does, they are taken to be docked or the same object, and no approach between them is listed"
         )

@@ -13,7 +13,7 @@ from jaxod._dynamics.segment import drifted
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import invert
 from jaxod._numerics.vector import Scalar, Tensor
-from jaxod._screening.errors import Uncertain
+from jaxod._screening.covariance import UncertainOrbit
 from jaxod._screening.probability import Plane, axes_across, principal
 
 _LINEARISATIONS = 4
@@ -37,7 +37,7 @@ class _Linearisation(NamedTuple):
     wait: Scalar  # s; and the time, from the closest approach
 
 
-def without_common_error(pair: Uncertain, correlation: Scalar) -> Tensor:
+def without_common_error(pair: UncertainOrbit, correlation: Scalar) -> Tensor:
     """(2, 6, 6): each object's covariance, less the share of the density's error that cancels between them.
 
     Denser air makes both objects early, and both velocities have the same projection on the encounter plane. So there
@@ -51,8 +51,8 @@ def without_common_error(pair: Uncertain, correlation: Scalar) -> Tensor:
     return covariance - share * density[:, :, None] * density[:, None, :]
 
 
-def encounter(pair: Uncertain, covariances: Tensor, radius: Scalar) -> Encounter:
-    """Of two objects at their closest approach, with these covariances of their elements.
+def encounter(pair: UncertainOrbit, covariances: Tensor, radius: Scalar) -> Encounter:
+    """The encounter planes of two objects at their closest approach, given these covariances of their elements.
 
     The curved plane comes from linearising about the errors with which they would likeliest collide. Those are found
     by the Gauss-Newton method, much as Hall (2021) finds the peak of two distributions' overlap.
@@ -88,7 +88,7 @@ def encounter(pair: Uncertain, covariances: Tensor, radius: Scalar) -> Encounter
     return Encounter(straight, curved, jnp.minimum(speeds[0], speeds[-1]), turn)
 
 
-def _encounter_of(pair: Uncertain, correlation: Scalar, radius: Scalar) -> tuple[Encounter, Tensor]:
+def _encounter_of(pair: UncertainOrbit, correlation: Scalar, radius: Scalar) -> tuple[Encounter, Tensor]:
     covariances = without_common_error(pair, correlation)
     return encounter(pair, covariances, radius), covariances
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 LEAST_PROBABILITY = 1e-7  # an approach outside the gate is listed from this
+OLDEST_DAYS = 60  # from an epoch to the start; an older orbit is left out
 KEY = ["object_1", "object_2", "time"]
 
 # Of an approach. Where several apply, it has the last.
@@ -26,7 +27,7 @@ OBJECT_STATUSES = {
     "partial": "Its ephemeris covers only a part of the span.",
     "reentry": "It comes down within the span, and was screened until then.",
     "down": "It came down before the span.",
-    "stale": "Its epoch is more than 60 days from the start.",
+    "stale": f"Its epoch is more than {OLDEST_DAYS} days from the start.",
     "outside": "Its ephemeris covers none of the span.",
     "replaced": "An ephemeris of the same object was screened in its place.",
 }

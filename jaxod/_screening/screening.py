@@ -17,6 +17,8 @@ _SAME_APPROACH = 1.0  # s; neighbouring steps may both find one
 
 
 class Outcome(NamedTuple):
+    """What a search found, and how far it could follow each object."""
+
     approaches: Approaches  # in order of time
     aloft: Flags  # (tracked objects, 2): at the start and at the end
     always_known: Flags  # of each path: it had a usable covariance throughout
@@ -25,6 +27,7 @@ class Outcome(NamedTuple):
 def find_approaches(
     forecast: Forecast, supplied: Supplied, scope: Scope, span: tuple[float, float], workers: Workers
 ) -> Outcome:
+    """Every approach to be listed within a span of TAI seconds."""
     times = np.linspace(*span, int(np.ceil((span[1] - span[0]) / WINDOW - 1e-9)) + 1)
     parts = slices(len(forecast.objects.runs), _CHUNK)
     nodes = concatenate(workers.map("Propagating", _nodes_of, parts, forecast, times))
@@ -48,6 +51,7 @@ def _screen_window(
 
 
 def _distinct(found: Approaches) -> Approaches:
+    """The approaches in order of time, each once."""
     order = np.lexsort((found.times, *found.pairs.T))
     pairs, times = found.pairs[order], found.times[order]
     order = order[np.diff(pairs, axis=0, prepend=-1).any(axis=1) | (np.diff(times, prepend=0) > _SAME_APPROACH)]

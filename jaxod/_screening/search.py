@@ -10,7 +10,7 @@ from jaxod._dynamics.short_arc import coasted_state
 from jaxod._measurements.visibility import Motion
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, slices, take
-from jaxod._screening.errors import Spread, Uncertain
+from jaxod._screening.covariance import SigmaBounds, UncertainOrbit
 from jaxod._screening.minima import Intervals, Minima, closings, minima_in
 from jaxod._screening.sieve import furthest_miss, sieve
 from jaxod._screening.supplied import Supplied
@@ -23,6 +23,7 @@ _SLOW = 0.2  # km/s; a rough path may not show when a slower pair is closest
 _LONGEST_POLISH = 10.0  # s
 _OVERLAP = 5.0  # s; exact paths are searched so far into the next step, where rough ones may have been
 _UNFORESEEN = 20.0  # km; what drag may do in a step that ends in a re-entry
+_COASTING_STEPS = 5  # of the integrator, over half a step
 _ROUGH_TOLERANCE, _TOLERANCE = 1e-2, 1e-5  # s
 
 _coast = Batched(coasted_state)
@@ -53,13 +54,13 @@ class Window:
         return len(self.tracked.nodes.states)
 
     @cached_property
-    def spread(self) -> Spread:
-        return concatenate([self.tracked.spread, self.supplied.spread(self.tracked.start, self.tracked.end)])
+    def sigmas(self) -> SigmaBounds:
+        return concatenate([self.tracked.sigmas, self.supplied.sigmas(self.tracked.start, self.tracked.end)])
 
     @cached_property
     def is_known(self) -> Flags:
         """Whether each path is known well enough for a probability."""
-        return self.spread.is_usable & ~self.scope.doubtful
+        return self.sigmas.is_usable & ~self.scope.doubtful
 
     @cached_property
     def _roughness(self) -> Floats:
@@ -67,6 +68,7 @@ class Window:
         return np.pad(self.tracked.roughness, ((0, 0), (0, len(self.supplied.owner))), constant_values=np.nan)
 
     def states(self, which: Indices, times: Floats) -> Floats:
+        """Exact states: integrated, or interpolated in an ephemeris. A repeated row is computed once."""
         keys, back = np.unique(which + 1j * times, return_inverse=True)
         which, times, states = keys.real.astype(np.int64), keys.imag, np.empty((len(keys), 6))
         if (own := which < self.tracked_count).any():
@@ -76,7 +78,7 @@ class Window:
         return states[back]
 
     def rough_states(self, which: Indices, times: Floats) -> Floats:
-        """By the analytic theory, where that will do."""
+        """States by the analytic theory where its error is bounded, and exact ones elsewhere."""
         smooth = np.isfinite(self._roughness[1, which])
         if not smooth.any():
             return self.states(which, times)
@@ -84,7 +86,8 @@ class Window:
         states[~smooth] = self.states(which[~smooth], times[~smooth])
         return states
 
-    def uncertain(self, which: Indices, times: Floats, states: Floats) -> Uncertain:
+    def uncertain(self, which: Indices, times: Floats, states: Floats) -> UncertainOrbit:
+        """The mean elements of these states, with their errors."""
         own = which < self.tracked_count
         if own.all():
             return self.tracked.uncertain(which, times, states)
@@ -107,17 +110,18 @@ class Window:
         return self.scope.first[pairs].max(axis=1), self.scope.last[pairs].min(axis=1)
 
     def _may_be_listed(self, rough: Minima) -> Flags:
+        """Whether each minimum may be within the gate or have a probability, given the errors of the rough paths."""
         pairs, _, states = rough
         radial, whole = np.nan_to_num(self._roughness)[:, pairs].sum(axis=2)
         near = np.linalg.norm(states[:, 1, :3] - states[:, 0, :3], axis=1) <= self.scope.within + whole
-        risky = sieve(states, take(self.spread, pairs), self.scope.radius[pairs].sum(axis=1), radial, whole)
+        risky = sieve(states, take(self.sigmas, pairs), self.scope.radius[pairs].sum(axis=1), radial, whole)
         return near | (risky & self.is_known[pairs].all(axis=1))
 
     @cached_property
     def _allowance(self) -> Allowance:
         """Each path's share of the gate, or else of how far an approach with a probability may miss."""
         (radial, whole), gate, radius = np.nan_to_num(self._roughness), self.scope.within / 2, self.scope.radius
-        seconds, along, *rest = (np.where(self.is_known, each, 0.0) for each in self.spread)
+        seconds, along, *rest = (np.where(self.is_known, each, 0.0) for each in self.sigmas)
         furthest, in_radius, otherwise = (furthest_miss(each, radius + radius.max()) for each in (along, *rest))
         return Allowance(
             np.maximum(gate, radius + otherwise) + whole,
@@ -126,7 +130,7 @@ class Window:
         )
 
     def _candidates(self, edges: Floats) -> tuple[Intervals, Intervals]:
-        """In the steps between these times: those to be searched on the rough paths, and those on the exact ones."""
+        """The pairs that may meet in each step between these times: to search on rough paths, and on exact ones."""
         scope, half = self.scope, (edges[1] - edges[0]) / 2
         step, which = np.nonzero((scope.first < edges[1:, None]) & (scope.last > edges[:-1, None]))
         states, stray = self._samples(which, edges[step] + half, half)
@@ -155,14 +159,14 @@ class Window:
         if len(rows := np.flatnonzero(~smooth)):
             own, middle = np.repeat(which[rows], 3), np.repeat(times[rows], 3)
             taken = np.clip(middle + np.tile([0, -half, half], len(rows)), self.scope.first[own], self.scope.last[own])
-            three = _coast(self.states(own, taken), middle - taken, 5, 1.0).reshape(-1, 3, 6)
+            three = _coast(self.states(own, taken), middle - taken, _COASTING_STEPS, 1.0).reshape(-1, 3, 6)
             states[rows] = np.where(np.isnan(three[:, 0]), three[:, 1], three[:, 0])
             apart = np.linalg.norm((three - states[rows, None]).reshape(-1, 3, 2, 3), axis=3) @ [1.0, half]
             stray[rows] = np.nan_to_num(apart, nan=_UNFORESEEN).max(axis=1)
         return states, stray
 
     def _polished(self, rough: Minima) -> Minima:
-        """On the exact paths. There a fast pair is closest within seconds of the same time."""
+        """The same minima on the exact paths, where a fast pair is closest within seconds of the same time."""
         pairs, times, _ = rough
         exact = Minima(pairs, times.copy(), _of_pairs(self.states, pairs, times))
         step = closings(exact.states)[1]

@@ -6,7 +6,7 @@ import numpy as np
 from jaxod._dynamics.short_arc import gravity
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.vector import Scalar, State, Tensor, cross, dot, norm
-from jaxod._screening.errors import Spread
+from jaxod._screening.covariance import SigmaBounds
 from jaxod._screening.result import LEAST_PROBABILITY
 
 _NEGLIGIBLE = LEAST_PROBABILITY / 2
@@ -25,8 +25,8 @@ def furthest_miss(sigma: Scalar, radius: Scalar) -> Scalar:
     return sigma * xp.sqrt(xp.clip(2 * xp.log(peak / _NEGLIGIBLE + 1e-100), 4.0, _MOST_SIGMAS**2))
 
 
-def may_collide(states: Tensor, spreads: Spread, radius: Scalar, radial_slack: Scalar, slack: Scalar) -> Scalar:
-    """For two objects at their closest. The slacks, in km, are for the errors of those states.
+def may_collide(states: Tensor, sigmas: SigmaBounds, radius: Scalar, radial_slack: Scalar, slack: Scalar) -> Scalar:
+    """Whether two objects at their closest may have a probability. The slacks (km) allow for those states' errors.
 
     Being early or late moves the miss along one axis of the encounter plane. The other is at right angles to both
     velocities, and usually almost vertical, so on it only the small radial errors can close the gap.
@@ -37,9 +37,7 @@ def may_collide(states: Tensor, spreads: Spread, radius: Scalar, radial_slack: S
     area, speed = norm(normal) + 1e-100, norm(relative) + 1e-100
     normal /= area
     lengthwise = cross(relative, normal) / speed
-    late, radial, otherwise = (
-        jnp.sqrt(jnp.sum(each**2)) for each in (spreads.seconds, spreads.radial, spreads.otherwise)
-    )
+    late, radial, otherwise = (jnp.sqrt(jnp.sum(each**2)) for each in (sigmas.seconds, sigmas.radial, sigmas.otherwise))
     along = dot(miss, lengthwise)
     timely = jnp.abs(along) <= radius + slack + furthest_miss(late * area / speed + otherwise, radius)
 
@@ -50,12 +48,10 @@ def may_collide(states: Tensor, spreads: Spread, radius: Scalar, radial_slack: S
     ]
     sags = [dot(gravity(state.position), normal) * wait**2 / 2 for state, wait in zip((one, other), waits, strict=True)]
     bend = jnp.abs(sags[1] - sags[0]) + _BEYOND_PARABOLA * jnp.abs(sags[0] + sags[1])
-    tilt = norm(cross(normal, one.position)) / norm(one.position) + _MOST_SIGMAS * late * norm(one.velocity) / norm(
-        one.position
-    )
-    tilt = jnp.minimum(tilt, 1.0)
+    angular_rate = norm(one.velocity) / norm(one.position)
+    tilt = jnp.minimum(norm(cross(normal, one.position)) / norm(one.position) + _MOST_SIGMAS * late * angular_rate, 1.0)
     reach = radius + bend + radial_slack + tilt * slack + furthest_miss(radial + tilt * otherwise, radius)
-    lingering = norm(miss) / speed > _LONGEST_TURN * norm(one.position) / norm(one.velocity)
+    lingering = norm(miss) / speed * angular_rate > _LONGEST_TURN
     return lingering | (timely & (jnp.abs(dot(miss, normal)) <= reach))
 
 

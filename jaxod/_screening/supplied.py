@@ -15,7 +15,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements
-from jaxod._screening.errors import Errors, Spread, Uncertain, blend, spreads_of
+from jaxod._screening.covariance import ElementErrors, SigmaBounds, UncertainOrbit, blend, sigma_bounds
 
 ORBIT_FRAMES = ("RTN", "TNW")
 _EARTH_FIXED = ("ITRF", "TIRS")
@@ -37,7 +37,7 @@ class Segment(NamedTuple):
 
 
 class Ephemeris(NamedTuple):
-    """One object's. Its segments are in order of time, and the parts that may be used do not overlap."""
+    """The segments of one object, in order of time. The parts of them that may be used do not overlap."""
 
     name: str
     designator: str
@@ -95,8 +95,8 @@ class _Knots(NamedTuple):
 
     segment: Indices
     sense: Floats
-    errors: Errors
-    spread: Spread
+    errors: ElementErrors
+    sigmas: SigmaBounds
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,8 @@ class Supplied:
         sense = np.where(np.cross(states[:, :3], states[:, 3:])[:, 2] < 0, -1.0, 1.0)[np.searchsorted(segment, segment)]
         elements = mean_elements(states, sense)
         to_elements = np.linalg.solve(states_and_slopes(elements, sense, 1.0)[1], matrices)
-        errors = Errors(times, to_elements @ covariances @ to_elements.mT, 0 * elements, 0 * times)
-        return _Knots(segment, sense, errors, spreads_of(elements, errors.covariance))
+        errors = ElementErrors(times, to_elements @ covariances @ to_elements.mT, 0 * elements, 0 * times)
+        return _Knots(segment, sense, errors, sigma_bounds(elements, errors.covariance))
 
     def _segment_at(self, which: Indices, times: Floats) -> Indices:
         return np.searchsorted(self._segments, which + 1j * np.maximum(times, self.first[which]), "right") - 1
@@ -162,20 +162,20 @@ class Supplied:
         return states
 
     def states(self, which: Indices, times: Floats) -> Floats:
-        """In the intermediate frame."""
+        """Interpolated states, in the intermediate frame."""
         return self._interpolated(self._segment_at(which, times), times)
 
-    def spread(self, start: float, end: float) -> Spread:
-        """The most of each stretch between two times."""
-        most = np.full((len(self.owner), len(Spread._fields)), np.nan)
+    def sigmas(self, start: float, end: float) -> SigmaBounds:
+        """Each stretch's largest between two times."""
+        most = np.full((len(self.owner), len(SigmaBounds._fields)), np.nan)
         if knots := self._knots:
             times, follows = knots.errors.time, np.diff(knots.segment, prepend=-1) == 0
             since = np.where(follows, np.roll(times, 1), times)
             until = np.where(np.roll(follows, -1), np.roll(times, -1), times)
             rows = np.flatnonzero((since <= end) & (until >= start))
             stretch = self._segments.real[knots.segment[rows]].astype(np.int64)
-            np.fmax.at(most, stretch, np.column_stack(take(knots.spread, rows)))
-        return Spread(*most.T)
+            np.fmax.at(most, stretch, np.column_stack(take(knots.sigmas, rows)))
+        return SigmaBounds(*most.T)
 
     def has_covariance(self, start: float, end: float) -> Flags:
         """Whether each stretch has one throughout its part of a span."""
@@ -189,12 +189,12 @@ class Supplied:
         lacking = (first < last) & ~((earliest <= first) & (last <= latest))
         return np.bincount(stretch[lacking], minlength=len(self.owner)) == 0
 
-    def uncertain(self, which: Indices, times: Floats, states: Floats) -> Uncertain:
-        """The covariance is NaN unless the segment states one on each side of the time."""
+    def uncertain(self, which: Indices, times: Floats, states: Floats) -> UncertainOrbit:
+        """The mean elements of these states, with errors that are NaN unless the segment has some on either side."""
         ones = np.ones(len(which))
         if not (knots := self._knots):
-            unknown = Errors(times, np.full((len(which), 6, 6), np.nan), 0 * states, 0 * ones)
-            return Uncertain(np.nan * states, ones, ones, unknown)
+            unknown = ElementErrors(times, np.full((len(which), 6, 6), np.nan), 0 * states, 0 * ones)
+            return UncertainOrbit(np.nan * states, ones, ones, unknown)
         segment, keys = self._segment_at(which, times), knots.segment + 1j * knots.errors.time
         before = np.searchsorted(keys, segment + 1j * (times + ABUTTING), "right") - 1
         after = np.maximum(np.searchsorted(keys, segment + 1j * (times - ABUTTING)), before)
@@ -204,4 +204,4 @@ class Supplied:
         elements = mean_elements(states, knots.sense[before])
         errors = blend(elements, ones, times, take(knots.errors, before), take(knots.errors, after))
         errors.covariance[~known] = np.nan
-        return Uncertain(elements, knots.sense[before], ones, errors)
+        return UncertainOrbit(elements, knots.sense[before], ones, errors)

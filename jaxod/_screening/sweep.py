@@ -58,7 +58,7 @@ class Envelope(NamedTuple):
 
 
 def sample_of(state: Tensor, allowance: Allowance, half: Scalar) -> Sample:
-    """For a step that lasts `half` seconds to either side."""
+    """An object's `Sample` for a step that lasts `half` seconds to either side of this state."""
     position, velocity = State.of(state)
     radius, speed = norm(position), norm(velocity)
     climb = dot(position, velocity) / radius

@@ -10,7 +10,7 @@ from jaxod._screening.result import KEY, STATUSES, Encounters
 
 
 def approach_table(found: Approaches, objects: pd.DataFrame) -> tuple[pd.DataFrame, Encounters]:
-    """Without the docked pairs."""
+    """The rows of `approaches.csv`, and the states and covariances behind them."""
     found = _first_object_first(take(found, found.status != DOCKED), objects)
     axes, relative = frames.orbit_axes(found.states), found.states[:, 1] - found.states[:, 0]
     parts = np.einsum("nij,nj->in", axes[:, 0], relative[:, :3])
@@ -33,6 +33,7 @@ def approach_table(found: Approaches, objects: pd.DataFrame) -> tuple[pd.DataFra
 
 
 def docked_table(found: Approaches, objects: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `docked.csv`."""
     found = _first_object_first(take(found, found.status == DOCKED), objects)
     table = pd.DataFrame({**_names(found, objects), "time": time.texts(found.times)})
     return table.groupby(["object_1", "object_2"], as_index=False).agg(earliest=("time", "min"), latest=("time", "max"))
@@ -43,7 +44,7 @@ def _names(found: Approaches, objects: pd.DataFrame) -> dict[str, pd.api.extensi
 
 
 def _first_object_first(found: Approaches, objects: pd.DataFrame) -> Approaches:
-    """The first is the one that was chosen, or else the one that came as an ephemeris."""
+    """Order each pair in place: first the object that was chosen, or else the one that came as an ephemeris."""
     rank = (2 * objects["chosen"] + (objects["ephemeris"] != "")).to_numpy()[found.pairs]
     swapped = rank[:, 1] > rank[:, 0]
     for both in found.pairs, found.states, found.covariances:

@@ -19,7 +19,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements, size_and_speed, wrapped
 from jaxod._propagation.segments import coasting
-from jaxod._screening.errors import Errors, Spread, Uncertain, blend, spreads_of
+from jaxod._screening.covariance import ElementErrors, SigmaBounds, UncertainOrbit, blend, sigma_bounds
 
 WINDOW = 3600.0  # s, at most, from one state to the next
 _WINDOWS_PER_COVARIANCE = 3
@@ -33,17 +33,17 @@ class Nodes(NamedTuple):
     """Arrays with an axis for the objects, then one for time."""
 
     states: Floats  # at each of the times that bound the windows
-    errors: Errors  # at every few of those
-    spread: Spread  # likewise
+    errors: ElementErrors  # at every few of those
+    sigmas: SigmaBounds  # likewise
 
     def of_window(self, number: int) -> "Nodes":
-        """The two nodes of each kind that enclose it."""
+        """The two nodes of each kind that enclose a window."""
         first = number // _WINDOWS_PER_COVARIANCE
         return Nodes(self.states[:, number : number + 2], *jax.tree.map(lambda a: a[:, first : first + 2], self[1:]))
 
 
 def needed_from(objects: Trajectories, start: float) -> Trajectories:
-    """Without the nodes that no forecast from this time on depends on. They are most of a catalogue's memory."""
+    """The objects without the nodes that no forecast from `start` on needs; those are most of their memory."""
     runs, members, nodes, fits = objects
     kept = np.roll(nodes.smoothed.epoch, -1) > np.minimum(fits.estimate.epoch, start)[runs.owner]
     kept[runs.lasts] = True
@@ -51,6 +51,7 @@ def needed_from(objects: Trajectories, start: float) -> Trajectories:
 
 
 def nodes_of(forecast: Forecast, times: Floats) -> Nodes:
+    """The objects' states at each of these times, and their errors at every few."""
     estimates = forecast.objects.fits.estimate
     count = len(estimates.epoch)
     states = forecast.states(np.repeat(np.arange(count), len(times)), np.tile(times, count))
@@ -67,7 +68,9 @@ def nodes_of(forecast: Forecast, times: Floats) -> Nodes:
             earlier = forecast.uncertainty(past, np.full(len(past), time), states[past, node])
             elements[past], _, covariance[past], _ = earlier
         exposure = density[:, 5] / np.fmax(_drag_rate(forecast, now), 1e-100)
-        nodes.append((Errors(np.full(count, time), covariance, density, exposure), spreads_of(elements, covariance)))
+        nodes.append(
+            (ElementErrors(np.full(count, time), covariance, density, exposure), sigma_bounds(elements, covariance))
+        )
     return Nodes(states, *jax.tree.map(lambda *leaves: np.stack(leaves, axis=1), *nodes))
 
 
@@ -78,7 +81,7 @@ def _along_the_orbit(covariance: Floats) -> Floats:
 
 
 def _drag_rate(forecast: Forecast, now: Estimates) -> Floats:
-    """Of the mean motion, in rad/s², at the size of drag by which the process noise is scaled."""
+    """How fast drag raises the mean motion, in rad/s², at the size of drag by which the process noise is scaled."""
     atmospheric = np.array([float(force.atmospheric) for force in forecast.forces])
     return np.abs(now.speed_ups * now.load) @ atmospheric * now.state.mean[:, 0]
 
@@ -140,15 +143,16 @@ class Tracked:
         return states
 
     @property
-    def spread(self) -> Spread:
-        """The most within the window."""
-        return Spread(*(each.max(axis=1) for each in self.nodes.spread))
+    def sigmas(self) -> SigmaBounds:
+        """Each object's largest within the window."""
+        return SigmaBounds(*(each.max(axis=1) for each in self.nodes.sigmas))
 
-    def uncertain(self, which: Indices, times: Floats, states: Floats) -> Uncertain:
+    def uncertain(self, which: Indices, times: Floats, states: Floats) -> UncertainOrbit:
+        """The mean elements of these states, with errors that are blended from the two nodes."""
         sense, oblateness = self._estimates.sense[which], self._paths.oblateness[which]
         elements = mean_elements(states, sense, oblateness)
         ends = (jax.tree.map(lambda leaf, k=k: leaf[which, k], self.nodes.errors) for k in (0, 1))
-        return Uncertain(elements, sense, oblateness, blend(elements, oblateness, times, *ends))
+        return UncertainOrbit(elements, sense, oblateness, blend(elements, oblateness, times, *ends))
 
 
 def under_thrust(forecast: Forecast, which: Indices, times: Floats) -> Flags:

@@ -11,6 +11,7 @@ import jaxod
 from jaxod._measurements.frames import orbit_axes
 from jaxod._screening.probability import Plane, disc_probability, greatest_probability
 from tests.formats.reading.samples import SHARED, needs_reference_data
+from tests.screening.agreement import assert_agree
 from tests.support.orekit import require_orekit
 
 probabilities = jax.jit(jax.vmap(jaxod.collision_probability))
@@ -54,7 +55,7 @@ def test_it_holds_for_small_thin_and_large_ellipses(minor, ratio):
     expected = np.array([by_adaptive_quadrature(*plane) for plane in planes])
     counted = expected > 1e-12
     assert counted.sum() > COUNT / 2 and expected[counted].min() < 1e-10
-    np.testing.assert_allclose(in_space(planes, np.ones(COUNT))[counted], expected[counted], rtol=1e-3)
+    assert_agree(in_space(planes, np.ones(COUNT))[counted], expected[counted], 1e-3)
 
 
 def test_a_circle_gives_rices_distribution_and_a_line_the_share_of_its_chord():
@@ -78,7 +79,7 @@ def test_it_agrees_with_the_real_cases():
         covariance += orbit_axes(states[-1]).mT @ terms @ orbit_axes(states[-1])
     found = probabilities(*np.hsplit(states[1] - states[0], 2), covariance, cases["R [km]"].to_numpy())
     assert len(cases) == 2170
-    np.testing.assert_allclose(found, cases["Pc"], rtol=0.01)
+    assert_agree(found, cases["Pc"], 0.01)
 
 
 @pytest.mark.slow
@@ -91,7 +92,7 @@ def test_it_agrees_with_orekit_down_to_1e_10():
     expected = np.array([method.compute(*map(float, plane[[1, 0, 3, 2]]), 1.0).getValue() for plane in planes])
     counted = expected > 1e-11
     assert counted.sum() > COUNT / 2 and expected[counted].min() < 1e-10
-    np.testing.assert_allclose(in_space(planes, np.ones(COUNT))[counted], expected[counted], rtol=1e-3)
+    assert_agree(in_space(planes, np.ones(COUNT))[counted], expected[counted], 1e-3)
 
 
 @pytest.mark.slow

@@ -19,10 +19,11 @@ from jaxod._estimation.model import state_names
 from jaxod._measurements.frames import orbit_axes
 from jaxod._propagation.elements import mean_elements, osculating
 from jaxod._results.ephemerides import Ephemerides
+from jaxod._screening.covariance import ElementErrors, UncertainOrbit
 from jaxod._screening.encounter import encounters
-from jaxod._screening.errors import Errors, Uncertain
 from jaxod._screening.probability import disc_probability
 from jaxod._tables import STATE_COLUMNS, Declared
+from tests.screening.agreement import assert_agree
 from tests.screening.sky import START, catalogue, seconds_in, segment, stamps, state, states_of, write_oem
 from tests.support.linkage import HOSTILE_NAMES
 from tests.support.orekit import require_orekit
@@ -121,8 +122,8 @@ def test_a_curved_probability_is_that_of_monte_carlo():
     wait = 40 * states[0, 3:] @ relative / (relative @ relative)  # until they are closest, if the first is 40 s early
     elements[:, 5] += elements[:, 0] * (wait + np.array([40, 0]))
     sigmas = np.array([[5e-9, *[2e-5] * 4, 150 / 7000], [5e-9, *[2e-5] * 4, 1e-4]])
-    errors = Errors(np.zeros(2), sigmas[:, None] ** 2 * np.eye(6), np.zeros((2, 6)), np.zeros(2))
-    pair = jax.tree.map(lambda leaf: leaf[None], Uncertain(elements, np.ones(2), np.zeros(2), errors))
+    errors = ElementErrors(np.zeros(2), sigmas[:, None] ** 2 * np.eye(6), np.zeros((2, 6)), np.zeros(2))
+    pair = jax.tree.map(lambda leaf: leaf[None], UncertainOrbit(elements, np.ones(2), np.zeros(2), errors))
     straight, curved = (
         disc_probability(jax.tree.map(np.squeeze, plane), radius)
         for plane in encounters(pair, np.zeros(1), np.full(1, radius))[0][:2]
@@ -171,12 +172,24 @@ def test_an_ephemeris_takes_its_objects_place_and_gives_the_same_probability(tmp
 
 def test_an_ephemeris_under_another_name_is_no_conjunction_with_itself(tmp_path):
     late = write_oem(tmp_path / "own.oem", segment(HOUR, states_of(pairs(), "plain", HOUR + 0.06)))
-    with pytest.warns(jaxod.InputWarning, match="distance_only"):
+    with pytest.warns(jaxod.InputWarning):
         screening = screen(ephemerides=[late], all_pairs=True)
+    assert "distance_only" in screening.warnings[0] and "'SAT' moves as one with 'plain'," in screening.warnings[1]
     assert ["SAT", "plain"] in screening.docked[["object_1", "object_2"]].to_numpy().tolist()
     found = of_pair(screening, "SAT")
     assert (found.object_2, found.status) == ("plain 2", "no_covariance") and np.isnan(found.probability)
     assert of_pair(screening, "plain").status == "ok"
+
+
+@pytest.mark.parametrize("sigma_km", [100.0, 1e4])
+def test_a_vague_ephemeris_is_not_taken_for_the_twin_of_what_crosses_it(tmp_path, sigma_km):
+    """As when a covariance is a placeholder, or was written in metres."""
+    sky, covariance = catalogue(crossing("a", 7000, angle=3.0)), np.diag(np.repeat([1.0, 1e-5], 3)) * sigma_km**2
+    own = segment(HOUR, states_of(sky, "a 2", HOUR), dict.fromkeys(HOUR, covariance), name="a 2")
+    with pytest.warns(jaxod.InputWarning, match="distance_only"):
+        screening = screen(sky, ephemerides=write_oem(tmp_path / "own.oem", own))
+    found = of_pair(screening, "a 2")
+    assert (found.status, found.miss_km) == ("poorly_known", pytest.approx(0.05, abs=1e-3)) and screening.docked.empty
 
 
 def test_an_approach_just_after_a_burn_is_found_and_a_gap_is_not_bridged(tmp_path):
@@ -191,8 +204,9 @@ def test_an_approach_just_after_a_burn_is_found_and_a_gap_is_not_bridged(tmp_pat
         assert screen(ephemerides=whole).approaches["miss_km"].tolist() == pytest.approx([0.05], abs=1e-3)
 
     broken = write_oem(tmp_path / "broken.oem", before, segment(HOUR[31:], after[2:], name="plain 2"))
-    with pytest.warns(jaxod.InputWarning, match="covers only a part of the span"):
+    with pytest.warns(jaxod.InputWarning):
         screening = screen(ephemerides=broken)
+    assert [re.search(r"status (\w+)", each)[1] for each in screening.warnings] == ["partial", "distance_only"]
     assert screening.approaches.empty and screening.objects["status"].iloc[-1] == "partial"
     with pytest.raises(jaxod.InputError, match="covers none of the span"):
         screen(ephemerides=broken, start=stamps([4000])[0])
@@ -225,10 +239,11 @@ def test_orekit_reads_the_messages_back_to_the_same_probability(tmp_path):
     assert len(paths) == len(expected) > 8 and "low" in set(expected["object_1"])
     messages = [ParserBuilder().buildCdmParser().parseMessage(DataSource(str(path))) for path in paths]
     messages.sort(key=lambda message: message.getRelativeMetadata().getRelativeSpeed())
+    by_orekit = [Patera2005().compute(message, 30.0).getValue() for message in messages]
+    assert_agree(by_orekit, expected["probability"], 1e-3)
     for message, approach in zip(messages, expected.itertuples(), strict=True):
         relative = message.getRelativeMetadata()
         assert relative.getCollisionProbability() == pytest.approx(approach.probability, rel=1e-12)
-        assert Patera2005().compute(message, 30.0).getValue() == pytest.approx(approach.probability, rel=1e-3)
         parts = np.array([approach.radial_km, approach.transverse_km, approach.normal_km])
         assert list(relative.getRelativePosition().toArray()) == pytest.approx(1e3 * parts, abs=1e-3)
     assert all(Cdm.from_file(str(path)) for path in paths)

@@ -50,7 +50,7 @@ class _Part(NamedTuple):
 
 
 def read_ephemerides(files: Sequence[File], findings: Findings) -> list[Ephemeris]:
-    """One for each object. Its segments may come in any order, and from several messages and files."""
+    """An ephemeris for each object. Its segments may come in any order, and from several messages and files."""
     parts: dict[tuple[str, str], list[_Part]] = {}
     for file in dict.fromkeys(os.fspath(each) for each in files):
         for part in _parts_of(file, findings):
@@ -92,7 +92,7 @@ def _parts_of(file: str, findings: Findings) -> Iterator[_Part]:
 
 
 class _SegmentReader:
-    """Of the statements from one META_START to the next."""
+    """Reads the statements from one META_START to the next."""
 
     def __init__(self, statements: Statements, file: str, findings: Findings) -> None:
         self._file, self._findings = file, findings
@@ -103,9 +103,8 @@ class _SegmentReader:
         self._in_data = np.arange(len(self._lines)) > stops[0]
         self._metadata: dict[str, int] = {}
         for row in range(1, stops[0]):
-            if (keyword := self._keywords[row]) and self._text(self._metadata.setdefault(keyword, row)) != self._text(
-                row
-            ):
+            keyword = self._keywords[row]
+            if keyword and self._text(self._metadata.setdefault(keyword, row)) != self._text(row):
                 raise self._error(f"{keyword} is given twice", row)
         if (centre := self._required("CENTER_NAME")).upper() not in ("EARTH", "399"):
             raise self._error(f"CENTER_NAME must be EARTH, not {quoted(centre)}", self._metadata["CENTER_NAME"])
@@ -121,7 +120,7 @@ class _SegmentReader:
         return name or designator or self._required("OBJECT_NAME"), designator
 
     def segments(self) -> Iterator[Segment]:
-        """Two states at one time are a burn, and part it in two."""
+        """The segment; or several, since two states at one time are a burn, across which nothing is interpolated."""
         is_covariance = self._covariance_rows()
         rows, times, states = self._states(self._in_data & ~is_covariance)
         covariances = self._covariances(is_covariance)
@@ -143,7 +142,7 @@ class _SegmentReader:
             yield Segment(self._frame, max(first, start), min(last, end), times[own], states[own], *stated)
 
     def _covariance_rows(self) -> Flags:
-        """KVN has a block of them. In XML each opens with an EPOCH, as a state does."""
+        """Which statements are of covariances. KVN has a block of them; in XML each opens as a state does."""
         depth = np.cumsum(1 * (self._keywords == "COVARIANCE_START") - (self._keywords == "COVARIANCE_STOP"))
         if depth[-1]:
             raise self._error("COVARIANCE_START and COVARIANCE_STOP do not match; the file may be cut short", -1)
@@ -151,7 +150,7 @@ class _SegmentReader:
         return (depth > 0) | np.isin(record, record[np.isin(self._keywords, _TERM_KEYWORDS)])
 
     def _states(self, wanted: Flags) -> tuple[Integers, Floats, Floats]:
-        """Their rows, times and values."""
+        """The rows, times and values of the states among these statements."""
         if len(rows := np.flatnonzero(wanted & (self._keywords == "EPOCH"))):
             stamps, states = self._values.take(rows), self._keyed(rows, wanted, _STATE_KEYWORDS)
         else:
@@ -172,7 +171,7 @@ class _SegmentReader:
         return rows[new], times[new], states[new]
 
     def _covariances(self, wanted: Flags) -> tuple[Floats, Floats, np.ndarray]:
-        """Their times, in order; the matrices; and their frames."""
+        """The times, matrices and frames of the covariances among these statements, in order of time."""
         is_epoch = wanted & (self._keywords == "EPOCH")
         rows, record = np.flatnonzero(is_epoch), np.cumsum(is_epoch) - 1
         if len(lines := np.flatnonzero(wanted & (self._keywords == ""))):
@@ -188,9 +187,8 @@ class _SegmentReader:
         frames = np.full(len(rows), self._frame, object)
         named = np.flatnonzero(wanted & (self._keywords == "COV_REF_FRAME") & (record >= 0))
         _, firsts, kind = np.unique(self._values.take(named).to_pylist(), return_index=True, return_inverse=True)
-        frames[record[named]] = np.array([self._frame_at(row, _EXACT_FRAMES | _ORBIT_FRAMES) for row in named[firsts]])[
-            kind
-        ]
+        distinct = np.array([self._frame_at(row, _EXACT_FRAMES | _ORBIT_FRAMES) for row in named[firsts]])
+        frames[record[named]] = distinct[kind]
         times = self._times(self._values.take(rows), rows)
         order = np.argsort(times, kind="stable")
         # Some programs write zeros where they have no covariance.

@@ -17,8 +17,8 @@ POOR_ALONG, POOR_OTHERWISE = 300.0, 10.0
 _MOST_ECCENTRIC = 0.8  # for `eccentric_lead`
 
 
-class Errors(NamedTuple):
-    """Of mean elements at one time."""
+class ElementErrors(NamedTuple):
+    """The covariance of an orbit's mean equinoctial elements at one time, and the density's part in it."""
 
     time: Scalar
     covariance: Tensor
@@ -26,16 +26,16 @@ class Errors(NamedTuple):
     exposure: Scalar  # that error in longitude, over the rate at which drag raises the mean motion
 
 
-class Uncertain(NamedTuple):
-    """An orbit with its errors."""
+class UncertainOrbit(NamedTuple):
+    """An orbit's mean equinoctial elements, with their errors."""
 
     elements: Tensor
     sense: Scalar
     oblateness: Scalar
-    errors: Errors
+    errors: ElementErrors
 
 
-class Spread(NamedTuple):
+class SigmaBounds(NamedTuple):
     """Upper bounds on standard deviations. They are NaN for an orbit that has no covariance, or is too eccentric."""
 
     seconds: Scalar  # by which the object is early or late
@@ -48,16 +48,19 @@ class Spread(NamedTuple):
         return (self.along <= POOR_ALONG) & (self.otherwise <= POOR_OTHERWISE)
 
 
-def spread_of(elements: Tensor, covariance: Tensor) -> Spread:
+def sigma_bounds_of(elements: Tensor, covariance: Tensor) -> SigmaBounds:
+    """Bounds that hold all round an orbit, from the variances of its elements."""
     motion, ex, ey, *_ = elements
     variance, a, e = jnp.abs(diagonal(covariance)), semimajor_axis(motion), jnp.sqrt(ex**2 + ey**2)
     a = jnp.where(e <= _MOST_ECCENTRIC, a, jnp.nan)
     size, slide = 2 / 3 * (1 + e) * jnp.sqrt(variance[0]) / motion, jnp.sqrt(variance[5])
     shape, plane = jnp.sqrt((variance[1] + variance[2]) / (1 - e**2)), (1 + e) * jnp.sqrt(variance[3] + variance[4])
-    return Spread(slide / motion, a * slide, a * (size + shape), a * (size + 2 * (1 + e) * shape + 2 * plane))
+    return SigmaBounds(slide / motion, a * slide, a * (size + shape), a * (size + 2 * (1 + e) * shape + 2 * plane))
 
 
-def blended(elements: Tensor, oblateness: Scalar, time: Scalar, before: Errors, after: Errors) -> Errors:
+def blended(
+    elements: Tensor, oblateness: Scalar, time: Scalar, before: ElementErrors, after: ElementErrors
+) -> ElementErrors:
     """The errors between two times: both are carried along the orbit to this one, and their weighted mean is taken.
 
     That is Tanygin's (2014) blending. It keeps a covariance positive, and is exact where no noise enters.
@@ -70,7 +73,7 @@ def blended(elements: Tensor, oblateness: Scalar, time: Scalar, before: Errors, 
         covariance += share * (transition @ errors.covariance @ transition.T)
         density += share * (transition @ errors.density)
         exposure += share * errors.exposure
-    return Errors(time, covariance, density, exposure)
+    return ElementErrors(time, covariance, density, exposure)
 
 
-spreads_of, blend = Batched(spread_of), Batched(blended)
+sigma_bounds, blend = Batched(sigma_bounds_of), Batched(blended)
