@@ -22,8 +22,9 @@ from jax import Array
 
 from jaxod._measurements.sighting import spin
 from jaxod._numerics.batch import Batched
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats, slices, take
-from jaxod._preliminary.newton import newton_step, with_jacobian
+from jaxod._preliminary.newton import newton_step
 from jaxod.paper import Attributable, Case, State, Vector, reduced_system
 
 PAIRS = 32_768
@@ -58,7 +59,7 @@ def tuned_step(delta: Array, case: Case) -> Array:
 
 
 def plain_step(delta: Array, case: Case) -> Array:
-    jacobian, value = with_jacobian(partial(reduced_system, case=case), delta)
+    value, jacobian = with_jacobian(partial(reduced_system, case=case), delta)
     return delta - jnp.linalg.solve(jacobian, value)
 
 

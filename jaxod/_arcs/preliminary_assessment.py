@@ -20,12 +20,12 @@ from jaxod._measurements.attributable import Attributable, Uncertainty
 from jaxod._numerics.batch import require_float64
 from jaxod._numerics.implicit import shield
 from jaxod._numerics.lanewise import lanewise
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import solve, whiten
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, dot, norm
 from jaxod._preliminary import regular
 from jaxod._preliminary.covariance import Expansion, Measured, cholesky, state_covariance
-from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.root import Root
 from jaxod._preliminary.view import View, corrected_pair
 
@@ -70,7 +70,7 @@ def _expanded(view: View, seconds: Scalar, start: Array, sense: Scalar, theory: 
     def in_two_body(elements: Array) -> Array:
         return _observed(mirror(to_polar(Elements(*elements)).state, sense), view, 0.0)
 
-    transition, elements = with_jacobian(lambda at: elements_after(jnp.append(at, 0.0), seconds, theory), start)
+    elements, transition = with_jacobian(lambda at: elements_after(jnp.append(at, 0.0), seconds, theory), start)
     own = Expansion(jax.jacfwd(in_theory)(elements), Expansion.of(in_two_body, elements).curvature)
     return own.along(transition), own.slope
 

@@ -45,7 +45,7 @@ class DensityPrior(NamedTuple):
 def density_prior(
     first: float, last: float, earlier: DensityCorrection | None, indices: pd.DataFrame | None
 ) -> DensityPrior:
-    """For tracks between these times, and a forecast after them."""
+    """The prior for tracks between these times, and for a forecast after them."""
     ahead = _FORECAST if indices is None else _LONGEST_FORECAST
     times = KNOT_SPACING * np.arange(first // KNOT_SPACING, (last + ahead) // KNOT_SPACING + 2)
     measured = times < last + KNOT_SPACING
@@ -92,7 +92,7 @@ def _expected(times: Floats, indices: pd.DataFrame | None) -> Floats:
 
 
 def estimated_density(prior: DensityPrior, log_factor: Floats, covariance: Floats) -> DensityCorrection:
-    """With its sigma: in the past, what the fit left open; ahead, as much as the density has lately been changing."""
+    """The table with its sigma: in the past, what the fit left open; ahead, as much as it has lately been changing."""
     times, measured, heights = prior.table.times, prior.table.measured, len(HEIGHTS)
     table = log_factor.reshape(len(times), heights)
     # An error that lasts is taken up by each object's Cd·A/m.

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.radars import PASS_COLUMNS, PASS_ERRORS, PASS_UNITS, held_uncertainty
-from jaxod._calibration.rounds import SharedEstimate
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time
-from jaxod._measurements.coefficients import CONSTANT, STEP, VARYING, Uncertainty
+from jaxod._measurements.coefficients import CONSTANT, STEP, VARYING, ConsiderParameters
 from jaxod._measurements.station_errors import TIME_COLUMNS, coefficients_of, columns_of, variations_of
 from jaxod._numerics.ragged import Floats, take
 from jaxod._tables import numbers_in, with_columns
@@ -24,17 +24,12 @@ def changes_of(estimate: SharedEstimate, problem: Linearised) -> tuple[Floats, F
     That of a varying term is its mean over the station's tracks. Both are NaN where the tracks say next to nothing.
     """
     terms, posterior = estimate.terms, estimate.posterior
-    (runs, parameters), heads, counts = (
-        terms[:2],
-        terms.heads,
-        np.bincount(problem.station + 1, minlength=len(terms.frame.step) + 1)[1:],
-    )
-    means = parameters.slopes(problem.station, problem.reference.epoch, terms.frame).sum(axis=0) / counts[
-        parameters.station
-    ].clip(1)
-    slopes = np.where(parameters.part == VARYING, means, parameters.scale) * (
-        runs.owner == np.arange(len(runs))[:, None]
-    )
+    runs, parameters = terms.runs, terms.parameters
+    heads = terms.heads
+    counts = np.bincount(problem.station + 1, minlength=len(terms.frame.step) + 1)[1:]
+    totals = parameters.slopes(problem.station, problem.reference.epoch, terms.frame).sum(axis=0)
+    means, in_term = totals / counts[parameters.station].clip(1), runs.owner == np.arange(len(runs))[:, None]
+    slopes = np.where(parameters.part == VARYING, means, parameters.scale) * in_term
     sigma = np.sqrt(np.abs(np.sum(slopes @ posterior.covariance * slopes, axis=1)))
     shown = posterior.chosen | estimate.doubtful | (sigma < np.linalg.norm(slopes, axis=1) / 2)
     found = np.full((2, 4, *terms.frame.constant.shape), np.nan)
@@ -73,7 +68,7 @@ def corrected(radars: pd.DataFrame, estimate: SharedEstimate, problem: Linearise
 
 
 def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.DataFrame) -> Model:
-    """For the radars as `corrected` gives them. A term that is not applied is allowed for, as far as it is likely."""
+    """The model for the radars as `corrected` gives them. It allows for an unapplied term as far as that is likely."""
     terms, posterior, owner = estimate.terms, estimate.posterior, estimate.terms.runs.owner
     model = replace(estimate.model, coefficients=coefficients_of(radars, estimate.model.errors, variations))
     uncertainties = held_uncertainty(radars, model, terms.by_part(posterior.chosen))
@@ -82,10 +77,9 @@ def fitted_model(estimate: SharedEstimate, radars: pd.DataFrame, variations: pd.
     chance = np.where(estimate.doubtful, 1.0, hinted / (1 + np.exp(-log_odds)))[owner]
     omitted, weight = posterior.values * np.sqrt(chance), np.sqrt(chance + posterior.chosen[owner])
     if len(own := np.flatnonzero(weight)):
-        covariance = posterior.covariance * np.outer(weight, weight) + np.outer(omitted, omitted) * (
-            owner[:, None] == owner
-        )
-        uncertainties += (Uncertainty(take(terms.parameters, own), terms.frame, covariance[np.ix_(own, own)]),)
+        same_term = owner[:, None] == owner
+        covariance = posterior.covariance * np.outer(weight, weight) + np.outer(omitted, omitted) * same_term
+        uncertainties += (ConsiderParameters(take(terms.parameters, own), terms.frame, covariance[np.ix_(own, own)]),)
     # A likely one is an error of each pass too, so that it is not taken for a manoeuvre.
     sizes = terms.parameters.change(np.abs(omitted) * (chance > 0.5), terms.frame)
     variance = model.pass_variance + sizes.constant**2 + sizes.step**2 + np.mean(sizes.varying**2, axis=2)

@@ -16,7 +16,7 @@ _STEADY = 0.02  # likewise
 
 
 class Knots(NamedTuple):
-    """Of the knots that the tracks see."""
+    """The normal equations of the knots that the tracks see."""
 
     prior: DensityPrior
     information: Floats
@@ -53,7 +53,7 @@ class Knots(NamedTuple):
         return information - self.coupling.T @ followed, score, by_object - of_knots @ followed
 
     def improved(self, model: Model, step: Floats) -> tuple[Model, bool]:
-        """Given this `step` of the radars' parameters. Also says whether the density hardly changed."""
+        """The model with a better density, given this `step` of the radars' parameters; and whether it was steady."""
         now, best = model.density.log_factor, self.gain @ (self.score - self.coupling @ step)
         change = (self.prior.table.log_factor + best.reshape(now.shape) - now).clip(-_LARGEST_STEP, _LARGEST_STEP)
         steady = np.abs(change).ravel() < np.sqrt(np.abs(np.diag(self.covariance))) + _STEADY

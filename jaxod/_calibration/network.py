@@ -18,7 +18,7 @@ class Network(NamedTuple):
 
     @classmethod
     def of(cls, seen: Indices, preferred: int = 0) -> "Network":
-        """From each object's tracks at each station. Clocks can be compared where radars share objects."""
+        """From each object's count of tracks at each station. Clocks can be compared where radars share objects."""
         count, tracks = seen.shape[1], seen.sum(axis=0)
         shared = np.stack([np.minimum(seen, own[:, None]).sum(axis=0) for own in seen.T])
         tied = (shared >= _FEWEST_SHARED) | np.eye(count, dtype=bool)

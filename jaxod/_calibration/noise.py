@@ -9,9 +9,9 @@ from jaxod._numerics.ragged import Flags, Floats, Runs
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
 from jaxod._tables import WEAK_ECHO_COLUMNS
-from jaxod._tracks.arcs import IN_CHANNEL
 from jaxod._tracks.compression import fit_tracks
 from jaxod._tracks.correction import KnownErrors, corrections
+from jaxod._tracks.short_arcs import IN_CHANNEL
 
 _ENOUGH_POINTS = 8000  # of each station
 _ROUNDS, _SCORING_STEPS = 5, 12

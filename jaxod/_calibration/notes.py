@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.radars import PASS_COLUMNS
-from jaxod._calibration.rounds import SharedEstimate
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, STEP, VARYING
 from jaxod._measurements.errors import BUILT_IN
 from jaxod._measurements.noise import DEFAULT_SIGMA_RANGE_RATE_M_S, NOISE_COLUMNS

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
-from jaxod._measurements.coefficients import CONSTANT, VARYING, Parameters, RadarCoefficients, Uncertainty
+from jaxod._measurements.coefficients import CONSTANT, VARYING, ConsiderParameters, Parameters, RadarCoefficients
 from jaxod._measurements.errors import (
     BUILT_IN,
     CROSS_ELEVATION,
@@ -31,7 +31,7 @@ from jaxod._measurements.station_errors import (
 )
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._tables import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS, Linkage, numbers_in, with_columns
-from jaxod._tracks.compression import INDEPENDENT_POINTS
+from jaxod._tracks.weighting import INDEPENDENT_POINTS
 
 PASS_COLUMNS = ["sigma_pass_range_m", "sigma_pass_angle_deg"]
 PASS_ERRORS = [RANGE], [CROSS_ELEVATION, ELEVATION]
@@ -44,7 +44,7 @@ MEASURED_COLUMNS += ["sigma_time_s", "time_rounding_s", "frequency_mhz"]
 
 
 def declared_names(errors: RadarErrors) -> list[str]:
-    """Those of the user's own errors, which follow the built-in ones."""
+    """The names of the user's own errors, which follow the built-in ones."""
     return [error.name for error in errors[len(BUILT_IN) :]]
 
 
@@ -94,14 +94,14 @@ def radars_of(linkage: Linkage, errors: RadarErrors) -> pd.DataFrame:
 
 
 def trusted(radars: pd.DataFrame) -> pd.DataFrame:
-    """Without what was measured of the instruments themselves."""
+    """The radars as they are stated, without what was measured of the instruments themselves."""
     stated = {name: radars[f"stated_{name}"] for name in MEASURED_COLUMNS if name != "frequency_mhz"}
     forgotten = [prefix + name for name in _STATED_ERRORS for prefix in ("estimated_", "sigma_")]
     return with_columns(radars, stated | dict.fromkeys(forgotten, np.nan))
 
 
 def cautious(radars: pd.DataFrame) -> pd.DataFrame:
-    """For a search: each sigma is the larger of the stated and the measured one."""
+    """The radars for a search: each sigma is the larger of the stated and the measured one."""
     return radars.assign(**{name: np.fmax(radars[name], radars[f"stated_{name}"]) for name in NOISE_COLUMNS})
 
 
@@ -115,8 +115,13 @@ def applied_sigmas(radars: pd.DataFrame, errors: RadarErrors) -> Floats:
     return sigmas
 
 
-def held_uncertainty(radars: pd.DataFrame, model: Model, estimated: Flags | bool = False) -> tuple[Uncertainty, ...]:
-    """Of the coefficients that are applied as they stand, and not `estimated`; that is by part, station and error."""
+def held_uncertainty(
+    radars: pd.DataFrame, model: Model, estimated: Flags | bool = False
+) -> tuple[ConsiderParameters, ...]:
+    """The consider parameters of the coefficients that are applied as they stand.
+
+    `estimated` flags those to leave out, by part, station and error.
+    """
     sigmas = applied_sigmas(radars, model.errors) * np.logical_not(estimated)
     sigmas[CONSTANT] += sigmas[VARYING]
     # Tags that were cut, and not rounded, are all half a unit early, and no track of that radar can show it.
@@ -124,11 +129,11 @@ def held_uncertainty(radars: pd.DataFrame, model: Model, estimated: Flags | bool
     part, station, error = np.nonzero(sigmas[:VARYING])
     parameters = Parameters(station, error, part, sigmas[part, station, error], np.zeros((len(part), 0)))
     frame: RadarCoefficients = model.coefficients._replace(varying=model.coefficients.varying[..., :0])
-    return (Uncertainty(parameters, frame, np.eye(len(part))),) if len(part) else ()
+    return (ConsiderParameters(parameters, frame, np.eye(len(part))),) if len(part) else ()
 
 
 def with_radars(model: Model, radars: pd.DataFrame, points: Points, variations: pd.DataFrame | None = None) -> Model:
-    """With the coefficients of the radars' errors, their uncertainty, and the variances of passes like these."""
+    """The model with the radars' coefficients, their uncertainty, and the variances of passes like these `points`."""
     tracks, total = (np.bincount(points.station, each, len(radars)) for each in (None, points.runs.sizes))
     variances = _pass_variances(radars, total / np.maximum(tracks, 1), model.errors)
     coefficients = coefficients_of(radars, model.errors, variations)

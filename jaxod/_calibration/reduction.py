@@ -16,7 +16,7 @@ from jaxod._dynamics.density import HEIGHTS
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation import process
-from jaxod._estimation.events import adapted, keeping_station, select_forward
+from jaxod._estimation.events import keeping_station, select_forward, with_adapted_priors
 from jaxod._estimation.measurements import Information
 from jaxod._estimation.model import Model, selectors
 from jaxod._estimation.problem import Linearised, Solved
@@ -62,7 +62,7 @@ class Round(NamedTuple):
 
 
 def reduce(chunk: tuple[Indices, Assumptions | None, Round], every: Linearised) -> tuple[Reduced, Details, Assumptions]:
-    """Of some of the objects. Also gives what to assume of them in the next round."""
+    """The reduced normal equations of some of the objects, and what to assume of those in the next round."""
     objects, assumed, now = chunk
     problem, few = every.select(objects)[0].with_changes(now.change), len(every.runs) <= FEW_OBJECTS
     runs, tracks, model = problem.runs, problem.tracks, now.model
@@ -84,20 +84,22 @@ def reduce(chunk: tuple[Indices, Assumptions | None, Round], every: Linearised) 
         passes = np.stack([by_station @ passes[:, :, kinds].sum(axis=2) for kinds in PASS_ERRORS]).transpose(2, 0, 1)
         reduced = Reduced(rows.T @ rows, np.tensordot(weight**2, noise, 1), passes)
         if not few:
-            assumed = _loosened(problem, adapted(search, assumed, solved)[0], solved, now.number > 0)
+            assumed = _with_inflated_outliers(
+                problem, with_adapted_priors(search, assumed, solved)[0], solved, now.number > 0
+            )
     by_object = runs.sum(np.einsum("nik,ni->nk", columns[:, :, 1:], columns[:, :, 0]))
     return reduced, Details(by_object, errors[:, :, : len(BIASES)] * counted[:, None, None]), assumed
 
 
 def _weights(problem: Linearised, solved: Solved, severity: int) -> Floats:
-    """An object that fits far worse than most is manoeuvring or mixed, and counts for little."""
-    misfit = solved.chi2 / chi2_limit(np.maximum(problem.runs.sum(problem.tracks.rank) - 6, 1), 0.01)
+    """Each object's weight. One that fits far worse than most is manoeuvring or mixed, and counts for little."""
+    misfit = solved.chi2 / chi2_limit(problem.freedom, 0.01)
     usual = np.nanquantile(misfit, 0.3) if np.isfinite(misfit).any() else 1.0
     return np.nan_to_num(1 / np.maximum(misfit / max(2 * usual, 1.0), 1.0) ** severity)
 
 
-def _loosened(problem: Linearised, assumed: Assumptions, solved: Solved, wanted: bool) -> Assumptions:
-    """The worst tenth of an object's tracks count for less, if the others predict them badly."""
+def _with_inflated_outliers(problem: Linearised, assumed: Assumptions, solved: Solved, wanted: bool) -> Assumptions:
+    """The assumptions, in which the worst tenth of an object's tracks count less if the rest predict them badly."""
     owner, chi2 = problem.runs.owner, np.nan_to_num(solved.smoothed.chi2) * assumed.inflation
     worst = wanted & (rank_within(owner, -chi2) < np.ceil(problem.runs.sizes / 10)[owner]) & (chi2 > _POOR_CHI2)
     return assumed._replace(inflation=np.where(worst, np.minimum(chi2 / 10, 100.0), 1.0))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._calibration.evidence import log_evidence, log_odds_between
-from jaxod._calibration.rounds import SharedEstimate
+from jaxod._calibration.iteration import SharedEstimate
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time

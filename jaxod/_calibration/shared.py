@@ -7,7 +7,7 @@ import numpy as np
 from jaxod._calibration.calibrators import show_the_density
 from jaxod._calibration.density import DensityPrior
 from jaxod._calibration.evidence import log_evidence, log_odds_between
-from jaxod._calibration.rounds import Rounds, SharedEstimate
+from jaxod._calibration.iteration import Rounds, SharedEstimate
 from jaxod._calibration.terms import Terms
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised

@@ -16,7 +16,7 @@ _WORST_OCCAM = -3.5
 
 
 class Normals(NamedTuple):
-    """Of the terms' parameters about zero, without their priors."""
+    """The normal equations of the terms' parameters about zero, without their priors."""
 
     information: Floats
     score: Floats
@@ -33,7 +33,7 @@ class Normals(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """Given the `chosen` terms. Any other term is as it would be if it alone were added to them."""
+    """The estimate given the `chosen` terms. Any other term is as it would be if it alone were added to them."""
 
     chosen: Flags
     values: Floats  # of each parameter
@@ -77,9 +77,9 @@ def posterior_of(normals: Normals, terms: Terms, chosen: Flags) -> Posterior:
         covariance[others[:, :, None], others[:, None]] = alone
         values[others] = np.einsum("tij,tj->ti", alone, score[others])
         blocks = covariance[rows[:, :, None], rows[:, None]]
-        pull = np.linalg.solve(blocks, values[rows][..., None])[..., 0]
-        fall[which], occam[which] = np.sum(pull * values[rows], axis=1), np.linalg.slogdet(blocks)[1] / 2
-        scatter[which] = np.sum(np.einsum("oti,ti->ot", influence[:, rows], pull) ** 2, axis=0)
+        scores = np.linalg.solve(blocks, values[rows][..., None])[..., 0]
+        fall[which], occam[which] = np.sum(scores * values[rows], axis=1), np.linalg.slogdet(blocks)[1] / 2
+        scatter[which] = np.sum(np.einsum("oti,ti->ot", influence[:, rows], scores) ** 2, axis=0)
     return Posterior(chosen, values, covariance, fall, occam, np.maximum(scatter / (fall + 1e-300), 1.0))
 
 

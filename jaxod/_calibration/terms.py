@@ -65,7 +65,7 @@ class Terms(NamedTuple):
 
 
 def possible_terms(model: Model, radars: pd.DataFrame, network: Network, epochs: Floats, fewest: float) -> Terms:
-    """For tracks at these epochs. A fault of the instrument itself is applied only at a station with the `fewest`."""
+    """The terms that tracks at these epochs could show. An instrument's fault applies only with the `fewest` tracks."""
     errors, now = model.errors, model.coefficients
     knots = range(int(epochs.min() // KNOT_SPACING), int((epochs.max() + _AHEAD) // KNOT_SPACING) + 2)
     frame = RadarCoefficients.zeros(now.constant.shape, knots)

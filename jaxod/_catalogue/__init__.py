@@ -1,1 +1,1 @@
-"""A catalogue from day to day: its history, names, events and losses."""
+"""The update of a catalogue: the order of its steps, the objects' names and events, and what each run keeps."""

@@ -14,7 +14,7 @@ from jaxod._association.seeds import Tried
 from jaxod._calibration.radars import cautious, with_radars
 from jaxod._catalogue.catalogue import LOOSE, Catalogue, Names
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.carried import Carried
+from jaxod._estimation.earlier_fit import EarlierFit
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.problem import Evidence
 from jaxod._estimation.trajectory import KnownOrbits
@@ -68,15 +68,15 @@ class Batch:
         return cls(catalogue, take(tracks, order), numbers[order], is_new[order], weights, workers)
 
     def fitter(self) -> Fitter:
-        """With the radars and the density as the catalogue now has them."""
+        """A `Fitter` of these tracks, with the radars and the density as the catalogue now has them."""
         model, radars = self.catalogue.model, self.catalogue.radars
         points = Points.of(self.catalogue.points_of(self.numbers)[0], radars, self.weights)
         model = with_radars(
             replace(model, density=self.catalogue.density or model.density), radars, points, self.catalogue.variations
         )
         node, stored = self.nodes, self.catalogue.trajectories
-        carried = Carried.of(stored, node) if model.has_manoeuvres and (node >= 0).any() else None
-        return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces), carried), model, self.workers)
+        earlier = EarlierFit.of(stored, node) if model.has_manoeuvres and (node >= 0).any() else None
+        return Fitter(self.tracks, Evidence(points, KnownOrbits.blank(0, model.forces), earlier), model, self.workers)
 
     def note_used(self, fitter: Fitter) -> None:
         """Tell the catalogue which points still have weight."""
@@ -113,7 +113,7 @@ def _longest_wait(catalogue: Catalogue) -> float:
 
 
 def _may_seed(catalogue: Catalogue, numbers: Indices, is_new: Flags, tracks: TrackSet) -> Flags:
-    """A radar that names its tracks is taken at its word that they are real."""
+    """Whether each track may begin an object. A radar that names its tracks is taken at its word that they are real."""
     bare = catalogue.tracks["station"].iloc[numbers].isin(catalogue.observations.false_plots["station"]).to_numpy()
     named = np.isin(tracks.station, tracks.station[is_new & ~bare])
     return named | may_seed(catalogue.runs.sizes[numbers], tracks.station, tracks.epoch)

@@ -9,22 +9,19 @@ import pandas as pd
 
 from jaxod._arcs.columns import no_orbits
 from jaxod._association.resolution import FEWEST_PASSES
-from jaxod._calibration.radars import as_stated, carried_on, declared_names
+from jaxod._calibration.radars import as_stated, carried_on
 from jaxod._catalogue.splicing import Names, spliced
 from jaxod._catalogue.tallies import Tallies
 from jaxod._designations import own_number
-from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._dynamics.density import DensityCorrection
-from jaxod._estimation.model import Model, state_names
+from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements import time
 from jaxod._measurements.passes import mean_instants, track_runs
 from jaxod._measurements.station_errors import coefficients_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
-from jaxod._propagation.elements import size_and_speed
-from jaxod._results.record import recorded
 from jaxod._results.restoring import trajectories_of
-from jaxod._results.views import declared, density_of, density_table
+from jaxod._results.views import declared, density_of
 from jaxod._tables import (
     CALIBRATION_COLUMNS,
     EJECTION_COLUMNS,
@@ -32,11 +29,9 @@ from jaxod._tables import (
     REENTRY_TURNS,
     RESIDUAL_COLUMNS,
     WEIGHT_COLUMNS,
-    Declared,
     Linkage,
     Observations,
     among,
-    no_air,
     no_breakups,
     no_clusters,
     no_manoeuvres,
@@ -46,32 +41,19 @@ from jaxod._tables import (
     with_sigmas,
 )
 from jaxod._tracks.correction import KnownErrors
-from jaxod._version import VERSION
 
-_RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
+RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])
 LOOSE = ["unlinked", "candidate", "ambiguous", "rejected"]  # the statuses of tracks that may yet find an object
 OWN_NAME = re.compile(r"J(\d{5,})")
 # What an object's row holds besides its orbit, until something is known.
 BLANK_OBJECT = {"change": "", "merged_from": "", "gravity_degree": np.nan, "sunlight_m2_kg": np.nan, "thrust_m_s2": 0.0}
 BLANK_OBJECT |= dict.fromkeys(REENTRY_TIMES, "") | dict.fromkeys(REENTRY_TURNS, np.nan)
 BLANK_OBJECT |= {"breakup": "", **dict.fromkeys([*EJECTION_COLUMNS, "catalogue_number"], np.nan)}
-_REASONS = {
-    "unlinked": "no object predicts it better than chance would, and no other track fits it",
-    "candidate": "it fits one orbit with another track, which is too little to rule out chance",
-    "ambiguous": "it fits several objects about as well",
-    "rejected": "it does not fit the object that it was given to",
-    "poor_fit": "its own points fit no orbit",
-    "unknown_station": "its station is not in the stations file",
-    "no_valid_points": "none of its rows could be used; skipped.csv says why",
-    "duplicate": "it repeats a track with another name, which was used instead",
-}
-_UNLISTED_TRANSMITTER = "its transmitter or its station was not in the stations file when it was read"
-_TAGGED = "the radar was on this object for a part of it; but it is spoilt, and the orbit makes no use of it"
 
 
 @dataclass
 class Catalogue:
-    """Tracks are numbered in the order of the observations' points."""
+    """The state that an update changes. Tracks are numbered in the order of the observations' points."""
 
     model: Model  # as it was declared
     observations: Observations
@@ -99,13 +81,15 @@ class Catalogue:
 
     @classmethod
     def start(cls, observations: Observations, stations: pd.DataFrame, model: Model) -> "Catalogue":
-        """With no track looked at yet."""
+        """A catalogue in which no track has been looked at yet."""
         points = observations.points
         runs = track_runs(points)
         instants = mean_instants(runs, points["tai_ns"].to_numpy())
         heads = points.iloc[runs.starts].reset_index(drop=True)
         tracks = heads[["track"]].assign(object="", status="", station=heads["station"], label=heads["label"])
-        tracks = tracks.assign(epoch=_text(time.to_iso(instants)), points=runs.sizes, reason="", cluster="")
+        tracks = tracks.assign(
+            epoch=pd.array(time.to_iso(instants), dtype="str"), points=runs.sizes, reason="", cluster=""
+        )
         own = dict.fromkeys(with_sigmas(name for _, name in declared(model.forces)), np.nan)
         objects = no_orbits().assign(**BLANK_OBJECT, **own).set_axis(pd.Index([], dtype="str", name="object"))
         candidates = pd.concat(
@@ -128,34 +112,31 @@ class Catalogue:
         absent = {name: BLANK_OBJECT.get(name, np.nan) for name in self.objects if name not in earlier.objects}
         self.objects = earlier.objects.assign(**absent).set_index("object")[self.objects.columns]
         self.objects = self.objects.astype({"catalogue_number": float})
-        (self.radars, same), self.density = (
-            carried_on(self.radars, earlier.radars, self.model.errors),
-            density_of(earlier.air),
-        )
-        self.variations = earlier.radar_variations[
-            earlier.radar_variations["station"].isin(self.radars["station"][same])
-        ]
+        self.radars, same = carried_on(self.radars, earlier.radars, self.model.errors)
+        self.density = density_of(earlier.air)
+        variations = earlier.radar_variations
+        self.variations = variations[variations["station"].isin(self.radars["station"][same])]
         self.manoeuvres, self.breakups, self.clusters = earlier.manoeuvres, earlier.breakups, earlier.clusters
         stored = trajectories_of(
             earlier.objects, replace(self.model, density=self.density or self.model.density), earlier
         )
         numbers = np.append(pd.Index(names).get_indexer(earlier.tracks["track"]), -1)
-        self._splice(stored._replace(members=numbers[stored.members]), earlier.objects["object"].to_numpy(object))
+        self.splice(stored._replace(members=numbers[stored.members]), earlier.objects["object"].to_numpy(object))
         self.objects["change"] = self.objects["change"].replace({"new": "unchanged", "updated": "unchanged"})
         self.candidates, self.elsewhere = earlier.candidates, Tallies.beyond(earlier)
         taken = " ".join([*self.objects.index, *self.objects["merged_from"]]).split()
         self.highest_name = max([earlier.highest_name, *(int(own[1]) for own in map(OWN_NAME.fullmatch, taken) if own)])
         residuals = earlier.residuals[settled := ~earlier.residuals["track"].isin(reopened).to_numpy()]
         rows = self.runs.select(pd.Index(names).get_indexer(residuals["track"].drop_duplicates()))[1]
-        self.residuals[rows] = residuals[RESIDUAL_COLUMNS].to_numpy(float) / _RESIDUAL_UNITS
+        self.residuals[rows] = residuals[RESIDUAL_COLUMNS].to_numpy(float) / RESIDUAL_UNITS
         self.used[rows] = residuals["used"].to_numpy(bool)
         if len(earlier.weights) == len(earlier.residuals):
             self.weights[rows] = numbers_in(earlier.weights, WEIGHT_COLUMNS)[settled]
             calibration = earlier.weights.reindex(columns=CALIBRATION_COLUMNS).to_numpy(float)
-            self.calibration[rows] = calibration[settled] / _RESIDUAL_UNITS
+            self.calibration[rows] = calibration[settled] / RESIDUAL_UNITS
 
-    def _splice(self, every: Trajectories, names: Names) -> None:
-        """Of several fits under one name, that of the latest epoch is kept."""
+    def splice(self, every: Trajectories, names: Names) -> None:
+        """Take these trajectories for the catalogue's. Of several under one name, that of the latest epoch is kept."""
         self.trajectories, self.names = spliced(every, names, every.fits.estimate.epoch, self.owners)
 
     @property
@@ -224,7 +205,7 @@ class Catalogue:
         self.tracks["object"] = inherited(self.tracks["object"])
         self.manoeuvres = self.manoeuvres.assign(object=inherited(self.manoeuvres["object"]))
         self.breakups = self.breakups.assign(parent=inherited(self.breakups["parent"]))
-        self._splice(self.trajectories, inherited(pd.Series(self.names, dtype="str")).to_numpy(object))
+        self.splice(self.trajectories, inherited(pd.Series(self.names, dtype="str")).to_numpy(object))
 
     def forget(self, names: Names) -> None:
         """Drop new objects that have given up all their tracks."""
@@ -232,86 +213,3 @@ class Catalogue:
             self.objects = self.objects.drop(np.unique(names))
             kept = ~among(self.names, names)
             self.trajectories, self.names = self.trajectories.select(kept), self.names[kept]
-
-    def finish(self) -> Linkage:
-        """The tables that users get."""
-        tracks, points = self.tracks.copy(), self.observations.points
-        paired = among(tracks["track"], self.candidates[["track_1", "track_2"]].to_numpy().ravel())
-        open_to_pair = tracks["status"].isin(["unlinked", "candidate"])
-        tracks.loc[open_to_pair, "status"] = np.where(paired[open_to_pair], "candidate", "unlinked")
-        usual = tracks["status"].map(_REASONS).fillna("")
-        special = (usual != "") & ~tracks["reason"].isin(["", *_REASONS.values()])
-        tracks["reason"] = tracks["reason"].where(special, usual).astype("str")
-        tracks.loc[(tracks["object"] != "") & ~self.fitted, "reason"] = _TAGGED
-        linked = np.flatnonzero(tracks["object"] != "")
-        runs, rows = self.runs.select(linked)
-        residuals = tracks[["track", "object", "station"]].iloc[linked[runs.owner]].reset_index(drop=True)
-        residuals["time"] = _text(time.to_iso(points["tai_ns"].to_numpy()[rows]))
-        residuals[RESIDUAL_COLUMNS] = self.residuals[rows] * _RESIDUAL_UNITS
-        residuals["used"] = self.used[rows]
-
-        objects = self.objects.assign(catalogue_number=self.numbers())
-        objects = objects[among(objects.index, self.spans().index)].sort_index()
-        totals = Tallies.of_rows(tracks, residuals, objects).plus(self.elsewhere)
-        own = totals.objects.reindex(objects.index)
-        objects.insert(0, "tracks", own["tracks"].astype("int64"))
-        objects.insert(objects.columns.get_loc("change"), "first_epoch", own["first_epoch"])
-        objects.insert(objects.columns.get_loc("change"), "range_rms_m", np.sqrt(own["squares"] / own["ranges"]))
-        objects["ranges"] = own["ranges"].astype("int64")
-
-        tracks = pd.concat([tracks, self._unusable()[tracks.columns]]).sort_values("track", ignore_index=True)
-        candidates = self.candidates.sort_values(["track_1", "track_2"], ignore_index=True)
-        linkage = Linkage(tracks, objects.reset_index(), candidates, residuals, self.stations, self.observations)
-        return self._with_record(self._with_findings(linkage, totals), rows)
-
-    def _unusable(self) -> pd.DataFrame:
-        """The rows of the tracks that have no points."""
-        unusable = self.observations.unusable
-        reason = unusable["status"].map(_REASONS).astype("str")
-        listed = (unusable["status"] == "unknown_station") & among(unusable["station"], self.stations["station"])
-        return unusable.assign(
-            object="", epoch="", points=0, reason=reason.mask(listed, _UNLISTED_TRANSMITTER), cluster=""
-        )
-
-    def _with_findings(self, linkage: Linkage, totals: Tallies) -> Linkage:
-        seen = totals.linked_tracks.reindex(self.radars["station"], fill_value=0).astype("int64")
-        pieces = totals.pieces.reindex(self.breakups["breakup"], fill_value=0).astype("int64")
-        manoeuvres = self.manoeuvres[among(self.manoeuvres["object"], linkage.objects["object"])]
-        return replace(
-            linkage,
-            radars=self.radars.assign(linked_tracks=seen.to_numpy()),
-            radar_variations=self.variations.reset_index(drop=True),
-            air=no_air() if self.density is None else density_table(self.density),
-            manoeuvres=manoeuvres.sort_values(["object", "earliest"], ignore_index=True),
-            breakups=self.breakups.assign(pieces=pieces.to_numpy()).sort_values("breakup", ignore_index=True),
-            clusters=self.clusters,
-            warnings=tuple(self.warnings),
-        )
-
-    def _with_record(self, linkage: Linkage, points: Indices) -> Linkage:
-        """With all that a later run needs besides the tables. `points` are those of its residuals."""
-        self._splice(self.trajectories, self.names)
-        model, (_, members, nodes, _) = self.model, self.trajectories
-        fits, fit_nodes = recorded(
-            self.trajectories, self.objects.loc[self.names], self.tracks["track"], self.model.forces
-        )
-        heights = fit_nodes[["track"]].assign(height_km=size_and_speed(nodes.smoothed.elements)[0] - EARTH_RADIUS)
-        own = [name for _, name in declared(model.forces)], declared_names(model.errors), state_names(model.forces)
-        return replace(
-            linkage,
-            nodes=heights[members >= 0].sort_values("track", ignore_index=True),
-            settings=model.settings,
-            version=VERSION,
-            declared=Declared(*map(tuple, own)),
-            fits=fits,
-            fit_nodes=fit_nodes,
-            weights=linkage.residuals[["track"]].assign(
-                **dict(zip(WEIGHT_COLUMNS, self.weights[points].T, strict=True)),
-                **dict(zip(CALIBRATION_COLUMNS, (self.calibration[points] * _RESIDUAL_UNITS).T, strict=True)),
-            ),
-            highest_name=self.highest_name,
-        )
-
-
-def _text(values: object) -> pd.api.extensions.ExtensionArray:
-    return pd.array(values, dtype="str")

@@ -90,6 +90,7 @@ def _isolated_radars(catalogue: Catalogue, looked_at: Indices, workers: Workers)
 
 
 def _mistake(catalogue: Catalogue, row: int, numbers: Indices, orbits: Orbit, workers: Workers) -> str:
+    """The mistake in a station's place or clock that would let its tracks fit the orbits, in words; or nothing."""
     radars, points = cautious(catalogue.radars), catalogue.points_of(numbers)[0]
     latitude, longitude = radars.loc[row, ["latitude_deg", "longitude_deg"]]
     west = -longitude if abs(longitude) <= 180 else 360 - longitude

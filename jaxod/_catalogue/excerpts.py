@@ -42,7 +42,7 @@ def with_arrivals(tables: Tables, time: str) -> Tables:
 
 
 def of_tracks(tables: Tables, names: Collection[str]) -> Tables:
-    """Without the rows of any other tracks. Each object keeps its last node, from which its forecasts start."""
+    """The tables of these tracks alone. Each object keeps its last node, from which its forecasts start."""
     cut = {name: tables[name][among(tables[name]["track"], [*names, ""])] for name in BY_TRACK}
     nodes, pairs = tables["fit_nodes"], tables["candidates"]
     is_last = nodes["smoothed.epoch"] == nodes.groupby("object")["smoothed.epoch"].transform("max")
@@ -59,7 +59,7 @@ def split_by_object(tables: Tables, names: Collection[str]) -> tuple[Tables, Tab
 
 
 def joined(excerpts: Iterable[Tables]) -> Tables:
-    """In the order that a result has, and with each object under the name that it has now."""
+    """The excerpts as one, in the order that a result has, and with each object under the name that it has now."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for excerpt in excerpts:
         for name, table in excerpt.items():
@@ -82,7 +82,7 @@ def heirs_of(objects: pd.DataFrame) -> pd.Series:
 
 
 def _once_each(objects: pd.DataFrame) -> pd.DataFrame:
-    """An object that is named by its catalogue number can retire, and be found again by its element set."""
+    """A row for each name. An object named by its number can retire, and be found again by its element set."""
     if not objects["object"].duplicated().any():
         return objects
     lives = objects.assign(squares=objects["ranges"] * objects["range_rms_m"] ** 2).groupby("object")

@@ -73,6 +73,6 @@ def _of_each(names: pd.Series, days: pd.Series) -> pd.Series:
 
 
 def days_from(filed: pd.Series, start: str) -> pd.Series:
-    """Those that a forecast from this ISO time needs: none, unless it starts within the history."""
+    """The `filed` days that a forecast from this ISO time needs: none, unless it starts within the history."""
     day = day_of(pd.Series([start]))[0]
     return filed[(filed >= day - _REACH) & (day <= filed.max() + _DAY)]

@@ -32,9 +32,8 @@ def recall(batch: Batch) -> tuple[Groups, Hypotheses]:
     held = held[owner] & catalogue.model.has_manoeuvres
     orbits = stored.fits.estimate.orbits(catalogue.model.forces)
     _, groups = regroup(orbits, owner[~held], members[~held], batch.tracks, batch.dynamics, persevere=True)
-    return groups.select(groups.fit.converged), Hypotheses.of(
-        *take((owner, members, nodes.smoothed._replace(epoch=epoch)), held)
-    )
+    hypotheses = Hypotheses.of(*take((owner, members, nodes.smoothed._replace(epoch=epoch)), held))
+    return groups.select(groups.fit.converged), hypotheses
 
 
 def inherit_names(batch: Batch, objects: Trajectories, fitter: Fitter) -> tuple[Trajectories, Names]:

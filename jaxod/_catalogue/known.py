@@ -22,13 +22,15 @@ from jaxod._tables import among
 
 
 class Known(NamedTuple):
+    """Known orbits with their names, in the smoother's form and in the search's."""
+
     names: Names
     orbits: KnownOrbits
     sought: Sought
 
     @classmethod
     def of(cls, batch: Batch, element_sets: pd.DataFrame | None, taken: Names) -> "Known":
-        """Without those whose names are `taken`."""
+        """The catalogue's sparse objects and the element sets, without those whose names are `taken`."""
         catalogue = batch.catalogue
         sparse = among(catalogue.names, catalogue.sparse_objects())
         known = _of_estimates(
@@ -40,7 +42,7 @@ class Known(NamedTuple):
 
     @classmethod
     def of_element_sets(cls, sets: pd.DataFrame, batch: Batch) -> "Known":
-        """Of each object's set that is nearest to the new tracks."""
+        """From each object's element set that is nearest to the new tracks."""
         return _of_element_sets(nearest_sets(sets, float(np.median(batch.tracks.epoch[batch.new]))), batch)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue, Names
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.model import THRUST
+from jaxod._estimation.model import THRUST_STATE
 from jaxod._estimation.trajectory import Nodes, Trajectories
 from jaxod._measurements.time import seconds_of, texts
 from jaxod._numerics.ragged import Flags, Floats
@@ -21,18 +21,15 @@ _SAME_END = DAY / 2  # two fits can differ by this much on when a thrust stopped
 
 def are_reported(nodes: Nodes) -> tuple[Flags, Flags]:
     """Whether each node comes after a burn that is large enough to report, and whether it is clearly under thrust."""
-    thrust, sigma = nodes.smoothed.coefficients[:, 0], nodes.sigma[:, THRUST]
-    size, is_clear = (
-        np.linalg.norm(nodes.events.burn, axis=1),
-        np.abs(nodes.events.burn) > _CLEAR * nodes.events.burn_sigma,
-    )
-    return size > _LEAST_BURN * np.where(is_clear.any(axis=1), 1, _CLEAR), (np.abs(thrust) > _CLEAR * sigma) & (
-        sigma > 0
-    )
+    thrust, sigma = nodes.smoothed.coefficients[:, 0], nodes.sigma[:, THRUST_STATE]
+    size = np.linalg.norm(nodes.events.burn, axis=1)
+    is_clear = np.abs(nodes.events.burn) > _CLEAR * nodes.events.burn_sigma
+    after_burn = size > _LEAST_BURN * np.where(is_clear.any(axis=1), 1, _CLEAR)
+    return after_burn, (np.abs(thrust) > _CLEAR * sigma) & (sigma > 0)
 
 
 def _burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd.DataFrame:
-    """From the earliest, likeliest and latest times, and km/s."""
+    """Rows of burns, from their earliest, likeliest and latest times, and their sizes in km/s."""
     table = pd.DataFrame({"object": pd.array(names, dtype="str"), "kind": "burn"})
     table = table.assign(earliest=texts(times[:, 0]), latest=texts(times[:, 2]), time=texts(times[:, 1]))
     table[_SIZES], table[[f"sigma_{name}" for name in _SIZES]] = sizes * 1e3, sigmas * 1e3
@@ -40,9 +37,9 @@ def _burn_rows(names: Names, times: Floats, sizes: Floats, sigmas: Floats) -> pd
 
 
 def _thrust_rows(objects: Trajectories, names: Names) -> pd.DataFrame:
-    """A spell lasts for as long as the thrust keeps its sign."""
+    """Rows of spells of thrust. A spell lasts for as long as the thrust keeps its sign."""
     switch, runs = objects.nodes.events.switch_time, objects.runs
-    thrust, sigma = objects.nodes.smoothed.coefficients[:, 0], objects.nodes.sigma[:, THRUST]
+    thrust, sigma = objects.nodes.smoothed.coefficients[:, 0], objects.nodes.sigma[:, THRUST_STATE]
     rows, spells = np.flatnonzero(np.isfinite(switch)), list[list]()
     for row, following in zip(rows.tolist(), np.roll(rows, -1).tolist(), strict=True):
         owner, last = runs.owner[row], runs.lasts[runs.owner[row]]

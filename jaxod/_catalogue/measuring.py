@@ -11,12 +11,12 @@ from jaxod._association.association import Association, associate
 from jaxod._calibration.calibrators import calibrators, sinking_of
 from jaxod._calibration.density import continued, density_prior
 from jaxod._calibration.findings import changes_of, corrected, fitted_model
+from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.network import FEWEST_TRACKS, Network
 from jaxod._calibration.noise import measure_noise
 from jaxod._calibration.notes import doubts
 from jaxod._calibration.radars import declared_names
 from jaxod._calibration.rounding import possible_rounding, shown_rounding
-from jaxod._calibration.rounds import SharedEstimate
 from jaxod._calibration.shared import estimate_shared
 from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.batch import Batch
@@ -24,7 +24,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.identity import recall
 from jaxod._estimation.problem import Linearised
 from jaxod._estimation.trajectory import Hypotheses
-from jaxod._linking.clusters import find_clusters, tracks_in
+from jaxod._linking.clusters import find_clusters, mostly_outside, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
 from jaxod._measurements.coefficients import CONSTANT, VARYING
 from jaxod._measurements.errors import BIASES, ELEVATION, IONOSPHERE, RANGE, RANGE_DOPPLER, TIME
@@ -143,7 +143,7 @@ def _noise_was_a_fault(measured: Measured, catalogue: Catalogue, before: pd.Data
 
 
 def _room_left(measured: Measured, allowance: Floats) -> Floats:
-    """For the biases in the next search, once this estimate of them is applied."""
+    """The allowance for the biases in the next search, once this estimate of them is applied."""
     change, sigma = np.nan_to_num(changes_of(measured.estimate, measured.calibrators))[:, CONSTANT]
     left = np.hypot(change / 4, sigma)[:, [RANGE, ELEVATION, TIME]]
     return np.where(measured.network.tracks[:, None] > 0, np.minimum(left, allowance), allowance)
@@ -163,7 +163,7 @@ def _search(batch: Batch) -> Searched:
 
 
 def _measure(searched: list[Searched], options: Options) -> Measured | None:
-    """None if there is no object, or all are in clusters. Their groups are mixtures, and can pass for biases."""
+    """The shared estimate; None if there is no object, or all are in clusters, whose mixtures can pass for biases."""
     if not searched:
         return None
     every = Linearised.join([each.problem for each in searched if each.problem])
@@ -183,10 +183,8 @@ def _estimate(problem: Linearised, faulty: Flags, searched: Searched, options: O
     catalogue, model, epoch = searched.batch.catalogue, searched.fitter.model, problem.reference.epoch
     cells = problem.runs.owner * len(catalogue.stations) + problem.station
     seen = np.bincount(cells, minlength=len(problem.runs) * len(catalogue.stations)).reshape(len(problem.runs), -1)
-    sample, network = (
-        problem.select(calibrators(*sinking_of(problem, model.forces), seen, faulty))[0],
-        Network.of(seen, options.reference),
-    )
+    sample = problem.select(calibrators(*sinking_of(problem, model.forces), seen, faulty))[0]
+    network = Network.of(seen, options.reference)
     of_radars, prior = model.has_manoeuvres and not options.trust_stations, None
     if model.has_manoeuvres and options.density:
         prior = density_prior(epoch.min(), epoch.max(), catalogue.density, options.space_weather)
@@ -205,18 +203,17 @@ def _with_changes(searched: Searched, estimate: SharedEstimate) -> Searched:
 
 
 def _outside_clusters(searched: Searched) -> Flags:
-    """Of each hypothesis."""
-    (_, (groups, *_), hypotheses, problem, fitter), outside = searched, np.ones(len(searched.hypotheses.runs), bool)
-    if problem:
-        clusters = find_clusters(groups, fitter.misfits(problem)[: len(groups.runs)], fitter.tracks, fitter.workers)
-        outside = (
-            2 * hypotheses.runs.sum(1 * tracks_in(clusters, fitter.tracks)[hypotheses.members]) <= hypotheses.runs.sizes
-        )
-    return outside
+    """Whether each hypothesis lies mostly outside the clusters."""
+    groups, fitter = searched.found.objects, searched.fitter
+    if not searched.problem:
+        return np.ones(len(searched.hypotheses.runs), bool)
+    misfits = fitter.misfits(searched.problem)[: len(groups.runs)]
+    clusters = find_clusters(groups, misfits, fitter.tracks, fitter.workers)
+    return mostly_outside(searched.hypotheses, tracks_in(clusters, fitter.tracks))
 
 
 def _with_estimate(searched: Searched, estimate: SharedEstimate) -> Searched:
-    """With the radars and the density as the catalogue now has them."""
+    """The batch with the radars and the density as the catalogue now has them."""
     catalogue, before, problem = searched.batch.catalogue, searched.fitter.model, searched.problem
     model = fitted_model(estimate, catalogue.radars, catalogue.variations)
     fitter = replace(searched.fitter, model=replace(model, density=catalogue.density or before.density))

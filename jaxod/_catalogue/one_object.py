@@ -12,7 +12,7 @@ from jaxod._catalogue.reentries import enter_reentries
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.establishment import establish
 from jaxod._linking.fitter import hypotheses_of
-from jaxod._linking.screening import without_outlying_points
+from jaxod._linking.outlying_points import without_outlying_points
 from jaxod._linking.selection import Proposals, accept
 from jaxod._numerics.ragged import Runs, take
 from jaxod._numerics.workers import Workers

@@ -8,21 +8,24 @@ from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.splicing import Names
-from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.ambiguity import CROWDING
 from jaxod._linking.correlation import Sought, recognise
 from jaxod._linking.fitter import Fitter
+from jaxod._linking.stitching import REACH
 from jaxod._linking.widening import TRIAL_MANOEUVRES
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import take
 
-_SHORTEST_GAP = 3 * DAY  # stitching bridges any shorter one
+_SHORTEST_GAP = REACH  # stitching bridges any shorter one
 _model_sigmas = Batched(model_sigmas)
 
 
 def reacquire(batch: Batch, objects: Trajectories, names: Names, fitter: Fitter) -> None:
-    """All the batch's `objects` are rivals, so in a crowded plane or a cloud none is clearly the one."""
+    """Merge each young object that clearly continues a lost one into that.
+
+    All the batch's `objects` are rivals, so in a crowded plane or a cloud none is clearly the one.
+    """
     catalogue, now = batch.catalogue, batch.tracks.epoch[-1]
     spans, table = catalogue.spans(), catalogue.objects
     born = spans["first"].reindex(names).to_numpy()
@@ -35,9 +38,9 @@ def reacquire(batch: Batch, objects: Trajectories, names: Names, fitter: Fitter)
     drift = np.pad(_model_sigmas(orbits.parameters, now - orbits.epoch, batch.dynamics), ((0, 0), (0, 1)))
     orbits = orbits._replace(covariance=orbits.covariance + drift[:, None] ** 2 * np.eye(7))
     sought = Sought(orbits, orbits.epoch + _SHORTEST_GAP, np.full(len(lost), now + 1))
-    upsets = TRIAL_MANOEUVRES[: 3 if fitter.model.has_manoeuvres else 1]
+    manoeuvres = TRIAL_MANOEUVRES[: 3 if fitter.model.has_manoeuvres else 1]
     # After weeks, an orbit tells little but its plane and height, which a whole constellation shares.
-    which, orbit = recognise(objects, sought, fitter, upsets, CROWDING)
+    which, orbit = recognise(objects, sought, fitter, manoeuvres, CROWDING)
     found, returned = names[which], catalogue.names[lost[orbit]]
     numbers = catalogue.numbers().astype(float)
     differ = np.abs(numbers.reindex(found).to_numpy() - numbers[returned].to_numpy()) > 0
@@ -48,7 +51,7 @@ def reacquire(batch: Batch, objects: Trajectories, names: Names, fitter: Fitter)
 
 
 def _continue(catalogue: Catalogue, name: str, found: str) -> None:
-    """A name that no run has yet given out is not recorded as merged."""
+    """Merge the object `found` into `name`. A name that no run has yet given out is not recorded as merged."""
     before, manoeuvres = catalogue.objects.loc[[name, found]], catalogue.manoeuvres
     running = (manoeuvres["object"] == name) & (manoeuvres["latest"] == "")
     catalogue.manoeuvres = manoeuvres.assign(latest=manoeuvres["latest"].mask(running, before["epoch"][name]))

@@ -11,7 +11,7 @@ from jaxod._tables import REENTRY_TIMES, REENTRY_TURNS
 
 
 def enter_reentries(catalogue: Catalogue, first: float) -> None:
-    """Of the objects that have a new orbit, or a new density ahead of them. `first` is the run's earliest track."""
+    """Forecast the objects that have a new orbit, or a new density ahead. `first` is the run's earliest track."""
     objects, model = catalogue.objects.loc[catalogue.names], catalogue.model
     epoch, end = catalogue.trajectories.fits.estimate.epoch, seconds_of(objects["reentry"])
     stale = objects["change"].isin(["new", "updated"]) | (np.minimum(end, epoch + LOOKOUT) > first - REVISED)

@@ -1,4 +1,4 @@
-"""A fit of nothing in particular, so that a spare core compiles the smoother's kernels while the search's are made."""
+"""A dummy fit, so that a spare core compiles the smoother's kernels while the search's are made."""
 
 import numpy as np
 import pandas as pd

@@ -16,7 +16,7 @@ _LEAST_WAIT = 2 * DAY  # after a predicted re-entry; or else as long again as it
 
 
 def retire(catalogue: Catalogue, earlier: pd.DataFrame | None) -> None:
-    """Going by the time of the objects that this run has seen. `earlier` are the objects as they were before it."""
+    """Retire by the time of the objects that this run has seen. `earlier` are the objects as they were before it."""
     objects, candidates = catalogue.objects, catalogue.candidates
     last, reentry = seconds_of(objects["epoch"]), seconds_of(objects["reentry"])
     if earlier is None or not len(earlier) or not (seen := objects["change"].isin(["new", "updated"])).any():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxod._arcs.force_model import ForceModel
 from jaxod._estimation.model import Model
-from jaxod._measurements.station_errors import BIASES
+from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._results.residuals import Moments
 from jaxod._tables import RESIDUAL_COLUMNS, Changes, Linkage, Run, manoeuvre_keys, places
@@ -50,7 +50,7 @@ def with_run(linkage: Linkage, earlier: Linkage | None, sought: Collection[str])
 
 
 def _arrivals(tracks: pd.DataFrame, earlier: Linkage | None, number: int) -> Indices:
-    """A track that has gained points counts as this run's."""
+    """The number of the run that brought each track. One that has gained points counts as this run's."""
     if earlier is None:
         return np.full(len(tracks), number)
     before = earlier.tracks.reindex(columns=["run", "points"]).fillna(number - 1).to_numpy(np.int64)
@@ -76,7 +76,7 @@ def _changes(before: Linkage, after: Linkage) -> Changes:
 
 
 def _are_new(manoeuvres: pd.DataFrame, earlier: pd.DataFrame) -> Flags:
-    """One that overlaps an earlier one of its object and kind is only a revision of that."""
+    """Whether each manoeuvre is new. One that overlaps an earlier one of its object and kind is only a revision."""
     columns, spans = ("object", "kind", "earliest", "latest"), defaultdict(list)
     for name, kind, start, end in _rows(earlier, columns):
         spans[name, kind].append((start, end or _NO_END))
@@ -103,7 +103,7 @@ def _counts(linkage: Linkage, own: Flags) -> dict[str, int]:
 
 
 def _radars(linkage: Linkage, own: Flags) -> dict[str, dict[str, float]]:
-    """Of each station that has tracks in this run. What it did not measure is left out."""
+    """The figures of each station that has tracks in this run. What it did not measure is left out."""
     radars, linked = linkage.radars, (linkage.tracks["object"] != "").to_numpy()
     station = np.where(own, places(linkage.tracks["station"], radars["station"]), -1)
     figures = {
@@ -112,7 +112,7 @@ def _radars(linkage: Linkage, own: Flags) -> dict[str, dict[str, float]]:
     }
     rms = Moments.by_track(linkage).grouped(station, len(radars)).rms
     figures |= {f"rms_{name}": row for name, row in zip(RESIDUAL_COLUMNS, rms, strict=True)}
-    names = [prefix + name for name in BIASES for prefix in ("", "estimated_", "sigma_")]
+    names = [prefix + name for name in ALL_BIAS_COLUMNS for prefix in ("", "estimated_", "sigma_")]
     figures |= {name: radars[name].to_numpy(float) for name in names}
     return {
         name: {key: float(f"{values[row]:.6g}") for key, values in figures.items() if isfinite(values[row])}

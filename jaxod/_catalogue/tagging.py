@@ -12,7 +12,7 @@ from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
 from jaxod._linking.beam_matches import beam_matches
-from jaxod._measurements.passes import observe
+from jaxod._measurements.passes import are_placed, observe
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import clear_lead
 from jaxod._tables import among
@@ -22,7 +22,7 @@ _UNEXPLAINED = ["unlinked", "candidate", "rejected", "poor_fit"]
 
 
 def tag_spoilt_tracks(batch: Batch, model: Model) -> None:
-    """Among the unexplained tracks near the batch's, and those of new objects that are too small to be sure."""
+    """Tag among the unexplained tracks near the batch's, and those of new objects that are too small to be sure."""
     catalogue, tracks = batch.catalogue, batch.catalogue.tracks
     share = _spoilt_share(catalogue)
     if not (prone := share > model.settings.outlier_probability).any():
@@ -40,10 +40,8 @@ def tag_spoilt_tracks(batch: Batch, model: Model) -> None:
         return
 
     table, radars = catalogue.points_of(numbers)[0], catalogue.radars
-    passes, points = (
-        observe(table, radars),
-        Points.of(table, radars, np.zeros((len(table), 4))),
-    )
+    passes = observe(table, radars)
+    points = Points.of(table, radars, np.zeros((len(table), 4)))
     forecast = Forecast(catalogue.trajectories.select(hosts), model.forces, model.density)
     found = beam_matches(passes, points, forecast, model)
     track, name = numbers[found.track], catalogue.names[hosts][found.object]
@@ -73,10 +71,7 @@ def _spoilt_share(catalogue: Catalogue) -> Floats:
 def _can_be_placed(catalogue: Catalogue) -> Flags:
     """The tracks whose points all have a range and angles from one antenna."""
     points, runs = catalogue.observations.points, catalogue.runs
-    placed = points["range_km"].notna() & points[["azimuth_deg", "ra_deg"]].notna().any(axis=1)
-    return runs.reduce(np.logical_and, (placed & (points["transmitter"] == "")).to_numpy()) & (
-        runs.sizes >= FEWEST_POINTS
-    )
+    return runs.reduce(np.logical_and, are_placed(points)) & (runs.sizes >= FEWEST_POINTS)
 
 
 def _seen_in_that_pass(catalogue: Catalogue, names: Names, numbers: Indices) -> Flags:

@@ -7,25 +7,26 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxod._catalogue import events
 from jaxod._catalogue.batch import Batch
+from jaxod._catalogue.breakups import enter_breakups, known_breakups
 from jaxod._catalogue.catalogue import Catalogue, Names
+from jaxod._catalogue.clusters import enter_clusters
 from jaxod._catalogue.entries import enter_candidates, enter_objects
 from jaxod._catalogue.identity import inherit_names
 from jaxod._catalogue.known import Known
 from jaxod._catalogue.measuring import Options, Searched, search_and_measure
+from jaxod._catalogue.missing import mark_missing
 from jaxod._catalogue.numbering import give_numbers, with_one_spelling
 from jaxod._catalogue.reacquisition import reacquire
 from jaxod._catalogue.reentries import enter_reentries
 from jaxod._catalogue.rehearsal import rehearse
 from jaxod._catalogue.tagging import tag_spoilt_tracks
-from jaxod._catalogue.watch import mark_missing
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.correlation import correlate
 from jaxod._linking.establishment import establish
 from jaxod._linking.fitter import Fitter
-from jaxod._linking.screening import without_outlying_points
+from jaxod._linking.outlying_points import without_outlying_points
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Workers
 from jaxod._tables import among
@@ -59,20 +60,19 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
 
 
 def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
+    """From the search's groups to the catalogue's rows, for one batch."""
     batch, found, hypotheses, problem, fitter = searched
     tracks, before = batch.catalogue.tracks, batch.owners
     objects, clusters, breakups, undecided, fitter = establish(
-        found, hypotheses, problem, fitter, events.known_breakups(batch), before != "", batch.tried.tracks
+        found, hypotheses, problem, fitter, known_breakups(batch), before != "", batch.tried.tracks
     )
     objects, names = inherit_names(batch, objects, fitter)
 
     if element_sets is not None:
         element_sets = give_numbers(batch, objects, _named(objects, names), element_sets, fitter)
     known = Known.of(batch, element_sets, names)
-    fitter, kept = (
-        replace(fitter, evidence=fitter.evidence._replace(known=known.orbits)),
-        (batch.owners != "") & ~among(batch.owners, names),
-    )
+    fitter = replace(fitter, evidence=fitter.evidence._replace(known=known.orbits))
+    kept = (batch.owners != "") & ~among(batch.owners, names)
     objects = correlate(
         objects, known.sought, (names != "") | kept, undecided | kept, ~among(known.names, batch.owners), fitter
     )
@@ -85,8 +85,8 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     tag_spoilt_tracks(batch, fitter.model)
     tracks.loc[batch.numbers[np.setdiff1d(hypotheses.members, objects.members)], "reason"] = _FAILED
     if fitter.model.has_manoeuvres:
-        events.enter_breakups(batch, breakups)
-        events.enter_clusters(batch, clusters)
+        enter_breakups(batch, breakups)
+        enter_clusters(batch, clusters)
     tracks.loc[batch.numbers[(found.ambiguous | undecided) & (batch.owners == "")], "status"] = "ambiguous"
     pairs, closed = found.pairs, undecided | (batch.owners != "")
     enter_candidates(batch, pairs.select(~pairs.runs.reduce(np.logical_or, closed[pairs.members])))
@@ -95,14 +95,14 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
 
 
 def _named(objects: Trajectories, of_members: Names) -> Names:
-    """The name of any member which has one."""
+    """Each object's name: that of any member which has one, or else empty."""
     names, rows = np.full(len(objects.runs), "", object), np.flatnonzero(of_members[objects.members] != "")
     names[objects.runs.owner[rows]] = of_members[objects.members[rows]]
     return names
 
 
 def _names_of(objects: Trajectories, of_members: Names, catalogue: Catalogue) -> Names:
-    """New objects are numbered in the order in which they were first seen."""
+    """A name for every object. New ones are numbered in the order in which they were first seen."""
     names, order = _named(objects, of_members), np.argsort(objects.members[objects.runs.starts])
     nameless = order[names[order] == ""]
     names[nameless] = catalogue.fresh_names(len(nameless))
@@ -114,9 +114,9 @@ def _note_changes(batch: Batch, objects: Trajectories, names: Names, before: Nam
     after, rows = np.where(among(batch.owners, names), "", batch.owners), objects.members < len(before)
     after[objects.members[rows]] = names[objects.runs.owner[rows]]
     # A settled track at the start of the fitted span was better judged when the earlier ones were at hand.
-    if (carried := fitter.evidence.carried) is not None:
+    if (earlier := fitter.evidence.earlier) is not None:
         first = pd.Series(objects.nodes.smoothed.epoch[objects.runs.starts], names).reindex(batch.owners).to_numpy()
-        stays = (after == "") & carried.settled & (batch.tracks.epoch < first)
+        stays = (after == "") & earlier.settled & (batch.tracks.epoch < first)
         after[stays] = batch.owners[stays]
     batch.catalogue.tracks.loc[batch.numbers[(before != "") & (after == "")], ["object", "status"]] = ["", "rejected"]
     touched = batch.new | (before != after)

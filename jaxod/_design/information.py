@@ -14,7 +14,7 @@ from jaxod._measurements.sighting import spin
 from jaxod._measurements.troposphere import refraction
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, cross, dot, norm
-from jaxod._tracks.compression import MOST_INDEPENDENT
+from jaxod._tracks.weighting import MOST_INDEPENDENT
 
 # Only keeps the square root defined: about 1,000 km in each element.
 _NO_INFORMATION = 1 / np.array([2e-4, 0.15, 0.15, 0.15, 0.15, 0.15]) ** 2

@@ -1,1 +1,1 @@
-"""Orbital motion: integrals, elements, forces and propagation, in km, s and rad."""
+"""The equations of orbital motion: elements, the analytic theory, forces and the integrator, in km, s and rad."""

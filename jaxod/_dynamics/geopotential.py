@@ -1,4 +1,4 @@
-"""The pull of the Earth's gravity field."""
+"""The acceleration of the Earth's gravity field, from its spherical harmonics."""
 
 from math import factorial, sqrt
 from typing import NamedTuple
@@ -66,7 +66,6 @@ def attraction(fixed: Vector, degree: int) -> Vector:
 
     summed, tables = _Orders(jnp.zeros(3), jnp.ones(()), jnp.zeros(())), _by_order(degree)
     for m in range(0, degree + 2, _ORDERS_IN_A_LOOP):
-        summed = lax.scan(add_order, summed, [table[m : m + _ORDERS_IN_A_LOOP, : degree + 2 - m] for table in tables])[
-            0
-        ]
+        rows = [table[m : m + _ORDERS_IN_A_LOOP, : degree + 2 - m] for table in tables]
+        summed = lax.scan(add_order, summed, rows)[0]
     return (Vector(*summed.total) - fixed * nearness) * (MU / EARTH_RADIUS**2 * jnp.sqrt(squared))

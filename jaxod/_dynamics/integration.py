@@ -39,27 +39,30 @@ def collocation_step(state: Tensor, seconds: Scalar, acceleration: Acceleration)
     position, velocity = state[:3], state[3:]
     coasted = position + nodes[:, None] * seconds * velocity
 
-    def places(pulls: Tensor) -> Tensor:
-        return coasted + seconds**2 * (twice[:-1] @ pulls)
+    def places(at_nodes: Tensor) -> Tensor:
+        return coasted + seconds**2 * (twice[:-1] @ at_nodes)
 
     def oblate(places: Tensor) -> Tensor:
         return jnp.stack(list(gravity(Vector(*places.T))), axis=1)
 
-    def iterated(pulls: Tensor, rest: Tensor, passes: int) -> Tensor:
-        return lax.fori_loop(0, passes, lambda _, pulls: oblate(places(pulls)) + rest, pulls)
+    def iterated(at_nodes: Tensor, rest: Tensor, passes: int) -> Tensor:
+        return lax.fori_loop(0, passes, lambda _, at_nodes: oblate(places(at_nodes)) + rest, at_nodes)
 
     def at_node(place: Tensor, motion: Tensor, node: Scalar) -> Tensor:
         return jnp.stack(list(acceleration(State(Vector(*place), Vector(*motion)), node * seconds)))
 
-    pull = jnp.stack(list(gravity(Vector(*position))))
-    pulls = iterated(
-        oblate(coasted + (nodes[:, None] * seconds) ** 2 / 2 * pull), jnp.zeros((_NODES, 3)), _ROUGH_PASSES - 1
+    at_start = jnp.stack(list(gravity(Vector(*position))))
+    at_nodes = iterated(
+        oblate(coasted + (nodes[:, None] * seconds) ** 2 / 2 * at_start), jnp.zeros((_NODES, 3)), _ROUGH_PASSES - 1
     )
-    path = places(pulls)
-    pulls = jax.vmap(at_node)(path, velocity + seconds * (once[:-1] @ pulls), nodes)
-    pulls = iterated(pulls, pulls - oblate(path), _FINE_PASSES)
+    path = places(at_nodes)
+    at_nodes = jax.vmap(at_node)(path, velocity + seconds * (once[:-1] @ at_nodes), nodes)
+    at_nodes = iterated(at_nodes, at_nodes - oblate(path), _FINE_PASSES)
     return jnp.concatenate(
-        [position + seconds * velocity + seconds**2 * (twice[-1] @ pulls), velocity + seconds * (once[-1] @ pulls)]
+        [
+            position + seconds * velocity + seconds**2 * (twice[-1] @ at_nodes),
+            velocity + seconds * (once[-1] @ at_nodes),
+        ]
     )
 
 

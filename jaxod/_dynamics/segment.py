@@ -54,11 +54,15 @@ class Segment(NamedTuple):
     height: Scalar  # km; where the atmospheric forces act
 
     def response(self, force: int, mean: Scalar = 1.0, early: Scalar = 0.5) -> Tensor:
-        """To a coefficient with this `mean` in time, and this mean of its product with the share still to come."""
+        """The change at the end by one force, whose coefficient has this `mean` over the segment.
+
+        `early` is the mean of the coefficient times the share of the segment still to come.
+        """
         return self.responses[0, force] * mean + self.responses[1, force] * (6 * early - 3 * mean)
 
 
 def drifted(elements: Tensor, motion_rate: Scalar, seconds: Scalar, oblateness: Scalar) -> Tensor:
+    """`zonal.drift` on an array of mean elements, whose mean motion grows at `motion_rate`, in rad/s²."""
     return jnp.stack(zonal.drift(Elements(*elements), seconds, oblateness, motion_rate / elements[0]))
 
 
@@ -68,7 +72,7 @@ def coasted(elements: Tensor, motion_rate: Scalar, seconds: Scalar, oblateness: 
 
 
 def segment(start: Tensor, end: Tensor, sense: Scalar, oblateness: Scalar, sky: Sky, *, forces: Forces) -> Segment:
-    """Between two sets of mean elements, at the two ends of the span of `sky`."""
+    """The `Segment` between two sets of mean elements, at the two ends of the span of `sky`."""
     seconds = sky.span
     motion_rate = (end[0] - start[0]) * seconds / (seconds**2 + REVOLUTION**2)
     arrival, slopes = coasted(start, motion_rate, seconds, oblateness)
@@ -166,10 +170,11 @@ def _gauss_rates(elements: Tensor, state: State, kicks: Tensor, oblateness: Scal
     to first order in J2, which gives those of the mean elements.
     """
 
+    def elements_of(velocity: Vector) -> Tensor:
+        return jnp.stack(from_state(State(state.position, velocity)))
+
     def of_velocity(kick: Tensor) -> Tensor:
-        return jax.jvp(lambda v: jnp.stack(from_state(State(state.position, v))), (state.velocity,), (Vector(*kick),))[
-            1
-        ]
+        return jax.jvp(elements_of, (state.velocity,), (Vector(*kick),))[1]
 
     def of_mean(rates: Tensor) -> Tensor:
         osculating = jax.jvp(

@@ -9,11 +9,11 @@ from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector, dot
 
 LONGEST_STEP = 60.0  # s; Runge-Kutta then errs by centimetres
-OMITTED_PULL = 1e-7  # km/s²; about what the rest of gravity adds in low orbit
+OMITTED_ACCELERATION = 1e-7  # km/s²; about what the rest of gravity adds in low orbit
 
 
 def gravity(position: Vector, oblateness: Scalar = 1.0) -> Vector:
-    """The pull of an oblate Earth."""
+    """The acceleration of gravity to J2, km/s²."""
     nearness = 1 / dot(position, position)
     bulge = 1.5 * J2 * oblateness * EARTH_RADIUS**2 * nearness
     inward = 1 + bulge * (1 - 5 * position.z**2 * nearness)
@@ -45,7 +45,7 @@ def coasted_state(state: Tensor, seconds: Scalar, steps: Scalar, oblateness: Sca
 
 @jax.custom_jvp
 def reversibly_coasted(state_and_seconds: Tensor, steps: Scalar, oblateness: Scalar) -> Tensor:
-    """The same, for `jax.grad` too. That cannot follow a loop whose length varies, so it gets the whole Jacobian."""
+    """`coasted_state` for `jax.grad`, which cannot follow a loop whose length varies and so gets the whole Jacobian."""
     return coasted_state(state_and_seconds[:6], state_and_seconds[6], steps, oblateness)
 
 

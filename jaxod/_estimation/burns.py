@@ -8,7 +8,7 @@ from jax import lax
 from jaxod._dynamics.burns import burn_covariance, burn_response
 from jaxod._dynamics.equinoctial import semimajor_axis
 from jaxod._dynamics.segment import Segment
-from jaxod._estimation.model import THRUST
+from jaxod._estimation.model import THRUST_STATE
 from jaxod._estimation.problem import Linearised, Solved
 from jaxod._estimation.process import Manoeuvres, drift_of
 from jaxod._estimation.smoother import Adjoint
@@ -77,6 +77,7 @@ _burn_estimate = Batched(burn_estimate)
 
 
 def events_of(problem: Linearised, assumed: Manoeuvres, solved: Solved) -> Events:
+    """The times and sizes of the `assumed` manoeuvres, from the solution."""
     (runs, (epoch, sense, elements, _), segments, *_), events = problem, Events.blank(len(problem.station))
     if len(rows := np.flatnonzero(assumed.burn_along)):
         before, *sizes = _burn_estimate(*take((segments, elements, sense, assumed, solved.smoothed.jump), rows))
@@ -91,8 +92,8 @@ def events_of(problem: Linearised, assumed: Manoeuvres, solved: Solved) -> Event
 
 
 def _time_since_switch(segments: Segment, solved: Solved, rows: Indices) -> Floats:
-    """The one that gives the segment the change of mean motion that it has."""
+    """The seconds since the thrust changed that give each segment the change of mean motion that it has."""
     before, after = solved.smoothed.mean[rows - 1], solved.smoothed.mean[rows]
-    passive = np.delete(solved.transition[rows, 0] * before, THRUST, axis=1).sum(axis=1) + segments.defect[:, 0]
-    pushed = (after[:, 0] - passive) / segments.motion_rate[:, 0] - before[:, THRUST] * segments.seconds
-    return np.nan_to_num(pushed / (after[:, THRUST] - before[:, THRUST])).clip(0, segments.seconds)
+    passive = np.delete(solved.transition[rows, 0] * before, THRUST_STATE, axis=1).sum(axis=1) + segments.defect[:, 0]
+    pushed = (after[:, 0] - passive) / segments.motion_rate[:, 0] - before[:, THRUST_STATE] * segments.seconds
+    return np.nan_to_num(pushed / (after[:, THRUST_STATE] - before[:, THRUST_STATE])).clip(0, segments.seconds)

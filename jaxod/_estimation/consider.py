@@ -5,7 +5,7 @@ import numpy as np
 
 from jaxod._estimation.problem import Linearised, Solved
 from jaxod._estimation.smoother import Gains
-from jaxod._measurements.coefficients import Uncertainty
+from jaxod._measurements.coefficients import ConsiderParameters
 from jaxod._numerics.batch import Scanned
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.vector import Scalar, Tensor
@@ -19,16 +19,17 @@ def influence_step(later: Tensor, row: tuple[Tensor, Gains, Scalar]) -> tuple[Te
     transition, (root, design, gain), is_marked = row
     by_state = later + np.eye(len(later)) * is_marked
     by_innovation = by_state @ gain
-    return (
-        by_state - jnp.pad(by_innovation @ design, ((0, 0), (0, len(later) - 6)))
-    ) @ transition, by_innovation @ root
+    by_predicted = by_state - jnp.pad(by_innovation @ design, ((0, 0), (0, len(later) - 6)))
+    return by_predicted @ transition, by_innovation @ root
 
 
 _influences = Scanned(influence_step)
 
 
-def considered(problem: Linearised, solved: Solved, rows: Indices, uncertainties: tuple[Uncertainty, ...]) -> Floats:
-    """For each object's state at the node in `rows`, which must be that of its last track."""
+def considered(
+    problem: Linearised, solved: Solved, rows: Indices, uncertainties: tuple[ConsiderParameters, ...]
+) -> Floats:
+    """The consider covariance of each object's state at its node in `rows`, which must be that of its last track."""
     runs, size = problem.runs, solved.transition.shape[1]
     covariance, marked = np.zeros((len(runs), size, size)), np.zeros(len(runs.owner))
     if not uncertainties:

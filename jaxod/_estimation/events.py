@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.model import THRUST, Model
+from jaxod._estimation.model import THRUST_STATE, Model
 from jaxod._estimation.priors import reweighted_priors
 from jaxod._estimation.problem import Linearised, Solved, solve
 from jaxod._estimation.process import Manoeuvres
@@ -28,7 +28,7 @@ _MOST_ROUNDS = 24
 _THRUST_CHANGE, _INFLATION, _RANGE_OUTLIER, _MISASSOCIATION = np.cumsum([len(BURNS), 1, len(INFLATIONS), 1]).tolist()
 
 
-class Search(NamedTuple):
+class EventSearch(NamedTuple):
     """Objects whose events are sought. One that may not manoeuvre has no outliers either."""
 
     problem: Linearised
@@ -36,9 +36,9 @@ class Search(NamedTuple):
     may_manoeuvre: Flags
     model: Model
 
-    def select(self, objects: Indices | Flags) -> tuple["Search", Indices]:
+    def select(self, objects: Indices | Flags) -> tuple["EventSearch", Indices]:
         problem, rows = self.problem.select(objects)
-        return Search(problem, take(self.shared, rows), self.may_manoeuvre[objects], self.model), rows
+        return EventSearch(problem, take(self.shared, rows), self.may_manoeuvre[objects], self.model), rows
 
     def solve(self, assumed: Assumptions) -> Solved:
         return solve(self.problem, assumed, self.shared, self.model)
@@ -49,7 +49,7 @@ class Search(NamedTuple):
 
 
 def count_manoeuvres(assumed: Assumptions) -> Indices:
-    """How many each segment has."""
+    """The number of manoeuvres on each segment: a burn, a change of thrust, or both."""
     return (assumed.manoeuvres.burn_along > 0).astype(np.int64) + (assumed.manoeuvres.thrust_change > 0)
 
 
@@ -62,7 +62,7 @@ def log_prior(runs: Runs, assumed: Assumptions, settings: Settings) -> Floats:
     return manoeuvres + outliers * np.log(settings.outlier_probability)
 
 
-def find_events(search: Search, start: Assumptions, settled: Flags) -> Assumptions:
+def find_events(search: EventSearch, start: Assumptions, settled: Flags) -> Assumptions:
     """The best assumptions to be found from this `start`, whose events at the `settled` nodes are not questioned."""
     runs, settled = search.problem.runs, settled & (count_manoeuvres(start) + start.outlier > 0)
     assumed, log_odds = select_forward(search, start)
@@ -90,10 +90,11 @@ def find_events(search: Search, start: Assumptions, settled: Flags) -> Assumptio
     return _with_stops(search, assumed)
 
 
-def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> Assumptions:
-    """With room for small burns on every segment of an object that keeps its station; the latest may not show yet.
+def with_unseen_burns(search: EventSearch, assumed: Assumptions, solved: Solved) -> Assumptions:
+    """The assumptions, with process noise for small burns on every segment of an object that keeps its station.
 
-    Where many of its neighbours manoeuvre, an object may well keep its station although it shows no burn at all.
+    Its latest burn may not show yet. Where many of its neighbours manoeuvre, an object may well keep its station
+    although it shows no burn at all.
     """
     (runs, reference, *_), burns = search.problem, assumed.manoeuvres.burn_along
     keeps = (runs.sum(1.0 * ((burns > 0) & (burns < 2 * _KEEPING_BURN))) > 0) | search.model.may_keep_station
@@ -106,26 +107,26 @@ def with_unseen_burns(search: Search, assumed: Assumptions, solved: Solved) -> A
 
 
 def keeping_station(problem: Linearised, assumed: Assumptions, where: Flags | bool = True) -> Assumptions:
-    """With room for small burns on those segments."""
+    """The assumptions, with process noise for small burns on the segments `where` that is true."""
     along = np.hypot(assumed.manoeuvres.burn_along, where * UNSEEN_BURN * np.sqrt(problem.segments.seconds / DAY))
     return assumed._replace(manoeuvres=assumed.manoeuvres._replace(burn_along=along))
 
 
-def adapted(search: Search, assumed: Assumptions, solved: Solved) -> tuple[Assumptions, Flags]:
-    """With the priors and the loads set from a solution; and which objects that hardly changes."""
+def with_adapted_priors(search: EventSearch, assumed: Assumptions, solved: Solved) -> tuple[Assumptions, Flags]:
+    """The assumptions with their priors and loads set from a solution; and the objects that this hardly changes."""
     runs, smoothed = search.problem.runs, solved.smoothed
     last = take((search.problem.nominal, assumed.priors, smoothed.mean, smoothed.variance), runs.lasts)
     priors, steady = reweighted_priors(
         *last, runs.sum(assumed.manoeuvres.thrust_change) > 0, forces=search.model.forces
     )
     priors = take(priors, runs.owner)
-    priors.load[:, 0] = thrust = rounded_scale(np.abs(smoothed.mean[:, THRUST]))
+    priors.load[:, 0] = thrust = rounded_scale(np.abs(smoothed.mean[:, THRUST_STATE]))
     known = runs.sum(np.abs(thrust - assumed.priors.load[:, 0])) <= 0.45 * runs.sum(thrust)
     return assumed._replace(priors=priors), steady & known
 
 
 def select_forward(
-    search: Search, assumed: Assumptions, rounds: int = _MOST_ROUNDS, *, thrust_only: bool = False
+    search: EventSearch, assumed: Assumptions, rounds: int = _MOST_ROUNDS, *, thrust_only: bool = False
 ) -> tuple[Assumptions, Floats]:
     """Add events to these for as long as one gains. Also returns each object's log odds."""
     count = len(search.may_manoeuvre)
@@ -138,7 +139,7 @@ def select_forward(
         log_odds[active] = np.where(sound, solved.log_odds + log_prior(runs, before, search.model.settings), -np.inf)
         if number == rounds - 1:
             break
-        after, steady = adapted(some, before, solved)
+        after, steady = with_adapted_priors(some, before, solved)
         # Loads that are far out would be mistaken for manoeuvres, so they get one round to settle first.
         # They get no more until the next event: where only a manoeuvre explains the tracks, they swing to and fro.
         ready = sound & (steady | waited[active])
@@ -153,7 +154,7 @@ def select_forward(
 
 
 def _best_choices(
-    search: Search, assumed: Assumptions, solved: Solved, rows: Indices, thrust_only: bool
+    search: EventSearch, assumed: Assumptions, solved: Solved, rows: Indices, thrust_only: bool
 ) -> tuple[Indices, Indices]:
     """Among these nodes, each object's best one and the choice there, if that gains."""
     (runs, reference, segments, tracks, *_), settings = search.problem, search.model.settings
@@ -161,11 +162,9 @@ def _best_choices(
     gain = np.column_stack(score_events(*(each if len(rows) == len(runs.owner) else take(each, rows))))
 
     owner, made = runs.owner[rows], take(assumed.manoeuvres, rows)
-    may_manoeuvre, is_first, used = (
-        search.may_manoeuvre[owner],
-        rows == runs.starts[owner],
-        np.isfinite(assumed.inflation),
-    )
+    may_manoeuvre = search.may_manoeuvre[owner]
+    is_first = rows == runs.starts[owner]
+    used = np.isfinite(assumed.inflation)
     again = runs.sum(count_manoeuvres(assumed))[owner] > 0
     price = np.log(np.where(again, settings.repeat_manoeuvre_probability, settings.manoeuvre_probability))
     gain[:, :_THRUST_CHANGE] += np.select([is_first, made.burn_along > 0], [-np.inf, _LARGER], price)[:, None]
@@ -186,11 +185,10 @@ def _best_choices(
 
 
 def _adopt(assumed: Assumptions, rows: Indices, choice: Indices) -> None:
-    made, burns, inflated = (
-        assumed.manoeuvres,
-        choice < _THRUST_CHANGE,
-        (choice >= _INFLATION) & (choice < _RANGE_OUTLIER),
-    )
+    """Add each `choice` to the assumptions at its row, in place."""
+    made = assumed.manoeuvres
+    burns = choice < _THRUST_CHANGE
+    inflated = (choice >= _INFLATION) & (choice < _RANGE_OUTLIER)
     for sizes, more in zip(made[:2], BURNS[choice[burns]].T, strict=True):
         sizes[rows[burns]] = np.hypot(sizes[rows[burns]], more)
     driven = rows[choice == _THRUST_CHANGE]
@@ -200,13 +198,13 @@ def _adopt(assumed: Assumptions, rows: Indices, choice: Indices) -> None:
     assumed.inflation[rows[choice == _MISASSOCIATION]] = np.inf
 
 
-def _with_stops(search: Search, assumed: Assumptions) -> Assumptions:
-    """A thrust that falls to nothing, as nearly as can be told, has stopped."""
+def _with_stops(search: EventSearch, assumed: Assumptions) -> Assumptions:
+    """The assumptions, in which a thrust that falls to nothing, as nearly as can be told, has stopped."""
     changes, runs = assumed.manoeuvres.thrust_change > 0, search.problem.runs
     some, rows = search.select(runs.sum(1.0 * changes) > changes[runs.starts])
     if len(rows):
         smoothed = some.solve(take(assumed, rows)).smoothed
-        thrust, sigma = np.abs(smoothed.mean[:, THRUST]), np.sqrt(np.abs(smoothed.variance[:, THRUST]))
+        thrust, sigma = np.abs(smoothed.mean[:, THRUST_STATE]), np.sqrt(np.abs(smoothed.variance[:, THRUST_STATE]))
         earlier = np.roll(thrust, 1) * (some.problem.segments.seconds > 0)
         stops = changes[rows] & (thrust < 3 * sigma + 0.03 * earlier) & (sigma < 0.2 * earlier)
         assumed.manoeuvres.thrust_stop[rows], assumed.priors.load[rows, 0] = rounded_scale(

@@ -5,10 +5,10 @@ import numpy as np
 
 from jaxod._arcs.fit import is_physical
 from jaxod._estimation.burns import events_of
-from jaxod._estimation.carried import Carried
 from jaxod._estimation.consider import considered
-from jaxod._estimation.events import Search, find_events, log_prior, with_unseen_burns
-from jaxod._estimation.model import Model, oblateness_of, selectors
+from jaxod._estimation.earlier_fit import EarlierFit
+from jaxod._estimation.events import EventSearch, find_events, log_prior, with_unseen_burns
+from jaxod._estimation.model import Model, oblateness_of, selectors, whole_selector
 from jaxod._estimation.priors import are_admissible
 from jaxod._estimation.problem import Evidence, Linearised, Solved, linearise, run_filter
 from jaxod._estimation.process import speed_ups_of
@@ -33,7 +33,7 @@ def misfits(problem: Linearised, model: Model) -> Flags:
     """The objects that a first passive fit does not explain."""
     with np.errstate(all="ignore"):
         chi2 = run_filter(problem, problem.passive(model.forces), problem.shared(model), model.forces)[1]
-    return ~(chi2 < chi2_limit(np.maximum(problem.runs.sum(problem.tracks.rank) - 6, 1), 1e-3))
+    return ~(chi2 < chi2_limit(problem.freedom, 1e-3))
 
 
 def fit(
@@ -59,15 +59,15 @@ def fit(
         reported = runs.reduce(np.maximum, np.arange(len(members)) * evidence.is_track(members)) - runs.starts
     with np.errstate(all="ignore"):
         problem, active = problem or linearise(hypotheses, evidence, model), np.arange(len(runs))
-        search = Search(problem, problem.shared(model), may_manoeuvre, model)
-        nodes, fits, moved = _fit(search, members, evidence.carried, reported)
+        search = EventSearch(problem, problem.shared(model), may_manoeuvre, model)
+        nodes, fits, moved = _fit(search, members, evidence.earlier, reported)
         for _ in range(_MOST_REFERENCES - 1):
             if not len(active := active[moved]):
                 break
             some, rows = runs.select(active)
             problem = linearise(Hypotheses(some, members[rows], take(nodes.smoothed, rows)), evidence, model)
-            search = Search(problem, problem.shared(model), may_manoeuvre[active], model)
-            *better, moved = _fit(search, members[rows], evidence.carried, reported[active])
+            search = EventSearch(problem, problem.shared(model), may_manoeuvre[active], model)
+            *better, moved = _fit(search, members[rows], evidence.earlier, reported[active])
             put(nodes, rows, better[0])
             put(fits, active, better[1])
     rows = np.flatnonzero(members >= evidence.tracks)
@@ -75,12 +75,14 @@ def fit(
     return Trajectories(runs, members, nodes, fits)
 
 
-def _fit(search: Search, members: Indices, carried: Carried | None, reported: Indices) -> tuple[Nodes, Fits, Flags]:
-    """The last flags say which objects have moved far from their references."""
+def _fit(
+    search: EventSearch, members: Indices, earlier: EarlierFit | None, reported: Indices
+) -> tuple[Nodes, Fits, Flags]:
+    """One fit about one reference: its nodes, its fits, and the objects that have moved far from that reference."""
     (runs, reference, segments, tracks, *_), model = search.problem, search.model
     start, settled = search.passive, np.zeros(len(members), bool)
-    if carried is not None:
-        start, settled = carried.start(runs, members, start, search.may_manoeuvre)
+    if earlier is not None:
+        start, settled = earlier.start(runs, members, start, search.may_manoeuvre)
     found = find_events(search, start, settled)
     solved = tested = search.solve(found)
     assumed = with_unseen_burns(search, found, tested)
@@ -89,17 +91,16 @@ def _fit(search: Search, members: Indices, carried: Carried | None, reported: In
         put(solved[:4], rows, some.solve(take(assumed, rows))[:4])
 
     state, conditions = solved.smoothed.mean, search.shared.conditions
-    elements, coefficients = reference.elements + state[:, :6], state @ np.add(*selectors(model.forces)).T
+    elements, coefficients = reference.elements + state[:, :6], state @ whole_selector(model.forces).T
     speed_ups = speed_ups_of(segments, conditions, model.forces)
     of_media = np.array([error.legs == "both" for error in model.errors])
     design = tracks.design * np.isfinite(assumed.inflation)[:, None, None]
+    error_scores = np.einsum("nij,ni->nj", tracks.errors, solved.smoothed.outlier.score)
     nodes = Nodes(
         smoothed=reference._replace(elements=elements, coefficients=coefficients),
         sigma=np.sqrt(np.abs(solved.smoothed.variance[:, :7])),
         short_period=solved.short_period * np.einsum("nij,ni->nj", design, solved.smoothed.outlier.score),
-        media=search.shared.pass_variance
-        * of_media
-        * np.einsum("nij,ni->nj", tracks.errors, solved.smoothed.outlier.score),
+        media=search.shared.pass_variance * of_media * error_scores,
         speed_up=np.einsum("ni,ni->n", speed_ups, coefficients),
         events=events_of(search.problem, found.manoeuvres, tested),
         chi2=tested.smoothed.chi2,
@@ -130,7 +131,7 @@ def _fit(search: Search, members: Indices, carried: Carried | None, reported: In
         positive,
         KnownOrbits.blank(len(runs), model.forces),
     )
-    fits = fits._replace(sound=positive & _passes_test(Trajectories(runs, runs.owner, nodes, fits), model))
+    fits = fits._replace(sound=positive & _passes_test(Trajectories(runs, members, nodes, fits), model))
 
     turn = np.linalg.norm(np.column_stack([state[:, 0] / elements[:, 0], 1.5 * state[:, 1:5], state[:, 5]]), axis=1)
     a = size_and_speed(reference.elements)[0]
@@ -173,7 +174,10 @@ def chi2_allowed(dof: Floats, model: Model) -> Floats:
 
 
 def _passes_test(objects: Trajectories, model: Model) -> Flags:
-    """The other tracks predict each one, χ² passes, it beats clutter, and its orbit and forces are physical."""
+    """Whether each object is sound.
+
+    The other tracks predict each one, χ² passes, few are outliers, it beats clutter, and orbit and forces are physical.
+    """
     (runs, _, nodes, fits), constant = objects, selectors(model.forces)[0]
     mean, covariance = fits.estimate.state
     predicted = ~objects.any(nodes.used & ~(nodes.chi2 < _WORST_TRACK))

@@ -13,10 +13,10 @@ from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.integration import INTEGRATOR, INTEGRATOR_OF_VERSION_1, Coefficients
 from jaxod._dynamics.segment import Path, Segment
 from jaxod._estimation.fit import osculating_part
-from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, THRUST, oblateness_of, selectors
+from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, THRUST_STATE, oblateness_of, selectors, whole_selector
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, process, speed_ups_of, transition
 from jaxod._estimation.smoother import Gaussian, predicted
-from jaxod._estimation.trajectory import Estimates, Trajectories
+from jaxod._estimation.trajectory import Estimates, Trajectories, search_nodes
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import diagonal
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, slices, take
@@ -42,7 +42,7 @@ def mean_after(state: Tensor, segment: Segment, end: Tensor, conditions: Conditi
 def covariance_after(
     covariance: Tensor, segment: Segment, end: Tensor, conditions: Conditions, load: Tensor, *, forces: Forces
 ) -> Tensor:
-    """The same for the joint covariance of the short-period errors and the state."""
+    """The joint covariance of the short-period errors and the state, after such a segment."""
     matrix, noise, short_period = process(segment, end, conditions, load, Manoeuvres(0.0, 0.0, 0.0, 0.0), forces)
     kept, spare = jnp.exp(-jnp.abs(segment.seconds) / _SHORT_PERIOD_SPAN), len(matrix)
     matrix = jnp.pad(matrix, (6, 0)) + np.pad(np.eye(6), (0, spare)) * kept
@@ -75,7 +75,7 @@ class Forecast:
         return self.states_from(*self._starts(which, times), times)
 
     def hop(self, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
-        """`states`, given those a little earlier or later. A numerical orbit goes on from there."""
+        """`states`, given those at times `since` that are close by. A numerical orbit goes on from there."""
         starts, lane = self._starts(which, since)
         ends, numerical = np.empty(states.shape), starts.gravity[lane] == FULL
         ends[~numerical] = self.states_from(starts, lane[~numerical], times[~numerical])
@@ -122,34 +122,34 @@ class Forecast:
     def uncertainty_from(
         self, starts: Estimates, which: Indices, times: Floats, states: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """`uncertainty`, likewise."""
+        """`uncertainty`, of other estimates than the objects' own."""
         covariance, sense = np.full((len(which), 6, 6), np.nan), starts.sense[which]
         for due, now, _ in self._march(starts, which, times, covariance=True):
             covariance[due] = osculating_part(self._stepped(now, times[due] - now.epoch, covariance=True).joint)[1]
         oblateness = oblateness_of(starts.gravity[which])
         return mean_elements(states, sense, oblateness), sense, covariance, oblateness
 
-    def onward(self, estimates: Estimates, calm: Floats, time: float) -> tuple[Estimates, Floats]:
+    def onward(self, estimates: Estimates, without_density: Floats, time: float) -> tuple[Estimates, Floats]:
         """Estimates carried on to a time, unless they are past it. One that comes down has a covariance of NaN.
 
-        `calm` is a second joint covariance of each, which is carried on as if the density were known.
+        `without_density` is a second joint covariance of each, which is carried on as if the density were known.
         """
-        estimates, calm = copy((estimates, calm))
+        estimates, without_density = copy((estimates, without_density))
         while len(rows := np.flatnonzero(estimates.epoch < time)):
-            now, own = take((estimates, calm), rows)
+            now, own = take((estimates, without_density), rows)
             with np.errstate(all="ignore"):
                 sinking, down = self._descent(now)
-                later = self._stepped(now, np.minimum(_step(sinking), time - now.epoch), covariance=True, calm=own)
+                later = self._stepped(
+                    now, np.minimum(_step(sinking), time - now.epoch), covariance=True, without_density=own
+                )
             later.epoch[down], later.joint.covariance[down] = np.inf, np.nan
-            put((estimates, calm), rows, (later, own))
-        return estimates, calm
+            put((estimates, without_density), rows, (later, own))
+        return estimates, without_density
 
     def at_nodes(self, rows: Indices) -> Estimates:
         """The objects at some of their nodes. Away from the estimate's own, the errors are taken to be independent."""
-        nodes, estimates = (
-            take(self.objects.nodes, rows),
-            take(self.objects.fits.estimate, self.objects.runs.owner[rows]),
-        )
+        nodes = take(self.objects.nodes, rows)
+        estimates = take(self.objects.fits.estimate, self.objects.runs.owner[rows])
         (epoch, sense, elements, coefficients), (mean, covariance) = nodes.smoothed, estimates.joint
         other = np.flatnonzero(epoch != estimates.epoch)
         # A Gauss-Markov part is known at each node only where it is all that is estimated of its force.
@@ -158,7 +158,7 @@ class Forecast:
         mean[other, 6:] = (mean[:, 6:] * (1 - varying.sum(axis=0)) + own @ varying)[other]
         mean[other, :13] = np.column_stack([np.zeros(elements.shape), elements, coefficients[:, 0]])[other]
         variance = diagonal(covariance[other])
-        variance[:, 6 : 7 + THRUST] = nodes.sigma[other] ** 2
+        variance[:, 6 : 7 + THRUST_STATE] = nodes.sigma[other] ** 2
         covariance[other], estimates.load[other, 0] = (
             variance[:, None] * np.eye(mean.shape[1]),
             np.abs(coefficients[other, 0]),
@@ -176,14 +176,14 @@ class Forecast:
         since = np.where(event > np.roll(epoch, 1), np.minimum(event, epoch), (np.roll(epoch, 1) + epoch) / 2)
         since[runs.starts] = -np.inf
         asked = np.minimum(times, fits.estimate.epoch[which])
-        rows = np.searchsorted(runs.owner + 1j * since.clip(min=-1e18), which + 1j * asked, "right") - 1
+        rows = search_nodes(runs.owner, since.clip(min=-1e18), which, asked, "right") - 1
         rows, lane = np.unique(rows, return_inverse=True)
         return self.at_nodes(rows), lane
 
     def _integrated(
         self, starts: Estimates, which: Indices, times: Floats, midway: tuple[Floats, Floats] | None = None
     ) -> Floats:
-        """`midway` has a time and a state for each row, from which the integration goes on."""
+        """The states by integration from the `starts`, or from the time and state that `midway` has for each row."""
         ends, coefficients = np.empty((len(which), 6)), self._coefficients(starts)
         epoch, states, gravity = starts.epoch, starts.cartesian, starts.gravity[which]
         if midway is not None:
@@ -221,27 +221,30 @@ class Forecast:
     def _descent(self, now: Estimates) -> tuple[Floats, Flags]:
         """How fast each orbit sinks in km/s, and whether the analytic theory can follow it no further."""
         mean = now.state.mean
-        a, speed_up = (
-            size_and_speed(mean)[0],
-            np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(self.forces)), mean),
-        )
+        a = size_and_speed(mean)[0]
+        speed_up = np.einsum("ni,ni->n", now.speed_ups @ whole_selector(self.forces), mean)
         sinking, room = 2 / 3 * a * speed_up, a * (1 - np.hypot(mean[:, 1], mean[:, 2])) - REENTRY_RADIUS
         return sinking, ~((room > 0) & (sinking * _LAST_STEP < _SINKING_STEP))
 
-    def _stepped(self, now: Estimates, seconds: Floats, *, covariance: bool, calm: Floats | None = None) -> Estimates:
-        """One segment on. The osculating state stays behind, and so may the covariance. `calm` moves on in place."""
+    def _stepped(
+        self, now: Estimates, seconds: Floats, *, covariance: bool, without_density: Floats | None = None
+    ) -> Estimates:
+        """The estimates one segment later, but for their `cartesian` states; and their covariances only if asked for.
+
+        `without_density` is as in `onward`, and is carried on in place.
+        """
         (state, _), forces, arrival = now.state, self.forces, now.epoch + seconds
         start, oblateness = state[:, :6], oblateness_of(now.gravity)
-        rate = np.einsum("ni,ni->n", now.speed_ups @ np.add(*selectors(forces)), state) * start[:, 0]
+        rate = np.einsum("ni,ni->n", now.speed_ups @ whole_selector(forces), state) * start[:, 0]
         end = coasting(start, rate, seconds, oblateness)[0]
         segments = segments_between(start, end, now.epoch, seconds, now.sense, oblateness, forces)
         conditions = conditions_on(segments, arrival, now.gravity, now.scales, self.density)
         state, spread = _mean_after(state, segments, end, conditions, forces=forces), now.joint.covariance
         if covariance:
             spread = _covariance_after(spread, segments, end, conditions, now.load, forces=forces)
-        if calm is not None:
-            calm[:] = _covariance_after(
-                calm, segments, end, conditions._replace(sigma_density=0 * seconds), now.load, forces=forces
+        if without_density is not None:
+            without_density[:] = _covariance_after(
+                without_density, segments, end, conditions._replace(sigma_density=0 * seconds), now.load, forces=forces
             )
         joint = Gaussian(np.pad(state, ((0, 0), (6, 0))), spread)
         return now._replace(epoch=arrival, joint=joint, speed_ups=speed_ups_of(segments, conditions, forces))

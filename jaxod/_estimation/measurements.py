@@ -10,11 +10,19 @@ from jax import lax
 from jaxod._arcs.fit import log_volume_of_elements
 from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.constants import EARTH_SPIN
-from jaxod._dynamics.short_arc import OMITTED_PULL, coasted_state, gravity
+from jaxod._dynamics.short_arc import OMITTED_ACCELERATION, coasted_state, gravity
 from jaxod._estimation.model import FULL, Model, oblateness_of
 from jaxod._measurements.effects import effects
 from jaxod._measurements.errors import TIME, TROPOSPHERE, RadarErrors, biases_of
-from jaxod._measurements.passes import echoes, mean_instants, radars, stations_of, track_runs, transmitters
+from jaxod._measurements.passes import (
+    echoes,
+    mean_instants,
+    measured_channels,
+    radars,
+    stations_of,
+    track_runs,
+    transmitters,
+)
 from jaxod._measurements.route import point_residuals, route
 from jaxod._measurements.sighting import Earth, Echo, Radar, sight, spin, station_frame
 from jaxod._measurements.station_errors import extra_troposphere
@@ -26,10 +34,10 @@ from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats, Indices, Runs, take
 from jaxod._numerics.vector import Scalar, State, Tensor
 from jaxod._propagation.numerical import propagate
-from jaxod._tracks.arcs import CHANNEL, steps_for
-from jaxod._tracks.compression import MOST_INDEPENDENT
 from jaxod._tracks.coordinates import View, log_volume, to_coordinates, to_state
+from jaxod._tracks.short_arcs import CHANNEL, steps_for
 from jaxod._tracks.track import CLUTTER_WIDTHS
+from jaxod._tracks.weighting import MOST_INDEPENDENT
 
 _NO_INFORMATION = 1 / (1e3 * CLUTTER_WIDTHS) ** 2  # only keeps the square root defined
 _TRUST_IN_STATION = 8  # a station's noise counts for this many degrees of freedom, against a track's own scatter
@@ -52,9 +60,8 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, points: pd.DataFrame, stations: pd.DataFrame, weights: Floats) -> "Points":
         runs, sites = track_runs(points), biases_of(radars(stations))[0]
-        station, given = stations_of(points, stations, runs), points.notna()
-        angles = given["azimuth_deg"] | given["ra_deg"]
-        measured = np.column_stack([given["range_km"], angles, angles, given["range_rate_km_s"]]).astype(float)
+        station = stations_of(points, stations, runs)
+        measured = measured_channels(points).take(CHANNEL, axis=1).astype(float)
         epoch = to_seconds(mean_instants(runs, points["tai_ns"].to_numpy()))
         each = *echoes(points, take(sites, station[runs.owner])), measured, weights
         return cls(
@@ -108,10 +115,8 @@ def residuals(state: Tensor, effect: Tensor, echo: Echo, receiver: Radar, sender
     """
     later = echo.time - at.tag  # seconds since 2000 would round away a small change of the clock
     corrected = Echo(later + at.clock, *(value - part for value, part in zip(echo[1:], effect[:4], strict=True)))
-    earth, receiver = (
-        at.earth._replace(rotation=at.earth.rotation + EARTH_SPIN * later),
-        receiver._replace(time_bias=effect[4]),
-    )
+    earth = at.earth._replace(rotation=at.earth.rotation + EARTH_SPIN * later)
+    receiver = receiver._replace(time_bias=effect[4])
     sighting, (position, velocity) = sight(corrected, receiver, earth), State.of(state + at.beyond_j2)
     hop, pull = sighting.time, gravity(position)
     bounce = State(position + velocity * hop + pull * (hop**2 / 2), velocity + pull * hop)
@@ -202,7 +207,7 @@ orbits_information, _coasted = Batched(orbit_information), Batched(coasted_state
 
 
 class Equations(NamedTuple):
-    """Some tracks, held against the mean elements at their epochs."""
+    """Some tracks, linearised about the mean elements at their epochs."""
 
     rows: Floats  # of each point, as `point_equations` gives them
     geometry: Geometry
@@ -213,7 +218,10 @@ class Equations(NamedTuple):
 def equations(
     points: Points, elements: Floats, sense: Floats, kind: Floats, coefficients: Floats, errors: RadarErrors
 ) -> Equations:
-    """Each track has its `kind` of gravity, and the `coefficients` of the `errors`, biases included."""
+    """The points' equations about these mean elements.
+
+    Each track has its `kind` of gravity, and the `coefficients` of the `errors`, biases included.
+    """
     (runs, echo, earth, measured, _, epoch, station, sender, _, sites), owner = points, points.runs.owner
     oblateness = oblateness_of(kind)
     states, by_elements = states_and_slopes(elements, sense, oblateness)
@@ -243,9 +251,9 @@ def equations(
 
 
 def _beyond_j2(points: Points, states: Floats, seconds: Floats, kind: Floats) -> Floats:
-    """By integration from each track's epoch, for the tracks that are long enough and precise enough to need it."""
+    """What gravity beyond J2 adds to each point's state since its track's epoch; 0 where the ranges cannot show it."""
     runs, added = points.runs, np.zeros((len(seconds), 6))
-    felt = runs.reduce(np.maximum, OMITTED_PULL * seconds**2 / 2 * points.weights[:, 0]) > 1
+    felt = runs.reduce(np.maximum, OMITTED_ACCELERATION * seconds**2 / 2 * points.weights[:, 0]) > 1
     if len(rows := runs.select(felt & (kind == FULL) & np.isfinite(states).all(axis=1))[1]):
         owner = runs.owner[rows]
         times = points.epoch[owner] + seconds[rows]
@@ -257,7 +265,7 @@ def _beyond_j2(points: Points, states: Floats, seconds: Floats, kind: Floats) ->
 
 
 def information(points: Points, held: Equations, model: Model) -> tuple[Information, Floats]:
-    """`condensed`, for each of the tracks."""
+    """The `Information` of each track, and the maps that `condensed` gives."""
     rows, runs = held.rows * points.weights[:, :, None], points.runs
     normals = runs.gram(rows[:, :, None], 7)
     found, maps = _condensed(normals, runs.sum(1.0 * (points.weights > 0)), held.coordinates, held.slopes)

@@ -11,7 +11,7 @@ from jaxod._dynamics.density import DensityCorrection
 from jaxod._dynamics.forces import Forces
 from jaxod._estimation.shells import Shells
 from jaxod._measurements import errors
-from jaxod._measurements.coefficients import RadarCoefficients, Uncertainty
+from jaxod._measurements.coefficients import ConsiderParameters, RadarCoefficients
 from jaxod._measurements.errors import RadarErrors
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
@@ -20,7 +20,7 @@ from jaxod._settings import Settings
 # How the gravity of a node is modelled: the place of its `ForceModel` here, or that of a store of version 1.
 GRAVITY = list(ForceModel)
 KEPLER, J2, FULL, FULL_OF_VERSION_1 = range(4)
-THRUST = 6  # its place in a state
+THRUST_STATE = 6  # its place in a state
 _ABSENT = {ForceModel.KEPLER: ("drag", "radiation_pressure"), ForceModel.J2: ("radiation_pressure",)}
 
 
@@ -41,7 +41,7 @@ class Model:
     scales: NoiseScales = field(default_factory=NoiseScales)
     coefficients: RadarCoefficients = field(default_factory=lambda: RadarCoefficients.zeros((0, 0)))
     pass_variance: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # by station and error: new in each pass
-    uncertainties: tuple[Uncertainty, ...] = ()
+    uncertainties: tuple[ConsiderParameters, ...] = ()
     may_keep_station: bool = False  # any object may, whether or not its tracks show a burn
     shells: Shells = field(default_factory=Shells.empty)
 
@@ -74,6 +74,11 @@ def selectors(forces: Forces) -> tuple[Floats, Floats]:
     names = np.array([""] * 6 + state_names(forces))
     constant, varying = (np.array([names == force.name + end for force in forces], float) for end in ("", " variation"))
     return constant, varying
+
+
+def whole_selector(forces: Forces) -> Floats:
+    """The matrix (forces, state) that gives each whole coefficient: the sum of those two parts."""
+    return np.add(*selectors(forces))
 
 
 def _varies(force: forces.Force) -> bool:

@@ -19,7 +19,7 @@ _WIDEST, _FIRM, _BESIDE_THRUST = 33.0, 1 / 15, 0.4
 
 
 class Priors(NamedTuple):
-    """Of each force's coefficient."""
+    """The prior of each force's coefficient."""
 
     mean: Tensor
     sigma: Tensor  # of the Gaussian that stands for the prior

@@ -10,14 +10,14 @@ from jaxod._arcs.fit import log_volume_of_elements
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation import measurements
-from jaxod._estimation.carried import Carried
+from jaxod._estimation.earlier_fit import EarlierFit
 from jaxod._estimation.measurements import Information, Points
 from jaxod._estimation.model import FULL, GRAVITY, Model, oblateness_of, selectors
 from jaxod._estimation.priors import Priors, first_priors, log_tails
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
 from jaxod._estimation.scoring import RANGE_OUTLIER
 from jaxod._estimation.smoother import Adjoint, Filtered, Gaussian, Smoothed, Step, filter_step, smoother_step
-from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, Reference, Shared
+from jaxod._estimation.trajectory import Assumptions, Hypotheses, KnownOrbits, Reference, Shared, Trajectories
 from jaxod._measurements.coefficients import RadarCoefficients
 from jaxod._measurements.errors import RANGE
 from jaxod._numerics.batch import Batched, Scanned
@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
 
     points: Points
     known: KnownOrbits
-    carried: Carried | None = None
+    earlier: EarlierFit | None = None
 
     @property
     def tracks(self) -> int:
@@ -44,6 +44,17 @@ class Evidence(NamedTuple):
 
     def is_track(self, members: Indices) -> Flags:
         return (members >= 0) & (members < self.tracks)
+
+    def seen_beyond(self, objects: Trajectories) -> tuple[Flags, Flags]:
+        """Whether each object was seen before its first node, and whether after its last. Members must be tracks.
+
+        A run fits only some of a known object's tracks. Where those begin or end, the object neither appeared nor
+        vanished, so no breakup and no manoeuvre may be called on to explain it.
+        """
+        runs, members = objects.runs, objects.members
+        if self.earlier is None:
+            return np.zeros(len(runs), bool), np.zeros(len(runs), bool)
+        return self.earlier.has_past[members[runs.starts]], self.earlier.has_future[members[runs.lasts]]
 
 
 class Linearised(NamedTuple):
@@ -68,20 +79,26 @@ class Linearised(NamedTuple):
             return parts[0]
         return cls(Runs(np.concatenate([part.runs.sizes for part in parts])), *concatenate(part[1:] for part in parts))
 
+    @property
+    def freedom(self) -> Floats:
+        """The degrees of freedom of each object's χ² with all of its tracks, and at least 1."""
+        return np.maximum(self.runs.sum(self.tracks.rank) - 6, 1)
+
     def with_changes(self, change: RadarCoefficients) -> "Linearised":
-        """After a small change of the coefficients of each station's errors."""
+        """The problem after a small change of the coefficients of each station's errors."""
         there = change.at(self.station, self.reference.epoch)
         residual = self.tracks.residual - np.einsum("nij,nj->ni", self.tracks.errors, there)
         return self._replace(tracks=self.tracks._replace(residual=residual), coefficients=self.coefficients + there)
 
     def shared(self, model: Model) -> Shared:
+        """What the model says at each node."""
         gravity = GRAVITY.index(model.dynamics)
         conditions = conditions_on(self.segments, self.reference.epoch, gravity, model.scales, model.density)
         varying = self.coefficients * [error.pass_share for error in model.errors]
         return Shared(conditions, self.coefficients, model.pass_variance[self.station] + varying**2)
 
     def passive(self, forces: Forces) -> Assumptions:
-        """With no manoeuvre and no outlier."""
+        """The assumptions of objects with no manoeuvre and no outlier."""
         runs, count = self.runs, len(self.station)
         guess = (runs.sum(self.reference.coefficients) / runs.sizes[:, None])[runs.owner]
         diffuseness = np.where(runs.sum(self.tracks.rank) < 18, _WIDER_FOR_FEW, 1.0)[runs.owner]
@@ -91,7 +108,7 @@ class Linearised(NamedTuple):
         )
 
 
-class Excerpt(NamedTuple):
+class Subproblem(NamedTuple):
     """Some objects of a large problem, which are copied only as they are selected."""
 
     whole: Linearised
@@ -122,6 +139,7 @@ class Solved(NamedTuple):
 
 
 def segments_of(runs: Runs, reference: Reference, gravity: Floats, forces: Forces) -> Segment:
+    """The segment that arrives at each node of these references."""
     before = np.maximum(np.arange(len(runs.owner)) - 1, runs.starts[runs.owner])
     epoch, (arrival, sense, elements, _) = reference.epoch[before], reference
     own = segments_between(elements[before], elements, epoch, arrival - epoch, sense, oblateness_of(gravity), forces)
@@ -131,7 +149,7 @@ def segments_of(runs: Runs, reference: Reference, gravity: Floats, forces: Force
 
 
 def linearise(hypotheses: Hypotheses, evidence: Evidence, model: Model, segments: Segment | None = None) -> Linearised:
-    """About the hypotheses' references. `segments` are theirs, if those have been made."""
+    """The hypotheses as linear systems about their references. `segments` are theirs, if those have been made."""
     (runs, members, reference), is_track = hypotheses, evidence.is_track(hypotheses.members)
     gravity, station = np.full(len(members), GRAVITY.index(model.dynamics)), np.full(len(members), -1)
     station[is_track] = evidence.points.station[members[is_track]]
@@ -139,13 +157,13 @@ def linearise(hypotheses: Hypotheses, evidence: Evidence, model: Model, segments
     coefficients[is_track] = evidence.points.coefficients(members[is_track], model)
     with np.errstate(all="ignore"):
         segments = segments or segments_of(runs, reference, gravity, model.forces)
-        tracks = inform(hypotheses, evidence, gravity, coefficients, model)[0]
+        tracks = node_information(hypotheses, evidence, gravity, coefficients, model)[0]
     nominal, rows = np.tile(model.priors, (len(runs), 1, 1)), np.flatnonzero(members >= evidence.tracks)
     nominal[runs.owner[rows]] = evidence.known.coefficients[members[rows] - evidence.tracks]
     return Linearised(runs, reference, segments, tracks, station, nominal[runs.owner], coefficients)
 
 
-def inform(
+def node_information(
     hypotheses: Hypotheses, evidence: Evidence, gravity: Floats, coefficients: Floats, model: Model
 ) -> tuple[Information, measurements.Equations, Floats]:
     """The information at each node; and for the nodes with tracks, their equations and the maps of `condensed`."""
@@ -177,10 +195,8 @@ def linear_step(
     transition, noise, short_period = process(segment, elements, conditions, priors.load, assumed.manoeuvres, forces)
     spare = len(noise) - 6
     mean, sigma = _prior(elements, priors, assumed.diffuseness, conditions, forces)
-    transition, offset = (
-        jnp.where(is_first, 0.0, transition),
-        jnp.where(is_first, mean, jnp.pad(segment.defect, (0, spare))),
-    )
+    transition = jnp.where(is_first, 0.0, transition)
+    offset = jnp.where(is_first, mean, jnp.pad(segment.defect, (0, spare)))
     noise += np.eye(len(noise)) * jnp.where(is_first, sigma**2, 0.0)
 
     used = jnp.isfinite(assumed.inflation)
@@ -239,6 +255,7 @@ def run_smoother(runs: Runs, transition: Floats, filtered: Filtered) -> Smoothed
 
 
 def solve(problem: Linearised, assumed: Assumptions, shared: Shared, model: Model) -> Solved:
+    """Run the filter and the smoother under these assumptions, and score each object."""
     runs, first = problem.runs, problem.runs.starts
     (transition, filtered, short_period, variance), chi2 = run_filter(problem, assumed, shared, model.forces)
     clutter = np.where(np.isfinite(assumed.inflation), problem.tracks.log_clutter, 0.0)

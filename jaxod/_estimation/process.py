@@ -16,7 +16,7 @@ from jaxod._dynamics.density import KNOT_SPACING, DensityCorrection
 from jaxod._dynamics.equinoctial import semimajor_axis
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
-from jaxod._estimation.model import J2, KEPLER, THRUST, NoiseScales, selectors
+from jaxod._estimation.model import J2, KEPLER, THRUST_STATE, NoiseScales, selectors
 from jaxod._numerics.ragged import Floats, Runs
 from jaxod._numerics.vector import Scalar, Tensor
 
@@ -36,7 +36,7 @@ _MOMENTS, _MOMENT_WEIGHTS = (np.polynomial.legendre.leggauss(4) + np.array([[1.0
 class Conditions(NamedTuple):
     """What the model says of a segment."""
 
-    gravity: Scalar  # `KEPLER`, `J2` or `FULL`
+    gravity: Scalar  # `KEPLER`, `J2`, `FULL` or `FULL_OF_VERSION_1`
     scales: NoiseScales
     density: Scalar  # the mean of the density correction
     early_density: Scalar  # that of its product with the share of the segment still to come
@@ -62,7 +62,7 @@ def density_samples(seconds: Floats, arrival: Floats) -> tuple[Runs, Floats, Flo
 def conditions_on(
     segments: Segment, arrival: Floats, gravity: Scalar, scales: NoiseScales, density: DensityCorrection
 ) -> Conditions:
-    """Of rows of segments, which end at these times."""
+    """The `Conditions` of rows of segments, which end at the times of `arrival`."""
     runs, times, to_come = density_samples(segments.seconds, arrival)
     factor, sigma = density.at(times, segments.height[runs.owner])
     factor, early, variance = (runs.sum(values) / runs.sizes for values in (factor, factor * to_come, sigma**2))
@@ -77,6 +77,7 @@ def speed_ups_of(segments: Segment, conditions: Conditions, forces: Forces) -> F
 
 
 def transition(segment: Segment, conditions: Conditions, forces: Forces) -> Tensor:
+    """The transition matrix of the whole state over a segment."""
     constant, varying = selectors(forces)
     columns = [*jnp.pad(segment.transition, ((0, constant.shape[1] - 6), (0, 0))).T]
     for k, force in enumerate(forces):
@@ -88,7 +89,7 @@ def transition(segment: Segment, conditions: Conditions, forces: Forces) -> Tens
 
 
 def _lifted(elements: Tensor, rest: Tensor) -> Tensor:
-    """A whole state, from its elements and from one that has the rest."""
+    """A whole state: these six elements, and the rest from `rest`."""
     return jnp.concatenate([elements, rest[6:]])
 
 
@@ -191,7 +192,7 @@ def process(
         - jnp.outer(mean, mean) * stop
         + jnp.pad(walk_noise(segment, daily) + burns, (0, 1))
     )
-    matrix -= jnp.outer(jnp.pad(jnp.where(stops, mean, 0.0), (0, spare)), np.eye(len(matrix))[THRUST])
+    matrix -= jnp.outer(jnp.pad(jnp.where(stops, mean, 0.0), (0, spare)), np.eye(len(matrix))[THRUST_STATE])
 
     variation = variation_noise(segment, conditions, variation_sigmas(load, conditions, forces), forces)
     return matrix, jnp.pad(noise, (0, spare)) + variation, short_period**2

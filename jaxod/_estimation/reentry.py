@@ -25,7 +25,7 @@ _LASTING_ERROR = 0.1
 _PLUNGE = 900.0  # s; the last revolution depends on the object's shape, and on air that is not modelled
 _LONGEST_WINDOW = 366 * DAY
 _MARGIN = 1.3  # on the drag of the last segment, which may have grown since, as the perigee sinks or wanders
-_TIDAL_PULL = 1.26e-13  # s⁻²; μ/d³ of the Moon and the Sun together
+_TIDAL_GRADIENT = 1.26e-13  # s⁻²; μ/d³ of the Moon and the Sun together
 _LAYERS = np.linspace(0.0, 1.0, 25) ** 2  # shares of the height that is left; most of a life is spent near the top
 
 
@@ -40,6 +40,7 @@ class Reentries(NamedTuple):
 
 
 def reentries(forecast: Forecast) -> Reentries:
+    """The re-entry of each object that comes down within the `LOOKOUT`, with its window."""
     found = Reentries(*np.full((5, len(forecast.objects.runs)), np.nan))
     if len(rows := np.flatnonzero(_shortest_lives(forecast) < LOOKOUT)):
         time, turns = _followed(forecast.select(rows))
@@ -50,7 +51,7 @@ def reentries(forecast: Forecast) -> Reentries:
 
 
 def _shortest_lives(forecast: Forecast) -> Floats:
-    """A lower bound in seconds, which spares most objects an integration.
+    """A lower bound on each object's life in seconds, which spares most of them an integration.
 
     Drag has to bring the apogee down to the perigee, and then the whole orbit down through ever denser air.
     """
@@ -61,7 +62,7 @@ def _shortest_lives(forecast: Forecast) -> Floats:
     sinking = np.maximum(lasting + np.maximum(passing, 0), 0)
     perigee = a * (1 - e) - EARTH_RADIUS
     # The Sun and the Moon may lower the perigee of a high orbit, and the density may rise.
-    lowered = 15 / 4 * _TIDAL_PULL / mean[:, 0] * a * e * np.sqrt(1 - e**2) * LOOKOUT
+    lowered = 15 / 4 * _TIDAL_GRADIENT / mean[:, 0] * a * e * np.sqrt(1 - e**2) * LOOKOUT
     ahead = np.maximum.accumulate(density.log_factor[::-1])[::-1]
     densest = density._replace(log_factor=ahead).at(now.epoch, np.minimum(perigee, HEIGHTS[-1]))[0]
     drag = _MARGIN * sinking @ atmospheric * densest / density.at(now.epoch, perigee)[0]
@@ -115,9 +116,9 @@ def _window(forecast: Forecast, time: Floats) -> tuple[Floats, Floats]:
     )
     # The variance of that mean, for a process of unit variance that starts from a known value.
     averaged = (2 / spans * (1 - 2 * lasting - np.expm1(-2 * spans) / (2 * spans)))[:, DRAG_FORCE]
-    air, fitted = _WINDOW_SIGMAS * np.sqrt(change**2 * averaged + _LASTING_ERROR**2), _WINDOW_SIGMAS * fitted
+    of_density, fitted = _WINDOW_SIGMAS * np.sqrt(change**2 * averaged + _LASTING_ERROR**2), _WINDOW_SIGMAS * fitted
 
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        sooner, later = (np.exp(np.hypot(air, np.log1p(sign * fitted))) for sign in (1, -1))
+        sooner, later = (np.exp(np.hypot(of_density, np.log1p(sign * fitted))) for sign in (1, -1))
     earliest = now.epoch + np.fmax(life / sooner - _PLUNGE, 0.0)
     return earliest, np.where(life * later < _LONGEST_WINDOW, now.epoch + life * later + _PLUNGE, np.nan)

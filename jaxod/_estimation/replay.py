@@ -7,7 +7,7 @@ from jaxod._dynamics.forces import DRAG_FORCE
 from jaxod._estimation.differentiable import SmootherProblem, Tracks
 from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model, oblateness_of, selectors
-from jaxod._estimation.problem import Evidence, Linearised, inform, run_filter, segments_of, steps_of
+from jaxod._estimation.problem import Evidence, Linearised, node_information, run_filter, segments_of, steps_of
 from jaxod._estimation.smoother import Step
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements.errors import biases_of
@@ -32,7 +32,7 @@ def problems_of(
     reference, oblateness = nodes.smoothed._replace(elements=nodes.linearised_at), oblateness_of(conditions.gravity)
     with np.errstate(all="ignore"):
         hypotheses = objects.hypotheses._replace(reference=reference)
-        information, held, maps = inform(hypotheses, evidence, conditions.gravity, coefficients, model)
+        information, held, maps = node_information(hypotheses, evidence, conditions.gravity, coefficients, model)
         segments = segments_of(runs, reference, conditions.gravity, model.forces)
         problem = Linearised(runs, reference, segments, information, members, np.zeros(len(members)), coefficients)
         steps, short_period = steps_of(problem, nodes.assumed, nodes.shared, model.forces)

@@ -9,7 +9,7 @@ from jax import lax
 from jaxod._dynamics.burns import burn_basis, burn_scales
 from jaxod._dynamics.segment import Segment
 from jaxod._estimation.measurements import Information
-from jaxod._estimation.model import THRUST
+from jaxod._estimation.model import THRUST_STATE
 from jaxod._estimation.process import drift_of, thrust_columns
 from jaxod._estimation.smoother import Adjoint, Smoothed
 from jaxod._measurements.errors import RANGE
@@ -28,7 +28,7 @@ _NOTABLE_CHI2 = 11.0  # no smaller fall in χ² is worth an event
 
 
 class Scores(NamedTuple):
-    """Logs of Bayes factors."""
+    """The logarithms of the Bayes factors of each event at one node."""
 
     burns: Tensor
     thrust_change: Scalar
@@ -53,7 +53,7 @@ def _scored(score: Tensor, information: Tensor, part: Tensor) -> tuple[Scalar, S
 
 
 def event_scores(segment: Segment, elements: Tensor, track: Information, inflation: Scalar, node: Smoothed) -> Scores:
-    """All are minus infinity at a node where nothing is amiss."""
+    """The `Scores` of one node. All are minus infinity where nothing is amiss."""
     jump, used = Adjoint(node.jump.score[:7], node.jump.information[:7, :7]), jnp.isfinite(inflation)
     burn = _projected(jump, jnp.pad(burn_basis(elements, drift_of(segment)), ((0, 1), (0, 0))))
     thrust = jnp.pad(THRUST_CHANGE * thrust_columns(segment, elements), ((0, 0), (0, 1)))
@@ -65,7 +65,7 @@ def event_scores(segment: Segment, elements: Tensor, track: Information, inflati
     scales = jnp.concatenate([burn_scales(*BURNS.T), np.ones((1, 7)), wider])
     scores, matrices = (jnp.stack(parts) for parts in zip(*problems, strict=True))
     worth, change = lax.map(
-        lambda each: _scored(each[0] * each[2], each[1] * each[2] * each[2][:, None], thrust[THRUST]),
+        lambda each: _scored(each[0] * each[2], each[1] * each[2] * each[2][:, None], thrust[THRUST_STATE]),
         (scores, matrices, scales),
     )
     burns, thrusts, inflations = worth[: len(BURNS)], worth[len(BURNS)], worth[len(BURNS) + 1 :]
@@ -78,7 +78,7 @@ def event_scores(segment: Segment, elements: Tensor, track: Information, inflati
     )
 
     # Any jump that matters shows in the mean motion, the longitude or the thrust, or else in the track by itself.
-    axes = np.eye(7)[:, [0, 5, THRUST]]
+    axes = np.eye(7)[:, [0, 5, THRUST_STATE]]
     wide = axes * 1e3 / jnp.sqrt(jnp.maximum(diagonal(jump.information) @ axes, 1e-30))
     fall = log_bayes_factor(jump, wide, jump.score)[1]
     amiss = (fall > _NOTABLE_CHI2) | used & ((node.chi2 > _NOTABLE_CHI2) | (found.misassociation > 0))

@@ -14,7 +14,7 @@ _PRIOR_OBJECTS = 10  # one that manoeuvres says little of a few neighbours
 
 
 class Shells(NamedTuple):
-    """A value for each shell."""
+    """Counts for each shell: one degree of inclination by 100 km of height."""
 
     objects: Floats
     manoeuvring: Floats  # those that do not fit as passive objects
@@ -32,13 +32,17 @@ class Shells(NamedTuple):
 
     @property
     def manoeuvring_share(self) -> Floats:
-        """Drawn towards none in a survey. A handful of objects were chosen, and are likely to be active, and alike."""
+        """The estimated share of each shell's objects that manoeuvre.
+
+        In a survey its prior is near none. A handful of objects were chosen, so are likely to be active, and alike.
+        """
         count, active = self.objects.sum(), self.manoeuvring.sum()
         usual = (active + 1) / (count + 3) * (count > 0) / (1 + (count / _HANDFUL) ** 2)
         return (self.manoeuvring + usual * _PRIOR_OBJECTS) / (self.objects + _PRIOR_OBJECTS)
 
 
 def shell_of(elements: Floats, sense: Floats) -> Indices:
+    """The number of the shell of each row of mean elements."""
     with np.errstate(all="ignore"):
         tilt = np.degrees(2 * np.arctan(np.hypot(elements[:, 3], elements[:, 4])))
         height = (size_and_speed(elements)[0] - EARTH_RADIUS) // _THICKNESS

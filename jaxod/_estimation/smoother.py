@@ -73,6 +73,7 @@ def predicted(before: Gaussian, transition: Tensor, offset: Tensor, process_nois
 
 
 def filter_step(before: Gaussian, step: Step) -> tuple[Gaussian, Filtered]:
+    """Predict to a node and update with its track. The new state is both the carry and part of the result."""
     mean, covariance = predicted(before, *step[:3])
     shared = step.design @ covariance[:6]
     root, log_determinant = whiten(shared[:, :6] @ step.design.T + step.measurement_noise, jnp.eye(6))
@@ -95,7 +96,7 @@ def _updated(mean: Tensor, residual: Tensor, gains: Gains) -> tuple[Tensor, Tens
 
 
 def smoother_step(later: Adjoint, row: tuple[Tensor, Filtered]) -> tuple[Adjoint, Smoothed]:
-    """`row` is a node's transition and what the filter made of it. `later` is what the nodes after it say of it."""
+    """One step backwards. `row` has a node's transition and filtered values; `later` is the later nodes' adjoint."""
     transition, ((mean, covariance), (root, design, gain), innovation, _) = row
     followed = later.information @ gain
     score, information = innovation - later.score @ gain, jnp.eye(6) + gain.T @ followed
@@ -111,7 +112,7 @@ def smoother_step(later: Adjoint, row: tuple[Tensor, Filtered]) -> tuple[Adjoint
 
 
 def carried_back(jump: Adjoint, transition: Tensor) -> Adjoint:
-    """To the node before."""
+    """The adjoint of a jump, carried back to the node before."""
     return Adjoint(jump.score @ transition, transition.T @ jump.information @ transition)
 
 

@@ -1,13 +1,13 @@
 """Hypotheses, and the trajectories that the smoother makes of them. Results and forecasts are views of those."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from jaxod._arcs.orbit import Orbit
 from jaxod._dynamics.forces import Forces
-from jaxod._estimation.model import NoiseScales, selectors
+from jaxod._estimation.model import NoiseScales, selectors, whole_selector
 from jaxod._estimation.priors import Priors
 from jaxod._estimation.process import Conditions, Manoeuvres
 from jaxod._estimation.smoother import Gaussian
@@ -46,7 +46,7 @@ class Hypotheses(NamedTuple):
         return Hypotheses(runs, *take(self[1:], rows))
 
     def keeping(self, kept: Flags, owner: Indices | None = None) -> "Hypotheses":
-        """Of some of the nodes, by default under the owners that they have."""
+        """The hypotheses of the `kept` nodes alone. With `owner`, the nodes are grouped anew by that."""
         return Hypotheses.of(*take((self.runs.owner if owner is None else owner, *self[1:]), kept))
 
 
@@ -79,7 +79,7 @@ class Assumptions(NamedTuple):
 
 
 class Shared(NamedTuple):
-    """What the objects share, as it stood at each node when that was fitted."""
+    """What the `Model` said at each node when that was fitted."""
 
     conditions: Conditions
     coefficients: Floats  # of the station's errors
@@ -87,7 +87,7 @@ class Shared(NamedTuple):
 
 
 class Events(NamedTuple):
-    """Of the segment that arrives at each node; NaN where it has none."""
+    """The manoeuvres on the segment that arrives at each node; NaN where it has none."""
 
     burn_times: Floats  # the earliest, the likeliest and the latest
     burn: Floats  # km/s, as `DIRECTIONS`
@@ -100,17 +100,20 @@ class Events(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """An object at each of its nodes, given all of them. With the last four fields, its fit can be made again."""
+    """An object at each of its nodes, given all of them. With the last four fields, its fit can be made again.
+
+    The names of these fields, and of those within them, are columns of the stored format.
+    """
 
     smoothed: Reference
     sigma: Floats  # of the elements and the thrust
-    short_period: Floats  # what is to be added to the elements at the node itself
-    media: Floats  # and to the coefficients of the errors that lie along the path, which differ from pass to pass
-    speed_up: Floats  # as in an `Orbit`
+    short_period: Floats  # the elements' short-period errors at the node, from omitted forces
+    media: Floats  # what this pass adds to the coefficients of the troposphere and the ionosphere
+    speed_up: Floats  # the share by which the mean motion grows each second, as in an `Orbit`
     events: Events
     chi2: Floats  # of the track, against what the others predict
     current: Flags  # it is part of the fit that gave the object's estimate
-    linearised_at: Floats
+    linearised_at: Floats  # the mean elements of the fit's reference
     assumed: Assumptions
     shared: Shared
 
@@ -124,16 +127,14 @@ class Nodes(NamedTuple):
         conditions = Conditions(numbers(one)[0], NoiseScales(*numbers(one, one)), *numbers(one, one, one))
         sigma, short_period, speed_up, chi2, elements, diffuseness = numbers((7,), (6,), one, one, (6,), one)
         assumed = Assumptions(priors, diffuseness, manoeuvres, np.ones(count), none)
-        shared, smoothed = (
-            Shared(conditions, *numbers(*[(len(errors),)] * 2)),
-            Reference(*numbers(one, one, (6,), each)),
-        )
+        shared = Shared(conditions, *numbers(*[(len(errors),)] * 2))
+        smoothed = Reference(*numbers(one, one, (6,), each))
         local = short_period, numbers((len(errors),))[0]
         return cls(smoothed, sigma, *local, speed_up, Events.blank(count), chi2, never, elements, assumed, shared)
 
     @property
     def used(self) -> Flags:
-        """False for another object's track."""
+        """False where the fit has left the track out as a mis-association."""
         return np.isfinite(self.assumed.inflation)
 
     def orbits(self, rows: Indices) -> Orbit:
@@ -160,15 +161,15 @@ class Estimates(NamedTuple):
         return Gaussian(self.joint.mean[:, 6:], self.joint.covariance[:, 6:, 6:])
 
     def orbits(self, forces: Forces) -> Orbit:
-        """As the search takes them."""
+        """As orbits of the analytic theory, which the search takes."""
         mean, covariance = self.state
         rows = np.tile(np.eye(7, mean.shape[1]), (len(mean), 1, 1))
-        rows[:, 6] = self.speed_ups @ np.add(*selectors(forces))
+        rows[:, 6] = self.speed_ups @ whole_selector(forces)
         return Orbit(self.epoch, self.sense, np.einsum("nij,nj->ni", rows, mean), rows @ covariance @ rows.mT)
 
 
 class Fits(NamedTuple):
-    """A row for each object."""
+    """A row for each object. The names of these fields, and of those within them, are columns of the stored format."""
 
     estimate: Estimates  # at its last track, unless another node was asked for
     chi2: Floats
@@ -226,12 +227,19 @@ class Trajectories(NamedTuple):
 
     @property
     def hypotheses(self) -> Hypotheses:
-        """With the solution as their reference."""
+        """The same members, with the solution as their reference."""
         return Hypotheses(self.runs, self.members, self.nodes.smoothed)
 
     def any(self, of_nodes: Flags) -> Flags:
         """Whether each object has such a node."""
         return self.runs.reduce(np.logical_or, of_nodes)
+
+
+def search_nodes(
+    owner: Indices, epoch: Floats, which: Indices, times: Floats, side: Literal["left", "right"] = "left"
+) -> Indices:
+    """`np.searchsorted` for objects `which` at `times`, among nodes in order of `owner` and then of `epoch`."""
+    return np.searchsorted(owner + 1j * epoch, which + 1j * times, side)  # complex numbers sort by both parts in turn
 
 
 def _blank(count: int, *shapes: tuple[int, ...]) -> list[Floats]:

@@ -7,30 +7,30 @@ import pandas as pd
 
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, model_of
+from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.network import FEWEST_TRACKS, Network
 from jaxod._calibration.radars import MEASURED_COLUMNS, PASS_COLUMNS, WEATHER, as_stated
-from jaxod._calibration.rounds import SharedEstimate
 from jaxod._calibration.shared import estimate_shared
 from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._catalogue.history import without_copies
+from jaxod._catalogue.copies import without_copies
 from jaxod._catalogue.measuring import Measured, Options, search_and_measure
 from jaxod._catalogue.update import weeks
 from jaxod._errors import InputError, warn
 from jaxod._formats.reading.dialect import Source
 from jaxod._measurements.coefficients import CONSTANT
-from jaxod._measurements.errors import BUILT_IN, REFRACTION, TIME
+from jaxod._measurements.errors import BIASES, BUILT_IN, REFRACTION, TIME
 from jaxod._measurements.noise import NOISE_COLUMNS
-from jaxod._measurements.station_errors import BIAS_UNITS, BIASES
+from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS, BIAS_UNITS
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._tables import WEAK_ECHO_COLUMNS
 
-# In the units of `BIASES`. A vaguer correction is as likely to harm as to help, unless clearly needed.
+# In the units of `ALL_BIAS_COLUMNS`. A vaguer correction is as likely to harm as to help, unless clearly needed.
 _USEFUL_SIGMAS = np.array([100.0, 0.03, 0.03, 0.02, 0.5])
 _SIGNIFICANT = 3.0  # standard deviations
-_UNDETERMINED = BIAS_UNITS * [error.sigma / 2 for error in BUILT_IN[: len(BIASES)]]
-_SIGMAS = [f"sigma_{name}" for name in BIASES]
+_UNDETERMINED = BIAS_UNITS * [error.sigma / 2 for error in BIASES]
+_SIGMAS = [f"sigma_{name}" for name in ALL_BIAS_COLUMNS]
 _AS_STATED = [*PASS_COLUMNS, "frequency_mhz"]
 _FREE_REFRACTION = 10.0  # the prior sigma of its scale, where 1 is the standard troposphere
 # Tracks are first linked as if each had unknown biases of this size in range, angle and time.
@@ -82,7 +82,10 @@ def calibrate(
 
     network = measured.network if measured else Network.of(np.zeros((0, len(names)), np.int64), clock)
     radars, stated_scale = catalogue.radars, (stations["troposphere"] == "standard").to_numpy(float)
-    change, sigma = np.array(radars[BIASES] - stations[BIASES], float), radars[_SIGMAS].to_numpy(float)
+    change, sigma = (
+        np.array(radars[ALL_BIAS_COLUMNS] - stations[ALL_BIAS_COLUMNS], float),
+        radars[_SIGMAS].to_numpy(float),
+    )
     change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
     misstated, enough = np.zeros(len(names), bool), network.tracks >= FEWEST_TRACKS
     if measured and checked:
@@ -101,9 +104,9 @@ def calibrate(
         np.broadcast_to(enough[:, None], radars.shape), as_stated(stations, observations.points, BUILT_IN)
     )
     table = table.drop(columns=[*(f"stated_{name}" for name in [*MEASURED_COLUMNS, "ionosphere_m"]), "note"])
-    table[BIASES] = stations[BIASES] + np.where(fitted & ~vague, change, 0.0)
+    table[ALL_BIAS_COLUMNS] = stations[ALL_BIAS_COLUMNS] + np.where(fitted & ~vague, change, 0.0)
     table[_SIGMAS] = np.where(fitted & ~vague, sigma, np.nan)
-    table = table.drop(columns=[f"estimated_{name}" for name in BIASES]).copy()
+    table = table.drop(columns=[f"estimated_{name}" for name in ALL_BIAS_COLUMNS]).copy()
     table[_AS_STATED] = stations[_AS_STATED]
     steady = table[WEAK_ECHO_COLUMNS].isna().to_numpy()  # a law of weak echoes comes with its own steady part
     table[NOISE_COLUMNS] = np.where(steady, stations[NOISE_COLUMNS], table[NOISE_COLUMNS])
@@ -152,9 +155,9 @@ def _note(tracks: int, vague: Flags, compared: bool, refraction_error: float) ->
         return [f"no bias is determined: it has {tracks} linked tracks, and needs {FEWEST_TRACKS}"]
     note = []
     if vague.any():
-        note.append(f"{', '.join(np.array(BIASES)[vague])} cannot be determined from so few tracks")
+        note.append(f"{', '.join(np.array(ALL_BIAS_COLUMNS)[vague])} cannot be determined from so few tracks")
     if not compared:
-        note.append(f"{BIASES[TIME]} cannot be determined: no other radar is linked to the same objects")
+        note.append(f"{ALL_BIAS_COLUMNS[TIME]} cannot be determined: no other radar is linked to the same objects")
     if refraction_error > 0:
         note.append("its elevations seem to be corrected for refraction already: set troposphere to none and repeat")
     if refraction_error < 0:

@@ -11,9 +11,11 @@ from jaxod._arguments.inputs import Known, Tracks, load_inputs, load_known, with
 from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._calibration.radars import trusted
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.continuation import carry_on
+from jaxod._catalogue.copies import without_copies
 from jaxod._catalogue.diagnosis import diagnose
-from jaxod._catalogue.history import carry_on, without_copies
 from jaxod._catalogue.measuring import Options
+from jaxod._catalogue.result import linkage_of
 from jaxod._catalogue.retirement import retire
 from jaxod._catalogue.runs import sought_by, with_run
 from jaxod._catalogue.update import update
@@ -105,7 +107,7 @@ def link(
             working.warnings += diagnose(working, new, hired)
         if root is not None:
             retire(working, earlier and earlier.objects)
-        found = with_input_warnings(with_identifiers(working.finish(), earlier, element_sets))
+        found = with_input_warnings(with_identifiers(linkage_of(working), earlier, element_sets))
         return with_run(found, earlier, sought_by(model, trust_stations=trust_stations))
 
     linkage = linked(result) if root is None else add_run(root, observations, result, linked)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from jaxod._arguments.inputs import Tracks, load_inputs, with_input_warnings
 from jaxod._arguments.model import SettingsSource, check_functions, model_of
 from jaxod._catalogue.catalogue import Catalogue
-from jaxod._catalogue.history import without_copies
+from jaxod._catalogue.copies import without_copies
 from jaxod._catalogue.one_object import fit_one_object
+from jaxod._catalogue.result import linkage_of
 from jaxod._catalogue.runs import sought_by, with_run
 from jaxod._dynamics.forces import Force
 from jaxod._errors import recording_warnings
@@ -50,5 +51,5 @@ def orbit(
     check_functions(model, catalogue.epoch)
     with hire(workers, None, progress) as hired:
         fit_one_object(catalogue, hired)
-    found = with_input_warnings(with_identifiers(catalogue.finish()))
+    found = with_input_warnings(with_identifiers(linkage_of(catalogue)))
     return with_run(found, None, sought_by(model, one_object=True))

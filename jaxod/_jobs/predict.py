@@ -24,7 +24,7 @@ from jaxod._measurements.errors import RadarError, RadarErrors
 from jaxod._measurements.passes import radars
 from jaxod._measurements.reporting import reports, with_errors, with_noise
 from jaxod._measurements.sighting import Earth
-from jaxod._measurements.station_errors import BIASES, coefficients_of
+from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS, coefficients_of
 from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
 from jaxod._numerics.ragged import concatenate, take
 from jaxod._results.beam import all_beam_errors
@@ -110,7 +110,7 @@ def _errors(sites: pd.DataFrame, measured: pd.DataFrame, linkage: Linkage, error
     """Besides the constant biases. The user's own are as the result has them, or for a new station, their means."""
     own = measured.set_index("station").reindex(index=sites["station"], columns=declared_names(errors))
     own = own.fillna({error.name: error.mean for error in errors})
-    further = sites.assign(**dict.fromkeys(BIASES, 0.0), **{name: own[name].to_numpy() for name in own})
+    further = sites.assign(**dict.fromkeys(ALL_BIAS_COLUMNS, 0.0), **{name: own[name].to_numpy() for name in own})
     variations = linkage.radar_variations
     return KnownErrors(
         errors, coefficients_of(further, errors, variations[variations["error"].isin([e.name for e in errors])])

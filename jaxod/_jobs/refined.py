@@ -30,9 +30,9 @@ from jaxod._numerics.ragged import Floats, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
 from jaxod._tables import STATE_COLUMNS
-from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import TrackFits, all_plain, fit_tracks
 from jaxod._tracks.correction import corrections
+from jaxod._tracks.short_arcs import steps_for
 
 Problem = ArcProblem | SmootherProblem
 

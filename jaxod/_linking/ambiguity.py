@@ -28,10 +28,11 @@ def among_pieces(objects: Trajectories, breakups: list[Breakup]) -> Flags:
 
 
 def in_constellations(objects: Trajectories, shells: Shells, settled: Flags, settings: Settings) -> Flags:
-    """In a constellation: one or two tracks beyond a burn; and all of an object that has missed most of its passes,
-    unless its fit pays for those, and for the neighbours whose tracks it might have picked.
+    """The nodes in a constellation that a neighbour could as well have given.
 
-    The `settled` tracks were linked by an earlier run, which saw more of what came before them.
+    Those are one or two tracks beyond a burn; and all of an object that has missed most of its passes, unless its fit
+    pays for those, and for the neighbours whose tracks it might have picked. The `settled` tracks are spared: they were
+    linked by an earlier run, which saw more of what came before them.
     """
     runs, places, held = objects.runs, take(objects.nodes.smoothed, objects.runs.lasts), settled[objects.members]
     shell = shell_of(places.elements, places.sense)

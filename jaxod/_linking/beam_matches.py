@@ -1,4 +1,4 @@
-"""Whose a spoilt track is, from those of its points at which an object was in the radar's beam and range gate.
+"""Match a spoilt track to an object, by those of its points at which that was in the radar's beam and range gate.
 
 A tracking radar that loses lock coasts on, and reports where it was pointing. No arc fits such a track as a whole.
 """
@@ -12,6 +12,7 @@ from jaxod._association.keys import keys_at, slab_middles
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.measurements import Points, equations
 from jaxod._estimation.model import Model, oblateness_of
+from jaxod._estimation.trajectory import search_nodes
 from jaxod._measurements.passes import Passes
 from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, take
 from jaxod._propagation.elements import mean_elements, osculating
@@ -36,7 +37,10 @@ class BeamMatches(NamedTuple):
 
 
 def beam_matches(passes: Passes, points: Points, forecast: Forecast, model: Model) -> BeamMatches:
-    """Of tracks that have ranges and angles, given in both forms, and lie between two nodes of an object."""
+    """The matches of tracks that have ranges and angles, and lie between two nodes of an object.
+
+    `passes` and `points` are the same tracks.
+    """
     track, which = _near_first_points(passes, forecast)
     own, estimates = points.select(track), take(forecast.objects.fits.estimate, which)
     if not len(track):
@@ -58,7 +62,7 @@ def beam_matches(passes: Passes, points: Points, forecast: Forecast, model: Mode
 
 
 def _near_first_points(passes: Passes, forecast: Forecast) -> tuple[Indices, Indices]:
-    """Tracks and objects, by the analytic theory. A radar is on its target, if ever, when a track begins."""
+    """Each track with the objects near its first point, by the analytic theory. Lock is lost only later."""
     (runs, _, nodes, _), first = forecast.objects, take(passes.sightings, passes.runs.starts)
     place, epoch = np.stack(list(first.site.position + first.direction * first.range), axis=1), nodes.smoothed.epoch
     orbits, middles, pairs = nodes.orbits(runs.lasts), slab_middles(first.time), []
@@ -72,7 +76,7 @@ def _near_first_points(passes: Passes, forecast: Forecast) -> tuple[Indices, Ind
     track, which = track[within], which[within]
     if not len(track):
         return track, which
-    after = np.searchsorted(runs.owner + 1j * epoch, which + 1j * passes.epoch[track])
+    after = search_nodes(runs.owner, epoch, which, passes.epoch[track])
     nearest = after - (2 * passes.epoch[track] < epoch[after - 1] + epoch[after])
     there = move_all(nodes.orbits(nearest), first.time[track], ZONAL)
     miss = np.linalg.norm(osculating(there.parameters[:, :6], there.sense)[:, :3] - place[track], axis=1)

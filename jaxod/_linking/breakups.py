@@ -44,20 +44,20 @@ class _Paths(NamedTuple):
 def find_breakups(
     objects: Trajectories, eligible: Flags, known: list[Breakup], model: Model, workers: Workers
 ) -> list[Breakup]:
-    """Those that the `eligible` objects show; any object may then be a piece. A `known` one needs only one more."""
+    """Breakups that the `eligible` objects show; any object may then be a piece. A `known` one needs just one."""
     if not len(objects.runs):
         return []
     orbits, free, found = objects.nodes.orbits(objects.runs.starts), np.ones(len(eligible), bool), []
     for earlier in known:
-        if breakup := _meeting(objects, orbits, free, earlier.time, earlier.state, model, earlier):
+        if breakup := _breakup_near(objects, orbits, free, earlier.time, earlier.state, model, earlier):
             found.append(breakup)
             free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
     tried = ~free
-    for instant, gathered in _gatherings(orbits, free & eligible, workers):
+    for instant, gathered in _concentrations(orbits, free & eligible, workers):
         if 2 * np.count_nonzero(tried[gathered]) < len(gathered) and len(found) < _MOST_SUSPECTS:
             tried[gathered] = True
             instant, state = _closest_approach(take(orbits, gathered), instant)
-            if breakup := _meeting(objects, orbits, free, instant, state, model, None):
+            if breakup := _breakup_near(objects, orbits, free, instant, state, model, None):
                 found.append(breakup)
                 free &= ~np.isin(objects.members[objects.runs.starts], breakup.pieces)
                 tried |= ~free
@@ -88,19 +88,19 @@ def _states(orbits: Orbit, times: Floats | float) -> Floats:
     return np.asarray(states_at(orbits.parameters, orbits.sense, times - orbits.epoch, nothing, ZONAL))
 
 
-def _gatherings(orbits: Orbit, eligible: Flags, workers: Workers) -> list[tuple[float, Indices]]:
+def _concentrations(orbits: Orbit, eligible: Flags, workers: Workers) -> list[tuple[float, Indices]]:
     """Times at which several objects were in one cell, shortly before each was first seen. The largest come first."""
     which, opening = np.flatnonzero(eligible), orbits.epoch.min() - _BEFORE_TRACKS
     if len(which) < _FEWEST_PIECES:
         return []
     times = _STEP * np.arange(opening // _STEP, orbits.epoch.max() // _STEP + 1)
     chunks = [times[part] for part in slices(len(times), max(400_000 // len(which), 1))]
-    parts = workers.map("Seeking breakups", _gathered_at, chunks, take(orbits, which))
+    parts = workers.map("Seeking breakups", _concentrations_at, chunks, take(orbits, which))
     found = [(instant, which[rows]) for part in parts for instant, rows in part]
-    return sorted(found, key=lambda gathering: -len(gathering[1]))[: 50 * _MOST_SUSPECTS]
+    return sorted(found, key=lambda each: -len(each[1]))[: 50 * _MOST_SUSPECTS]
 
 
-def _gathered_at(times: Floats, orbits: Orbit) -> list[tuple[float, Indices]]:
+def _concentrations_at(times: Floats, orbits: Orbit) -> list[tuple[float, Indices]]:
     ahead, found = orbits.epoch - times[:, None], []
     step, row = np.nonzero((ahead > 0) & (ahead < _LOOK_BACK))
     without_covariance = orbits._replace(covariance=orbits.covariance[:, :0])
@@ -117,6 +117,7 @@ def _gathered_at(times: Floats, orbits: Orbit) -> list[tuple[float, Indices]]:
 
 
 def _closest_approach(orbits: Orbit, instant: float) -> tuple[float, Floats]:
+    """The time near `instant` at which the orbits are closest together, and their median state then."""
     for _ in range(5):
         states = _states(orbits, instant)
         apart = states - np.median(states, axis=0)
@@ -133,7 +134,7 @@ def _paths(objects: Trajectories, nodes: Indices, instant: float, model: Model) 
     return _Paths(states, covariance[:, :3, :3] + _PARENT_SIZE**2 * np.eye(3))
 
 
-def _meeting(
+def _breakup_near(
     objects: Trajectories,
     orbits: Orbit,
     eligible: Flags,
@@ -186,8 +187,8 @@ def _crossing(paths: _Paths, centre: Floats) -> tuple[float, float, Floats, Flag
         inverse = np.linalg.inv(np.einsum("n,nij,nik->jk", weight, design, design) + 1e-9 * np.eye(4))
         solution = inverse @ np.einsum("n,nij,ni->j", weight, design, seen)
     shift, position = float(solution[3]), centre[:3]
-    pull = -position * np.sum(centre[3:] ** 2) / np.sum(position**2)  # near enough, for a few seconds
-    place = position + solution[:3] + centre[3:] * shift + pull * shift**2 / 2
+    gravity = -position * np.sum(centre[3:] ** 2) / np.sum(position**2)  # near enough, for a few seconds
+    place = position + solution[:3] + centre[3:] * shift + gravity * shift**2 / 2
     return shift, float(np.sqrt(inverse[3, 3])), place, np.sum((seen - design @ solution) ** 2, axis=1) < _MEETS
 
 
@@ -198,12 +199,9 @@ def _parent(objects: Trajectories, instant: float, sigma: float, centre: Floats,
     if not len(nodes := nodes[_are_near(_apart(objects.nodes.orbits(nodes), instant, centre))]):
         return -1, centre
     paths = _paths(objects, nodes, instant, model)
-    room = paths.covariance + ((sigma * np.linalg.norm(paths.states[:, 3:] - centre[3:], axis=1)) ** 2)[
-        :, None, None
-    ] * np.eye(3)
-    chi2 = np.nan_to_num(
-        _chi2(paths.states[:, :3] - centre[:3], np.nan_to_num(room, nan=1.0) + 0.25 * np.eye(3)), nan=np.inf
-    )
+    of_time = (sigma * np.linalg.norm(paths.states[:, 3:] - centre[3:], axis=1)) ** 2
+    room = np.nan_to_num(paths.covariance + of_time[:, None, None] * np.eye(3), nan=1.0) + 0.25 * np.eye(3)
+    chi2 = np.nan_to_num(_chi2(paths.states[:, :3] - centre[:3], room), nan=np.inf)
     if chi2.min() > _MEETS:
         return -1, centre
     return int(objects.members[nodes[chi2.argmin()]]), np.r_[centre[:3], paths.states[chi2.argmin(), 3:]]

@@ -22,10 +22,10 @@ from jaxod._linking.fitter import coefficients_for
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.vector import Scalar
-from jaxod._propagation.elements import mean_elements, osculating, wrapped
+from jaxod._propagation.elements import mean_elements, osculating, wrapped, wrapped_angle
 from jaxod._propagation.numerical import propagate
 
-FEWEST_PASSES = 5  # among neighbours, fewer can fit one orbit by chance
+FEWEST_MEMBER_PASSES = 5  # among neighbours, fewer can fit one orbit by chance
 _FAN = 48
 _SHARED = ZONAL._replace(size=0.003, shape=0.008, plane=0.008, along=0.015, daily=0.0)
 _SPREAD = np.array([1.5, 2.0, 2.0, 1.0, 1.0]) / EARTH_RADIUS  # of members about the fan, in the five slow elements
@@ -36,7 +36,7 @@ _LEAST_ODDS = 12.0
 
 
 class _Fan(NamedTuple):
-    """A row for each of the cluster's tracks."""
+    """What the fan of numerical orbits says at each of the cluster's tracks."""
 
     parameters: Floats  # of the fan's orbit through it; the speed-up is that beyond the cluster's own
     correction: Floats
@@ -44,7 +44,7 @@ class _Fan(NamedTuple):
 
 
 class _Beam(NamedTuple):
-    """Hypotheses."""
+    """The hypotheses of the beam search, each a member's history so far."""
 
     orbit: Orbit
     first: Indices  # the track that it began with
@@ -57,7 +57,7 @@ def resolve_cluster(cluster: Cluster, tracks: TrackSet, model: Model) -> Hypothe
     with np.errstate(all="ignore"):
         fan, free = _fan(cluster, tracks, model), np.ones(len(cluster.members), bool)
         owners, rows, elements = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros((0, 6))]
-        for opening in reversed(range(FEWEST_PASSES - 1, len(cluster.passes))):
+        for opening in reversed(range(FEWEST_MEMBER_PASSES - 1, len(cluster.passes))):
             if free[cluster.passes.owner == opening].any():
                 beam = _search(cluster, fan, free, opening, tracks)
                 member, row = _surest(beam, 1 - tracks.settings.cluster_error_probability)
@@ -79,19 +79,19 @@ def _fan(cluster: Cluster, tracks: TrackSet, model: Model) -> _Fan:
     ranks = [np.quantile(cluster.lead[passes.owner == k], np.linspace(0, 1, _FAN)) for k in np.flatnonzero(full)]
     rate, lead = np.polyfit(times[full] - times[0], ranks, 1) if full.sum() > 1 else (np.zeros(_FAN), ranks[0])
     middle = move_all(cluster.orbit, times[:1], ZONAL)
-    blades = take(middle, np.zeros(_FAN, np.int64))
-    blades.parameters[:, 0] += rate
-    blades.parameters[:, 5] += lead
-    blades.parameters[:, 6] = 0
+    orbits = take(middle, np.zeros(_FAN, np.int64))
+    orbits.parameters[:, 0] += rate
+    orbits.parameters[:, 5] += lead
+    orbits.parameters[:, 6] = 0
 
     constant = np.repeat(coefficients_for(cluster.orbit, model), _FAN, axis=0)
-    forces = model.forces, Coefficients(constant, 0 * constant, blades.epoch), model.density
-    blade, when = np.repeat(np.arange(_FAN), count), np.tile(epoch, _FAN)
-    states = propagate(blades.epoch, osculating(blades.parameters[:, :6], blades.sense), blade, when, *forces)
-    integrated = mean_elements(states, blades.sense[blade]).reshape(_FAN, count, 6)
-    plain = move_all(take(blades, blade), when, ZONAL).parameters.reshape(_FAN, count, 7)
+    forces = model.forces, Coefficients(constant, 0 * constant, orbits.epoch), model.density
+    which, when = np.repeat(np.arange(_FAN), count), np.tile(epoch, _FAN)
+    states = propagate(orbits.epoch, osculating(orbits.parameters[:, :6], orbits.sense), which, when, *forces)
+    integrated = mean_elements(states, orbits.sense[which]).reshape(_FAN, count, 6)
+    plain = move_all(take(orbits, which), when, ZONAL).parameters.reshape(_FAN, count, 7)
     correction = np.nan_to_num(wrapped((integrated - plain[:, :, :6]).reshape(-1, 6))).reshape(integrated.shape)
-    # What only sets one blade's mean motion apart from the next is no perturbation, and must not be handed on.
+    # What only sets one orbit's mean motion apart from the next's is no perturbation, and must not be handed on.
     drift, offset = np.polyfit(epoch - times[0], (correction - correction[_FAN // 2])[:, :, 5].T, 1)
     steady = np.zeros(correction.shape)
     steady[:, :, 0], steady[:, :, 5] = drift[:, None], offset[:, None] + np.outer(drift, epoch - times[0])
@@ -99,7 +99,7 @@ def _fan(cluster: Cluster, tracks: TrackSet, model: Model) -> _Fan:
     plain[:, :, :6] += steady
 
     longitude = move_all(take(cluster.orbit, np.zeros(count, np.int64)), epoch, ZONAL).parameters[:, 5] + cluster.lead
-    behind = (integrated[:, :, 5] - longitude + np.pi) % (2 * np.pi) - np.pi
+    behind = wrapped_angle(integrated[:, :, 5] - longitude)
     every, above = np.arange(count), np.clip(np.count_nonzero(behind < 0, axis=0), 1, _FAN - 1)
     low, high = behind[above - 1, every], behind[above, every]
     share = np.nan_to_num(low / (low - high)).clip(-0.5, 1.5)[:, None]
@@ -157,7 +157,7 @@ def _search(cluster: Cluster, fan: _Fan, free: Flags, opening: int, tracks: Trac
             np.full(len(rows), beam.orbit.epoch[0]),
             ZONAL,
         )
-        apart = (there.parameters[:, 5] - beam.orbit.parameters[:, 5:6] + np.pi) % (2 * np.pi) - np.pi
+        apart = wrapped_angle(there.parameters[:, 5] - beam.orbit.parameters[:, 5:6])
         room = 4.5 * np.sqrt(beam.orbit.covariance[:, 5, 5]) + 25 / EARTH_RADIUS
         hypothesis, track = np.nonzero(np.abs(apart) < room[:, None])
         missed = beam._replace(log_odds=beam.log_odds + np.log1p(-tracks.settings.detection_probability))
@@ -201,9 +201,9 @@ def _surest(beam: _Beam, least: float) -> tuple[Indices, Indices]:
     np.add.at(agreement, beam.first, weight[:, None] * (beam.tracks == beam.tracks[leader[beam.first]]))
     sure = (agreement / np.bincount(beam.first, weight, size)[:, None] > least)[beam.first[leaders]]
     held = beam.tracks[leaders]
-    strong = (beam.log_odds[leaders] > _LEAST_ODDS) & (np.sum(sure & (held >= 0), axis=1) >= FEWEST_PASSES)
+    strong = (beam.log_odds[leaders] > _LEAST_ODDS) & (np.sum(sure & (held >= 0), axis=1) >= FEWEST_MEMBER_PASSES)
     wanted = np.bincount(held[strong][held[strong] >= 0], minlength=size)
     sure &= (held >= 0) & (wanted[held] == 1)
-    strong &= sure.sum(axis=1) >= FEWEST_PASSES
+    strong &= sure.sum(axis=1) >= FEWEST_MEMBER_PASSES
     member, place = np.nonzero(sure & strong[:, None])
     return leaders[member], held[member, place]

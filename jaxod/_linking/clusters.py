@@ -9,8 +9,10 @@ from jaxod._arcs.track_set import TrackSet
 from jaxod._association.finder import Finder
 from jaxod._association.groups import SAME_PASS, Groups, affinity
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS
+from jaxod._estimation.trajectory import Hypotheses
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, slices, take
 from jaxod._numerics.workers import Workers
+from jaxod._propagation.elements import wrapped_angle
 
 _TUBE = 1.5  # km; the standard deviation of neighbours across an orbit
 _CLOSE, _LONGEST = 10.0, 1500.0  # km along it: of close neighbours, and of a whole cluster
@@ -64,6 +66,11 @@ def tracks_in(clusters: list[Cluster], tracks: TrackSet) -> Flags:
     return clustered
 
 
+def mostly_outside(hypotheses: Hypotheses, clustered: Flags) -> Flags:
+    """The hypotheses of which no more than half the tracks are `clustered`."""
+    return 2 * hypotheses.runs.sum(1 * clustered[hypotheses.members]) <= hypotheses.runs.sizes
+
+
 def _in_tube(
     orbits: Orbit, along: float, span: tuple[Floats, Floats], tracks: TrackSet, finder: Finder
 ) -> tuple[Indices, Indices]:
@@ -100,11 +107,11 @@ def _middle(seed: Orbit, others: Orbit) -> Orbit:
     if not len(others.epoch):
         return seed
     apart = move_all(others, np.full(len(others.epoch), seed.epoch[0]), ZONAL).parameters - seed.parameters
-    apart[:, 5] = (apart[:, 5] + np.pi) % (2 * np.pi) - np.pi
+    apart[:, 5] = wrapped_angle(apart[:, 5])
     return seed._replace(parameters=seed.parameters + np.median(apart, axis=0))
 
 
-def leads(orbit: Orbit, rows: Indices, tracks: TrackSet) -> Floats:
+def _leads(orbit: Orbit, rows: Indices, tracks: TrackSet) -> Floats:
     """How far each track is ahead of one orbit, in rad."""
     each, view = take(orbit, np.zeros(len(rows), np.int64)), take(tracks.tracks.view, rows)
     states = states_at(each.parameters, each.sense, tracks.epoch[rows] - each.epoch, np.zeros((len(rows), 6)), ZONAL)
@@ -119,7 +126,7 @@ def _gathered(orbit: Orbit, free: Flags, tracks: TrackSet, finder: Finder) -> Cl
     track = _in_tube(orbit, _LONGEST, (orbit.epoch - 10 * DAY, orbit.epoch + 10 * DAY), tracks, finder)[1]
     track = track[free[track]]
     order, passes = _by_pass(track, tracks, 0 * track)
-    track, lead = track[order], leads(orbit, track[order], tracks)
+    track, lead = track[order], _leads(orbit, track[order], tracks)
     order = np.lexsort((lead, passes.owner))
     track, lead = track[order], lead[order]
     breaks = np.abs(np.diff(lead, prepend=np.inf)) > _WIDEST_GAP / EARTH_RADIUS

@@ -11,16 +11,16 @@ from jaxod._association.association import Association, associate
 from jaxod._association.groups import Groups, join
 from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._association.seeds import Tried
-from jaxod._estimation.problem import Excerpt, Linearised
+from jaxod._estimation.problem import Linearised, Subproblem
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking import ambiguity, cluster_members
 from jaxod._linking.breakups import Breakup, find_breakups, in_clouds
-from jaxod._linking.clusters import Cluster, find_clusters, tracks_in
+from jaxod._linking.clusters import Cluster, find_clusters, mostly_outside, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
 from jaxod._linking.fragments import regroup_fragments
 from jaxod._linking.selection import Proposals, Selection, accept, without
-from jaxod._linking.stitching import Bars, stitch
+from jaxod._linking.stitching import Restrictions, stitch
 from jaxod._numerics.ragged import Flags, take
 
 
@@ -41,8 +41,9 @@ def establish(
     settled: Flags,
     tried: Flags,
 ) -> Established:
-    """`hypotheses` begin with those of the objects `found`, and `problem` is their linearisation if that has been made.
+    """Turn the search's groups into tested objects, by each proposer in turn.
 
+    `hypotheses` begin with those of the objects `found`, and `problem` is their linearisation if that has been made.
     The `settled` tracks had objects before, and earlier searches left the `tried` ones loose.
     """
     tracks, misfits = fitter.tracks, np.zeros(0, bool)
@@ -65,8 +66,8 @@ def establish(
     objects = accept(objects, _under_thrust(_free(objects, clustered), tried | found.crowded, fitter), fitter).objects
 
     def breakups_among(objects: Trajectories) -> list[Breakup]:
-        carried, first = fitter.evidence.carried, objects.members[objects.runs.starts]
-        eligible = ~objects.any(clustered[objects.members]) & (carried is None or ~carried.has_past[first])
+        seen_before = fitter.evidence.seen_beyond(objects)[0]
+        eligible = ~objects.any(clustered[objects.members]) & ~seen_before
         return find_breakups(objects, eligible, known_breakups, fitter.model, fitter.workers)
 
     if breakups := breakups_among(objects):
@@ -75,11 +76,10 @@ def establish(
     passive = np.zeros(len(clustered), bool)
     involved = np.isin(objects.members, [track for event in breakups for track in (*event.pieces, event.parent)])
     passive[objects.members] = (objects.any(involved) | in_clouds(objects, breakups))[objects.runs.owner]
-    objects, ambiguous = stitch(objects, Bars(clustered, passive), fitter)
+    objects, ambiguous = stitch(objects, Restrictions(clustered, passive), fitter)
     breakups = breakups and breakups_among(objects)
-    unsure = ambiguity.among_pieces(objects, breakups) | ambiguity.in_constellations(
-        objects, fitter.model.shells, settled, fitter.model.settings
-    )
+    unsure = ambiguity.among_pieces(objects, breakups)
+    unsure |= ambiguity.in_constellations(objects, fitter.model.shells, settled, fitter.model.settings)
     ambiguous[objects.members[unsure]] = True
     objects = without(objects, unsure, fitter)
     return Established(objects, clusters, breakups, ambiguous | _free(objects, ~clustered), fitter)
@@ -92,28 +92,28 @@ def _free(objects: Trajectories, barred: Flags) -> Flags:
 
 
 def _cluster_members(clusters: list[Cluster], fitter: Fitter) -> Proposals:
-    """Manoeuvres are not allowed, since one could hide a swap of neighbours."""
+    """Proposals of the clusters' members. Manoeuvres are not allowed, since one could hide a swap of neighbours."""
     shared = fitter.tracks, fitter.model
     found = fitter.workers.map("Resolving clusters", cluster_members.resolve_cluster, clusters, *shared)
-    return Proposals(Hypotheses.join(found), may_manoeuvre=False, fewest_passes=cluster_members.FEWEST_PASSES)
+    return Proposals(Hypotheses.join(found), may_manoeuvre=False, fewest_passes=cluster_members.FEWEST_MEMBER_PASSES)
 
 
 def _outside_clusters(
     hypotheses: Hypotheses, problem: Linearised | None, clustered: Flags, members: Trajectories
 ) -> list[Proposals]:
-    """Those mostly outside clusters: the whole ones, and the ones that lose tracks to their `members`."""
+    """Proposals of the hypotheses mostly outside clusters: whole ones, and those that lose tracks to the `members`."""
     if not clustered.any():
         return [Proposals(hypotheses, problem=problem)]
     runs, taken = hypotheses.runs, np.isin(hypotheses.members, members.members)
-    outside, cut = 2 * runs.sum(1 * clustered[hypotheses.members]) <= runs.sizes, runs.reduce(np.logical_or, taken)
+    outside, cut = mostly_outside(hypotheses, clustered), runs.reduce(np.logical_or, taken)
     rest = hypotheses.keeping((outside & cut)[runs.owner] & ~taken)
     intact = np.flatnonzero(outside & ~cut)
-    whole = Proposals(hypotheses.select(intact), problem=problem and Excerpt(problem, intact))
+    whole = Proposals(hypotheses.select(intact), problem=problem and Subproblem(problem, intact))
     return [whole, Proposals(rest.select(rest.runs.sizes >= FEWEST_PASSES))]
 
 
 def _halves(selection: Selection) -> Proposals:
-    """A group that fails may be two objects, one after the other, or have a sound part that stitching can build on."""
+    """Proposals of both halves of each failed group. It may be two objects, or have a part that stitching can use."""
     runs, tried = selection.tried.runs, selection.tried.hypotheses
     failed = ~selection.clear & (runs.sizes >= 2 * FEWEST_PASSES)
     later = 2 * (np.arange(len(runs.owner)) - runs.starts[runs.owner]) >= runs.sizes[runs.owner]

@@ -14,7 +14,7 @@ from jaxod._dynamics.segment import Segment
 from jaxod._estimation.fit import fit, misfits
 from jaxod._estimation.measurements import equations
 from jaxod._estimation.model import Model
-from jaxod._estimation.problem import Evidence, Excerpt, Linearised, linearise
+from jaxod._estimation.problem import Evidence, Linearised, Subproblem, linearise
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
 from jaxod._measurements.coefficients import RadarCoefficients
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, assembled, concatenate, copy, even_size, slices, take
@@ -33,7 +33,7 @@ def coefficients_for(orbits: Orbit, model: Model) -> Floats:
 
 
 def hypotheses_of(groups: Groups, tracks: Track, model: Model, dynamics: Dynamics | None = None) -> Hypotheses:
-    """From groups that were fitted as arcs under `dynamics`; by default, the model's."""
+    """The hypotheses of groups that were fitted as arcs under `dynamics`; by default, the model's."""
     dynamics = dynamics or model.dynamics.search
     orbits, own = exact(take(groups.fit.orbit, groups.runs.owner)), take(tracks, groups.members)
     there = move_all(orbits, own.epoch, dynamics)
@@ -52,7 +52,7 @@ def in_sense(reference: Reference, sense: Floats) -> Reference:
 
 @dataclass(frozen=True)
 class Fitter:
-    """`evidence` has a track for each of `tracks`."""
+    """Linearises and fits hypotheses in chunks, on the workers. `evidence` has a track for each of `tracks`."""
 
     tracks: TrackSet
     evidence: Evidence
@@ -69,7 +69,7 @@ class Fitter:
         return Trajectories.none(self.model.forces, self.model.errors)
 
     def linearise(self, hypotheses: Hypotheses, segments: Segment | None = None) -> Linearised:
-        """There must be a hypothesis. `segments` are theirs, if those have been made."""
+        """`linearise`, for at least one hypothesis. `segments` are theirs, if those have been made."""
         runs, parts = hypotheses.runs, _parts(hypotheses, self._tracks_in_a_chunk)
         chunks = Chunks(
             lambda part: (hypotheses.select(part), segments and take(segments, runs.select(part)[1])), parts
@@ -82,7 +82,7 @@ class Fitter:
         return np.concatenate(self.workers.map("Fitting orbits", misfits, chunks, self.model))
 
     def fit(
-        self, hypotheses: Hypotheses, may_manoeuvre: Flags | bool = True, problem: Linearised | Excerpt | None = None
+        self, hypotheses: Hypotheses, may_manoeuvre: Flags | bool = True, problem: Linearised | Subproblem | None = None
     ) -> Trajectories:
         """A trajectory for each hypothesis, sound or not. One that may not manoeuvre has no outliers either."""
         if not len(hypotheses.runs):
@@ -95,7 +95,7 @@ class Fitter:
         return Trajectories(runs, hypotheses.members, nodes, assembled((piece.fits for piece in made), parts))
 
     def residuals(self, objects: Trajectories, stated: RadarCoefficients) -> tuple[Floats, Floats]:
-        """Of each point of the objects' tracks, and how much larger they would be with the `stated` errors only.
+        """The residuals of the objects' points, and how much larger they would be with the `stated` errors only.
 
         Both are in km, s and rad. A residual is NaN for what the point does not measure.
         """
@@ -115,7 +115,7 @@ class Fitter:
 
 
 def _parts(hypotheses: Hypotheses, least: int) -> list[Indices]:
-    """In order of length, so that the objects of a chunk need about as many steps. Each has stragglers to wait for."""
+    """Chunks of hypotheses in order of length, so that the objects of a chunk need about as many steps."""
     order = np.argsort(-hypotheses.runs.sizes, kind="stable")
     size = even_size(count := len(hypotheses.members), int(np.clip(count // 4, least, 4 * least)))
     chunk = np.cumsum(hypotheses.runs.sizes[order]) // size
@@ -127,17 +127,21 @@ def _rows_of(runs: Runs, parts: list[Indices]) -> list[Indices]:
 
 
 def _linearise(chunk: tuple[Hypotheses, Segment | None], evidence: Evidence, model: Model) -> Linearised:
-    return linearise(chunk[0], evidence, model, chunk[1])
+    hypotheses, segments = chunk
+    return linearise(hypotheses, evidence, model, segments)
 
 
 def _fit(chunk: tuple[Hypotheses, Flags, Linearised | None], evidence: Evidence, model: Model) -> Trajectories:
-    return fit(chunk[0], evidence, model, *chunk[1:])
+    hypotheses, may_manoeuvre, problem = chunk
+    return fit(hypotheses, evidence, model, may_manoeuvre, problem)
 
 
 def _residuals(
     chunk: tuple[Indices, Floats, Floats, Floats, Floats, Floats], evidence: Evidence, as_stated: Model
 ) -> tuple[Floats, Floats]:
-    points, learnt = evidence.points.select(chunk[0]), chunk[5] - evidence.points.coefficients(chunk[0], as_stated)
-    rows, changed = equations(points, *chunk[1:5], as_stated.errors).rows, np.flatnonzero(learnt.any(axis=0))
+    tracks, elements, sense, gravity, in_pass, of_station = chunk
+    points, learnt = evidence.points.select(tracks), of_station - evidence.points.coefficients(tracks, as_stated)
+    rows = equations(points, elements, sense, gravity, in_pass, as_stated.errors).rows
+    changed = np.flatnonzero(learnt.any(axis=0))
     calibration = np.einsum("pke,pe->pk", rows[:, :, 7 + changed], learnt[:, changed][points.runs.owner])
     return np.where(points.measured > 0, rows[:, :, 6], np.nan), calibration

@@ -9,13 +9,13 @@ import numpy as np
 
 from jaxod._association.groups import count_passes
 from jaxod._association.resolution import FEWEST_PASSES, clear_winners
-from jaxod._estimation.problem import Excerpt, Linearised
+from jaxod._estimation.problem import Linearised, Subproblem
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import Settings
 
-_MOST_PURGES = 3
+_MOST_REFITS = 3
 
 
 class Proposals(NamedTuple):
@@ -26,7 +26,7 @@ class Proposals(NamedTuple):
     fewest_passes: int = FEWEST_PASSES
     log_prior: Floats | float = 0.0  # what speaks for it besides its fit, as log odds
     contests: tuple[Indices, ...] = ()  # in each, those with the same number are rivals
-    problem: Linearised | Excerpt | None = None  # their first linearisation, if that has been made
+    problem: Linearised | Subproblem | None = None  # their first linearisation, if that has been made
 
 
 class Selection(NamedTuple):
@@ -49,7 +49,7 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
 
     first = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
-    fitted = _purged(first, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
+    fitted = _without_misassociations(first, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
     sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
     if proposals.fewest_passes and len(runs):
         sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes
@@ -67,8 +67,9 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
 
 
 def _without_poached_tracks(proposals: Proposals, fitter: Fitter) -> Proposals:
-    carried, (runs, members, _), problem = fitter.evidence.carried, proposals.hypotheses, proposals.problem
-    if carried is None or not (poached := carried.poached(runs, members)).any():
+    """The proposals without the settled tracks that they would take, one or two at a time, from known objects."""
+    earlier, (runs, members, _), problem = fitter.evidence.earlier, proposals.hypotheses, proposals.problem
+    if earlier is None or not (poached := earlier.poached(runs, members)).any():
         return proposals
     hypotheses, cut = proposals.hypotheses.keeping(~poached), runs.reduce(np.logical_or, poached)
     if problem is not None:
@@ -93,9 +94,11 @@ def settle_rivalries(
     return clear, np.array(winners, np.int64)
 
 
-def _purged(fitted: Trajectories, largest: Indices, may_manoeuvre: Flags, fitter: Fitter) -> Trajectories:
-    """Fitted again without their mis-associations, as long as that leaves more than the `largest` that they replace."""
-    for _ in range(_MOST_PURGES):
+def _without_misassociations(
+    fitted: Trajectories, largest: Indices, may_manoeuvre: Flags, fitter: Fitter
+) -> Trajectories:
+    """The fits made again without their mis-associations, while that leaves more than the `largest` they replace."""
+    for _ in range(_MOST_REFITS):
         left = fitted.runs.sum(1 * fitted.nodes.used)
         if not (again := (left < fitted.runs.sizes) & (left > largest)).any():
             break
@@ -116,6 +119,6 @@ def without(objects: Trajectories, lost: Flags, fitter: Fitter) -> Trajectories:
 
 
 def log_odds_against_missing(expected: Floats, settings: Settings) -> Floats:
-    """Against an object that gives no track where so many are expected. It may also have come or gone."""
+    """The log odds against an object giving no track where so many are expected. It may also have come or gone."""
     detection = settings.detection_probability
     return np.minimum(-expected / detection * np.log1p(-detection), -np.log(settings.birth_probability))

@@ -23,14 +23,15 @@ from jaxod._linking.selection import Proposals, accept, log_odds_against_missing
 from jaxod._linking.widening import TRIAL_MANOEUVRES, widened
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
 
-_REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
+REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
 _PASS_RATE = 2 / DAY  # a radar has a low orbit in view about so often, or more
 _LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with clutter
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
-_SCRAP = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
+_FEW_TRACKS = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
 _TRIED_SINGLY = 3
-_ALL_AT_ONCE, _LONE_TRACKS, _SINGLY, _DONE = range(4)  # the manners in which an object asks, in turn
+_ALL_AT_ONCE, _LONE_TRACKS, _SINGLY, _DONE = range(4)  # the stages through which an object goes
 _MOST_ROUNDS = 8
+_WIDEST_MANOEUVRE = TRIAL_MANOEUVRES[[3, 1], [0, 1]] * [0.5, 1]  # half the largest burn, and the change of thrust
 _CHUNK = 16_384
 
 
@@ -44,40 +45,43 @@ class Nominees(NamedTuple):
     elements: Floats  # at the track, in the node's sense
 
 
-class Bars(NamedTuple):
-    """By track."""
+class Restrictions(NamedTuple):
+    """What stitching may not do. A flag for each track."""
 
     closed: Flags  # it joins nothing, and if it has an object, that is joined by nothing
     passive: Flags  # its object is not to be joined to anything through a manoeuvre
 
 
-def stitch(objects: Trajectories, bars: Bars, fitter: Fitter) -> tuple[Trajectories, Flags]:
-    """The objects, and the tracks that fit several about as well."""
-    ambiguous, manner = np.zeros(len(bars.closed), bool), np.full(len(objects.runs), _ALL_AT_ONCE)
+def stitch(objects: Trajectories, restrictions: Restrictions, fitter: Fitter) -> tuple[Trajectories, Flags]:
+    """The objects after stitching, and the free tracks that fit several of them about as well."""
+    ambiguous, stage = np.zeros(len(restrictions.closed), bool), np.full(len(objects.runs), _ALL_AT_ONCE)
     for _ in range(_MOST_ROUNDS):
         owner = np.full(len(ambiguous), -1)
         owner[objects.members] = objects.runs.owner
-        if not (asking := (manner != _DONE) & ~objects.any(bars.closed[objects.members])).any():
+        if not (asking := (stage != _DONE) & ~objects.any(restrictions.closed[objects.members])).any():
             break
-        nominees = _nominate(objects, asking, owner, bars, fitter)
-        trial, nominees, manner = _trials(objects, manner, owner, nominees, fitter.tracks)
+        nominees = _nominate(objects, asking, owner, restrictions, fitter)
+        trial, nominees, stage = _trials(objects, stage, owner, nominees, fitter.tracks)
         if not len(trial):
             break
         heads = take(nominees, np.unique(trial, return_index=True)[1])
         asker = objects.runs.owner[heads.node]
-        selection = accept(objects, _proposals(objects, owner, trial, nominees, heads, bars, fitter), fitter)
+        selection = accept(objects, _proposals(objects, owner, trial, nominees, heads, restrictions, fitter), fitter)
         ambiguous[heads.track[selection.contested & (owner[heads.track] < 0)]] = True
-        manner[asker[selection.clear]] = _ALL_AT_ONCE  # it won, but may have had to wait
-        objects, manner = (
-            selection.objects,
-            np.r_[manner[selection.kept], np.full(len(selection.winners), _ALL_AT_ONCE)],
-        )
+        stage[asker[selection.clear]] = _ALL_AT_ONCE  # it won, but a better trial may have taken its tracks first
+        objects = selection.objects
+        stage = np.r_[stage[selection.kept], np.full(len(selection.winners), _ALL_AT_ONCE)]
     ambiguous[objects.members] = False
     return objects, ambiguous
 
 
-def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, fitter: Fitter) -> Nominees:
-    """From each node on to the next, and back from the first: free tracks, and the nearer ends of other objects."""
+def _nominate(
+    objects: Trajectories, asking: Flags, owner: Indices, restrictions: Restrictions, fitter: Fitter
+) -> Nominees:
+    """The tracks that the `asking` objects may lead to: free ones, and the nearer ends of other objects.
+
+    They are sought from each node on to the next, and back from the first.
+    """
     runs, tracks, epoch = objects.runs, fitter.tracks, objects.nodes.smoothed.epoch
     first, last, following = epoch[runs.starts], epoch[runs.lasts], np.roll(epoch, -1)
     silence = longest_silence(last - first, runs.sizes)
@@ -89,50 +93,43 @@ def _nominate(objects: Trajectories, asking: Flags, owner: Indices, bars: Bars, 
         (back, np.minimum(_reach(first, -1, tracks), first - silence)[asking], epoch[back], runs.lasts, True),
     ):
         open_tracks = owner < 0
-        open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _SCRAP]] = True
-        finder = Finder(tracks, np.flatnonzero(open_tracks & ~bars.closed), ZONAL)
+        open_tracks[objects.members[ends]] = open_tracks[objects.members[runs.sizes[runs.owner] <= _FEW_TRACKS]] = True
+        finder = Finder(tracks, np.flatnonzero(open_tracks & ~restrictions.closed), ZONAL)
         outermost = np.isin(nodes, runs.lasts) | backwards
         anchors = nodes, objects.nodes.orbits(nodes), earliest, latest, outermost
         chunks = [take(anchors, part) for part in slices(len(nodes), _CHUNK)]
         found += fitter.workers.map("Stitching objects", _predict, chunks, tracks, finder, owner >= 0)
     nominees = concatenate(found)
     asker, other = runs.owner[nominees.node], owner[nominees.track]
-    passive = runs.reduce(np.logical_or, bars.passive[objects.members])
+    passive = runs.reduce(np.logical_or, restrictions.passive[objects.members])
     # An object is in one place in each pass: a second track there is its own only if it fits as it is.
     must_be_quiet = (
         passive[asker]
-        | bars.passive[nominees.track]
+        | restrictions.passive[nominees.track]
         | is_seen_with(runs, objects.members, asker, nominees.track, tracks)
-        | _at_false_end(objects, nominees, other, fitter)
+        | _at_end_of_span(objects, nominees, other, fitter)
     )
     nominees = take(nominees, (asker != other) & (nominees.quiet | ~must_be_quiet))
     pieces = np.flatnonzero(owner[nominees.track] >= 0)
     some, rows = runs.select(owner[nominees.track[pieces]])
-    shared = some.sum(
-        1
-        * is_seen_with(
-            runs, objects.members, runs.owner[nominees.node[pieces]][some.owner], objects.members[rows], tracks
-        )
-    )
+    askers = runs.owner[nominees.node[pieces]][some.owner]
+    shared = some.sum(1 * is_seen_with(runs, objects.members, askers, objects.members[rows], tracks))
     return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[shared > 0]))
 
 
-def _at_false_end(objects: Trajectories, nominees: Nominees, other: Indices, fitter: Fitter) -> Flags:
-    """Whether each would join a known object where only its fitted span ends. It went on there, on its own orbit."""
-    runs, carried, node = objects.runs, fitter.evidence.carried, nominees.node
-    if carried is None:
-        return np.zeros(len(node), bool)
-    has_past = carried.has_past[objects.members[runs.starts]]
-    has_future = carried.has_future[objects.members[runs.lasts]]
+def _at_end_of_span(objects: Trajectories, nominees: Nominees, other: Indices, fitter: Fitter) -> Flags:
+    """Whether each nominee would join a known object at an end of the fitted span, beyond which it was seen."""
+    runs, node = objects.runs, nominees.node
+    has_past, has_future = fitter.evidence.seen_beyond(objects)
     asker, back = runs.owner[node], fitter.tracks.epoch[nominees.track] < objects.nodes.smoothed.epoch[node]
     own = np.where(back, has_past[asker], has_future[asker] & (node == runs.lasts[asker]))
     return own | (other >= 0) & np.where(back, has_future[other], has_past[other])
 
 
 def _reach(epoch: Floats, way: int, tracks: TrackSet) -> Floats:
-    """How far on, or back, from these times a manoeuvre may lead."""
+    """The times up to which a manoeuvre is followed from these epochs: later ones for a `way` of 1, earlier for -1."""
     worked = np.cumsum(np.diff(tracks.epoch, prepend=tracks.epoch[0]).clip(1e-6, _SILENCE))
-    there = np.interp(np.interp(epoch, tracks.epoch, worked) + way * _REACH, worked, tracks.epoch)
+    there = np.interp(np.interp(epoch, tracks.epoch, worked) + way * REACH, worked, tracks.epoch)
     return epoch + way * (np.abs(there - epoch) + 1).clip(max=HORIZON)
 
 
@@ -146,13 +143,13 @@ def _is_far(objects: Trajectories, nominees: Nominees, tracks: TrackSet) -> Flag
 def _predict(
     anchors: tuple[Indices, Orbit, Floats, Floats, Flags], tracks: TrackSet, finder: Finder, is_piece: Flags
 ) -> Nominees:
+    """The tracks that fit each anchor's orbit after one of the `TRIAL_MANOEUVRES`, each with its best log odds."""
     nodes, orbits, earliest, latest, outermost = anchors
-    # A vague track is looked for only where the object would be after little; it could not show more.
-    searches = [(np.arange(len(nodes)), TRIAL_MANOEUVRES[0])] * int(tracks.vague.any()) + [
-        (np.flatnonzero(~outermost), TRIAL_MANOEUVRES[1])
-    ]
+    # A vague track could not show a manoeuvre, so it is looked for only where the smallest one would lead.
+    searches = [(np.arange(len(nodes)), TRIAL_MANOEUVRES[0])] if tracks.vague.any() else []
+    searches += [(np.flatnonzero(~outermost), TRIAL_MANOEUVRES[1]), (np.flatnonzero(outermost), _WIDEST_MANOEUVRE)]
     listed = []
-    for rows, manoeuvre in [*searches, (np.flatnonzero(outermost), TRIAL_MANOEUVRES[[3, 1], [0, 1]] * [0.5, 1])]:
+    for rows, manoeuvre in searches:
         anchor, track = finder.shortlist(
             widened(take(orbits, rows), *manoeuvre[:2], 0.0), earliest[rows], latest[rows], tracks
         )
@@ -176,9 +173,9 @@ def _predict(
 
 
 def _trials(
-    objects: Trajectories, manner: Indices, owner: Indices, nominees: Nominees, tracks: TrackSet
+    objects: Trajectories, stage: Indices, owner: Indices, nominees: Nominees, tracks: TrackSet
 ) -> tuple[Indices, Nominees, Indices]:
-    """The trial of each nominee that is worth a fit, those nominees, and the manner in which a loser asks next."""
+    """The trial of each nominee that is worth a fit, those nominees, and each object's next stage if it loses."""
     asker, other = objects.runs.owner[nominees.node], owner[nominees.track]
     order = np.argsort(times := moments(asker, nominees.track, tracks))
     passes, lone = np.empty(len(asker), np.int64), other < 0
@@ -188,7 +185,7 @@ def _trials(
     # Pieces come first, since they show the way for the lone tracks between them. One trial serves both pieces.
     side = 2 * nominees.node + (tracks.epoch[nominees.track] < objects.nodes.smoothed.epoch[nominees.node])
     piece = ~lone & (rank_within(side, np.where(lone, np.inf, -nominees.log_odds)) < _MOST_RIVALS)
-    piece &= manner[asker] == _ALL_AT_ONCE
+    piece &= stage[asker] == _ALL_AT_ONCE
     engaged = np.isin(asker, np.r_[asker[piece], other[piece]])
     pieces = np.flatnonzero(piece)
     pieces = pieces[np.unique(np.sort(np.column_stack([asker, other])[pieces], axis=1), axis=0, return_index=True)[1]]
@@ -200,14 +197,14 @@ def _trials(
         & clear_winners(nominees.track, nominees.log_odds, tracks.settings)
         & (nominees.quiet | clear_winners(passes, nominees.log_odds, tracks.settings))
     )
-    sure &= manner[asker] < _SINGLY
+    sure &= stage[asker] < _SINGLY
     far = _is_far(objects, nominees, tracks)
     sure &= ~far | ~np.isin(asker, asker[sure & ~far])
     single = lone & ~np.isin(asker, asker[sure])
     away = np.abs(tracks.epoch[nominees.track] - objects.nodes.smoothed.epoch[nominees.node])
     single &= rank_within(side, np.where(single, away // SAME_PASS - nominees.log_odds / 1e3, np.inf)) < _TRIED_SINGLY
 
-    following = np.full(len(manner), _DONE)
+    following = np.full(len(stage), _DONE)
     following[asker[sure]] = _SINGLY
     following[asker[engaged & hopeful & (other < 0)]] = _LONE_TRACKS
     together, rows = np.unique(asker[sure], return_inverse=True)[1], np.r_[pieces, np.flatnonzero(single)]
@@ -221,10 +218,10 @@ def _proposals(
     trial: Indices,
     nominees: Nominees,
     heads: Nominees,
-    bars: Bars,
+    restrictions: Restrictions,
     fitter: Fitter,
 ) -> Proposals:
-    """One for each trial, whose first nominee is in `heads`."""
+    """A proposal for each trial: the asking object with its nominees. `heads` has each trial's first nominee."""
     epoch, reference, lone = fitter.tracks.epoch, objects.nodes.smoothed, owner[nominees.track] < 0
     asker, other, sense = objects.runs.owner[heads.node], owner[heads.track], reference.sense[heads.node]
     runs, rows = objects.runs.select(np.r_[asker, owner[nominees.track[~lone]]])
@@ -237,19 +234,19 @@ def _proposals(
 
     # Trials are rivals when they would put two tracks of one pass in one object, or one track or end in two objects.
     slot = np.unique(np.column_stack([asker, epoch[heads.track] // (4 * SAME_PASS)]), axis=0, return_inverse=True)[1]
-    prize = 2 * heads.track + ((epoch[heads.track] > reference.epoch[heads.node]) & (other >= 0))
+    claimed = 2 * heads.track + ((epoch[heads.track] > reference.epoch[heads.node]) & (other >= 0))
     # Over a long silence, some manoeuvre would lead to a neighbour's tracks.
     far = np.bincount(trial, _is_far(objects, nominees, fitter.tracks)) > 0
     return Proposals(
         hypotheses,
-        may_manoeuvre=~far & ~hypotheses.runs.reduce(np.logical_or, bars.passive[hypotheses.members]),
-        log_prior=np.where(other >= 0, _against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
-        contests=(slot.ravel(), prize),
+        may_manoeuvre=~far & ~hypotheses.runs.reduce(np.logical_or, restrictions.passive[hypotheses.members]),
+        log_prior=np.where(other >= 0, _log_odds_against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
+        contests=(slot.ravel(), claimed),
     )
 
 
-def _against_two(objects: Trajectories, one: Indices, other: Indices, tracks: TrackSet) -> Floats:
-    """The log odds against two objects, each missed whenever the other was seen."""
+def _log_odds_against_two(objects: Trajectories, one: Indices, other: Indices, tracks: TrackSet) -> Floats:
+    """The log odds against two separate objects, each missed whenever the other was seen."""
     first, last = (objects.nodes.smoothed.epoch[rows] for rows in (objects.runs.starts, objects.runs.lasts))
     spans, sizes = last - first, objects.runs.sizes
     rate = (sizes[one] + sizes[other] - 2) / np.maximum(spans[one] + spans[other], DAY)

@@ -15,7 +15,7 @@ _DRAG_CHANGE = 0.5  # as a share of the speed-up
 
 
 def widen(orbit: Orbit, burn: Scalar, thrust: Scalar, seconds: Scalar) -> Orbit:
-    """With what a burn, or a change of thrust or drag, at any moment of the last `seconds` may have done."""
+    """The orbit with the covariance that a burn, or a change of thrust or drag, in the last `seconds` would add."""
     elements, drift = orbit.parameters[:6], np.eye(6)[5] * seconds
     speed = elements[0] * semimajor_axis(elements[0])
     push = jnp.hypot(thrust, _DRAG_CHANGE * orbit.parameters[6] * speed / 3)

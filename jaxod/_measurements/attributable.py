@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxod._dynamics.constants import EARTH_SPIN, MU
+from jaxod._dynamics.constants import MU
 from jaxod._errors import require_choice
-from jaxod._measurements.sighting import Sighting, spin
+from jaxod._measurements.sighting import Sighting, spin, turned_with_earth
 from jaxod._numerics.angles import sincos, wrap
 from jaxod._numerics.linear import invert
-from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, turn_about_z, unit
+from jaxod._numerics.vector import Scalar, State, Vector, dot, norm, unit
 
 _TIME_UNIT = 100.0  # s; keeps powers of time near one
 _RANGE_TERMS, _POSITION_TERMS = 7, 5
@@ -69,7 +69,7 @@ def attributable_at(epoch: Scalar, point: Sighting, direction: Vector, ranges: A
 
 
 def _site_at(epoch: Scalar, point: Sighting) -> State:
-    position = turn_about_z(point.site.position, *sincos(EARTH_SPIN * (epoch - point.time)))
+    position = turned_with_earth(point.site.position, epoch - point.time)
     return State(position, spin(position))
 
 

@@ -37,7 +37,7 @@ class RadarCoefficients(NamedTuple):
         return range(self.first_knot, self.first_knot + self.varying.shape[2])
 
     def at(self, station: Indices, times: Floats) -> Floats:
-        """With a last axis for the errors."""
+        """The coefficients of these stations at these times, with a last axis for the errors."""
         values = self.constant[station] + np.zeros((*np.shape(times), 1))
         if self.step.any():
             values += self.step[station] * (times >= self.step_time[station])[..., None]
@@ -59,7 +59,7 @@ class RadarCoefficients(NamedTuple):
         return table
 
     def plus(self, change: "RadarCoefficients") -> "RadarCoefficients":
-        """A station has one step at a time, so an earlier one becomes part of the constant when another comes."""
+        """The sum of both. A station has one step at a time, so an earlier one joins the constant at the next."""
         stepped, drifting = change.step.any(axis=1), change.drift.any(axis=1)
         superseded = self.step * (stepped & (change.step_time != self.step_time))[:, None]
         epoch = np.where(drifting & ~self.drift.any(axis=1), change.drift_epoch, self.drift_epoch)
@@ -87,7 +87,7 @@ class Parameters(NamedTuple):
     shape: Floats  # of a varying part: the same at each knot
 
     def change(self, values: Floats, frame: RadarCoefficients) -> RadarCoefficients:
-        """For these values of the parameters. The `frame` gives the times of the steps, the drifts and the knots."""
+        """The change of the coefficients for these `values`. The `frame` gives the times of steps, drifts and knots."""
         parts, varying = np.zeros((4, *frame.constant.shape)), np.zeros(frame.varying.shape)
         np.add.at(parts, (self.part, self.station, self.error), self.scale * values)
         np.add.at(varying, (self.station, self.error), self.shape * values[:, None])
@@ -105,8 +105,8 @@ class Parameters(NamedTuple):
         return slopes
 
 
-class Uncertainty(NamedTuple):
-    """What is left open of the coefficients. It is common to all tracks, so it belongs in each orbit's covariance."""
+class ConsiderParameters(NamedTuple):
+    """The coefficients' remaining uncertainty. It is common to all tracks, so it belongs in each orbit's covariance."""
 
     parameters: Parameters
     frame: RadarCoefficients

@@ -14,13 +14,13 @@ USUAL_SPEED = 5.0  # km/s, along a line of sight and across it
 
 
 def sigmas_of(stations: pd.DataFrame) -> Floats:
-    """The `NOISE_COLUMNS`, in their own units."""
+    """(stations, 3): the `NOISE_COLUMNS` in their own units, with the default for a range rate that has none."""
     sigmas = numbers_in(stations, NOISE_COLUMNS)
     return np.where(np.isnan(sigmas), [np.nan, np.nan, DEFAULT_SIGMA_RANGE_RATE_M_S], sigmas)
 
 
 def own_sigmas(points: pd.DataFrame) -> Floats:
-    """(points, channels): in km, s and rad; NaN where a point has none of its own."""
+    """(points, channels): each point's own standard deviations, in km, s and rad; NaN where it has none."""
     return np.pad(numbers_in(points, NOISE_COLUMNS[:2]), ((0, 0), (0, 1)), constant_values=np.nan) / NOISE_UNITS
 
 
@@ -31,7 +31,7 @@ def noise_law(stations: pd.DataFrame) -> Floats:
 
 
 def noise_shapes(points: pd.DataFrame, distance: Floats, rates: Floats | None) -> Floats:
-    """(points, channels, parts). A point without `snr_db` counts as an echo of the reference strength."""
+    """(points, channels, parts): the factors on `noise_law`. A point without `snr_db` has the reference strength."""
     shapes = np.ones((len(points), 3, 3))
     shapes[:, :, WEAK_ECHO] = 10 ** (np.nan_to_num(REFERENCE_SNR_DB - numbers_in(points, ["snr_db"])) / 10)
     along = USUAL_SPEED + 0 * distance if rates is None else rates

@@ -47,7 +47,7 @@ class Passes(NamedTuple):
 
     @property
     def bistatic(self) -> Flags:
-        """Of each point."""
+        """Whether each point's transmitter is apart from its receiver."""
         return dot(self.routes.baseline, self.routes.baseline) > 1e-12
 
     @classmethod
@@ -80,7 +80,24 @@ def mean_instants(runs: Runs, instants: Instants) -> Instants:
     return first + time.from_seconds(runs.sum(time.to_seconds(instants - first[runs.owner])) / runs.sizes)
 
 
+def measured_channels(points: pd.DataFrame) -> Flags:
+    """(points, 3): whether each has a range, angles of either kind, and a range rate."""
+    distance, azimuth, ra, rate = (
+        points[name].notna().to_numpy() for name in ("range_km", "azimuth_deg", "ra_deg", "range_rate_km_s")
+    )
+    return np.column_stack([distance, azimuth | ra, rate])
+
+
+def are_placed(points: pd.DataFrame) -> Flags:
+    """Whether each point has a range and angles from one antenna, and so is a position."""
+    measured = measured_channels(points)
+    monostatic = (points["transmitter"] == "").to_numpy() if "transmitter" in points else True
+    return measured[:, 0] & measured[:, 1] & monostatic
+
+
 def radars(stations: pd.DataFrame) -> Radar:
+    """The stations of a table, in km, s and rad."""
+
     def angle(name: str) -> Floats:
         return np.radians(stations[name].to_numpy(float))
 
@@ -139,8 +156,8 @@ def observe(
     if effects is not None:
         radar = Radar(*radar[:4], *(radar[4:] + effects.T[[0, 1, 2, 4, 3]]))
 
-    has_angles = points["azimuth_deg"].notna().to_numpy() | points["ra_deg"].notna().to_numpy()
-    measured = np.column_stack([points["range_km"].notna(), has_angles, points["range_rate_km_s"].notna()])
+    measured = measured_channels(points)
+    has_angles = measured[:, 1]
     variances = np.sum(noise_law(stations)[of_point] * noise_shapes(points, echo.range, rates), axis=2)
     own = own_sigmas(points)
     sigmas = np.where(measured, np.where(np.isnan(own), np.sqrt(variances), own), np.inf)
@@ -157,7 +174,7 @@ def observe(
 
 
 def direct_routes(count: int) -> Route:
-    """Those of one antenna that measures angles, and no range rate through the air."""
+    """The routes of points that one antenna measures, with angles, and with no range rate through a troposphere."""
     down, up, excess, *rest = np.zeros((8, count))
     return Route(Vector(*rest[:3]), down, up, excess, (rest[3], rest[4]))
 

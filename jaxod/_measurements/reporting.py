@@ -1,4 +1,4 @@
-"""What a radar reports of an object whose state is known: the way back from `sight`."""
+"""What a radar would report of an object whose state is known: the inverse of `sight`."""
 
 import jax.numpy as jnp
 import numpy as np

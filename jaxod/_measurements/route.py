@@ -23,6 +23,7 @@ class Route(NamedTuple):
 
 
 def route(echo: Echo, receiver: Radar, sender: Radar, earth: Earth, has_angles: Scalar) -> Route:
+    """The `Route` of one echo."""
     baseline = station_frame(sender, earth)[0] - station_frame(receiver, earth)[0]
     open_down = 1 - has_angles
     open_up = jnp.where(dot(baseline, baseline) > 1e-12, 1.0, open_down)

@@ -1,4 +1,4 @@
-"""From what a radar reports to plain geometry. Biases, troposphere, light time and the Earth's turn end here."""
+"""From what a radar reports to plain geometry, corrected for biases, troposphere, light time and the Earth's turn."""
 
 from typing import NamedTuple
 
@@ -66,6 +66,11 @@ class Sighting(NamedTuple):
 def spin(vector: Vector) -> Vector:
     """The rate of change of a vector that is fixed to the Earth."""
     return Vector(-EARTH_SPIN * vector.y, EARTH_SPIN * vector.x, 0.0 * vector.z)
+
+
+def turned_with_earth(vector: Vector, seconds: Scalar) -> Vector:
+    """A vector that is fixed to the Earth, so many seconds later."""
+    return turn_about_z(vector, *sincos(EARTH_SPIN * seconds))
 
 
 def station_frame(radar: Radar, earth: Earth, seconds: Scalar = 0.0) -> tuple[Vector, Vector, Vector, Vector]:

@@ -14,7 +14,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
 from jaxod._tables import BIAS_COLUMNS, DRIFT_COLUMNS, OFFSET_COLUMNS, STEP_COLUMNS, TILT_COLUMNS, no_variations
 
-BIASES = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
+ALL_BIAS_COLUMNS = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
 BIAS_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1.0, 1e3])
 TIME_COLUMNS = ["step_time", "drift_epoch"]
 
@@ -33,7 +33,7 @@ class Column(NamedTuple):
 _BUILT_IN = [
     Column(name, part, first + k, unit)
     for names, part, first, units in (
-        (BIASES, CONSTANT, 0, BIAS_UNITS),
+        (ALL_BIAS_COLUMNS, CONSTANT, 0, BIAS_UNITS),
         (["range_doppler_s"], CONSTANT, RANGE_DOPPLER, [1.0]),
         (TILT_COLUMNS, CONSTANT, TILT_NORTH, [np.degrees(1)] * 2),
         (OFFSET_COLUMNS, CONSTANT, OFFSET_EAST, [1e3] * 3),
@@ -46,13 +46,13 @@ _BUILT_IN = [
 
 
 def columns_of(errors: RadarErrors) -> list[Column]:
-    """The user's own errors follow the built-in ones, under their own names."""
+    """The column of each part of each error. The user's own errors follow the built-in ones, under their own names."""
     own = enumerate(errors[len(BUILT_IN) :], len(BUILT_IN))
     return _BUILT_IN + [Column(e.name, VARYING if e.correlation_time else CONSTANT, k, 1.0) for k, e in own]
 
 
 def with_frequencies(stations: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """Where its points give a station's frequency, their median; and where nothing else does, its transmitter's."""
+    """The stations, each with the median frequency of its points; or if nothing else gives one, its transmitter's."""
     given, listed = points["frequency_mhz"], stations.set_index("station")["frequency_mhz"]
     if listed.notna().any() and listed.isna().any():
         given = given.fillna(points["station"].map(listed)).fillna(points["transmitter"].map(listed))
@@ -83,7 +83,7 @@ def place_of(name: str, errors: RadarErrors) -> int:
 def coefficients_of(
     stations: pd.DataFrame, errors: RadarErrors = BUILT_IN, variations: pd.DataFrame | None = None
 ) -> RadarCoefficients:
-    """One that the table does not give is at its prior mean. `variations` are as in a result."""
+    """The coefficients that the stations state; any other is at its prior mean. `variations` are as in a result."""
     found = RadarCoefficients.zeros((len(stations), len(errors)))
     found.constant[:] = priors_of(stations, errors)[0]
     for name, part, error, unit in columns_of(errors):
@@ -103,7 +103,7 @@ def coefficients_of(
 
 
 def variations_of(coefficients: RadarCoefficients, stations: pd.DataFrame, errors: RadarErrors) -> pd.DataFrame:
-    """The table that `coefficients_of` takes."""
+    """The table of `variations` that `coefficients_of` takes."""
     station, error, knot = np.nonzero(coefficients.varying)
     if not len(knot):
         return no_variations()

@@ -105,14 +105,14 @@ def julian_date(instants: ArrayLike, scale: str = "TT") -> tuple[NDArray[np.floa
 
 
 def texts(seconds: NDArray[np.float64]) -> pd.api.extensions.ExtensionArray:
-    """ISO 8601, and empty for NaN."""
+    """TAI seconds as ISO 8601 text in UTC; empty for NaN."""
     text = pd.array(to_iso(from_seconds(np.nan_to_num(seconds))), dtype="str")
     text[np.isnan(seconds)] = ""
     return text
 
 
 def seconds_of(column: pd.Series) -> NDArray[np.float64]:
-    """The inverse, but infinite for an empty text."""
+    """The inverse of `texts`, but infinite for an empty text."""
     given, seconds = (column != "").to_numpy(), np.full(len(column), np.inf)
     seconds[given] = to_seconds(from_iso(column[given].tolist()))
     return seconds

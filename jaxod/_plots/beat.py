@@ -1,4 +1,4 @@
-"""How long a radar waits between two plots of one object. Most keep a beat, which tells close neighbours apart."""
+"""A radar's revisit interval, or beat: the wait between two plots of one object. It tells close neighbours apart."""
 
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Beat(NamedTuple):
 
     @classmethod
     def of(cls, stream: Indices, wait: Floats, weight: Floats, dwell: Floats) -> "Beat":
-        """From steps, each with the probability that it is true."""
+        """From the waits of steps, each with a `weight`: the probability that it is true."""
         cells, own = np.unique(_cell(stream, wait), return_inverse=True)
         # A wait that was seen once is no beat.
         counts = (np.bincount(own, weight) - 1.0).clip(min=0)
@@ -43,7 +43,7 @@ class Beat(NamedTuple):
         return cls(cells, counts, totals, dwell)
 
     def log_density(self, stream: Indices, wait: Floats) -> Floats:
-        """Per second."""
+        """The logarithm of each wait's probability density, per second."""
         count, total = self._count(stream, wait), self.totals[stream]
         prior = _PRIOR_STEPS + _PRIOR_SHARE * total
         width = np.maximum(_BIN * (wait + _SHORTEST), self.dwell[stream])

@@ -1,4 +1,4 @@
-"""Chains of plots, grown in order of time and scored by their log likelihood ratio against clutter (Reid, 1979)."""
+"""Chains: tentative tracks, grown plot by plot and scored by their log likelihood ratio to clutter (Reid, 1979)."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, concatenate, put, rank_within, slices, take
 from jaxod._plots.beat import Beat, dwells
 from jaxod._plots.clutter import Clutter
-from jaxod._plots.filter import Chain, Plot, advance, begin
+from jaxod._plots.filter import ChainState, Plot, advance, begin
 from jaxod._plots.steps import Steps, Streams, merged, steps_after, steps_among, steps_between
 
 _SEEDS_PER_PLOT = 3
@@ -27,7 +27,7 @@ class Chains(NamedTuple):
 
     chain: Indices  # of each plot; -1 if it has none
     score: Floats  # of each chain
-    state: Chain  # of each chain, at its last plot
+    state: ChainState  # of each chain, at its last plot
 
 
 class _Scoring(NamedTuple):
@@ -44,12 +44,12 @@ class _Scoring(NamedTuple):
 
 
 def find_chains(streams: Streams, steps: Steps, clutter: Clutter) -> Chains:
-    """The best chains win their plots, and what they leave is searched again."""
+    """Chains that share no plot. The best win their plots, and what they leave is searched again."""
     densities = _pair_densities(streams.plots, steps)
     scoring, tails, heads = _measured(streams, steps, densities, clutter)
     more = [*steps_between(streams, tails, heads), steps_after(streams, *scoring.beat.commonest())]
     steps, densities = _with_more(streams, steps, densities, more)
-    chain, found = np.full(len(streams.stream), -1), list[tuple[Floats, Chain]]()
+    chain, found = np.full(len(streams.stream), -1), list[tuple[Floats, ChainState]]()
     for _ in range(_MOST_WAVES):
         scores = densities + scoring.offsets(*steps)
         steps, densities, scores = take((steps, densities, scores), ~_off_beat(scoring, steps, scores))
@@ -95,7 +95,7 @@ def _off_beat(scoring: _Scoring, steps: Steps, scores: Floats) -> Flags:
 
 
 def _with_more(streams: Streams, steps: Steps, densities: Floats, more: list[Steps]) -> tuple[Steps, Floats]:
-    """All these steps with their densities, but for those outside the gate of a pair, which is the widest."""
+    """The steps with `more` added, and their densities. Any outside the gate of a pair, the widest, is dropped."""
     every = merged(streams, [steps, *more])
     keys, known = (each.first * len(streams.stream) + each.second for each in (every, steps))
     found = np.full(len(keys), np.nan)
@@ -104,7 +104,7 @@ def _with_more(streams: Streams, steps: Steps, densities: Floats, more: list[Ste
     return take((every, found), np.isfinite(found))
 
 
-def _paired(plots: Plot, steps: Steps) -> tuple[Chain, Floats]:
+def _paired(plots: Plot, steps: Steps) -> tuple[ChainState, Floats]:
     return _advance(_begin(take(plots, steps.first)), take(plots, steps.second))
 
 
@@ -112,7 +112,9 @@ def _pair_densities(plots: Plot, steps: Steps) -> Floats:
     return np.concatenate([_paired(plots, take(steps, part))[1] for part in slices(len(steps.first), 4 * _AT_ONCE)])
 
 
-def _grown(scoring: _Scoring, steps: Steps, scores: Floats, seeds: Indices) -> tuple[Indices, Indices, Floats, Chain]:
+def _grown(
+    scoring: _Scoring, steps: Steps, scores: Floats, seeds: Indices
+) -> tuple[Indices, Indices, Floats, ChainState]:
     """The chain and the row of each member, and the score and last state of each chain.
 
     All grow at once, a plot at a time. One is given up when a better one comes through its second plot, so of the
@@ -137,7 +139,7 @@ def _grown(scoring: _Scoring, steps: Steps, scores: Floats, seeds: Indices) -> t
     return *concatenate(members), score, state
 
 
-def _next_plots(scoring: _Scoring, state: Chain, which: Indices, tried: Steps) -> tuple[Indices, Indices, Floats]:
+def _next_plots(scoring: _Scoring, state: ChainState, which: Indices, tried: Steps) -> tuple[Indices, Indices, Floats]:
     """Advance each chain by its likeliest step, or by an earlier one that agrees with that.
 
     Returns those that grew, their new plots, and their gains in score.
@@ -166,7 +168,10 @@ def _winners(owner: Indices, rows: Indices, score: Floats, plots: int) -> Flags:
 
 
 def _likelier_than_chance(chain: Indices, score: Floats, stream: Indices) -> Flags:
-    """The prior odds of a chain are those of its length against lone plots, found by expectation-maximisation."""
+    """The chains that are more likely true than false.
+
+    The prior odds of a chain are those of its length against lone plots, found by expectation-maximisation.
+    """
     held = chain >= 0
     sizes, own = np.bincount(chain[held], minlength=len(score)), np.zeros(len(score), np.int64)
     own[chain[held]] = stream[held]

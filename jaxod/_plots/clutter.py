@@ -1,4 +1,4 @@
-"""How densely a radar's plots come when they continue no track: the false ones, and the first of each pass."""
+"""The clutter density: how densely a radar gives plots that continue no track, be they false or a pass's first."""
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class Clutter:
         ]
 
     def log_density(self, unexplained: Flags) -> Floats:
-        """At each plot, per second and in the units of `advance`, from those that continue no track."""
+        """Its logarithm at each plot, per second and in the units of `advance`, from the `unexplained` plots."""
         density = ((np.bincount(self.stream, unexplained) + 1) / self.seconds)[self.stream]
         for cell, bins, extent, measured in self.histograms:
             counted = unexplained & measured

@@ -19,8 +19,8 @@ RANGE, RATE, ANGLES = range(3)
 _SPEED = 5.0  # km/s; the prior of each component of the velocity
 _BEND, _SIGMA_BEND = 110.0, 24.0  # km²/s²; of the squared range's second derivative, in the lowest orbits
 _JERK_NOISE = 0.3  # km⁴/s⁵; that third derivative is about 0.1 km²/s³, and keeps its sign for half a minute
-_PULL_NOISE = 1e-6  # km²/s³; what an eccentric orbit adds to a circle's acceleration
-_UNRANGED_PULL_NOISE = 3e-3  # likewise, of a direction that is drawn at a supposed height
+_ACCELERATION_NOISE = 1e-6  # km²/s³; what an eccentric orbit adds to a circle's acceleration
+_UNRANGED_NOISE = 3e-3  # likewise, of a direction that is drawn at a supposed height
 _FIRST_FREEDOM, _MOST_FREEDOM = 4.0, 16.0
 _NOISIEST = 10.0  # times the stated noise. Without a limit, one chain would swallow a cluster
 _GATE = 11.0  # minus the log of the chance that a true measurement is outside it
@@ -40,8 +40,8 @@ class Plot(NamedTuple):
     roughness: Tensor  # how much further from a parabola the squared range is than one antenna's measured one
 
 
-class Chain(NamedTuple):
-    """What some plots in order of time say of their object, at the last of them."""
+class ChainState(NamedTuple):
+    """The filter's state of one chain, at its last plot."""
 
     time: Tensor
     square: Tensor  # the squared range, and its first two derivatives
@@ -52,14 +52,14 @@ class Chain(NamedTuple):
     freedom: Tensor  # the degrees of freedom of each scale
 
 
-def begin(plot: Plot) -> Chain:
-    """The chain of one plot."""
+def begin(plot: Plot) -> ChainState:
+    """The state of a chain that has only this plot."""
     squared, known = 4 * plot.range**2, jnp.isfinite(plot.variances)
     variances = jnp.where(known, plot.variances, np.array([1.0, _SPEED**2, 1.0]))
     rate = jnp.where(known[RATE], plot.rate, 0.0)
     bend = _BEND * (EARTH_RADIUS / (EARTH_RADIUS + 0.6 * plot.range)) ** 2
     spread = [squared * variances[RANGE], squared * variances[RATE], _SIGMA_BEND**2 * plot.roughness]
-    return Chain(
+    return ChainState(
         plot.time,
         jnp.stack([plot.range**2, 2 * plot.range * rate, bend]),
         np.eye(3) * jnp.stack(spread),
@@ -70,7 +70,7 @@ def begin(plot: Plot) -> Chain:
     )
 
 
-def predict(chain: Chain, plot: Plot) -> Chain:
+def predict(chain: ChainState, plot: Plot) -> ChainState:
     """The chain at the time of a plot."""
     t = plot.time - chain.time
     zero, one, span = 0 * t, 1 + 0 * t, jnp.abs(t)
@@ -81,18 +81,18 @@ def predict(chain: Chain, plot: Plot) -> Chain:
     rate = jnp.sqrt(MU / radius) / radius
     sine, cosine = sincos(rate * t)
     turn = jnp.stack([jnp.stack([cosine, sine / rate]), jnp.stack([-sine * rate, cosine])])
-    pull = powers[1:, None] * powers[1:] * span / np.array([[3, 2], [2, 1]])
-    pull *= jnp.where(jnp.isfinite(plot.variances[RANGE]), _PULL_NOISE, _UNRANGED_PULL_NOISE)
+    noise = powers[1:, None] * powers[1:] * span / np.array([[3, 2], [2, 1]])
+    noise *= jnp.where(jnp.isfinite(plot.variances[RANGE]), _ACCELERATION_NOISE, _UNRANGED_NOISE)
     return chain._replace(
         time=plot.time,
         square=step @ chain.square,
         square_covariance=step @ chain.square_covariance @ step.T + jerk * _JERK_NOISE * plot.roughness**2,
         motion=turn @ chain.motion,
-        motion_covariance=turn @ chain.motion_covariance @ turn.T + pull,
+        motion_covariance=turn @ chain.motion_covariance @ turn.T + noise,
     )
 
 
-def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
+def advance(chain: ChainState, plot: Plot) -> tuple[ChainState, Scalar]:
     """The chain with one more plot, and the log of that plot's density: -inf if it is outside the gate.
 
     The density is per km, km/s and steradian as far as the plot measures them.
@@ -113,10 +113,8 @@ def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
 
     offset, variance = plot.position - motion[0], motion_covariance[0, 0] + plot.distance**2 * variances[ANGLES]
     gain = motion_covariance[0] * jnp.where(known[ANGLES], 1 / variance, 0.0)
-    motion, motion_covariance = (
-        motion + gain[:, None] * offset,
-        motion_covariance - gain[:, None] * motion_covariance[0],
-    )
+    motion = motion + gain[:, None] * offset
+    motion_covariance = motion_covariance - gain[:, None] * motion_covariance[0]
     chi2.append((jnp.sum(offset**2) - jnp.sum(offset * plot.direction) ** 2) / variance)
     widths.append(2 * np.pi * variance / plot.distance**2)
 
@@ -130,7 +128,7 @@ def advance(chain: Chain, plot: Plot) -> tuple[Chain, Scalar]:
     covariance, motion_covariance = covariance * jnp.maximum(*growth[:ANGLES]), motion_covariance * growth[ANGLES]
     fits = jnp.all(freedom * tails < _GATE) & (_is_orbital(motion, motion_covariance) | ~known[RANGE] | ~known[ANGLES])
     freedom = jnp.minimum(freedom + sizes, _MOST_FREEDOM)
-    longer = Chain(plot.time, square, covariance, motion, motion_covariance, learnt, freedom)
+    longer = ChainState(plot.time, square, covariance, motion, motion_covariance, learnt, freedom)
     return longer, jnp.where(fits, log_density, -jnp.inf)
 
 
@@ -141,7 +139,7 @@ def _is_orbital(motion: Tensor, covariance: Tensor) -> Scalar:
     return (speed + doubt > _SLOWEST * circular) & (speed - doubt < _FASTEST * circular)
 
 
-def miss(chain: Chain, plot: Plot) -> Scalar:
+def miss(chain: ChainState, plot: Plot) -> Scalar:
     """How much further a plot is from a chain's path than noise and eccentricity explain, in km."""
     ahead, radius = predict(chain, plot), jnp.sqrt(jnp.sum(chain.motion[0] ** 2))
     arc = jnp.abs(plot.time - chain.time) * jnp.sqrt(MU / radius) / radius

@@ -10,7 +10,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._plots.chains import Chains, find_chains
 from jaxod._plots.clutter import Clutter, live_seconds
 from jaxod._plots.filter import ANGLES, RANGE, RATE, Plot
-from jaxod._plots.joining import by_label, over_relocks, with_other_measurements, with_wild_points
+from jaxod._plots.joining import by_label, over_relocks, with_other_measurements, with_outliers
 from jaxod._plots.lone import LonePlots
 from jaxod._plots.steps import Steps, Streams, steps_among, within_reach
 
@@ -48,7 +48,7 @@ def form_tracks(detections: Detections) -> Formed:
     if kind.min() < kind.max():
         is_lone, lone = _lone_plots(track, group)
         track = with_other_measurements(track, plots.time, group, kind, ~(is_lone & lone.worthless[group]))
-    track = with_wild_points(track, plots.time, group, seconds[group] + gap)
+    track = with_outliers(track, plots.time, group, seconds[group] + gap)
     is_lone, lone = _lone_plots(track, group)
     track[is_lone & lone.worthless[group]] = -1
     return Formed(track[np.argsort(order)], lone.false, seconds)

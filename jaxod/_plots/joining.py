@@ -1,4 +1,4 @@
-"""Pieces that no chain took, though they are of a track: wild points, other measurements, and the rest of a label."""
+"""Join to a track the plots that no chain took: outliers, other kinds of measurement, and the rest of a label."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ _miss = Batched(miss)
 
 
 class Spans(NamedTuple):
-    """Of each track."""
+    """The number of plots, the ends and the shortest step of each track."""
 
     size: Indices
     first: Indices  # a plot
@@ -82,10 +82,10 @@ def over_relocks(track: Indices, streams: Streams) -> Indices:
     return np.where(np.isin(whole, neighbours), whole.max() + 1 + track, whole)
 
 
-def with_wild_points(track: Indices, time: Floats, group: Indices, seconds: Floats) -> Indices:
-    """A plot or two that fill places in a track's beat stay in it, unless false plots would do so too often.
+def with_outliers(track: Indices, time: Floats, group: Indices, seconds: Floats) -> Indices:
+    """The track of each plot, once a plot or two that fill places in a track's beat have joined it as outliers.
 
-    `seconds` is how long each plot's radar was on.
+    They do not if false plots would fill those too often. `seconds` is how long each plot's radar was on.
     """
     spans = Spans.of(track, time)
     lone = spans.size[track] < OWN_OBJECT

@@ -7,7 +7,7 @@ import numpy as np
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._plots.clutter import live_seconds
 
-OWN_OBJECT = 3  # so many plots show an object of their own, rather than wild points
+OWN_OBJECT = 3  # so many plots show an object of their own, rather than outliers of another
 _FEWEST_TRACKS = 3  # of that length, to show that a radar gives an object several plots
 _LEAST_REAL_SHARE = 0.02
 # Over three days a plot fits one circular orbit with so many others by chance, for each plot a second.
@@ -15,7 +15,7 @@ _CHANCE_PAIRS = 10.0
 
 
 class LonePlots(NamedTuple):
-    """Of each radar. About as many passes give one plot as give two, and the other lone plots are false."""
+    """A row for each radar. About as many passes give one plot as give two, so the other lone plots are false."""
 
     number: Floats
     false: Floats
@@ -30,7 +30,7 @@ class LonePlots(NamedTuple):
 
     @property
     def worthless(self) -> Flags:
-        """Nearly all are false."""
+        """The radars whose lone plots are nearly all false."""
         return self.real_share < _LEAST_REAL_SHARE
 
 

@@ -32,18 +32,18 @@ class Steps(NamedTuple):
 
 
 def steps_among(streams: Streams, rows: Indices) -> Steps:
-    """Between each of these plots and those nearest to it in time, range and direction; and to the next in time."""
+    """Steps between each of these plots and its nearest in time, range and direction; and to the next in time."""
     following = _possible(streams, rows[:-1], rows[1:])
     return merged(streams, [following, *_to_nearest(streams, rows, rows)])
 
 
 def steps_between(streams: Streams, tails: Indices, heads: Indices) -> list[Steps]:
-    """Likewise from the ends of chains to the beginnings of others. Their own plots would be nearer."""
+    """Steps from the ends of chains to the nearest beginnings. `steps_among` would find only their own plots."""
     return _to_nearest(streams, tails, heads) if len(tails) and len(heads) else []
 
 
 def steps_after(streams: Streams, least: Floats, most: Floats) -> Steps:
-    """Those that take a time between each stream's bounds. In a cluster, other objects' plots would be nearer."""
+    """Steps whose wait is between each stream's bounds. In a cluster, `steps_among` would find only neighbours."""
     time = streams.plots.time + (np.ptp(streams.plots.time) + most.max() + 1) * streams.stream
     start, end = (np.searchsorted(time, time + wait[streams.stream]) for wait in (least, most))
     runs = Runs(np.where(end - start <= _NEIGHBOURS, end - start, 0))
@@ -51,7 +51,7 @@ def steps_after(streams: Streams, least: Floats, most: Floats) -> Steps:
 
 
 def merged(streams: Streams, parts: list[Steps]) -> Steps:
-    """Each step once."""
+    """The steps of all the parts, each once and in order."""
     count = len(streams.stream)
     keys = np.sort(np.concatenate([part.first * count + part.second for part in parts]))
     return Steps(*np.divmod(keys[np.diff(keys, prepend=-1) > 0], count))

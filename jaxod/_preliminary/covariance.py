@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from jaxod._measurements.attributable import Attributable, Uncertainty
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.linear import diagonal, whiten
 from jaxod._numerics.vector import Scalar
-from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.solvers import integrals_state
 from jaxod._preliminary.view import corrected
 
@@ -37,7 +37,7 @@ class Expansion(NamedTuple):
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], at: Array) -> "Expansion":
-        curvature, slope = with_jacobian(jax.jacfwd(function), at)
+        slope, curvature = with_jacobian(jax.jacfwd(function), at)
         return cls(slope, curvature)
 
     def along(self, directions: Array) -> "Expansion":
@@ -62,7 +62,7 @@ def _totals(covariance: Array) -> Array:
 
 
 def state_covariance(state: Expansion) -> Array:
-    """Of a state, from its derivatives by white noise, with room for the tails of the higher orders."""
+    """The covariance of a state, from its derivatives by white noise, with room for the tails of the higher orders."""
     first, second = state.slope @ state.slope.T, state.second_order()
     whole = _totals(first + second)
     return first + _TAILS * second + np.eye(6) * (_THIRD_ORDER * _totals(second) ** 2 / whole + _THINNEST * whole)
@@ -77,7 +77,7 @@ def _shifted(measured: Measured, by: Array) -> Attributable:
 
 
 def integrals_covariance(sign: Scalar, first: Measured, second: Measured) -> Array:
-    """Of that solution of the Keplerian integrals method, in two-body motion."""
+    """The covariance of the Keplerian integrals method's solution with this `sign`, in two-body motion."""
 
     def state(by: Array) -> Array:
         return integrals_state(_shifted(first, by[:4]), _shifted(second, by[4:]), sign)

@@ -5,7 +5,6 @@ from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -19,7 +18,7 @@ _CONVERGED_STEP = 1e-6
 _LONGEST_STEP = 0.1
 _LARGEST_CORRECTION = 0.35
 
-Linearised = Callable[[Array], tuple[Array, Array]]
+Linearised = Callable[[Array], tuple[Array, Array]]  # gives the value and the Jacobian, as `with_jacobian` does
 
 
 class Iterate(NamedTuple):
@@ -29,14 +28,10 @@ class Iterate(NamedTuple):
     status: Scalar
 
 
-def with_jacobian(function: Callable[[Array], Array], unknowns: Array) -> tuple[Array, Array]:
-    """A function's Jacobian and value, from one pass."""
-    return jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(unknowns)
-
-
 def newton_step(linearised: Linearised, unknowns: Array) -> Iterate:
     """One correction (Gronchi et al., section 7), shortened if it is far from small."""
-    step = solve(*linearised(unknowns))
+    value, jacobian = linearised(unknowns)
+    step = solve(jacobian, value)
     length = jnp.sqrt(sum(part * part for part in step))
     moved = unknowns - jnp.stack(step) * jnp.minimum(1.0, _LONGEST_STEP / length)
     small = reduce(and_, (abs(moved[k]) < _LARGEST_CORRECTION for k in range(4)))

@@ -9,12 +9,13 @@ from jax import Array
 
 from jaxod._errors import InputError
 from jaxod._measurements.attributable import Attributable
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, cross, dot, norm
 from jaxod._preliminary.forms import Crossing, crossing, quadratic_form
 from jaxod._preliminary.integrals import energy, laplace_lenz
 from jaxod._preliminary.lambert import is_arc, lambert
-from jaxod._preliminary.newton import Iterate, newton, newton_step, with_jacobian
+from jaxod._preliminary.newton import Iterate, newton, newton_step
 from jaxod._preliminary.root import Root, kepler_flight, orbit_status
 from jaxod._preliminary.view import View, corrected_pair, projected_motion
 

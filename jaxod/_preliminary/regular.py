@@ -19,11 +19,12 @@ from jaxod._dynamics.equinoctial import Elements, Polar, from_state, mirror, sen
 from jaxod._dynamics.zonal import add_periodic_terms, drift, secular_rates
 from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.angles import sincos, wrap
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm
 from jaxod._preliminary.forms import crossing
 from jaxod._preliminary.integrals import angular_momentum, energy, laplace_lenz
 from jaxod._preliminary.lambert import classify_arc, mean_motion
-from jaxod._preliminary.newton import Iterate, newton, newton_step, with_jacobian
+from jaxod._preliminary.newton import Iterate, newton, newton_step
 from jaxod._preliminary.root import Root, orbit_status
 from jaxod._preliminary.view import View, corrected, corrected_pair, crossing_speed_squared
 
@@ -102,7 +103,7 @@ def _stored(values: Sequence[Scalar]) -> Array:
 
 
 def mean_elements_after(state: State, seconds: Scalar, arc: Arc) -> Elements:
-    """Those of an osculating state, mirrored if the arc is retrograde."""
+    """The mean elements `seconds` after an osculating state, mirrored if the arc is retrograde."""
     mean = _mean_state(State.of(_stored(mirror(state, arc.sense).components)), arc.oblateness)
     return drift(from_state(State.of(_stored(mean.components))), seconds, arc.oblateness)
 
@@ -128,9 +129,9 @@ def _linearised(arc: Arc, unknowns: Array) -> tuple[Array, Array]:
     def linearised_side(angles: Array, track: Attributable, seconds: Scalar) -> tuple[Array, Array]:
         return with_jacobian(lambda at: _side(at, track, seconds, arc), angles)
 
-    (left, right), (one, two) = _on_both(linearised_side, unknowns, arc)
+    (one, two), (left, right) = _on_both(linearised_side, unknowns, arc)
     jacobian = jnp.concatenate([left[:, :2], -right[:, :2], left[:, 2:], -right[:, 2:]], axis=1)
-    return jacobian, _difference(one, two, arc)
+    return _difference(one, two, arc), jacobian
 
 
 def _position_angle(view: View, topocentric_velocity: Vector) -> Scalar:
@@ -150,7 +151,7 @@ def with_form_headings(arc: Arc, sign: Scalar, *, form: str) -> Arc:
 
 
 def start(arc: Arc) -> Start:
-    """From the tracks' headings. The arc's sense and advance are not used, but found."""
+    """A first guess from the tracks' headings. The arc's sense and advance are not used, but found."""
     views = corrected_pair(arc.first, arc.second, jnp.zeros(4))
     unknowns = jnp.append(jnp.zeros(4), jnp.stack([_position_angle(view, view.track.heading) for view in views]))
     sense = sense_of(first_state(unknowns, arc))

@@ -22,7 +22,7 @@ def _entry(number: int) -> Floats:
 
 
 def skies(start: Floats, span: Floats, frame: Floats) -> Sky:
-    """For spans with these starts and lengths, given the matrices `to_gcrf` of each one's `frame` of integration."""
+    """The `Sky` of spans with these starts and lengths. `frame` has the matrix `to_gcrf` of each one's integration."""
     number, late = np.divmod((start[:, None] + np.outer(span, [0.0, 0.5, 1.0])) / _SPACING, 1)
     numbers = np.union1d(numbers := np.unique(number), numbers + 1)
     table, row = np.reshape([_entry(int(each)) for each in numbers], (-1, 7)), np.searchsorted(numbers, number)

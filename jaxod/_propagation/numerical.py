@@ -106,10 +106,8 @@ def descend(
     integrator: Integrator,
 ) -> Iterator[Stop]:
     """The paths of `propagate` every few revolutions, for at least so many `seconds` or to their last states."""
-    own, step = (
-        _Lanes(forces, coefficients, density, integrator, to_gcrf(epoch)),
-        _step_lengths(states, integrator.turn),
-    )
+    own = _Lanes(forces, coefficients, density, integrator, to_gcrf(epoch))
+    step = _step_lengths(states, integrator.turn)
     states, done, moving = states.copy(), np.zeros(len(epoch), np.int64), np.arange(len(epoch))
     down = np.zeros(len(epoch), bool)
     while len(moving):
@@ -125,7 +123,7 @@ def descend(
 
 
 def _last_stop(own: _Lanes, fallen: Indices, start: Floats, states: Floats, reach: Floats) -> Stop:
-    """From the last whole step that is aloft, whose state serves the times within its `reach`."""
+    """The last state of each `fallen` object, sought within `reach` seconds of its last whole step aloft."""
     rows, since = np.arange(len(fallen)), np.zeros(len(fallen))
     for part in reach / _PARTS, reach / _PARTS**2:
         tried = since[:, None] + np.outer(part, np.arange(_PARTS))
@@ -136,6 +134,7 @@ def _last_stop(own: _Lanes, fallen: Indices, start: Floats, states: Floats, reac
 
 
 def _step_lengths(states: Floats, turn: float) -> Floats:
+    """The seconds in which each orbit turns by `turn` rad at its perigee, up to `_LONGEST_STEP`."""
     position, velocity = states[:, :3], states[:, 3:]
     momentum = np.linalg.norm(np.cross(position, velocity), axis=1)
     energy = np.sum(velocity**2, axis=1) / 2 - MU / np.linalg.norm(position, axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._measurements.noise import NOISE_COLUMNS
-from jaxod._measurements.station_errors import BIASES
+from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS
 from jaxod._report.packing import Packed, numbers, texts
 from jaxod._report.scope import Scope
 from jaxod._report.summary import sought_in
@@ -43,7 +43,7 @@ _OTHER_NOISE = {
     "time_rounding_s": ("Rounding of the time tags", "s"),
 }
 _ERRORS = {
-    **_titled(BIASES, "{} bias", _MEASURED),
+    **_titled(ALL_BIAS_COLUMNS, "{} bias", _MEASURED),
     **_titled(STEP_COLUMNS, "{} step", _MEASURED),
     **_titled(DRIFT_COLUMNS, "{} drift", _MEASURED, "/day"),
     **_titled(TILT_COLUMNS, "tilt to the {}", (("north", "°"), ("east", "°"))),
@@ -114,7 +114,7 @@ def _error_terms(radar: dict, errors: dict, sought: set[str] | None) -> Iterator
         differs = bool(abs(used - np.nan_to_num(stated)) > 1e-9 * abs(used))
         # Version 2 kept an estimate only if it was applied.
         estimate = float(radar.get(f"estimated_{name}", used if differs else np.nan))
-        is_usual = name in BIASES[:4] or abs(used) > 0
+        is_usual = name in ALL_BIAS_COLUMNS[:4] or abs(used) > 0
         if np.isnan(estimate):
             verdict, sigma = "assumed" if differs else _without_estimate("biases", sought), np.nan
         else:

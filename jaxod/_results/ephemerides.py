@@ -39,7 +39,7 @@ class Ephemerides:
         return states.reshape(len(orbits), len(offsets_s), 6)
 
     def covariances(self, orbits: pd.DataFrame, offsets_s: Floats) -> Floats:
-        """Theirs, of shape (rows, offsets, 6, 6)."""
+        """The GCRF covariances of the states of `ephemeris`, of shape (rows, offsets, 6, 6)."""
         (which, times), forecast = _grid(orbits, offsets_s), self.forecast(orbits)
         covariance = cartesian_rows(*forecast.uncertainty(which, times, forecast.states(which, times)))[1]
         rotation = states_to_gcrf(times)

@@ -34,14 +34,10 @@ def ground_tracks(objects: pd.DataFrame) -> pd.DataFrame:
 
     states = frames.rotate_states(frames.to_gcrf(epoch).mT, falling[STATE_COLUMNS].to_numpy(float))
     (node, latitude), tilt = node_and_latitude(states), np.radians(classical_elements(states)[:, 2])
-    share, (revolutions, node_turn) = (
-        (times - epoch[own]) / (nominal - epoch)[own],
-        falling[REENTRY_TURNS].to_numpy(float).T,
-    )
-    node, latitude = (
-        node[own] + share * np.radians(node_turn[own]),
-        latitude[own] + share * 2 * np.pi * revolutions[own],
-    )
+    share = (times - epoch[own]) / (nominal - epoch)[own]
+    revolutions, node_turn = falling[REENTRY_TURNS].to_numpy(float).T
+    node = node[own] + share * np.radians(node_turn[own])
+    latitude = latitude[own] + share * 2 * np.pi * revolutions[own]
     places = _on_ground(times, node, tilt[own], latitude)
     return pd.DataFrame({"object": falling["object"].array[own], "time": time.texts(times), **places})
 

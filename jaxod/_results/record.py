@@ -38,7 +38,7 @@ def recorded(
 
 
 def restored(fits: pd.DataFrame, nodes: pd.DataFrame, tracks: pd.Series, model: Model) -> Trajectories:
-    """The inverse, for fits that have a node at hand. A force or a radar error that is new is zero throughout."""
+    """The inverse of `recorded`, for fits that have a node at hand. A force or radar error that is new is zero."""
     owner, names = pd.factorize(nodes["object"])
     runs, rows = Runs(np.bincount(owner, minlength=len(names))).select(names.get_indexer(fits["object"]))
     rows = np.lexsort((nodes["smoothed.epoch"], owner))[rows]

@@ -10,7 +10,7 @@ from jaxod._tables import RESIDUAL_COLUMNS, Linkage, places
 
 
 class Moments(NamedTuple):
-    """Of the points that the fits used. Each array has a row for each of `RESIDUAL_COLUMNS`, and a column per group."""
+    """Sums of the used points' residuals. Each has a row for each of `RESIDUAL_COLUMNS`, and a column per group."""
 
     points: Floats
     total: Floats

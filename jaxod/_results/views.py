@@ -23,7 +23,7 @@ def declared(model_forces: Forces) -> list[tuple[int, str]]:
 
 
 def orbit_columns(fits: Fits, model_forces: Forces) -> pd.DataFrame:
-    """Each object's estimate."""
+    """The columns of `objects` that give each fit's orbit, coefficients and χ²."""
     estimate, (constant, varying) = fits.estimate, selectors(model_forces)
     elements, covariance = osculating_part(estimate.joint)
     covariance = cartesian_rows(elements, estimate.sense, covariance, oblateness_of(estimate.gravity))[1]

@@ -12,7 +12,7 @@ from jaxod._arcs.orbit import ZONAL, state_of
 from jaxod._dynamics.segment import Path
 from jaxod._estimation.fit import osculating_part
 from jaxod._estimation.forecast import Forecast
-from jaxod._estimation.model import THRUST, oblateness_of
+from jaxod._estimation.model import THRUST_STATE, oblateness_of
 from jaxod._estimation.trajectory import Estimates, Trajectories
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
@@ -161,5 +161,7 @@ def under_thrust(forecast: Forecast, which: Indices, times: Floats) -> Flags:
     after = np.searchsorted(runs.owner + 1j * nodes.smoothed.epoch, which + 1j * times)
     around = np.clip([after - 1, after], runs.starts[which], runs.lasts[which])
     earlier = np.abs(nodes.smoothed.coefficients[around, 0]).max(axis=0)
-    thrust = np.where(times < fits.estimate.epoch[which], earlier, np.abs(fits.estimate.state.mean[which, THRUST]))
+    thrust = np.where(
+        times < fits.estimate.epoch[which], earlier, np.abs(fits.estimate.state.mean[which, THRUST_STATE])
+    )
     return thrust > _LEAST_THRUST

@@ -1,1 +1,1 @@
-"""From the points of one track to what they say of a state."""
+"""Track compression: each track's points as six coordinates of a state, with their covariance."""

@@ -30,7 +30,7 @@ def _across(vector: Vector, direction: Vector) -> Vector:
 
 
 def to_coordinates(state: State, view: View) -> Tensor:
-    """Angles are stereographic, 2·tan(θ/2), which needs no arctangent."""
+    """The six coordinates of a state. Angles are stereographic, 2·tan(θ/2), which needs no arctangent."""
     offset, velocity = state.position - view.site.position, state.velocity - view.site.velocity
     distance = norm(offset)
     direction = offset / distance
@@ -44,6 +44,7 @@ def to_coordinates(state: State, view: View) -> Tensor:
 
 
 def to_state(coordinates: Tensor, view: View) -> State:
+    """The inverse of `to_coordinates`."""
     distance, rate, ahead, aside, speed, turn = coordinates
     sideways = view.heading * ahead + cross(view.direction, view.heading) * aside
     direction = _turned(view.direction, sideways, ahead**2 + aside**2)

@@ -16,20 +16,22 @@ from jaxod._measurements.station_errors import coefficients_of, extra_tropospher
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, take
 from jaxod._numerics.vector import Scalar, State, Tensor, dot, unit
-from jaxod._tracks.arcs import steps_for
 from jaxod._tracks.compression import fit_tracks
 from jaxod._tracks.coordinates import View, to_state
+from jaxod._tracks.short_arcs import CHANNEL, steps_for
 
 _NEGLIGIBLE = 1e-6  # of a built-in coefficient: a millimetre, or its like
 
 
 class KnownErrors(NamedTuple):
+    """The radars' errors, and the coefficients that they are taken to have."""
+
     errors: RadarErrors
     coefficients: RadarCoefficients
 
 
 class Corrections(NamedTuple):
-    """The last arguments of `observe`."""
+    """The `effects` and `rates` that `observe` takes."""
 
     effects: Floats | None = None
     rates: Floats | None = None
@@ -56,9 +58,10 @@ _point_correction = Batched(point_correction)
 def corrections(
     points: pd.DataFrame, stations: pd.DataFrame, passes: Passes, known: KnownErrors | None, *, rates: bool = False
 ) -> Corrections:
-    """For `passes` that have only the constant biases taken out. By default, the errors are as the stations state.
+    """What the radars' further errors add to `passes` that have only the constant biases taken out.
 
-    There are none where nothing needs correcting, unless the `rates` are asked for.
+    Without `known`, the errors are as the stations state. The result is empty where nothing needs correcting, unless
+    the `rates` are asked for.
     """
     errors, coefficients = known or (BUILT_IN, coefficients_of(with_frequencies(stations, points)))
     further, (sites, biases) = coefficients.at(passes.station, passes.epoch), biases_of(radars(stations))
@@ -68,13 +71,11 @@ def corrections(
     if not (rates or further.any() or (stations["sigma_time_s"] > 0).to_numpy()[passes.station].any()):
         return Corrections()
     owner, arcs = passes.runs.owner, fit_tracks(passes, reweigh=False).arcs
-    seconds, sender = (
-        passes.sightings.time - passes.epoch[owner],
-        transmitters(points, stations, passes.runs, passes.station),
-    )
+    seconds = passes.sightings.time - passes.epoch[owner]
+    sender = transmitters(points, stations, passes.runs, passes.station)
     receiver, measured = take(sites, passes.station[owner]), np.isfinite(np.stack(passes.noise[:3], axis=1))
     (echo, earth), arc = echoes(points, receiver), take((arcs.solution.parameters, arcs.view), owner)
-    point = echo, 1.0 * measured[:, [0, 1, 1, 2]], receiver, take(sites, sender[owner]), earth
+    point = echo, 1.0 * measured[:, CHANNEL], receiver, take(sites, sender[owner]), earth
     found = _point_correction(
         (*arc, seconds, steps_for(seconds)), passes.sightings, further[owner], point, errors=errors
     )

@@ -59,7 +59,7 @@ def _dot(a: Floats, b: Floats) -> Floats:
 
 
 def _filled(runs: Runs, seconds: Floats, values: Floats, given: Flags) -> Floats:
-    """Where a point has no value, that between its track's neighbouring ones."""
+    """The values, with each one that is not `given` interpolated within its track."""
     if given.all() or not given.any():
         return values
     place = seconds + runs.owner * (4 * np.abs(seconds).max() + 1e6)  # so far apart that tracks do not mix

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxod._numerics.ragged import Flags, Floats, Runs
-from jaxod._tracks.arcs import CHANNEL, by_channel, leverages
+from jaxod._tracks.short_arcs import CHANNEL, by_channel, leverages
 
 FEWEST_POINTS = 3  # that fix a state by themselves
 _FAR = 20.0  # standard deviations; only to keep a first guess sane
@@ -54,7 +54,7 @@ def worst_points(runs: Runs, equations: Floats, covariance: Floats, used: Flags)
 
 
 def _worst_of_each(runs: Runs, score: Floats, limit: float, used: Flags) -> Flags:
-    """One outlier raises its neighbours' scores too, so only the worst of a run go at a time."""
+    """The points of each run that are to go now. One outlier raises its neighbours' scores, so only the worst do."""
     score = np.where(used & (score > limit), score, 0.0)
     count = runs.sum(used)
     threshold = runs.reduce(np.maximum, score) * np.where(count > _LONG, 0.6, 1.0)

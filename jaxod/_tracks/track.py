@@ -1,4 +1,4 @@
-"""A track of any kind, as all that it says about its object's state."""
+"""A compressed track of any kind, and the quantities in which it is compared with a state."""
 
 from typing import NamedTuple
 
@@ -22,10 +22,11 @@ _WIDEST_TURN = 0.5  # rad; a vaguer heading is not Gaussian
 
 
 class Reading(NamedTuple):
-    """A track in what its radar measures, so that whatever it lacks can be left out of a comparison.
+    """A track in the quantities that its radar measures, so that whatever it lacks can be left out of a comparison.
 
-    These are the coordinates, but with the range and rate of the whole light path, and the range's acceleration for
-    the speed of any but a plain one. Angles alone have their rate of change there.
+    They are the six coordinates, with two changes. The range and its rate are those of half the light path. And the
+    fifth is the speed only in a `PLAIN` track: it is the range's acceleration in a `RANGING` one, and the angular rate
+    in an `ANGULAR` one.
     """
 
     baseline: Vector
@@ -47,7 +48,7 @@ class Track(NamedTuple):
 
 
 def observables(state: State, view: View, baseline: Vector, kind: Scalar) -> Tensor:
-    """What a `Reading` is of."""
+    """The six quantities of a `Reading`, for this state."""
     distance, _, ahead, aside, speed, turn = to_coordinates(state, view)
     legs = []
     for site in view.site, transmitter_of(view.site, baseline):
@@ -68,7 +69,7 @@ def seen_as(state: State, track: Track) -> Tensor:
 
 
 def as_measured(track: Track) -> tuple[Tensor, Tensor, Tensor, Scalar]:
-    """The track in those terms: its values, their covariance, which are measured, and the log density of clutter."""
+    """The track as `seen_as` gives a state: its values, their covariance, which are measured, and the log clutter."""
     if (reading := track.reading) is None:
         return track.coordinates, track.covariance, jnp.ones(6), track.log_clutter + log_volume(track.coordinates)
     values = seen_as(to_state(track.coordinates, track.view), track)
@@ -93,7 +94,7 @@ def read(track: Track, baseline: Vector, kind: Scalar, prior: Tensor) -> Reading
 
 
 def ranks(tracks: Track) -> np.ndarray:
-    """How many numbers each track gives."""
+    """How many of the six quantities each track measures."""
     return (
         np.full(len(tracks.epoch), 6) if tracks.reading is None else (tracks.reading.measured @ np.ones(6)).astype(int)
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from jaxod import paper
+from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.vector import cross, dot, norm
-from jaxod._preliminary.newton import with_jacobian
 from jaxod._preliminary.view import corrected_pair
 from jaxod.paper import Attributable, Case, State, Vector, reduced_system
 from tests.preliminary.compiling import quick_jit
@@ -50,7 +50,8 @@ def linearised(delta, case, form):
 
 
 def automatic(delta, case, form):
-    return jax.device_get(linearised(delta, case, form))
+    value, jacobian = jax.device_get(linearised(delta, case, form))
+    return jacobian, value
 
 
 @partial(quick_jit, static_argnames="form")
@@ -105,7 +106,7 @@ def test_both_equal_finite_differences(form):
 def test_each_block_equals_automatic_and_each_misprint_shows_in_its_own():
     def blocks(delta, case):
         mended, printed = (paper.jacobian_blocks(delta, case, printed=printed) for printed in (False, True))
-        x_by_delta, x = with_jacobian(partial(paper.transverse_velocities, case=case), delta)
+        x, x_by_delta = with_jacobian(partial(paper.transverse_velocities, case=case), delta)
         by_jax = *jax.jacfwd(paper.remaining_equations, (0, 1))(x, delta, case), x_by_delta
         return by_jax, (mended.g_by_x, mended.g_by_delta, mended.x_by_delta), (printed.g_by_x, printed.g_by_delta)
 

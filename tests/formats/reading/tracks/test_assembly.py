@@ -5,7 +5,7 @@ import gzip
 import pandas as pd
 import pytest
 
-from jaxod._catalogue.history import _find_repeats
+from jaxod._catalogue.continuation import _find_repeats
 from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_tracks
 from tests.formats.reading.samples import CSV, POINTS, STATIONS, assert_points, b3_record, radar_pass, read, refusal

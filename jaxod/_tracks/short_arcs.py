@@ -52,16 +52,16 @@ def point_weights(passes: Passes) -> Floats:
 
 
 def by_channel(runs: Runs, values: Floats) -> Floats:
-    """Each track's sums of a value for every measurement."""
+    """(tracks, 3): the sums by channel of `values`, which has four for each point."""
     return runs.sum(values @ IN_CHANNEL)
 
 
 def leverages(runs: Runs, equations: Floats, covariance: Floats) -> Floats:
-    """The share of each measurement's error that its track's own fit follows."""
+    """The diagonal of the hat matrix: the share of each measurement's error that its track's own fit follows."""
     return np.einsum("ijk,ijk->ij", equations[..., :6] @ covariance[runs.owner], equations[..., :6])
 
 
-class Arcs:
+class ShortArcs:
     """The problems of some tracks, with their solutions so far. Its methods take the numbers of some of the tracks."""
 
     def __init__(self, passes: Passes, view: View, start: Floats, prior: Floats, oblateness: float) -> None:
@@ -75,8 +75,16 @@ class Arcs:
         self.shows_noise = np.ones(count, bool)  # of each track: its ranges have their own weights
         self._linearised_at, self._rows = np.full(start.shape, np.nan), np.zeros((len(self.weights), 4, 7))
 
+    @property
+    def freedom(self) -> Indices:
+        """The degrees of freedom of each track's χ², and at least 1."""
+        return np.maximum(self.passes.runs.sum(np.count_nonzero(self.weights, axis=1)) - 6, 1)
+
     def equations(self, tracks: Indices, coordinates: Floats | None = None) -> Floats:
-        """The whitened [J r] of each point, by default at the solution. A track that has hardly moved is linear."""
+        """The whitened [J r] of each point, at these coordinates or else at the solution.
+
+        A track is linearised again only once it has moved by more than `_LINEAR`.
+        """
         coordinates = self.solution.parameters[tracks] if coordinates is None else coordinates
         (runs, rows), move = self.passes.runs.select(tracks), coordinates - self._linearised_at[tracks]
         equations, weights = self._rows[rows], self.weights[rows]
@@ -89,10 +97,8 @@ class Arcs:
         return equations
 
     def _linearise(self, rows: Indices) -> Floats:
-        owner, (sightings, routes) = (
-            self.passes.runs.owner[rows],
-            take((self.passes.sightings, self.passes.routes), rows),
-        )
+        owner = self.passes.runs.owner[rows]
+        sightings, routes = take((self.passes.sightings, self.passes.routes), rows)
         seconds = sightings.time - self.passes.epoch[owner]
         each = *take((self._linearised_at, self.view), owner), sightings, routes, seconds, steps_for(seconds)
         return _point_equations(*each, self.oblateness)
@@ -104,8 +110,8 @@ class Arcs:
             own = tracks[some]
             normal = self.passes.runs.select(own)[0].gram(self.equations(own, coordinates))
             if self.prior[own].any():
-                pull = np.dstack([np.broadcast_to(np.eye(6), (len(own), 6, 6)), self.start[own] - coordinates])
-                normal += pull.mT @ (self.prior[own, :, None] ** 2 * pull)
+                of_prior = np.dstack([np.broadcast_to(np.eye(6), (len(own), 6, 6)), self.start[own] - coordinates])
+                normal += of_prior.mT @ (self.prior[own, :, None] ** 2 * of_prior)
             return normal
 
         if len(tracks):
@@ -114,6 +120,5 @@ class Arcs:
     def scatter(self, tracks: Indices) -> tuple[Floats, Floats]:
         """Of each measurement of each point, its χ² about the track's own arc, and its degrees of freedom."""
         (runs, rows), equations = self.passes.runs.select(tracks), self.equations(tracks)
-        return equations[..., -1] ** 2, (self.weights[rows] > 0) - leverages(
-            runs, equations, self.solution.covariance[tracks]
-        )
+        leverage = leverages(runs, equations, self.solution.covariance[tracks])
+        return equations[..., -1] ** 2, (self.weights[rows] > 0) - leverage

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxod._calibration.change_points import step_times
 from jaxod._calibration.density import DensityPrior
 from jaxod._calibration.knots import Knots
 from jaxod._calibration.radars import PASS_ERRORS
 from jaxod._calibration.reduction import EVENT_ROUNDS, FEW_OBJECTS, Details, Reduced, Round, reduce
 from jaxod._calibration.scales import FIRST_SCALES, pass_variances, rescaled, with_rounded_scales
-from jaxod._calibration.steps import step_times
 from jaxod._calibration.stepwise import Normals, Posterior, select
 from jaxod._calibration.terms import Terms
 from jaxod._estimation.model import Model
@@ -70,6 +70,7 @@ class Rounds:
         self.assumed: tuple[Assumptions | None, ...] = (None,) * count
 
     def run(self, allowed: Flags) -> SharedEstimate:
+        """Iterate until nothing moves. Only the `allowed` terms may be added."""
         for number in range(_MOST_ROUNDS):
             reduced, details, sought = self._reduced(number)
             normals, knots = self._split(reduced.normal, details.by_object, sought)
@@ -111,7 +112,10 @@ class Rounds:
         return select(normals, self.terms, self.chosen, self.chosen, self.scatter).chosen
 
     def _reduced(self, number: int, *, keeping_station: bool = False) -> tuple[Reduced, Details, Flags]:
-        """Also gives the parameters that those are of. A few of a term's are enough to show whether it is there."""
+        """The equations summed over all the objects, their details, and the parameters that they are of.
+
+        A few of a term's parameters are enough to show whether it is there.
+        """
         terms, runs = self.terms, self.terms.runs
         certain = self.chosen | np.isinf(terms.log_odds)
         orphans, leading = (terms.parent >= 0) & ~certain[terms.parent], rank_within(runs.owner, runs.owner) < _SCOUTS
@@ -146,7 +150,7 @@ class Rounds:
         return not (moved & chosen).any()
 
     def _rescale_noise(self, reduced: Reduced) -> bool:
-        """Of the process noise, and of the errors of passes. Says whether those hardly changed."""
+        """Improve the scales of the process noise and the variances of passes. Says whether those hardly changed."""
         model, settled = self.model, True
         if model.has_manoeuvres:
             model, settled = rescaled(model, reduced.noise, self.prior is not None)

@@ -1,11 +1,15 @@
-"""What an earlier fit assumed at some tracks. The search for events starts there, and need not find them again."""
+"""What an earlier run's fit says of the tracks that are fitted again.
+
+The search for events starts from its assumptions, and need not find them again. It also saw tracks beyond the span
+that is fitted now, so it is the better judge at that span's ends.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxod._dynamics.constants import DAY
-from jaxod._estimation.model import THRUST
+from jaxod._estimation.model import THRUST_STATE
 from jaxod._estimation.process import Manoeuvres
 from jaxod._estimation.scoring import BURNS, THRUST_CHANGE, UNSEEN_BURN
 from jaxod._estimation.trajectory import Assumptions, Trajectories
@@ -15,8 +19,8 @@ _SETTLING_TRACKS = 3  # an event with fewer tracks since is sought afresh, as ne
 _CLEAR = 3.0  # standard deviations
 
 
-class Carried(NamedTuple):
-    """A row for each track."""
+class EarlierFit(NamedTuple):
+    """A row for each track of the batch."""
 
     assumed: Assumptions
     fitted: Flags  # the track was part of its object's last fit
@@ -24,11 +28,11 @@ class Carried(NamedTuple):
     driven: Flags  # its object was clearly under thrust
     previous: Indices  # the track before it in that fit, or -1
     owner: Indices  # its object, or -1
-    has_past: Flags  # that was seen before it
-    has_future: Flags  # or after it
+    has_past: Flags  # its object has an earlier track, which need not be in the batch
+    has_future: Flags  # likewise, a later one
 
     @classmethod
-    def of(cls, objects: Trajectories, node: Indices) -> "Carried":
+    def of(cls, objects: Trajectories, node: Indices) -> "EarlierFit":
         """For tracks that are these nodes of the objects, or -1. There must be an object."""
         (runs, _, nodes, _), track = objects, np.full(len(objects.members) + 1, -1)
         track[node] = np.arange(len(node))
@@ -41,13 +45,16 @@ class Carried(NamedTuple):
         found = np.sqrt(np.fmax(assumed.manoeuvres.burn_along**2 - unseen, BURNS[0, 0] ** 2))
         assumed.manoeuvres.burn_along[:] = found * np.isfinite(nodes.events.burn_times[node, 0])
         assumed.manoeuvres.thrust_stop[:] = 0
-        driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST]
+        driven = np.abs(nodes.smoothed.coefficients[node, 0]) > _CLEAR * nodes.sigma[node, THRUST_STATE]
         settled = fitted & (runs.lasts[runs.owner[node]] - node + 1 >= _SETTLING_TRACKS)
         owner = np.where(node >= 0, runs.owner[node], -1)
         return cls(assumed, fitted, settled, driven, previous, owner, has_past, has_future)
 
     def start(self, runs: Runs, members: Indices, passive: Assumptions, allowed: Flags) -> tuple[Assumptions, Flags]:
-        """For hypotheses, of which some are `allowed` events: the first assumptions, and the nodes that are settled."""
+        """The assumptions from which the search for events starts, and the nodes whose events are settled.
+
+        A hypothesis that is not `allowed` events starts from the `passive` ones.
+        """
         own, is_first = take(self, members.clip(0, len(self.fitted) - 1)), np.diff(runs.owner, prepend=-1) > 0
         fitted, start = own.fitted & (members >= 0) & (members < len(self.fitted)) & allowed[runs.owner], copy(passive)
         nothing_new = runs.reduce(np.logical_and, fitted)[runs.owner]

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._catalogue.copies import with_names
 from jaxod._errors import warn
 from jaxod._estimation.model import Model
 from jaxod._measurements import time
-from jaxod._measurements.passes import track_runs
-from jaxod._measurements.repeats import MEASUREMENTS, find_repeats
+from jaxod._measurements.repeats import find_repeats
 from jaxod._tables import STATION_COLUMNS, Linkage, Observations, among
 
 
@@ -37,8 +37,8 @@ def carry_on(
         old_unusable = old_unusable[~_keys(old_unusable).isin(_keys(pd.concat([_firsts(fresh), unusable])))]
         unusable = unusable[~_keys(unusable).isin(_keys(_firsts(old.points)))]
     renamed = _unique_names(fresh, unusable, {*taken, *old.points["track"].unique(), *old_unusable["track"]})
-    fresh, unusable = _renamed(fresh, renamed), _renamed(unusable, renamed)
-    plots = pd.concat([old.plots, _renamed(today.plots, identity | renamed)], ignore_index=True)
+    fresh, unusable = with_names(fresh, renamed), with_names(unusable, renamed)
+    plots = pd.concat([old.plots, with_names(today.plots, identity | renamed)], ignore_index=True)
     # A file may come again under another path.
     plots = plots[~plots.duplicated(["line", "station", "time", "track"]) | (plots.index < len(old.plots))]
     plots = plots.reset_index(drop=True)
@@ -51,30 +51,6 @@ def carry_on(
     catalogue = Catalogue.start(replace(today, points=points, unusable=unusable, plots=plots), stations, model)
     catalogue.recall(earlier, reopened)
     return catalogue
-
-
-def without_copies(observations: Observations) -> Observations:
-    """Each track once, where one file has the very same echoes under two names. The longer is kept, or the first."""
-    points = observations.points
-    if not points.duplicated(["tai_ns", *MEASUREMENTS]).any():
-        return observations
-    runs, radar = track_runs(points), points.groupby(["station", "transmitter"]).ngroup().to_numpy()
-    preferred = np.argsort(-runs.sizes, kind="stable")
-    found = find_repeats(points.assign(track=np.argsort(preferred)[runs.owner], radar=radar, source=0, name=0))
-    owner = preferred[found.track]
-    if not len(copies := runs.starts[(owner != runs.owner)[runs.starts]]):
-        return observations
-    note = f"{len(copies)} of the tracks repeat others under new names, and were counted once"
-    unusable = points[["track", "station", "label"]].iloc[copies].assign(status="duplicate")
-    unusable = pd.concat([observations.unusable, unusable]).sort_values("track", ignore_index=True)
-    names = points["track"].to_numpy()
-    plots = _renamed(observations.plots, dict(zip(names[copies], names[runs.starts[owner[copies]]], strict=True)))
-    points = points.assign(**{name: points[name].array[runs.starts[owner]] for name in ("track", "label")})[
-        ~found.is_copy
-    ]
-    points = points.sort_values(["track", "tai_ns"]).drop_duplicates(["track", "tai_ns"], ignore_index=True)
-    warn(note, stacklevel=4)
-    return replace(observations, points=points, unusable=unusable, plots=plots)
 
 
 def _revised_stations(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
@@ -113,7 +89,7 @@ def _keys(tracks: pd.DataFrame) -> pd.MultiIndex:
 
 
 def _unique_names(points: pd.DataFrame, unusable: pd.DataFrame, taken: set[str]) -> dict[str, str]:
-    """A track with the name of an earlier one gains its station and its first time."""
+    """New names for the tracks whose names are `taken`: each gains its station and its first time."""
     firsts = _firsts(points)
     stamps = [text[:19].replace("-", "").replace(":", "") for text in time.to_iso(firsts["tai_ns"]).to_pylist()]
     tracks = pd.concat([firsts.assign(stamp=stamps), unusable.assign(stamp="")])[["track", "station", "stamp"]]
@@ -130,7 +106,3 @@ def _of_renaming(renamed: dict[str, str]) -> Iterator[str]:
     if renamed:
         before, after = next(iter(renamed.items()))
         yield f"{len(renamed)} tracks have the names of earlier ones, and were renamed: {before} is {after}"
-
-
-def _renamed(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
-    return table.assign(track=table["track"].map(names).astype("str").fillna(table["track"])) if names else table

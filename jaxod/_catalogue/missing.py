@@ -6,10 +6,11 @@ import pandas as pd
 from jaxod._arcs.orbit import Orbit
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
-from jaxod._dynamics.constants import DAY, MU, REENTRY_RADIUS
-from jaxod._linking.correlation import Sought, resemblances
+from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
+from jaxod._linking.correlation import Sought, gated_tracks
 from jaxod._linking.widening import widened
-from jaxod._numerics.ragged import Flags, Floats, take
+from jaxod._numerics.ragged import Flags, take
+from jaxod._propagation.elements import size_and_speed
 from jaxod._tables import among
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
@@ -28,13 +29,13 @@ def mark_missing(batch: Batch) -> None:
     change[overdue & (change == "unchanged")] = "lost"
 
     # The later tracks of an object that has moved are unlinked, or have made an object of their own.
-    strange = (owners == "") | among(owners, objects.index[~known])
+    unclaimed = (owners == "") | among(owners, objects.index[~known])
     born = np.where(owners == "", batch.tracks.epoch, spans["first"].reindex(owners).to_numpy())
     watched = np.flatnonzero(known & (last > now - HORIZON) & among(objects.index, catalogue.names))
     rows = pd.Index(catalogue.names).get_indexer(objects.index[watched])
     orbits = take(catalogue.trajectories.fits.estimate, rows).orbits(catalogue.model.forces)
     sought = Sought(widened(orbits, _BURN, 0.0, -_BURN_WITHIN), orbits.epoch, orbits.epoch + HORIZON)
-    found = resemblances(sought, np.flatnonzero(strange), batch.tracks, batch.dynamics, batch.workers)
+    found = gated_tracks(sought, np.flatnonzero(unclaimed), batch.tracks, batch.dynamics, batch.workers)
     later = born[found.track] > orbits.epoch[found.orbit]
     change[watched[np.bincount(found.orbit[later], minlength=len(watched)) >= 2]] = "flagged"
     change[watched[_has_decayed(orbits, now)]] = "flagged"
@@ -42,7 +43,7 @@ def mark_missing(batch: Batch) -> None:
 
 
 def _has_decayed(orbits: Orbit, now: float) -> Flags:
-    motion, ex, ey, *_, speed_up = orbits.parameters.T
-    a: Floats = np.cbrt(MU / motion**2)
+    _, ex, ey, *_, speed_up = orbits.parameters.T
+    a = size_and_speed(orbits.parameters)[0]
     loss, swing = 2 / 3 * a * speed_up * (now - orbits.epoch), a * np.hypot(ex, ey)
     return (loss > swing + _SCALE_HEIGHT) | (a - np.maximum(loss, swing) < REENTRY_RADIUS + _SCALE_HEIGHT)

@@ -9,7 +9,7 @@ _FEWEST_ON_A_SIDE = 5  # tracks
 
 
 def step_times(station: Indices, epoch: Floats, scores: Floats, change: RadarCoefficients) -> Floats:
-    """By the cumulative sums of the tracks' scores (Page, 1955); NaN for a station with too few tracks.
+    """The time of each station's step, by the cumulative sums of its tracks' scores (Page, 1955); NaN with too few.
 
     `scores` is (tracks, 2, biases): each track's score and information for its station's biases, with this `change`
     applied to them. The information that tracks share through their objects is left out.
