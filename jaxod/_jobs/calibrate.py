@@ -82,10 +82,8 @@ def calibrate(
 
     network = measured.network if measured else Network.of(np.zeros((0, len(names)), np.int64), clock)
     radars, stated_scale = catalogue.radars, (stations["troposphere"] == "standard").to_numpy(float)
-    change, sigma = (
-        np.array(radars[ALL_BIAS_COLUMNS] - stations[ALL_BIAS_COLUMNS], float),
-        radars[_SIGMAS].to_numpy(float),
-    )
+    change = np.array(radars[ALL_BIAS_COLUMNS] - stations[ALL_BIAS_COLUMNS], float)
+    sigma = radars[_SIGMAS].to_numpy(float)
     change[:, TIME] -= change[network.reference, TIME]  # an earlier search may have moved that clock
     misstated, enough = np.zeros(len(names), bool), network.tracks >= FEWEST_TRACKS
     if measured and checked:
