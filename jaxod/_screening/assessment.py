@@ -93,7 +93,7 @@ def _has_thrust(window: Window, minima: Minima) -> Flags:
     rows, side = np.nonzero(minima.pairs < window.tracked_count)
     thrust = np.zeros(minima.pairs.shape, bool)
     thrust[rows, side] = under_thrust(window.tracked.forecast, minima.pairs[rows, side], minima.times[rows])
-    return thrust.any(axis=1)
+    return np.asarray(thrust.any(axis=1))
 
 
 def _status(**causes: Flags) -> Indices:
