@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import STATE_COLUMNS
 from jaxod._studies.scoring import accuracy, score
-from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import by_day, elements, partition, radars, true_partition
 
 STATION = radars((60, 15))
@@ -93,6 +93,13 @@ def test_a_breakup_is_traced_to_its_time_and_its_parent(daily):
     pieces = linkage.objects.set_index("object").loc[names[survey.events["object"]]]
     assert set(pieces["breakup"]) == {event.breakup}
     np.testing.assert_allclose(pieces["ejection_along_m_s"], survey.events["along_m_s"], atol=0.5)
+
+
+@pytest.mark.slow
+def test_three_passes_of_neighbours_are_not_one_object_with_a_burn():
+    survey = jaxod.simulate_survey(12, days=4, seed=5, start="2024-03-01", launch=30)
+    linkage = jaxod.link(survey.tracks, survey.stations)
+    assert len(linkage.objects) == 42 and score(linkage, survey.truth).purity == 1 and linkage.manoeuvres.empty
 
 
 def test_a_launch_is_told_apart_where_the_tracks_allow():
