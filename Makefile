@@ -28,9 +28,12 @@ lint: .venv/.tools
 	$(BIN)/lint-imports
 
 # The manual as a site. It is built afresh, so that no warning is skipped, and any warning fails it.
+# With NOTEBOOKS=force, the notebooks are run, and the site shows their results.
+NOTEBOOKS ?= off
 docs: .venv/.docs
 	rm -rf build/manual build/doctrees
-	$(BIN)/sphinx-build -q --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/manual
+	$(BIN)/sphinx-build -q --fail-on-warning --conf-dir docs/site -D nb_execution_mode=$(NOTEBOOKS) \
+		--doctree-dir build/doctrees . build/manual
 	@echo "Open build/manual/index.html"
 
 benchmark: .venv/.tools

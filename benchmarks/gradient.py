@@ -15,7 +15,7 @@ import numpy as np
 import jaxod
 from benchmarks.scenes import read_truth, true_pairs
 from jaxod import refined
-from jaxod._tables import STATE_COLUMNS
+from jaxod._columns import STATE_COLUMNS
 
 PAIRS, REPEATS = 1000, 5
 

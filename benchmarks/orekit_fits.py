@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.scenes import read_truth, true_pairs
-from jaxod._tables import STATE_COLUMNS
+from jaxod._columns import STATE_COLUMNS
 from tests.support.orekit import start_orekit
 
 _MU, _RADIUS, _FLATTENING = 3.986004418e14, 6_378_137.0, 1 / 298.257223563

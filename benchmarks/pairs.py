@@ -13,8 +13,8 @@ import pandas as pd
 from benchmarks import markdown
 from benchmarks.processes import run_compiled, run_module
 from benchmarks.scenes import read_truth, true_pairs, write_pairs
+from jaxod._columns import STATE_COLUMNS
 from jaxod._studies.scoring import accuracy
-from jaxod._tables import STATE_COLUMNS
 from tests.support.orekit import why_unavailable
 
 # By part: what is timed, and the ratio to Orekit that it should reach.

@@ -18,9 +18,9 @@ from jaxod import paper
 from jaxod._arcs.columns import state_columns
 from jaxod._arcs.preliminary import attributables
 from jaxod._arguments.inputs import load_inputs
+from jaxod._columns import STATE_COLUMNS
 from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import take
-from jaxod._tables import STATE_COLUMNS
 
 REPEATS = 7
 

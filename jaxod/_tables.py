@@ -1,141 +1,30 @@
 """The tables that pass between the readers, the solvers and the writers."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from jaxod._columns import (
+    BURN_COLUMNS,
+    MEASUREMENT_COLUMNS,
+    POINT_COLUMNS,
+    RARE_STATION_DEFAULTS,
+    SIGNAL_COLUMNS,
+    STATE_COLUMNS,
+    VIEW,
+    WEIGHT_COLUMNS,
+)
+from jaxod._dataframes import with_defaults
 from jaxod._settings import Settings
 
 Tables: TypeAlias = dict[str, pd.DataFrame]  # those of a `Linkage` and of its `Observations`, by name
 
-STATE_COLUMNS = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
-ELEMENT_COLUMNS = ["a_km", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg"]
-_AXES = ["x", "y", "z", "x_dot", "y_dot", "z_dot"]
-# The lower triangle, row by row, as `numpy.tril_indices(6)` orders it.
-COVARIANCE_COLUMNS = [f"c{row}_{column}" for i, row in enumerate(_AXES) for column in _AXES[: i + 1]]
-# SGP4's elements: revolutions a day, the angles, and B* in inverse Earth radii.
-ELEMENT_SET_COLUMNS = [
-    "object",
-    "name",
-    "designator",
-    "tai_ns",
-    "mean_motion",
-    "eccentricity",
-    "inclination_deg",
-    "ra_of_asc_node_deg",
-    "arg_of_pericenter_deg",
-    "mean_anomaly_deg",
-    "bstar",
-]
-FIT_COLUMNS = ["drag_m2_kg", "sigma_drag_m2_kg", "dynamics", "chi2", "dof"]
-ORBIT_COLUMNS = ["epoch", *STATE_COLUMNS, *ELEMENT_COLUMNS, *COVARIANCE_COLUMNS, *FIT_COLUMNS]
-
-MEASUREMENT_COLUMNS = [
-    "range_km",
-    "azimuth_deg",
-    "elevation_deg",
-    "ra_deg",
-    "dec_deg",
-    "range_rate_km_s",
-    "range_accel_km_s2",
-    "sigma_range_m",
-    "sigma_angle_deg",
-]
-SIGNAL_COLUMNS = ["snr_db", "frequency_mhz", "zenith_delay_m"]
-POINT_COLUMNS = ["track", "station", "label", "tai_ns", *MEASUREMENT_COLUMNS, "transmitter", *SIGNAL_COLUMNS]
-SIGNAL_DEFAULTS = dict.fromkeys(SIGNAL_COLUMNS, np.nan)
-
-BIAS_COLUMNS = ["range_bias_m", "azimuth_bias_deg", "elevation_bias_deg", "time_bias_s"]
-# The further noise of an echo of `REFERENCE_SNR_DB`. Its variance is inversely proportional to the signal.
-WEAK_ECHO_COLUMNS = ["sigma_weak_range_m", "sigma_weak_angle_deg", "sigma_weak_range_rate_m_s"]
-REFERENCE_SNR_DB = 20.0
-TILT_COLUMNS = ["tilt_north_deg", "tilt_east_deg"]  # where the antenna's vertical leans to
-OFFSET_COLUMNS = ["offset_east_m", "offset_north_m", "offset_up_m"]  # the true place minus the listed one
-# Added to the biases from `step_time` on, and for each day since `drift_epoch`.
-STEP_COLUMNS = ["range_step_m", "azimuth_step_deg", "elevation_step_deg", "time_step_s", "range_rate_step_m_s"]
-DRIFT_COLUMNS = [
-    "range_drift_m_day",
-    "azimuth_drift_deg_day",
-    "elevation_drift_deg_day",
-    "time_drift_s_day",
-    "range_rate_drift_m_s_day",
-]
-# What few stations state, and its value where they do not. The two times are ISO 8601 text in UTC.
-RARE_STATION_DEFAULTS: dict[str, float | str] = {
-    **dict.fromkeys(["frequency_mhz", *WEAK_ECHO_COLUMNS, "sigma_time_s", "time_rounding_s"], np.nan),
-    **dict.fromkeys(["range_doppler_s", *TILT_COLUMNS, *OFFSET_COLUMNS, *STEP_COLUMNS], 0.0),
-    "step_time": "",
-    **dict.fromkeys(DRIFT_COLUMNS, 0.0),
-    "drift_epoch": "",
-}
-STATION_COLUMNS = [
-    "station",
-    "latitude_deg",
-    "longitude_deg",
-    "height_m",
-    "sigma_range_m",
-    "sigma_angle_deg",
-    "troposphere",
-    "sigma_range_rate_m_s",
-    *BIAS_COLUMNS,
-    "range_rate_bias_m_s",
-    "sigma_pass_range_m",
-    "sigma_pass_angle_deg",
-    *RARE_STATION_DEFAULTS,
-]
-# Any other optional number of a station is NaN where it is not stated.
-STATION_DEFAULTS = dict.fromkeys([*BIAS_COLUMNS, "range_rate_bias_m_s"], 0.0) | RARE_STATION_DEFAULTS
-
-
-DIRECTIONS = ["along", "across", "radial"]  # with the velocity, towards the orbit's pole, and outwards
-_BURN_COLUMNS = [f"{prefix}{direction}_m_s" for prefix in ("", "sigma_") for direction in DIRECTIONS]
-REENTRY_TIMES = ["reentry", "reentry_earliest", "reentry_latest"]
-REENTRY_TURNS = ["reentry_revolutions", "reentry_node_turn_deg"]
-EJECTION_COLUMNS = [f"ejection_{direction}_m_s" for direction in DIRECTIONS]
-VIEW = "view."  # in `Linkage.fits`, before the columns that are copied from `objects`
-RESIDUAL_COLUMNS = ["range_m", "azimuth_deg", "elevation_deg", "range_rate_m_s"]
-WEIGHT_COLUMNS = ["range", "azimuth", "elevation", "range_rate"]  # 1/σ, in km, s and rad
-# Beside the weights: what the measured errors of the radar, beyond the stated ones, took out of each residual.
-CALIBRATION_COLUMNS = [f"calibration_{name}" for name in RESIDUAL_COLUMNS]
-
 
 def _empty(*texts: str, numbers: Sequence[str] = ()) -> pd.DataFrame:
     return pd.DataFrame(dict.fromkeys(texts, pd.array([], "str")) | dict.fromkeys(numbers, np.zeros(0)))
-
-
-def with_sigmas(names: Iterable[str]) -> list[str]:
-    """Each estimate's column, and that of its standard deviation."""
-    return [column for name in names for column in (name, f"sigma_{name}")]
-
-
-def numbers_in(table: pd.DataFrame, names: Iterable[str]) -> NDArray[np.float64]:
-    """Some columns as a matrix. In a short, wide table this is many times faster than pandas' own way."""
-    return np.column_stack([table[name].to_numpy(float) for name in names])
-
-
-def with_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """`table.assign`, which is likewise slow for many columns."""
-    return pd.DataFrame({name: column.array for name, column in table.items()} | dict(columns), table.index)
-
-
-def among(names: Collection[str], others: Collection[str]) -> NDArray[np.bool_]:
-    """`isin` for text. NumPy's would compare all with all, and pandas' converts the `others` one by one."""
-    return np.asarray(pc.is_in(_arrow_text(names), _arrow_text(others)), bool)
-
-
-def places(names: Collection[str], others: Collection[str]) -> NDArray[np.int64]:
-    """Where each name first comes among the `others`, or -1. Unlike `get_indexer`, it makes no Python strings."""
-    return np.asarray(pc.index_in(_arrow_text(names), _arrow_text(others)).fill_null(-1), np.int64)
-
-
-def _arrow_text(names: Collection[str]) -> pa.Array:
-    return pa.array(pd.array(list(names) if isinstance(names, set | dict) else names, "str"), pa.large_string())
 
 
 def manoeuvre_keys(manoeuvres: pd.DataFrame) -> pd.Series:
@@ -150,16 +39,6 @@ def stacked(name: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         every = dict.fromkeys(column for part in parts for column in part if not column.startswith(VIEW))
         parts = [with_defaults(part, dict.fromkeys(every, 0.0)) for part in parts]
     return pd.concat(parts, ignore_index=True)
-
-
-def optional_text(table: pd.DataFrame, name: str) -> pd.Series:
-    """A column that older results lack: empty text where it has no value."""
-    return table[name].astype("str").fillna("") if name in table else pd.Series("", table.index, "str")
-
-
-def with_defaults(table: pd.DataFrame, defaults: Mapping[str, float | str]) -> pd.DataFrame:
-    """A table from an earlier release, with the columns that it lacks."""
-    return table.assign(**{name: value for name, value in defaults.items() if name not in table})
 
 
 def without_rare_defaults(stations: pd.DataFrame) -> pd.DataFrame:
@@ -185,7 +64,7 @@ def no_false_plots() -> pd.DataFrame:
 
 
 def no_manoeuvres() -> pd.DataFrame:
-    return _empty("object", "kind", "earliest", "latest", "time", numbers=_BURN_COLUMNS)
+    return _empty("object", "kind", "earliest", "latest", "time", numbers=BURN_COLUMNS)
 
 
 def no_breakups() -> pd.DataFrame:

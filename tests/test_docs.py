@@ -67,6 +67,7 @@ def each_page(pages):
 def test_the_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
+    assert "jax_enable_x64" in blocks(page.read_text("utf-8"), "python")[0]  # tests have it on, but readers do not
     for block in blocks(page.read_text("utf-8"), "python"):
         exec(compile(block, page, "exec"), namespace)
     assert namespace.keys() > {"__name__", "__builtins__"}

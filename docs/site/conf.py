@@ -18,6 +18,8 @@ myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 nb_execution_mode = "off"
+nb_execution_in_temp = nb_execution_raise_on_error = True
+nb_execution_timeout = 600  # s, for a cell
 
 default_role = "py:obj"
 autodoc_default_options = {"members": True, "member-order": "bysource"}

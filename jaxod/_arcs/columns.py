@@ -18,6 +18,7 @@ from jaxod._arcs.orbit import (
     state_and_slopes,
     states_and_slopes,
 )
+from jaxod._columns import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
 from jaxod._dynamics import zonal
 from jaxod._dynamics.classical import classical_elements
 from jaxod._dynamics.constants import MU
@@ -28,7 +29,6 @@ from jaxod._numerics.least_squares import with_jacobian
 from jaxod._numerics.ragged import Floats, Indices
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Scalar, State, Tensor, cross, norm
-from jaxod._tables import COVARIANCE_COLUMNS, ELEMENT_COLUMNS, ORBIT_COLUMNS, STATE_COLUMNS
 from jaxod._tracks.track import Track
 
 # Second-order errors, as multiples of the variances that cause them. Their tails are long, so these are generous.

@@ -7,14 +7,13 @@ import numpy as np
 from jaxod._arcs.comparison import compare_all
 from jaxod._arcs.orbit import Dynamics, Orbit, drag_prior
 from jaxod._dynamics.constants import MU, REENTRY_RADIUS
+from jaxod._dynamics.equinoctial import LARGEST_ECCENTRICITY
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.least_squares import Limits, minimise
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._tracks.track import Track
-
-_LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
 
 drag_priors = Batched(drag_prior)
 
@@ -37,7 +36,7 @@ def is_physical(elements: Floats) -> Flags:
     motion, ex, ey = elements[:, :3].T
     with np.errstate(all="ignore"):
         e = np.hypot(ex, ey)
-        return (np.cbrt(MU / motion**2) * (1 - e) > REENTRY_RADIUS) & (e < _LARGEST_ECCENTRICITY)
+        return (np.cbrt(MU / motion**2) * (1 - e) > REENTRY_RADIUS) & (e < LARGEST_ECCENTRICITY)
 
 
 def freedom(sizes: Indices) -> Indices:

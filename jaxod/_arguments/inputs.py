@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arguments.results import load_result
+from jaxod._columns import OFFSET_COLUMNS, POINT_COLUMNS, SIGNAL_DEFAULTS
+from jaxod._dataframes import with_defaults
 from jaxod._errors import InputError, recorded_warnings, warn
 from jaxod._formats.reading import (
     Source,
@@ -23,7 +25,7 @@ from jaxod._formats.reading import (
 )
 from jaxod._measurements.noise import NOISE_COLUMNS
 from jaxod._numerics.batch import require_float64
-from jaxod._tables import OFFSET_COLUMNS, POINT_COLUMNS, SIGNAL_DEFAULTS, Linkage, Observations, with_defaults
+from jaxod._tables import Linkage, Observations
 
 Tracks: TypeAlias = Observations | Source | Sequence[Source]
 Known: TypeAlias = Linkage | Source

@@ -12,6 +12,7 @@ import numpy as np
 from jaxod._arcs.force_model import ForceModel
 from jaxod._calibration.radars import MEASURED_COLUMNS, estimate_columns
 from jaxod._catalogue.catalogue import BLANK_OBJECT
+from jaxod._columns import ORBIT_COLUMNS, STATION_COLUMNS, with_sigmas
 from jaxod._dynamics import forces as built_in_forces
 from jaxod._dynamics.forces import Environment, Force
 from jaxod._errors import InputError
@@ -27,7 +28,7 @@ from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats
 from jaxod._results.views import density_of
 from jaxod._settings import Settings
-from jaxod._tables import ORBIT_COLUMNS, STATION_COLUMNS, Declared, Linkage, with_sigmas
+from jaxod._tables import Declared, Linkage
 
 SettingsSource: TypeAlias = Settings | str | PathLike[str] | None
 Term = TypeVar("Term", Force, RadarError)

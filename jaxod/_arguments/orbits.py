@@ -8,13 +8,13 @@ import pandas as pd
 from jaxod._arcs.columns import states_of
 from jaxod._arcs.force_model import ForceModel
 from jaxod._arguments.limits import require_count, require_seed, require_within
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError
 from jaxod._formats.reading import Source, parse_time, read_orbit_table
 from jaxod._measurements import time
 from jaxod._studies import starts
 from jaxod._studies.population import eccentric_orbits, low_orbits
-from jaxod._tables import ELEMENT_COLUMNS
 
 LONGEST_DAYS = 366  # of a simulation, and from an orbit's epoch to its start
 _SURVEY_START = "2024-03-01"

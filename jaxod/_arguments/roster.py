@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arguments.limits import require_within
+from jaxod._dataframes import among, optional_text
 from jaxod._designations import own_number
 from jaxod._errors import InputError
 from jaxod._formats.reading import Source, one_or_several, require_source, wrong_argument
@@ -20,7 +21,7 @@ from jaxod._formats.reading.radii import LARGEST_RADIUS_M, read_radii
 from jaxod._formats.reading.values.names import is_placeholder, loosely
 from jaxod._formats.writing.names import message_text
 from jaxod._screening.supplied import Ephemeris
-from jaxod._tables import Linkage, among, optional_text
+from jaxod._tables import Linkage
 
 Radii: TypeAlias = Mapping[str | int, float] | Source | None
 Chosen: TypeAlias = str | int | Sequence[str | int] | None

@@ -7,13 +7,13 @@ import pandas as pd
 
 from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.radars import PASS_COLUMNS, PASS_ERRORS, PASS_UNITS, held_uncertainty
+from jaxod._dataframes import numbers_in, with_columns
 from jaxod._estimation.model import Model
 from jaxod._estimation.problem import Linearised
 from jaxod._measurements import time
 from jaxod._measurements.coefficients import CONSTANT, STEP, VARYING, ConsiderParameters
 from jaxod._measurements.station_errors import TIME_COLUMNS, coefficients_of, columns_of, variations_of
 from jaxod._numerics.ragged import Floats, take
-from jaxod._tables import numbers_in, with_columns
 
 _HINT = 2.0  # standard deviations
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import WEAK_ECHO_COLUMNS
 from jaxod._measurements.noise import NOISE_COLUMNS, NOISE_UNITS, STEADY, TIME_TAG, noise_law, noise_shapes, own_sigmas
 from jaxod._measurements.passes import observe, track_runs
 from jaxod._numerics.ragged import Flags, Floats, Runs
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.workers import Workers
-from jaxod._tables import WEAK_ECHO_COLUMNS
 from jaxod._tracks.compression import fit_tracks
 from jaxod._tracks.correction import KnownErrors, corrections
 from jaxod._tracks.short_arcs import IN_CHANNEL

@@ -5,11 +5,11 @@ import pandas as pd
 
 from jaxod._calibration.iteration import SharedEstimate
 from jaxod._calibration.radars import PASS_COLUMNS
+from jaxod._columns import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, STEP, VARYING
 from jaxod._measurements.errors import BUILT_IN
 from jaxod._measurements.noise import DEFAULT_SIGMA_RANGE_RATE_M_S, NOISE_COLUMNS
 from jaxod._measurements.station_errors import columns_of
-from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
 
 _WORTH_SAYING = 1.25  # a ratio of standard deviations
 _SIGNIFICANT = 3.0  # standard deviations

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS
+from jaxod._dataframes import numbers_in, with_columns
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
 from jaxod._measurements.coefficients import CONSTANT, VARYING, ConsiderParameters, Parameters, RadarCoefficients
@@ -30,7 +32,7 @@ from jaxod._measurements.station_errors import (
     with_frequencies,
 )
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._tables import RARE_STATION_DEFAULTS, STATION_COLUMNS, WEAK_ECHO_COLUMNS, Linkage, numbers_in, with_columns
+from jaxod._tables import Linkage
 from jaxod._tracks.weighting import INDEPENDENT_POINTS
 
 PASS_COLUMNS = ["sigma_pass_range_m", "sigma_pass_angle_deg"]

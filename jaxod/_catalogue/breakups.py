@@ -6,10 +6,11 @@ import pandas as pd
 
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
+from jaxod._columns import EJECTION_COLUMNS, STATE_COLUMNS
 from jaxod._linking.breakups import Breakup
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import seconds_of, texts
-from jaxod._tables import EJECTION_COLUMNS, STATE_COLUMNS, no_breakups
+from jaxod._tables import no_breakups
 
 _SAME_TIME, _SAME_MOMENTUM = 600.0, 2e3  # s and km²/s; within both, two breakups are one
 

@@ -12,6 +12,16 @@ from jaxod._association.resolution import FEWEST_PASSES
 from jaxod._calibration.radars import as_stated, carried_on
 from jaxod._catalogue.splicing import Names, spliced
 from jaxod._catalogue.tallies import Tallies
+from jaxod._columns import (
+    CALIBRATION_COLUMNS,
+    EJECTION_COLUMNS,
+    REENTRY_TIMES,
+    REENTRY_TURNS,
+    RESIDUAL_COLUMNS,
+    WEIGHT_COLUMNS,
+    with_sigmas,
+)
+from jaxod._dataframes import among, numbers_in, optional_text
 from jaxod._designations import own_number
 from jaxod._dynamics.density import DensityCorrection
 from jaxod._estimation.model import Model
@@ -22,24 +32,7 @@ from jaxod._measurements.station_errors import coefficients_of
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs
 from jaxod._results.restoring import trajectories_of
 from jaxod._results.views import declared, density_of
-from jaxod._tables import (
-    CALIBRATION_COLUMNS,
-    EJECTION_COLUMNS,
-    REENTRY_TIMES,
-    REENTRY_TURNS,
-    RESIDUAL_COLUMNS,
-    WEIGHT_COLUMNS,
-    Linkage,
-    Observations,
-    among,
-    no_breakups,
-    no_clusters,
-    no_manoeuvres,
-    no_variations,
-    numbers_in,
-    optional_text,
-    with_sigmas,
-)
+from jaxod._tables import Linkage, Observations, no_breakups, no_clusters, no_manoeuvres, no_variations
 from jaxod._tracks.correction import KnownErrors
 
 RESIDUAL_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1e3])

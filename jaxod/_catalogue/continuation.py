@@ -9,11 +9,13 @@ import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.copies import with_names
+from jaxod._columns import STATION_COLUMNS
+from jaxod._dataframes import among
 from jaxod._errors import warn
 from jaxod._estimation.model import Model
 from jaxod._measurements import time
 from jaxod._measurements.repeats import find_repeats
-from jaxod._tables import STATION_COLUMNS, Linkage, Observations, among
+from jaxod._tables import Linkage, Observations
 
 
 def carry_on(

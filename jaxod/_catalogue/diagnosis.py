@@ -14,12 +14,12 @@ from jaxod._calibration.network import Network
 from jaxod._calibration.notes import differences
 from jaxod._calibration.radars import cautious
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._dataframes import among
 from jaxod._dynamics.constants import DAY
 from jaxod._measurements import time
 from jaxod._numerics.ragged import Indices, take
 from jaxod._numerics.status import Status
 from jaxod._numerics.workers import Workers
-from jaxod._tables import among
 
 _FEWEST_TRACKS, _TRIED_TRACKS = 4, 100
 _FEWEST_MATCHES, _MATCHING_SHARE = 3, 0.1

@@ -9,12 +9,13 @@ from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import BLANK_OBJECT, Names
 from jaxod._catalogue.manoeuvres import enter_manoeuvres
 from jaxod._catalogue.splicing import spliced
+from jaxod._columns import EJECTION_COLUMNS, STATION_COLUMNS
+from jaxod._dataframes import among
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._measurements.station_errors import coefficients_of
 from jaxod._numerics.ragged import rank_within, take
 from jaxod._results.views import orbit_columns
-from jaxod._tables import EJECTION_COLUMNS, STATION_COLUMNS, among
 
 _LASTING = ["merged_from", "catalogue_number", "breakup", *EJECTION_COLUMNS]  # a new fit leaves these as they are
 _CANDIDATES_PER_TRACK = 3

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from jaxod._tables import Tables, among, stacked
+from jaxod._dataframes import among
+from jaxod._tables import Tables, stacked
 
 BY_TRACK = ["tracks", "points", "unusable", "residuals", "weights", "nodes", "fit_nodes", "plots"]
 BY_OBJECT = ["objects", "fits", "manoeuvres"]

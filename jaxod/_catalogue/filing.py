@@ -7,7 +7,8 @@ from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import FEWEST_RECALLED, FITTED_SPAN, LONGEST_MEMORY
 from jaxod._catalogue.catalogue import LOOSE
 from jaxod._catalogue.excerpts import BY_TIME, BY_TRACK, day_of, track_days
-from jaxod._tables import Tables, among
+from jaxod._dataframes import among
+from jaxod._tables import Tables
 
 _DAY = pd.Timedelta(days=1)
 _RECENT = pd.Timedelta(seconds=FITTED_SPAN).ceil("D")

@@ -7,11 +7,11 @@ from jaxod._association.groups import Groups, regroup
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import OWN_NAME, Names
 from jaxod._catalogue.manoeuvres import are_reported
+from jaxod._dataframes import among
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
 from jaxod._linking.selection import without
 from jaxod._numerics.ragged import take
-from jaxod._tables import among
 
 
 def recall(batch: Batch) -> tuple[Groups, Hypotheses]:

@@ -11,6 +11,7 @@ from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Names
 from jaxod._catalogue.element_sets import element_set_orbits, nearest_sets
+from jaxod._dataframes import among
 from jaxod._dynamics.forces import DRAG_FORCE
 from jaxod._estimation.fit import osculating_part
 from jaxod._estimation.model import Model, selectors
@@ -18,7 +19,6 @@ from jaxod._estimation.trajectory import Estimates, KnownOrbits
 from jaxod._linking.correlation import Sought
 from jaxod._numerics.linear import diagonal
 from jaxod._numerics.ragged import concatenate, take
-from jaxod._tables import among
 
 
 class Known(NamedTuple):

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from jaxod._catalogue.catalogue import Catalogue, Names
+from jaxod._columns import DIRECTIONS
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.model import THRUST_STATE
 from jaxod._estimation.trajectory import Nodes, Trajectories
 from jaxod._measurements.time import seconds_of, texts
 from jaxod._numerics.ragged import Flags, Floats
-from jaxod._tables import DIRECTIONS, no_manoeuvres
+from jaxod._tables import no_manoeuvres
 
 _SIZES = [f"{direction}_m_s" for direction in DIRECTIONS]
 _TOTALS = ["along_m_s", "sigma_along_m_s"]

@@ -22,6 +22,7 @@ from jaxod._calibration.terms import possible_terms
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.identity import recall
+from jaxod._columns import WEAK_ECHO_COLUMNS
 from jaxod._estimation.problem import Linearised
 from jaxod._estimation.trajectory import Hypotheses
 from jaxod._linking.clusters import find_clusters, mostly_outside, tracks_in
@@ -31,7 +32,6 @@ from jaxod._measurements.errors import BIASES, ELEVATION, IONOSPHERE, RANGE, RAN
 from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._numerics.workers import Workers
-from jaxod._tables import WEAK_ECHO_COLUMNS
 
 _MOST_SEARCHES = 6
 _CHUNK = 2048  # objects

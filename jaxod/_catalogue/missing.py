@@ -6,12 +6,12 @@ import pandas as pd
 from jaxod._arcs.orbit import Orbit
 from jaxod._association.growth import HORIZON
 from jaxod._catalogue.batch import Batch
+from jaxod._dataframes import among
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
 from jaxod._linking.correlation import Sought, gated_tracks
 from jaxod._linking.widening import widened
 from jaxod._numerics.ragged import Flags, take
 from jaxod._propagation.elements import size_and_speed
-from jaxod._tables import among
 
 _LEAST_ABSENCE, _USUAL_GAPS = 3 * DAY, 6
 _BURN, _BURN_WITHIN = 3e-3, DAY / 2  # km/s in any direction; s after the last track

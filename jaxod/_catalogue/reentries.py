@@ -4,10 +4,10 @@ import numpy as np
 
 from jaxod._calibration.density import REVISED
 from jaxod._catalogue.catalogue import Catalogue
+from jaxod._columns import REENTRY_TIMES, REENTRY_TURNS
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.reentry import LOOKOUT, reentries
 from jaxod._measurements.time import seconds_of, texts
-from jaxod._tables import REENTRY_TIMES, REENTRY_TURNS
 
 
 def enter_reentries(catalogue: Catalogue, first: float) -> None:

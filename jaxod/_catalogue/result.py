@@ -8,6 +8,8 @@ import pandas as pd
 from jaxod._calibration.radars import declared_names
 from jaxod._catalogue.catalogue import RESIDUAL_UNITS, Catalogue
 from jaxod._catalogue.tallies import Tallies
+from jaxod._columns import CALIBRATION_COLUMNS, RESIDUAL_COLUMNS, WEIGHT_COLUMNS
+from jaxod._dataframes import among
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._estimation.model import state_names
 from jaxod._measurements import time
@@ -15,15 +17,7 @@ from jaxod._numerics.ragged import Indices
 from jaxod._propagation.elements import size_and_speed
 from jaxod._results.record import recorded
 from jaxod._results.views import declared, density_table
-from jaxod._tables import (
-    CALIBRATION_COLUMNS,
-    RESIDUAL_COLUMNS,
-    WEIGHT_COLUMNS,
-    Declared,
-    Linkage,
-    among,
-    no_air,
-)
+from jaxod._tables import Declared, Linkage, no_air
 from jaxod._version import VERSION
 
 _REASONS = {

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.force_model import ForceModel
+from jaxod._columns import RESIDUAL_COLUMNS
+from jaxod._dataframes import places
 from jaxod._estimation.model import Model
 from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._results.residuals import Moments
-from jaxod._tables import RESIDUAL_COLUMNS, Changes, Linkage, Run, manoeuvre_keys, places
+from jaxod._tables import Changes, Linkage, Run, manoeuvre_keys
 
 _MOST_RUNS = 90
 _NO_END = "9"  # later than any ISO time

@@ -8,6 +8,7 @@ from jaxod._association.growth import HORIZON
 from jaxod._association.resolution import SURE_PASSES, clear_winners
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue, Names
+from jaxod._dataframes import among
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
@@ -15,7 +16,6 @@ from jaxod._linking.beam_matches import beam_matches
 from jaxod._measurements.passes import are_placed, observe
 from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import clear_lead
-from jaxod._tables import among
 from jaxod._tracks.outliers import FEWEST_POINTS
 
 _UNEXPLAINED = ["unlinked", "candidate", "rejected", "poor_fit"]

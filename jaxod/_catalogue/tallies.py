@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxod._tables import Linkage, optional_text
+from jaxod._dataframes import optional_text
+from jaxod._tables import Linkage
 
 _SUMS = ["tracks", "ranges", "squares"]
 _ENDS = ["first_epoch", "epoch"]

@@ -21,6 +21,7 @@ from jaxod._catalogue.reacquisition import reacquire
 from jaxod._catalogue.reentries import enter_reentries
 from jaxod._catalogue.rehearsal import rehearse
 from jaxod._catalogue.tagging import tag_spoilt_tracks
+from jaxod._dataframes import among
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.correlation import correlate
@@ -29,7 +30,6 @@ from jaxod._linking.fitter import Fitter
 from jaxod._linking.outlying_points import without_outlying_points
 from jaxod._numerics.ragged import Flags, Indices
 from jaxod._numerics.workers import Workers
-from jaxod._tables import among
 
 _LONGEST_BATCH = 7.5 * DAY
 _FAILED = "it was in a group that no one orbit fits"

@@ -96,13 +96,15 @@ def _summarise(screening: "jaxod.Screening", cdm_probability: float) -> None:
 
 
 def _listing(approaches: "pd.DataFrame") -> str:
+    from jaxod._screening.result import NEGLIGIBLE
+
     columns = {
         "object_1": ("object 1", printable),
         "object_2": ("object 2", printable),
         "time": ("time UTC", lambda text: text[:19]),
         "miss_km": ("miss km", "{:.3f}".format),
         "speed_km_s": ("speed km/s", "{:.3f}".format),
-        "probability": ("probability", "{:.1e}".format),
+        "probability": ("probability", lambda value: f"<{NEGLIGIBLE:.0e}" if value < NEGLIGIBLE else f"{value:.1e}"),
         "status": ("status", str),
     }
     headings, formats = zip(*columns.values(), strict=True)

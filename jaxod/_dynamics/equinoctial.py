@@ -13,6 +13,8 @@ from jaxod._dynamics.constants import MU
 from jaxod._numerics.angles import sincos
 from jaxod._numerics.vector import Scalar, State, Vector, cross, dot, norm, unit
 
+LARGEST_ECCENTRICITY = 0.8  # up to which Kepler's equation is solved
+
 
 class Elements(NamedTuple):
     """An ellipse and a place on it. Ω is the node, ϖ = Ω + ω the longitude of perigee."""

@@ -10,24 +10,19 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from jaxod._errors import InputError
-from jaxod._formats import parquet
-from jaxod._formats.writing.publish import last_published
-from jaxod._settings import Settings
-from jaxod._tables import (
+from jaxod._columns import (
     ORBIT_COLUMNS,
     POINT_COLUMNS,
     RARE_STATION_DEFAULTS,
     SIGNAL_DEFAULTS,
     STATION_COLUMNS,
     WEIGHT_COLUMNS,
-    Changes,
-    Declared,
-    Linkage,
-    Observations,
-    Run,
-    Tables,
 )
+from jaxod._errors import InputError
+from jaxod._formats import parquet
+from jaxod._formats.writing.publish import last_published
+from jaxod._settings import Settings
+from jaxod._tables import Changes, Declared, Linkage, Observations, Run, Tables
 
 FOLDER = "store"
 FORMAT = "jaxod-store"

@@ -16,6 +16,7 @@ from jaxod._catalogue.catalogue import Catalogue
 from jaxod._catalogue.copies import without_copies
 from jaxod._catalogue.measuring import Measured, Options, search_and_measure
 from jaxod._catalogue.update import weeks
+from jaxod._columns import WEAK_ECHO_COLUMNS
 from jaxod._errors import InputError, warn
 from jaxod._formats.reading.dialect import Source
 from jaxod._measurements.coefficients import CONSTANT
@@ -24,7 +25,6 @@ from jaxod._measurements.noise import NOISE_COLUMNS
 from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS, BIAS_UNITS
 from jaxod._numerics.ragged import Flags, Floats
 from jaxod._numerics.workers import Progress, Workers, hire
-from jaxod._tables import WEAK_ECHO_COLUMNS
 
 # In the units of `ALL_BIAS_COLUMNS`. A vaguer correction is as likely to harm as to help, unless clearly needed.
 _USEFUL_SIGMAS = np.array([100.0, 0.03, 0.03, 0.02, 0.5])

@@ -10,12 +10,13 @@ import pandas as pd
 from jaxod._arguments.results import Result, load_result
 from jaxod._arguments.stored import END_OF_TIME, as_result, filed_days, folder_of, open_days, read_objects
 from jaxod._catalogue import excerpts
+from jaxod._dataframes import among
 from jaxod._errors import InputError
 from jaxod._formats import store
 from jaxod._formats.lasting.folder import is_catalogue
 from jaxod._formats.reading import parse_time, wrong_argument
 from jaxod._measurements import time
-from jaxod._tables import Linkage, Tables, among
+from jaxod._tables import Linkage, Tables
 
 
 def export(

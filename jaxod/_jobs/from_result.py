@@ -11,6 +11,8 @@ from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import Result, load_result
 from jaxod._association.groups import regroup
 from jaxod._calibration.radars import radars_of, with_radars
+from jaxod._columns import WEIGHT_COLUMNS
+from jaxod._dataframes import among, numbers_in
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, warn
 from jaxod._estimation.differentiable import SmootherProblem
@@ -28,7 +30,6 @@ from jaxod._measurements.sighting import Echo, Radar
 from jaxod._numerics.ragged import Indices, Runs, put, take
 from jaxod._numerics.workers import Workers, hire
 from jaxod._results.restoring import trajectories_of
-from jaxod._tables import WEIGHT_COLUMNS, among, numbers_in
 
 
 def from_result(

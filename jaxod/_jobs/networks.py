@@ -11,6 +11,7 @@ from jaxod._arcs.columns import states_of
 from jaxod._arguments.limits import coverage_of, require_count, require_seed, require_within, transmitter_row
 from jaxod._arguments.model import check_functions, model_of
 from jaxod._arguments.orbits import made_up_orbits, read_orbits
+from jaxod._columns import WEAK_ECHO_COLUMNS
 from jaxod._design.accuracy import Accuracy, accuracy_of
 from jaxod._design.median import median_of
 from jaxod._design.network import Network
@@ -31,7 +32,6 @@ from jaxod._numerics.vector import Scalar, Tensor
 from jaxod._propagation.elements import mean_elements, size_and_speed
 from jaxod._propagation.segments import coasting
 from jaxod._studies.survey import sigmas
-from jaxod._tables import WEAK_ECHO_COLUMNS
 
 SAMPLES = 256
 _RADIATION_TO_DRAG = 0.6  # an object's Cr·A/m over its Cd·A/m

@@ -14,6 +14,7 @@ from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._arguments.model import SettingsSource, settings_of
 from jaxod._association.groups import Groups
 from jaxod._calibration.radars import as_stated, with_radars
+from jaxod._columns import ORBIT_COLUMNS
 from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
@@ -29,7 +30,7 @@ from jaxod._numerics.status import Status, words
 from jaxod._numerics.workers import Progress, Workers, hire
 from jaxod._results.views import orbit_columns
 from jaxod._settings import Settings
-from jaxod._tables import ORBIT_COLUMNS, Observations
+from jaxod._tables import Observations
 from jaxod._tracks.correction import corrected_passes
 
 _CHUNK = 4096

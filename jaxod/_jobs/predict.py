@@ -1,6 +1,5 @@
 """The coming passes of linked objects and candidates, with their uncertainty."""
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 
@@ -12,9 +11,10 @@ from jaxod._arguments.limits import coverage_of, require_within
 from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import load_orbits
 from jaxod._calibration.radars import declared_names, radars_of
+from jaxod._dataframes import among
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
-from jaxod._errors import InputError, InputWarning
+from jaxod._errors import InputError, warn
 from jaxod._estimation.forecast import Forecast
 from jaxod._formats.reading import parse_time, read_stations
 from jaxod._formats.reading.dialect import Source
@@ -29,7 +29,7 @@ from jaxod._measurements.visibility import Coverage, object_chunks, one_radar
 from jaxod._numerics.ragged import concatenate, take
 from jaxod._results.beam import all_beam_errors
 from jaxod._results.ephemerides import Ephemerides, paths_of
-from jaxod._tables import Linkage, among
+from jaxod._tables import Linkage
 from jaxod._tracks.correction import KnownErrors
 
 _NAMES = ["object", "track_1", "track_2"]
@@ -130,7 +130,7 @@ def _recent(orbits: pd.DataFrame, start: float) -> pd.DataFrame:
     if stale.any() and stale.all():
         raise InputError(f"every orbit's epoch is {cause}; the latest is {orbits['epoch'].max()[:10]}")
     if stale.any():
-        warnings.warn(f"left out {stale.sum()} of the orbits, whose epochs are {cause}", InputWarning, stacklevel=3)
+        warn(f"left out {stale.sum()} of the orbits, whose epochs are {cause}", stacklevel=3)
     return orbits[~stale]
 
 

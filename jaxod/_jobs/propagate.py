@@ -9,6 +9,7 @@ import pandas as pd
 from jaxod._arcs.columns import cartesian_rows, state_columns, states_of
 from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import load_orbits
+from jaxod._columns import with_sigmas
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError
@@ -19,7 +20,7 @@ from jaxod._measurements.errors import RadarError
 from jaxod._numerics.ragged import slices
 from jaxod._numerics.workers import Progress, hire
 from jaxod._results.ephemerides import Ephemerides
-from jaxod._tables import Linkage, with_sigmas
+from jaxod._tables import Linkage
 
 _FURTHEST_DAYS = 366
 _CHUNK = 2048

@@ -13,6 +13,7 @@ from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._arguments.inputs import Tracks, load_inputs
 from jaxod._association.groups import Groups
 from jaxod._calibration.radars import as_stated, with_radars
+from jaxod._columns import STATE_COLUMNS
 from jaxod._errors import InputError
 from jaxod._estimation.differentiable import SmootherProblem, solve_smoother
 from jaxod._estimation.measurements import Points
@@ -29,7 +30,6 @@ from jaxod._numerics.batch import require_float64
 from jaxod._numerics.ragged import Floats, Runs, put, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
-from jaxod._tables import STATE_COLUMNS
 from jaxod._tracks.compression import TrackFits, all_plain, fit_tracks
 from jaxod._tracks.correction import corrections
 from jaxod._tracks.short_arcs import steps_for

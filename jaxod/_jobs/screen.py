@@ -11,6 +11,7 @@ from jaxod._arguments.limits import require_within
 from jaxod._arguments.model import model_of_result
 from jaxod._arguments.results import load_orbits
 from jaxod._arguments.roster import Chosen, Radii, Roster, load_ephemerides
+from jaxod._dataframes import among, optional_text
 from jaxod._dynamics.forces import Force
 from jaxod._errors import InputError, recorded_warnings, recording_warnings, require_flags
 from jaxod._estimation.forecast import Forecast
@@ -32,7 +33,7 @@ from jaxod._screening.search import Scope
 from jaxod._screening.supplied import Supplied
 from jaxod._screening.tables import approach_table, docked_table
 from jaxod._screening.tracked import needed_from
-from jaxod._tables import Linkage, among, optional_text
+from jaxod._tables import Linkage
 
 _RESTORED_AT_ONCE = 6000
 

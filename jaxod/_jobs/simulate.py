@@ -18,6 +18,7 @@ from jaxod._arguments.limits import (
 )
 from jaxod._arguments.model import check_functions, model_of
 from jaxod._arguments.orbits import LONGEST_DAYS, made_up_orbits, read_orbits
+from jaxod._columns import ELEMENT_COLUMNS, STATE_COLUMNS, WEAK_ECHO_COLUMNS
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.forces import BUILT_IN, Force
 from jaxod._errors import InputError, require_flags
@@ -36,7 +37,7 @@ from jaxod._studies.ionosphere import USUAL_TEC, Ionosphere
 from jaxod._studies.population import paper_radar
 from jaxod._studies.sky import Sky, no_events, weather, with_events
 from jaxod._studies.survey import Recording, Tracking, frequencies, measurement_columns, receivers, record, sigmas
-from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS, WEAK_ECHO_COLUMNS, without_rare_defaults
+from jaxod._tables import without_rare_defaults
 
 _MOST_FALSE_PLOTS = 20_000_000  # the lines that a file may have
 _PLOT_COLUMNS = ["station", "time", "track"]

@@ -20,6 +20,7 @@ from jaxod._arguments.limits import (
     transmitter_row,
 )
 from jaxod._arguments.orbits import read_orbits
+from jaxod._columns import RARE_STATION_DEFAULTS
 from jaxod._dynamics.constants import DAY
 from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._estimation.model import Model
@@ -39,7 +40,7 @@ from jaxod._studies.geometry import Pairs, bound_factors, openings, pair_up
 from jaxod._studies.population import paper_orbit, paper_radar
 from jaxod._studies.sky import Sky, weather
 from jaxod._studies.trials import METHODS, Case, try_methods
-from jaxod._tables import RARE_STATION_DEFAULTS, Observations, without_rare_defaults
+from jaxod._tables import Observations, without_rare_defaults
 
 # In degrees and metres. The paper's first level has exact ranges, which no fit can weigh; a centimetre stands in.
 PAPER_NOISE = ((0.2, 0.01), (0.1, 5.0), (0.2, 10.0))

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS
+from jaxod._dataframes import numbers_in
 from jaxod._numerics.ragged import Floats
-from jaxod._tables import REFERENCE_SNR_DB, WEAK_ECHO_COLUMNS, numbers_in
 
 NOISE_COLUMNS = ["sigma_range_m", "sigma_angle_deg", "sigma_range_rate_m_s"]
 NOISE_UNITS = np.array([1e3, np.degrees(1), 1e3])  # so many of those make one in km, s and rad

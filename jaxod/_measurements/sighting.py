@@ -37,7 +37,7 @@ class Radar(NamedTuple):
 
 
 class Earth(NamedTuple):
-    """The Earth's orientation at an echo's time tag, rad."""
+    """The Earth's orientation at an echo's time tag: its rotation angle and the two angles of polar motion, in rad."""
 
     rotation: Scalar
     pole_x: Scalar
@@ -89,7 +89,10 @@ def station_frame(radar: Radar, earth: Earth, seconds: Scalar = 0.0) -> tuple[Ve
 
 
 def sight(echo: Echo, radar: Radar, earth: Earth) -> Sighting:
-    """Correct one echo. Half the two-way path equals the distance at the bounce to a micrometre."""
+    """Where one echo puts the object, without the radar's biases, the troposphere, light time and aberration.
+
+    The range is half the two-way path, which equals the distance at the bounce to a micrometre.
+    """
     apparent = echo.elevation - radar.elevation_bias
     distance = echo.range - radar.range_bias - radar.troposphere * troposphere.delay(apparent, radar.height)
     elevation = apparent - radar.troposphere * troposphere.refraction(apparent, radar.height, distance)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import BIAS_COLUMNS, DRIFT_COLUMNS, OFFSET_COLUMNS, STEP_COLUMNS, TILT_COLUMNS
 from jaxod._dynamics.constants import DAY
 from jaxod._measurements import ionosphere, time, troposphere
 from jaxod._measurements.coefficients import CONSTANT, DRIFT, KNOT_SPACING, STEP, VARYING, RadarCoefficients
@@ -12,7 +13,7 @@ from jaxod._measurements.errors import BUILT_IN, IONOSPHERE, OFFSET_EAST, RANGE_
 from jaxod._measurements.passes import stations_of, track_runs
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
-from jaxod._tables import BIAS_COLUMNS, DRIFT_COLUMNS, OFFSET_COLUMNS, STEP_COLUMNS, TILT_COLUMNS, no_variations
+from jaxod._tables import no_variations
 
 ALL_BIAS_COLUMNS = [*BIAS_COLUMNS, "range_rate_bias_m_s"]
 BIAS_UNITS = np.array([1e3, np.degrees(1), np.degrees(1), 1.0, 1e3])

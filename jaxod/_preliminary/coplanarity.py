@@ -40,5 +40,8 @@ def turn_into_plane(point: Sighting, normal: Vector) -> Sighting:
 
 
 def make_coplanar(points: Sighting) -> Sighting:
-    """Correct one track, held in arrays along their first axis. Ranges keep their measured values."""
+    """Turn the lines of sight of one track so that its points lie in one plane through the Earth's centre.
+
+    The arrays of `points` have the points on their first axis. Ranges keep their measured values.
+    """
     return turn_into_plane(points, plane_normal(jax.vmap(scatter)(points).sum(0)))

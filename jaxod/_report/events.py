@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from jaxod._columns import REENTRY_TIMES
+from jaxod._dataframes import among, optional_text
 from jaxod._dynamics.constants import EARTH_RADIUS
 from jaxod._report.prose import Link, Sentence, first_few, some_objects
 from jaxod._report.vocabulary import clock, counted
-from jaxod._tables import REENTRY_TIMES, Linkage, among, manoeuvre_keys, optional_text
+from jaxod._tables import Linkage, manoeuvre_keys
 
 _LOSSES = {"lost": "not been seen for a long time", "flagged": "stopped fitting, or come down"}
 

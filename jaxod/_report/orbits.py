@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import covariances_of
+from jaxod._columns import DIRECTIONS, STATE_COLUMNS
+from jaxod._dataframes import among, numbers_in, optional_text, places
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._measurements import time
 from jaxod._numerics.ragged import Floats
@@ -13,16 +15,7 @@ from jaxod._report.packing import Packed, integers, numbers, page_seconds, page_
 from jaxod._report.scope import Scope
 from jaxod._report.vocabulary import change_words, forces_of
 from jaxod._results.record import smoothed_of
-from jaxod._tables import (
-    DIRECTIONS,
-    STATE_COLUMNS,
-    Linkage,
-    among,
-    manoeuvre_keys,
-    numbers_in,
-    optional_text,
-    places,
-)
+from jaxod._tables import Linkage, manoeuvre_keys
 
 _MOST_GROUND_TRACKS = 30
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import DRIFT_COLUMNS, OFFSET_COLUMNS, STEP_COLUMNS, TILT_COLUMNS, WEAK_ECHO_COLUMNS
+from jaxod._dataframes import optional_text, places
 from jaxod._measurements.noise import NOISE_COLUMNS
 from jaxod._measurements.station_errors import ALL_BIAS_COLUMNS
 from jaxod._report.packing import Packed, numbers, texts
@@ -13,16 +15,7 @@ from jaxod._report.scope import Scope
 from jaxod._report.summary import sought_in
 from jaxod._report.tracks import QUANTITIES
 from jaxod._report.vocabulary import clock
-from jaxod._tables import (
-    DRIFT_COLUMNS,
-    OFFSET_COLUMNS,
-    STEP_COLUMNS,
-    TILT_COLUMNS,
-    WEAK_ECHO_COLUMNS,
-    Linkage,
-    optional_text,
-    places,
-)
+from jaxod._tables import Linkage
 
 _MEASURED = (("range", "m"), ("azimuth", "°"), ("elevation", "°"), ("clock", "s"), ("range rate", "m/s"))
 _SCATTERED = (("range", "m"), ("angle", "°"), ("range rate", "m/s"))

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxod._dataframes import places
 from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._report.packing import page_times
 from jaxod._results.residuals import Moments
-from jaxod._tables import Linkage, places
+from jaxod._tables import Linkage
 
 _EARLIER_TRACKS = 10_000  # shared among the objects
 _FEWEST_OF_EACH = 8

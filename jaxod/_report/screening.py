@@ -6,17 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from jaxod._dataframes import optional_text
 from jaxod._report.markup import Summary, Tally, Tile
 from jaxod._report.packing import Packed, integers, numbers, texts, times, words
 from jaxod._report.page import write_page
 from jaxod._report.prose import Link, Sentence, some_objects
 from jaxod._report.vocabulary import Term, clock, counted, tally
-from jaxod._screening.result import LEFT_OUT, OBJECT_STATUSES, STATUSES, Screening
-from jaxod._tables import optional_text
+from jaxod._screening.result import LEFT_OUT, NEGLIGIBLE, OBJECT_STATUSES, STATUSES, Screening
 
 _MOST_APPROACHES = 30_000  # of those with a probability, and as many of those without
 _TOLD = 3
-_NEGLIGIBLE = 1e-10  # no orbit's errors are Gaussian so far out
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _COLOURS = {"ok": "blue", "screened": "blue", "curved": "teal", "thrust": "purple", "slow": "brown"}
 _COLOURS |= {"poorly_known": "amber", "distance_only": "amber", "partial": "orange", "reentry": "purple"}
@@ -44,7 +43,7 @@ def write_screening_report(screening: Screening, path: Path) -> None:
     objects, docked = screening.objects, screening.docked
     data = {
         "vocabulary": [term._asdict() for term in (*_OF_APPROACHES, *_OF_OBJECTS)],
-        "negligible": _NEGLIGIBLE,
+        "negligible": NEGLIGIBLE,
         "leastProbability": screening.least_probability,
         "approaches": {"total": len(screening.approaches), **_approach_columns(ranked)},
         "objects": {
@@ -117,9 +116,9 @@ def _findings(screening: Screening, ranked: pd.DataFrame) -> Iterator[tuple[str,
 
 def _odds(probability: float) -> str:
     """Such as 3.1·10⁻⁴."""
-    digits, exponent = f"{max(probability, _NEGLIGIBLE):.1e}".split("e")
+    digits, exponent = f"{max(probability, NEGLIGIBLE):.1e}".split("e")
     text = f"{digits}·10{str(int(exponent)).translate(_RAISED)}".removeprefix("1.0·")
-    return f"less than {text}" if probability < _NEGLIGIBLE else text
+    return f"less than {text}" if probability < NEGLIGIBLE else text
 
 
 def _approach(row: Any) -> Sentence:

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._dataframes import optional_text
 from jaxod._report.events import happenings, losses
 from jaxod._report.markup import Summary, Tally, Tile
 from jaxod._report.prose import Sentence
 from jaxod._report.scope import Scope
 from jaxod._report.vocabulary import CHANGES, STATUSES, Term, change_words, clock, counted, joined, tally
-from jaxod._tables import Linkage, optional_text
+from jaxod._tables import Linkage
 
 # For each kind of event: its word in `Run.sought`, its heading among the happenings, and what one of them is called.
 _EVENTS = (

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from jaxod._columns import CALIBRATION_COLUMNS, RESIDUAL_COLUMNS
+from jaxod._dataframes import optional_text, places
 from jaxod._measurements.passes import horizon_angles, radars, track_runs
 from jaxod._numerics.ragged import Floats, Indices, take
 from jaxod._report.packing import Packed, integers, numbers, page_times, rough, texts, words
 from jaxod._report.scope import Scope
 from jaxod._results.residuals import tracks_of_residuals
-from jaxod._tables import CALIBRATION_COLUMNS, RESIDUAL_COLUMNS, Linkage, optional_text, places
+from jaxod._tables import Linkage
 
 # The page's name for each of `RESIDUAL_COLUMNS`.
 QUANTITIES = ("range", "azimuth", "elevation", "rate")

@@ -1,17 +1,16 @@
 """Where a falling object would come down, for each time of its window."""
 
-import warnings
-
 import erfa
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import REENTRY_TIMES, REENTRY_TURNS, STATE_COLUMNS
+from jaxod._dataframes import optional_text
 from jaxod._dynamics.classical import classical_elements, node_and_latitude
 from jaxod._dynamics.constants import DAY, REENTRY_RADIUS
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._measurements import frames, time
 from jaxod._numerics.ragged import Floats, Runs
-from jaxod._tables import REENTRY_TIMES, REENTRY_TURNS, STATE_COLUMNS, optional_text
 
 _MINUTE, _LONGEST_STEP_MINUTES, _USUAL_STEPS = 60.0, 10, 1000
 _WIDEST_WINDOW = 30 * DAY  # a longer one leaves no place clear that the orbit reaches
@@ -51,7 +50,7 @@ def _falling(objects: pd.DataFrame) -> pd.DataFrame:
     falling = closed[width <= _WIDEST_WINDOW]
     if len(falling) > _MOST_OBJECTS:
         message = f"of {len(falling):,} re-entries, only the {_MOST_OBJECTS} nearest in time have a ground track"
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message, stacklevel=4)
         away = np.abs(time.seconds_of(falling["reentry"]) - time.seconds_of(objects["epoch"]).max())
         falling = falling.iloc[np.argsort(away, kind="stable")[:_MOST_OBJECTS]]
     return falling.sort_values(["reentry", "object"])

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import COVARIANCE_COLUMNS, STATE_COLUMNS, VIEW, with_sigmas
 from jaxod._dynamics.forces import Forces
 from jaxod._errors import InputError
 from jaxod._estimation.model import Model
 from jaxod._estimation.trajectory import Fits, Nodes, Trajectories
 from jaxod._numerics.ragged import Floats, Indices, Runs, take
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, VIEW, with_sigmas
 
 
 def key_columns(forces: Forces) -> list[str]:

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxod._columns import RESIDUAL_COLUMNS
+from jaxod._dataframes import places
 from jaxod._measurements.passes import track_runs
 from jaxod._numerics.ragged import Floats, Indices
-from jaxod._tables import RESIDUAL_COLUMNS, Linkage, places
+from jaxod._tables import Linkage
 
 
 class Moments(NamedTuple):

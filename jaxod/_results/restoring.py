@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import states_of
+from jaxod._columns import VIEW
+from jaxod._dataframes import among
 from jaxod._estimation.model import (
     FULL,
     FULL_OF_VERSION_1,
@@ -27,7 +29,7 @@ from jaxod._results import version_2
 from jaxod._results.arc_rows import with_arc_covariances
 from jaxod._results.record import key_columns, restored
 from jaxod._results.views import COEFFICIENT_COLUMNS, declared
-from jaxod._tables import VIEW, Linkage, among
+from jaxod._tables import Linkage
 
 _unmodelled = Batched(unmodelled)
 

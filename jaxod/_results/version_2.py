@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import DIRECTIONS
 from jaxod._dynamics.forces import DRAG
 from jaxod._estimation.model import (
     Model,
@@ -11,7 +12,7 @@ from jaxod._estimation.model import (
 from jaxod._estimation.trajectory import Estimates, Nodes, Reference, Trajectories, search_nodes
 from jaxod._measurements.time import seconds_of
 from jaxod._numerics.ragged import Floats, Indices, Runs, concatenate, put, take
-from jaxod._tables import DIRECTIONS, Linkage
+from jaxod._tables import Linkage
 
 # The present places of version 2's state: the elements, drag, its variation, radiation pressure and thrust.
 _PLACES = np.r_[:6, 7, 8, 9, 6]

@@ -31,6 +31,7 @@ OBJECT_STATUSES = {
     "outside": "Its ephemeris covers none of the span.",
     "replaced": "An ephemeris of the same object was screened in its place.",
 }
+NEGLIGIBLE = 1e-10  # a probability; no orbit's errors are Gaussian so far out
 LEFT_OUT = ("down", "stale", "outside", "replaced")
 
 

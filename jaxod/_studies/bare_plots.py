@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import REFERENCE_SNR_DB
 from jaxod._measurements import time
 from jaxod._measurements.sighting import Echo
 from jaxod._studies.survey import Tracking, measurement_columns, receivers
-from jaxod._tables import REFERENCE_SNR_DB
 
 _NEAREST, _FURTHEST = 300.0, 3000.0  # km, unless the radar's reach is shorter or stated
 _FASTEST = 7.0  # km/s

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._dynamics.classical import classical_elements
 from jaxod._measurements import frames
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import whiten
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.status import Status
-from jaxod._tables import ELEMENT_COLUMNS
 
 ERROR_COLUMNS = [f"{axis}_{unit}" for unit in ("km", "m_s") for axis in ("radial", "along", "across")] + ELEMENT_COLUMNS
 # The columns of `errors` that make up each quantity.

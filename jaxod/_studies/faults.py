@@ -7,11 +7,7 @@ import erfa
 import numpy as np
 import pandas as pd
 
-from jaxod._dynamics.constants import DAY
-from jaxod._measurements import time
-from jaxod._measurements.sighting import Echo
-from jaxod._numerics.ragged import Floats, Indices
-from jaxod._tables import (
+from jaxod._columns import (
     DRIFT_COLUMNS,
     OFFSET_COLUMNS,
     REFERENCE_SNR_DB,
@@ -19,6 +15,10 @@ from jaxod._tables import (
     TILT_COLUMNS,
     WEAK_ECHO_COLUMNS,
 )
+from jaxod._dynamics.constants import DAY
+from jaxod._measurements import time
+from jaxod._measurements.sighting import Echo
+from jaxod._numerics.ragged import Floats, Indices
 
 _TO_KM_S_RAD = np.array([1e-3, np.radians(1), np.radians(1), 1.0, 1e-3])  # of range, two angles, time and range rate
 _SNR_AT_1000_KM = 25.0  # dB, of an object of the median size

@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array
 
 from jaxod._arcs.orbit import Dynamics, Orbit, state_at
+from jaxod._columns import POINT_COLUMNS
 from jaxod._measurements import frames, time
 from jaxod._measurements.passes import observe, radars
 from jaxod._measurements.reporting import reports
@@ -19,7 +20,6 @@ from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats, Indices, concatenate, rank_within, take
 from jaxod._numerics.vector import Scalar, State
 from jaxod._studies.survey import measurement_columns, receivers, sender
-from jaxod._tables import POINT_COLUMNS
 
 
 class Openings(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._dynamics.constants import EARTH_RADIUS
-from jaxod._tables import ELEMENT_COLUMNS
 
 # Share of the objects; inclination and its spread, deg; height of perigee and its spread, km.
 _FAMILIES = np.array(

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxod._arcs.columns import covariances_of
+from jaxod._columns import STATE_COLUMNS
 from jaxod._numerics.ragged import Floats
 from jaxod._studies.error_statistics import CHI2_99, CHI2_MEDIAN
-from jaxod._tables import STATE_COLUMNS, Linkage
+from jaxod._tables import Linkage
 
 _FINDABLE = 4  # tracks
 

@@ -1,7 +1,5 @@
 """The states from which simulated objects set out."""
 
-import warnings
-
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -9,18 +7,17 @@ from jax import Array
 
 from jaxod._arcs.columns import state_columns
 from jaxod._catalogue.element_sets import nearest_sets, satellites_of
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._dynamics import egm96
 from jaxod._dynamics.constants import MU
-from jaxod._dynamics.equinoctial import Elements, mirror, to_polar
-from jaxod._errors import InputError, InputWarning
+from jaxod._dynamics.equinoctial import LARGEST_ECCENTRICITY, Elements, mirror, to_polar
+from jaxod._errors import InputError, warn
 from jaxod._measurements import frames, time
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Floats
 from jaxod._numerics.vector import Scalar
-from jaxod._tables import ELEMENT_COLUMNS
 
 _DRAG_PER_BSTAR = 2 / 0.15696615  # m²/kg for one inverse Earth radius, by SGP4's reference density
-_LARGEST_ECCENTRICITY = 0.8  # where Kepler's equation is still solved
 
 
 def keplerian_state(elements: Elements, sense: Scalar) -> Array:
@@ -38,7 +35,7 @@ def from_elements(table: pd.DataFrame, dynamics: str) -> pd.DataFrame:
     tilt, node = np.tan(np.minimum(inclination, np.pi - inclination) / 2), sense * node
     shape, plane = e * np.exp(1j * (node + argument)), tilt * np.exp(1j * node)
     elements = Elements(np.sqrt(MU / a**3), shape.real, shape.imag, plane.real, plane.imag, node + argument + anomaly)
-    states = np.where((e < _LARGEST_ECCENTRICITY)[:, None], _keplerian_state(elements, sense), np.nan)
+    states = np.where((e < LARGEST_ECCENTRICITY)[:, None], _keplerian_state(elements, sense), np.nan)
     return _orbits(table["object"], table["tai_ns"].to_numpy(), states, table["drag_m2_kg"].to_numpy(float), dynamics)
 
 
@@ -63,10 +60,10 @@ def _orbits(names: pd.Series, instants: time.Instants, gcrf: Floats, drag: Float
     table.insert(0, "object", names.array)
     table = table.assign(drag_m2_kg=drag * (dynamics != "kepler"), sigma_drag_m2_kg=0.0, dynamics=dynamics)
     table["gravity_degree"] = float(egm96.DEGREE)
-    if len(lost := table["object"][~(table["e"] < _LARGEST_ECCENTRICITY)]):
-        cause = f"re-entered, or an eccentricity of {_LARGEST_ECCENTRICITY} or more"
+    if len(lost := table["object"][~(table["e"] < LARGEST_ECCENTRICITY)]):
+        cause = f"re-entered, or an eccentricity of {LARGEST_ECCENTRICITY} or more"
         if len(lost) == len(table):
             raise InputError(f"no orbit can be simulated: each has {cause}")
         message = f"left out {len(lost)} of the objects, which have {cause}; the first is {lost.iloc[0]}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, stacklevel=2)
     return table.drop(lost.index).reset_index(drop=True)

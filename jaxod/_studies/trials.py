@@ -8,13 +8,14 @@ import pandas as pd
 
 from jaxod._arcs.columns import covariances_of
 from jaxod._arcs.preliminary import METHODS as PRELIMINARY_METHODS
+from jaxod._columns import COVARIANCE_COLUMNS, STATE_COLUMNS
 from jaxod._measurements.reporting import with_noise
 from jaxod._measurements.sighting import Echo
 from jaxod._numerics.ragged import Runs, take
 from jaxod._studies.error_statistics import Outcomes, error_chi2, errors
 from jaxod._studies.geometry import Pairs, as_points
 from jaxod._studies.survey import random_errors
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, Observations
+from jaxod._tables import Observations
 
 METHODS = ("refined", *PRELIMINARY_METHODS)
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import COVARIANCE_COLUMNS, STATE_COLUMNS
 from jaxod._studies.scoring import accuracy
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS
 from tests.support.surveys import CHI2_6_LIMIT, consecutive_pairs, error_chi2, survey
 
 

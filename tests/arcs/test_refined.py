@@ -11,12 +11,12 @@ import pytest
 import jaxod
 from jaxod import refined
 from jaxod._arcs.columns import covariances_of
+from jaxod._columns import STATE_COLUMNS
 from jaxod._dynamics.forces import DRAG
 from jaxod._dynamics.integration import INTEGRATOR, STEPS_AT_ONCE, Coefficients, integrate
 from jaxod._measurements.frames import to_gcrf
 from jaxod._numerics.minimum import Terms, minimum
 from jaxod._propagation.almanac import skies
-from jaxod._tables import STATE_COLUMNS
 from jaxod.refined import Status
 from tests.preliminary.compiling import quick_jit
 from tests.support.surveys import consecutive_pairs, error_chi2, radars

@@ -10,8 +10,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxod
+from jaxod._columns import STATE_COLUMNS
 from jaxod._studies import sky
-from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import CHI2_6_LIMIT, error_chi2, partition, radars, true_partition, truth_at_objects
 
 pytestmark = pytest.mark.slow

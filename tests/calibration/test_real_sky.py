@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import STATE_COLUMNS
 from jaxod._studies.scoring import accuracy, score
-from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import START, by_day, elements, partition, radars, true_partition
 
 STATED = radars((52, 5))

@@ -11,9 +11,9 @@ import jaxod
 from jaxod._arcs.columns import state_columns
 from jaxod._arguments.orbits import read_orbits
 from jaxod._catalogue import batch
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._studies.scoring import score
-from jaxod._tables import ELEMENT_COLUMNS
 from tests.support.surveys import by_day, elements, linked_survey, partition, survey
 
 

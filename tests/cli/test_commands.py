@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._tables import ORBIT_COLUMNS
+from jaxod._columns import ORBIT_COLUMNS
 from tests.support.surveys import by_day, consecutive_pairs, linked_survey, partition, survey
 
 

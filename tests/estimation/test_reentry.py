@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import REENTRY_TIMES, REENTRY_TURNS
 from jaxod._dynamics.constants import DAY, EARTH_RADIUS
 from jaxod._estimation import reentry
 from jaxod._estimation.forecast import Forecast
@@ -17,7 +18,6 @@ from jaxod._measurements.time import seconds_of, texts
 from jaxod._results import ground_tracks as module
 from jaxod._results.ephemerides import Ephemerides
 from jaxod._results.ground_tracks import ground_tracks
-from jaxod._tables import REENTRY_TIMES, REENTRY_TURNS
 from tests.support.linkage import orbits
 from tests.support.surveys import elements, linked_survey
 

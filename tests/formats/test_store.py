@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxod._columns import POINT_COLUMNS, STATION_COLUMNS
 from jaxod._errors import InputError
 from jaxod._formats import store
-from jaxod._tables import POINT_COLUMNS, STATION_COLUMNS
 from tests.support.linkage import HOSTILE_NAMES, made_up_linkage
 
 

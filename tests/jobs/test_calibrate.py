@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._tables import BIAS_COLUMNS
+from jaxod._columns import BIAS_COLUMNS
 from tests.support.surveys import partition, radars, true_partition
 
 SIGMAS = [f"sigma_{name}" for name in BIAS_COLUMNS]

@@ -12,10 +12,10 @@ import jaxod
 from jaxod import refined
 from jaxod._arcs.columns import covariances_of
 from jaxod._arguments.model import model_of
+from jaxod._columns import STATE_COLUMNS
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
 from jaxod._results.restoring import trajectories_of
-from jaxod._tables import STATE_COLUMNS
 from tests.support.surveys import (
     by_day,
     error_chi2,

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import STATE_COLUMNS
 from jaxod._results.ephemerides import Ephemerides
-from jaxod._tables import STATE_COLUMNS
 from tests.formats.reading.samples import SHARED, needs_reference_data
 from tests.support.surveys import linked_survey, partition, survey
 from tests.support.tdm import write_tdm

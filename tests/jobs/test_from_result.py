@@ -14,7 +14,7 @@ import pytest
 import jaxod
 from jaxod import refined
 from jaxod._arcs.columns import covariances_of
-from jaxod._tables import STATE_COLUMNS
+from jaxod._columns import STATE_COLUMNS
 from jaxod.refined import Status
 from tests.preliminary.compiling import quick_jit
 from tests.support.surveys import consecutive_pairs, radars

@@ -7,8 +7,8 @@ import numpy as np
 from sgp4.api import Satrec
 
 import jaxod
+from jaxod._columns import COVARIANCE_COLUMNS
 from jaxod._measurements import frames, time
-from jaxod._tables import COVARIANCE_COLUMNS
 from tests.support.surveys import linked_survey
 
 STORED = Path(__file__).with_name("stored-version-1") / "result"

@@ -7,13 +7,13 @@ import pytest
 from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
+from jaxod._columns import STATE_COLUMNS
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats.reading import read_tracks
 from jaxod._jobs.simulate import simulate, simulate_survey
 from jaxod._measurements import frames, time, visibility
 from jaxod._measurements.passes import observe
 from jaxod._studies.population import paper_orbit, paper_radar
-from jaxod._tables import STATE_COLUMNS
 
 QUICK = {"days": 1, "dynamics": "j2"}
 

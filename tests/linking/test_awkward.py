@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._tables import STATE_COLUMNS
+from jaxod._columns import STATE_COLUMNS
 from tests.support.surveys import (
     CHI2_6_LIMIT,
     consecutive_pairs,

@@ -9,9 +9,9 @@ from scipy.stats import chi2
 import jaxod
 from jaxod import paper
 from jaxod._arcs.columns import covariances_of
+from jaxod._columns import STATE_COLUMNS
 from jaxod._numerics.ragged import take
 from jaxod._studies.scoring import accuracy
-from jaxod._tables import STATE_COLUMNS
 from tests.preliminary import radar
 from tests.preliminary.compiling import quick_jit
 from tests.support.surveys import consecutive_pairs, survey

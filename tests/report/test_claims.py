@@ -12,9 +12,9 @@ import jaxod
 from jaxod._arcs.columns import state_columns
 from jaxod._arguments.orbits import read_orbits
 from jaxod._cli.main import app
+from jaxod._columns import ELEMENT_COLUMNS
 from jaxod._measurements.time import seconds_of
 from jaxod._results.ephemerides import Ephemerides
-from jaxod._tables import ELEMENT_COLUMNS
 from tests.support.chromium import by_id, column, labelled, number, rows, tooltips
 from tests.support.surveys import by_day, elements, linked_survey, survey
 

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import jaxod
 from jaxod._arcs.columns import covariances_of
 from jaxod._cli.main import app
+from jaxod._columns import STATE_COLUMNS
 from jaxod._dynamics.constants import MU
 from jaxod._dynamics.forces import BUILT_IN
 from jaxod._estimation.model import state_names
@@ -22,7 +23,7 @@ from jaxod._results.ephemerides import Ephemerides
 from jaxod._screening.covariance import ElementErrors, UncertainOrbit
 from jaxod._screening.encounter import encounters
 from jaxod._screening.probability import disc_probability
-from jaxod._tables import STATE_COLUMNS, Declared
+from jaxod._tables import Declared
 from tests.screening.agreement import assert_agree
 from tests.screening.sky import START, catalogue, seconds_in, segment, stamps, state, states_of, write_oem
 from tests.support.linkage import HOSTILE_NAMES

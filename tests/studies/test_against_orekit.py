@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._columns import ELEMENT_COLUMNS, STATE_COLUMNS
 from jaxod._jobs.simulate import simulate
-from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
 from tests.support.orekit import require_orekit
 
 EPOCH = "2022-06-10T03:00:00"

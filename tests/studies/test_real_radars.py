@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp, trapezoid
 
 from jaxod._arguments.orbits import made_up_orbits
+from jaxod._columns import RARE_STATION_DEFAULTS, STATE_COLUMNS
 from jaxod._dynamics.constants import MU
 from jaxod._errors import InputError
 from jaxod._formats.reading import read_tracks
@@ -16,7 +17,6 @@ from jaxod._measurements import frames, time
 from jaxod._numerics.vector import Vector
 from jaxod._studies.ionosphere import Ionosphere, electron_density, slant_content
 from jaxod._studies.population import paper_orbit, paper_radar
-from jaxod._tables import RARE_STATION_DEFAULTS, STATE_COLUMNS
 
 RADAR = paper_radar().assign(sigma_range_rate_m_s=0.5, troposphere="none")
 MEASURED = ["range_km", "azimuth_deg", "elevation_deg", "range_rate_km_s"]

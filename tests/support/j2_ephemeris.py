@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from jaxod._tables import STATE_COLUMNS
+from jaxod._columns import STATE_COLUMNS
 
 MU, RADIUS, J2 = 398600.4418, 6378.137, 1.08262668e-3
 

@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from jaxod._measurements import time
-from jaxod._report.linkage import write_report
-from jaxod._results.ground_tracks import ground_tracks
-from jaxod._tables import (
+from jaxod._columns import (
     COVARIANCE_COLUMNS,
     DIRECTIONS,
     EJECTION_COLUMNS,
@@ -19,13 +16,11 @@ from jaxod._tables import (
     RARE_STATION_DEFAULTS,
     STATE_COLUMNS,
     STATION_COLUMNS,
-    Linkage,
-    Observations,
-    no_breakups,
-    no_clusters,
-    no_manoeuvres,
-    no_nodes,
 )
+from jaxod._measurements import time
+from jaxod._report.linkage import write_report
+from jaxod._results.ground_tracks import ground_tracks
+from jaxod._tables import Linkage, Observations, no_breakups, no_clusters, no_manoeuvres, no_nodes
 
 MU = 398600.4418
 START = int(time.from_iso(["2022-01-22T00:00:00"])[0])

@@ -7,7 +7,7 @@ import pandas as pd
 
 import jaxod
 from jaxod._arcs.columns import covariances_of
-from jaxod._tables import ELEMENT_COLUMNS, STATE_COLUMNS
+from jaxod._columns import ELEMENT_COLUMNS, STATE_COLUMNS
 
 START = "2024-03-01T00:00:00"
 CHI2_6_LIMIT = 33.1  # exceeded by chance once in 100,000

@@ -164,6 +164,7 @@ def _locked(root: Path) -> Iterator[None]:
         try:
             lock.acquire(blocking=False)
         except Timeout:
+            # Not `warn`, since this says nothing of the result.
             warnings.warn(f"another run is updating {root}; waiting for it to end", InputWarning, stacklevel=2)
             try:
                 lock.acquire(_PATIENCE)

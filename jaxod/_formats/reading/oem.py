@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxod._columns import COVARIANCE_COLUMNS
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._errors import InputError
 from jaxod._formats.reading.ccsds import Statements, read_statements
@@ -24,7 +25,6 @@ from jaxod._formats.reading.values.strings import floats, matches, plain_text
 from jaxod._formats.reading.values.times import read_stamps
 from jaxod._measurements import time
 from jaxod._screening.supplied import ABUTTING, Ephemeris, Segment, interpolation_errors, to_intermediate
-from jaxod._tables import COVARIANCE_COLUMNS
 
 _STATE_KEYWORDS = ["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"]
 _TERM_KEYWORDS = [name.upper() for name in COVARIANCE_COLUMNS]

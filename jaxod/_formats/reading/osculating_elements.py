@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import ELEMENT_COLUMNS, ORBIT_COLUMNS
 from jaxod._formats.reading.dialect import DateOrder, DecimalMark, Dialect, Source, TimeScale, require_source
 from jaxod._formats.reading.findings import Findings
 from jaxod._formats.reading.table.columns import Sheet, content_of
 from jaxod._formats.reading.table.vocabulary import DATE, Column, Vocabulary, time_column
 from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.units import DEGREES, KM, PLAIN
-from jaxod._tables import ELEMENT_COLUMNS, ORBIT_COLUMNS
 
 _POLAR_RADIUS_KM = 6356.75
 _MAX_AXIS_KM = 1e6

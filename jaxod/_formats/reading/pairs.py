@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from jaxod._columns import ORBIT_COLUMNS
 from jaxod._formats.reading.dialect import Dialect, Source, require_source
 from jaxod._formats.reading.findings import Findings
 from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
-from jaxod._tables import ORBIT_COLUMNS
 
 _VOCABULARY = Vocabulary(
     "a pairs file",

@@ -7,16 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jaxod._errors import InputError
-from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source, require_source
-from jaxod._formats.reading.findings import Findings, Flags, Floats
-from jaxod._formats.reading.table.columns import Sheet
-from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
-from jaxod._formats.reading.values.numbers import NO_VALUE, quick_numbers
-from jaxod._formats.reading.values.times import parse_time
-from jaxod._formats.reading.values.units import DEGREES, KM_S, MEGAHERTZ, METRES, SECONDS, per_day, scaled, squash
-from jaxod._measurements import time
-from jaxod._tables import (
+from jaxod._columns import (
     BIAS_COLUMNS,
     DRIFT_COLUMNS,
     OFFSET_COLUMNS,
@@ -26,6 +17,15 @@ from jaxod._tables import (
     STEP_COLUMNS,
     TILT_COLUMNS,
 )
+from jaxod._errors import InputError
+from jaxod._formats.reading.dialect import DecimalMark, Dialect, Source, require_source
+from jaxod._formats.reading.findings import Findings, Flags, Floats
+from jaxod._formats.reading.table.columns import Sheet
+from jaxod._formats.reading.table.vocabulary import Column, Vocabulary
+from jaxod._formats.reading.values.numbers import NO_VALUE, quick_numbers
+from jaxod._formats.reading.values.times import parse_time
+from jaxod._formats.reading.values.units import DEGREES, KM_S, MEGAHERTZ, METRES, SECONDS, per_day, scaled, squash
+from jaxod._measurements import time
 
 STATION = Column("station", "station station_name station_id sensor sensor_name sensor_id radar site site_name site_id")
 SIGMA_RANGE = Column("sigma_range_m", "sigma_range range_sigma range_noise range_std sigma_rng", METRES)

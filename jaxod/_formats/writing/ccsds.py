@@ -1,6 +1,5 @@
 """What the CCSDS Orbit Data Messages (502.0-B-3) share: header, metadata, numbers, and one file for each object."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._formats.writing.names import file_stems, message_text
 
 VERSION = "3.0"
@@ -67,9 +66,8 @@ def paths_in(folder: Path, objects: pd.DataFrame, suffix: str) -> list[Path]:
 
 def warn_of_missing(folder: Path, names: list[str]) -> None:
     if names:
-        warnings.warn(
+        warn(
             f"{folder.name}/ has no file for {len(names)} of the objects, such as {names[0]!r}: "
             "their orbits are not valid above the atmosphere",
-            InputWarning,
             stacklevel=4,
         )

@@ -6,10 +6,11 @@ from itertools import chain
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from jaxod._dataframes import optional_text
 from jaxod._designations import own_number
 from jaxod._errors import warn
 from jaxod._formats.writing.names import is_analysts, message_text, numbers_of, tle_numbers, too_long_for_tle
-from jaxod._tables import Linkage, optional_text
+from jaxod._tables import Linkage
 
 
 def with_identifiers(

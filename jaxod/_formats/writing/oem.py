@@ -1,6 +1,5 @@
 """CCSDS Orbit Ephemeris Messages, in KVN. They are written a piece at a time, so their length costs no memory."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
@@ -9,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxod._dataframes import optional_text
 from jaxod._dynamics.constants import EARTH_RADIUS
-from jaxod._errors import InputWarning
+from jaxod._errors import warn
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.ccsds import kvn
 from jaxod._formats.writing.sampling import Arc, Covariances, Ephemeris, Floats, sample, sample_arcs
 from jaxod._measurements import time
-from jaxod._tables import optional_text
 
 _INTERPOLATION_DEGREE = 7
 _TOLERANCE = 0.01  # km; of that interpolation
@@ -96,11 +95,10 @@ def write_oems(
     ccsds.warn_of_missing(folder, [name for name, message in zip(names, messages, strict=True) if not message.count])
     if (errors := np.array([message.error for message in messages])).max(initial=0) > _TOLERANCE:
         worst = float(f"{errors.max():.2g}")
-        warnings.warn(
+        warn(
             f"with a step of {step_s:g} s, the interpolation that an OEM declares errs by over {1e3 * _TOLERANCE:g} m "
             f"for {(errors > _TOLERANCE).sum():,} of the objects, and by up to about {worst:,g} km for "
             f"{names[errors.argmax()]!r}. Use only the states themselves, or take a shorter step",
-            InputWarning,
             stacklevel=3,
         )
 

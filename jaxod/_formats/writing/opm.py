@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import COVARIANCE_COLUMNS, DIRECTIONS, STATE_COLUMNS
+from jaxod._dataframes import optional_text
 from jaxod._formats.writing import ccsds
 from jaxod._formats.writing.ccsds import kvn
 from jaxod._measurements import time
-from jaxod._tables import COVARIANCE_COLUMNS, DIRECTIONS, STATE_COLUMNS, optional_text
 
 Row = dict[str, Any]
 

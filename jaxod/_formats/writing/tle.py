@@ -10,11 +10,11 @@ import pandas as pd
 from sgp4.api import Satrec
 from sgp4.exporter import export_tle
 
+from jaxod._dataframes import optional_text
 from jaxod._formats.writing import sgp4_fit
 from jaxod._formats.writing.names import message_text, numbers_of
 from jaxod._formats.writing.sampling import Arc, Ephemeris, Floats, instants_after, sample_arcs
 from jaxod._measurements import frames, time
-from jaxod._tables import optional_text
 
 _SAMPLES = 97
 _SGP4_ORIGIN = np.datetime64("1949-12-31", "ns")

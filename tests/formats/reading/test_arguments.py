@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from jaxod._arguments.inputs import load_known, load_result
+from jaxod._columns import STATE_COLUMNS
 from jaxod._errors import InputError
 from jaxod._formats.reading import (
     read_orbit_table,
@@ -15,7 +16,6 @@ from jaxod._formats.reading import (
     read_stations,
     read_tracks,
 )
-from jaxod._tables import STATE_COLUMNS
 from tests.formats.reading.samples import CSV, POINTS, STATIONS, STATIONS_CSV, assert_points, element_set
 from tests.support.linkage import made_up_linkage
 

@@ -7,16 +7,10 @@ import pandas as pd
 import pytest
 
 from jaxod._arguments.inputs import load_inputs
+from jaxod._columns import POINT_COLUMNS, RARE_STATION_DEFAULTS, SIGNAL_COLUMNS, STATION_COLUMNS
 from jaxod._errors import InputError, InputWarning
 from jaxod._formats.reading import read_stations, read_tracks
-from jaxod._tables import (
-    POINT_COLUMNS,
-    RARE_STATION_DEFAULTS,
-    SIGNAL_COLUMNS,
-    STATION_COLUMNS,
-    Observations,
-    without_rare_defaults,
-)
+from jaxod._tables import Observations, without_rare_defaults
 from tests.formats.reading.samples import STATIONS_CSV
 
 SITES = pd.read_csv(io.StringIO(STATIONS_CSV))

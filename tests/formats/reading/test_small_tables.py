@@ -5,9 +5,9 @@ import io
 import pandas as pd
 import pytest
 
+from jaxod._columns import STATION_COLUMNS
 from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_elements, read_pairs, read_stations
-from jaxod._tables import STATION_COLUMNS
 from tests.formats.reading.samples import ELEMENTS_CSV, STATIONS_CSV, refusal, tai_ns
 
 

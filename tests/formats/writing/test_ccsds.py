@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy.interpolate import barycentric_interpolate
 
+from jaxod._columns import COVARIANCE_COLUMNS, STATE_COLUMNS
 from jaxod._errors import InputWarning
 from jaxod._formats.writing import oem, sampling
 from jaxod._formats.writing.ccsds import value_text
 from jaxod._formats.writing.names import file_stems
 from jaxod._formats.writing.oem import write_oems
 from jaxod._formats.writing.opm import write_opms
-from jaxod._tables import COVARIANCE_COLUMNS, STATE_COLUMNS, no_manoeuvres
+from jaxod._tables import no_manoeuvres
 from tests.support.j2_ephemeris import j2_ephemeris
 from tests.support.linkage import HOSTILE_NAMES, eventful_linkage, made_up_linkage, orbits
 

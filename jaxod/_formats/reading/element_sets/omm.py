@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jaxod._columns import ELEMENT_SET_COLUMNS
 from jaxod._errors import InputError
 from jaxod._formats.reading.ccsds import read_statements
 from jaxod._formats.reading.findings import listed
@@ -15,7 +16,6 @@ from jaxod._formats.reading.table.columns import Sheet
 from jaxod._formats.reading.table.splitting import Grid
 from jaxod._formats.reading.table.vocabulary import Column, Vocabulary, time_column
 from jaxod._formats.reading.values.units import DEGREES, PLAIN, squash
-from jaxod._tables import ELEMENT_SET_COLUMNS
 
 _ELEMENTS = [
     "mean_motion",

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
+from jaxod._columns import ELEMENT_SET_COLUMNS
 from jaxod._formats.reading.findings import quoted
 from jaxod._formats.reading.values.dates import day_of_year_number, full_year
 from jaxod._formats.reading.values.names import tidy_name
 from jaxod._measurements import time
-from jaxod._tables import ELEMENT_SET_COLUMNS
 
 _NUMBER = r"[ 0-9A-HJ-NP-Z][ \d]{3}\d"
 _POWER = r"(?:[ +-][ \d]{5}[ +-]\d|\d{5}-\d\d| {8})"

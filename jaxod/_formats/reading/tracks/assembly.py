@@ -6,6 +6,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import MEASUREMENT_COLUMNS, POINT_COLUMNS, SIGNAL_COLUMNS
+from jaxod._dataframes import among
 from jaxod._errors import InputError, NoRows, require_flags
 from jaxod._formats.reading.dialect import (
     DateOrder,
@@ -31,15 +33,7 @@ from jaxod._formats.reading.values.names import Names
 from jaxod._formats.reading.values.times import parse_time
 from jaxod._measurements import frames, time
 from jaxod._measurements.time import Instants
-from jaxod._tables import (
-    MEASUREMENT_COLUMNS,
-    POINT_COLUMNS,
-    SIGNAL_COLUMNS,
-    Observations,
-    among,
-    no_false_plots,
-    no_points,
-)
+from jaxod._tables import Observations, no_false_plots, no_points
 
 _NUMBERS = [*MEASUREMENT_COLUMNS, *SIGNAL_COLUMNS]
 _STATUSES = np.array(["ok", "unknown_station", "no_valid_points", "duplicate"])

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from jaxod._columns import SIGNAL_COLUMNS
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, Flags, Integers, counted
 from jaxod._formats.reading.records import Pool, column
 from jaxod._formats.reading.values.clocks import NO_TIME
 from jaxod._measurements import time
-from jaxod._tables import SIGNAL_COLUMNS
 
 
 @dataclass(frozen=True)

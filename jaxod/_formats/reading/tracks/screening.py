@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxod._columns import SIGNAL_COLUMNS
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Findings, Flags, Floats, counted
 from jaxod._formats.reading.records import Records, column
 from jaxod._formats.reading.stations import is_odd_frequency
-from jaxod._tables import SIGNAL_COLUMNS
 
 _NEAREST_KM, _FARTHEST_KM = 50.0, 100_000.0
 _FASTEST_KM_S = 20.0

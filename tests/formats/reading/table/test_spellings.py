@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxod._columns import POINT_COLUMNS
 from jaxod._errors import InputWarning
 from jaxod._formats.reading import read_tracks
-from jaxod._tables import POINT_COLUMNS
 from tests.formats.reading.samples import CSV, POINTS, STATIONS, assert_points, read, refusal
 
 HEADER, *ROWS = CSV.splitlines()
