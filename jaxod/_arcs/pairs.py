@@ -8,10 +8,17 @@ from jaxod._arcs.fit import Fit, fit_orbits
 from jaxod._arcs.gating import Match
 from jaxod._arcs.orbit import Dynamics, Orbit, means_of
 from jaxod._arcs.track_set import TrackSet
+from jaxod._dynamics.short_arc import gravity
+from jaxod._measurements.attributable import Attributable
+from jaxod._measurements.sighting import spin
+from jaxod._numerics.batch import Batched
 from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, put, rank_within, take
 from jaxod._numerics.statistics import chi2_limit
 from jaxod._numerics.status import Status
+from jaxod._numerics.vector import Scalar, dot, unit
 from jaxod._preliminary.search import infang_roots
+from jaxod._tracks.coordinates import to_state
+from jaxod._tracks.track import Track
 
 _LEAD_OVER_RIVAL = 1.0  # log odds over the next best number of revolutions
 _PLAUSIBLE_LEAD = 4.5  # standard deviations
@@ -34,40 +41,49 @@ class Pairings(NamedTuple):
 def fit_pairs(tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics, gate: float) -> Pairings:
     """Fit the pairs whose own orbits agree within the χ² `gate`, once for each plausible number of revolutions.
 
-    A fit starts from the root of the paper's equations, or where they have none, from the two tracks' own orbits
-    merged. Orbits are at the epoch of `first`.
+    A fit starts from the two tracks' own orbits, merged. That merge is linear, and can be far out for an eccentric
+    orbit, so a pair that does not converge starts again from the root of the paper's equations. Orbits are at the
+    epoch of `first`.
     """
     lone = take(tracks.lone, first)
     pair, merged = _starts(tracks.match(lone, second, dynamics), gate)
-    first, second, guess = first[pair], second[pair], take(lone, pair)._replace(parameters=merged)
+    ends, guess = np.column_stack([first, second])[pair], take(lone, pair)._replace(parameters=merged)
 
-    def fit_from(start: Orbit, rows: Indices) -> Fit:
-        members = take(tracks.tracks, np.stack([first[rows], second[rows]], axis=1).ravel())
-        return fit_orbits(take(start, rows), Runs(np.full(len(rows), 2)), members, dynamics)
+    def fit_from(start: Orbit, ends: Indices) -> Fit:
+        return fit_orbits(start, Runs(np.full(len(ends), 2)), take(tracks.tracks, ends.ravel()), dynamics)
 
-    rooted, roots = _roots_near(guess, tracks, first, second, dynamics)
-    start = guess._replace(parameters=merged.copy())
-    start.parameters[rooted, :6] = roots
-    fit = fit_from(start, np.arange(len(pair)))
-    if len(failed := rooted[~fit.converged[rooted]]):
-        put(fit, failed, fit_from(guess, failed))
+    fit = fit_from(guess, ends)
+    apart = np.diff(tracks.epoch[ends])[:, 0] > _SHORTEST_GAP
+    if len(failed := np.flatnonzero(apart & ~np.isin(pair, pair[fit.converged]))):
+        both = (take(tracks.tracks, end) for end in ends[failed].T)
+        rooted, start = _roots_near(take(guess, failed), *both, dynamics=dynamics)
+        rows, again = failed[rooted], fit_from(start, ends[failed[rooted]])
+        put(fit, rows[again.converged], take(again, again.converged))
     return Pairings(pair, fit, fit.chi2 < chi2_limit(6, tracks.settings.pair_rejection_probability))
 
 
-def _roots_near(
-    guess: Orbit, tracks: TrackSet, first: Indices, second: Indices, dynamics: Dynamics
-) -> tuple[Indices, Floats]:
-    """The guesses for which the infinitesimal-angle equations have a root in as many revolutions, and its elements."""
-    gap = tracks.epoch[second] - tracks.epoch[first]
-    apart = np.flatnonzero(gap > _SHORTEST_GAP)
-    turns = np.nan_to_num(guess.parameters[apart, 0] * gap[apart] // (2 * np.pi)).astype(np.int64)
-    ends = take(tracks.attributables, first[apart]), take(tracks.attributables, second[apart])
+def attributable_of(track: Track, oblateness: Scalar) -> Attributable:
+    """That of the arc which was fitted to a track."""
+    state, site, (distance, rate) = to_state(track.coordinates, track.view), track.view.site, track.coordinates[:2]
+    direction, motion = unit(state.position - site.position), state.velocity - site.velocity
+    pull = gravity(state.position, oblateness) - spin(site.velocity)
+    acceleration = (dot(motion, motion) - rate**2) / distance + dot(pull, direction)
+    return Attributable(track.epoch, site, spin(site.velocity), direction, distance, rate, acceleration, motion)
+
+
+_attributables = Batched(attributable_of)
+
+
+def _roots_near(guess: Orbit, first: Track, second: Track, *, dynamics: Dynamics) -> tuple[Indices, Orbit]:
+    """The guesses for which the infinitesimal-angle equations have a root in as many revolutions, and those roots."""
+    gap = second.epoch - first.epoch
+    turns = np.nan_to_num(guess.parameters[:, 0] * gap // (2 * np.pi)).astype(np.int64)
+    ends = (_attributables(track._replace(reading=None), dynamics.oblateness) for track in (first, second))
     roots = infang_roots(*ends, dynamics="j2" if dynamics.oblateness else "kepler", revolutions=turns)
-    pair, best = np.unique(roots.pair, return_index=True)
-    rooted = apart[pair]
-    elements = means_of(roots.state[best], guess.sense[rooted], dynamics.oblateness)
-    near = np.abs(elements[:, 0] - guess.parameters[rooted, 0]) * gap[rooted] < 1
-    return rooted[near], elements[near]
+    rooted, best = np.unique(roots.pair, return_index=True)
+    start = take(guess, rooted)
+    start.parameters[:, :6] = means_of(roots.state[best], start.sense, dynamics.oblateness)
+    return take((rooted, start), np.abs(start.parameters[:, 0] - guess.parameters[rooted, 0]) * gap[rooted] < 1)
 
 
 def _starts(match: Match, gate: float) -> tuple[Indices, Floats]:

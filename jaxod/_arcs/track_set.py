@@ -8,8 +8,6 @@ import pandas as pd
 
 from jaxod._arcs.gating import Match, circular_tracks, lone_orbits, match_all
 from jaxod._arcs.orbit import Dynamics, Orbit
-from jaxod._arcs.preliminary import attributables
-from jaxod._measurements.attributable import Attributable
 from jaxod._measurements.errors import BUILT_IN, IONOSPHERE
 from jaxod._measurements.passes import whole_tracks
 from jaxod._measurements.station_errors import priors_of, with_frequencies
@@ -32,7 +30,6 @@ class TrackSet(NamedTuple):
 
     tracks: Track
     lone: Orbit  # from that track alone; NaN for a weak one
-    attributables: Attributable
     station: Indices
     status: Indices
     screened: Flags  # its arc could follow its points closely enough to show their outliers
@@ -125,4 +122,4 @@ def _compress(
     lone = lone_orbits(tracks._replace(reading=None), 0.0, dynamics)
     lone.parameters[ranks(tracks) < 6] = np.nan
     flags = arcs.shows_noise, np.ones(len(status), bool)
-    return TrackSet(tracks, lone, attributables(passes), passes.station, status, *flags, options["settings"]), weights
+    return TrackSet(tracks, lone, passes.station, status, *flags, options["settings"]), weights

@@ -15,6 +15,7 @@ from jaxod._arguments.model import SettingsSource, settings_of
 from jaxod._association.groups import Groups
 from jaxod._calibration.radars import as_stated, with_radars
 from jaxod._columns import ORBIT_COLUMNS
+from jaxod._dataframes import places
 from jaxod._errors import InputError, require_choice, require_flags, warn
 from jaxod._estimation.measurements import Points
 from jaxod._estimation.model import Model
@@ -129,8 +130,8 @@ def _force_model(method: str, dynamics: str | None) -> ForceModel:
 def _look_up(asked: pd.DataFrame, observations: Observations, file: Source | None) -> tuple[Indices, np.ndarray]:
     """The numbers of each pair's tracks, and the status of a pair that cannot be posed."""
     points = observations.points
-    names = pd.Index(points["track"].iloc[track_runs(points).starts])
-    ends = np.stack([names.get_indexer(asked[column]) for column in ("track_1", "track_2")], axis=1)
+    names = points["track"].iloc[track_runs(points).starts]
+    ends = np.stack([places(asked[column], names) for column in ("track_1", "track_2")], axis=1)
     status = np.where(ends[:, 0] == ends[:, 1], "same_track", "").astype(object)
     reasons = observations.unusable.set_index("track")["status"].to_dict()
     for column, absent in ("track_2", ends[:, 1] < 0), ("track_1", ends[:, 0] < 0):

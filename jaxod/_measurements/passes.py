@@ -7,6 +7,7 @@ import erfa
 import numpy as np
 import pandas as pd
 
+from jaxod._dataframes import places
 from jaxod._measurements import frames, time, troposphere
 from jaxod._measurements.noise import noise_law, noise_shapes, own_sigmas
 from jaxod._measurements.route import Route, route
@@ -181,12 +182,12 @@ def direct_routes(count: int) -> Route:
 
 def stations_of(points: pd.DataFrame, stations: pd.DataFrame, runs: Runs) -> Indices:
     """The row of the station that received each track."""
-    return pd.Index(stations["station"]).get_indexer(points["station"].take(runs.starts))
+    return places(points["station"].array[runs.starts], stations["station"])
 
 
 def transmitters(points: pd.DataFrame, stations: pd.DataFrame, runs: Runs, receivers: Indices) -> Indices:
     """The row of the station that sent each track's pulses."""
     if "transmitter" not in points:
         return receivers
-    named = pd.Index(stations["station"]).get_indexer(points["transmitter"].take(runs.starts))
+    named = places(points["transmitter"].array[runs.starts], stations["station"])
     return np.where(named < 0, receivers, named)

@@ -14,7 +14,7 @@ from jaxod._numerics.status import Status
 from jaxod._numerics.vector import Scalar, State, Tensor, Vector
 from jaxod._settings import DEFAULTS, Settings
 from jaxod._tracks.coordinates import View, to_coordinates
-from jaxod._tracks.guess import rough_states
+from jaxod._tracks.guess import matched_to_ranges, rough_states
 from jaxod._tracks.outliers import FEWEST_POINTS
 from jaxod._tracks.short_arcs import ShortArcs, by_channel
 from jaxod._tracks.track import ANGULAR, PLAIN, RANGING, Track, read
@@ -106,6 +106,7 @@ def fit_tracks(
         weights, solution = arcs.weights, arcs.solution
         weights[far] = 0
         eased = allow_for_model(arcs)
+        solution.parameters[plain] = matched_to_ranges(passes, guess, start, weights)[plain]
         arcs.fit(np.arange(len(runs)))
         allow_for_curvature(arcs, plain)
         reweigh_channels(arcs, np.array([False, False, reweigh]))  # range rates are often derived, and far noisier

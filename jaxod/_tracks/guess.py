@@ -4,12 +4,16 @@ import numpy as np
 
 from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._measurements.passes import Passes
+from jaxod._numerics.batch import Batched
+from jaxod._numerics.linear import solve
 from jaxod._numerics.ragged import Flags, Floats, Runs
 from jaxod._tracks.outliers import far_from_arc
 
 _USUAL_HEIGHT = 800.0  # km
 _HEIGHT_ROUNDS = 6
 _SHORTEST_SWEEP = 2.0  # s; over less, the angles do not show the speed
+
+_solve = Batched(solve)
 
 
 def rough_states(passes: Passes) -> tuple[Floats, Flags]:
@@ -52,6 +56,31 @@ def rough_states(passes: Passes) -> tuple[Floats, Flags]:
         position[brief] = (site + direction * distance[:, None])[middle[brief]]
         velocity[brief] = _circular(position, velocity, direction[middle], across, rate)[brief]
     return np.hstack([position, velocity]), far
+
+
+def matched_to_ranges(passes: Passes, states: Floats, coordinates: Floats, weights: Floats) -> Floats:
+    """The coordinates of rough states, with the range, its rate and the speed that fit the ranges of one antenna.
+
+    From there, one step of the fit is mostly enough. An error of those three adds a quadratic to the squared range.
+    """
+    runs, sightings, (distance, rate, *_, speed, _) = passes.runs, passes.sightings, coordinates.T
+    seconds, states = sightings.time - passes.epoch[runs.owner], states.T
+    motion = np.sqrt(MU / np.sum(states[:3] ** 2, axis=0) ** 1.5)[runs.owner]
+    f, g = np.cos(motion * seconds), np.sin(motion * seconds) / motion
+    squares = sum(
+        (f * position[runs.owner] + g * velocity[runs.owner] - site) ** 2
+        for position, velocity, site in zip(states[:3], states[3:], sightings.site.position, strict=True)
+    )
+    rows = np.column_stack([np.ones_like(seconds), seconds, seconds**2, sightings.range**2 - squares])
+    normal = runs.gram((rows * (weights[:, 0] / (2 * sightings.range))[:, None])[:, None], 3)
+    # The ranges of a brief track say less of its speed than the angles do.
+    normal[:, 2, 2] += runs.sum((weights[:, 1] * seconds / sightings.range) ** 2) / (2 * speed) ** 2
+    constant, linear, quadratic = _solve(normal[:, :, :3], normal[:, :, 3])
+    matched = coordinates.copy()
+    matched[:, 0] = np.sqrt(distance**2 + constant)
+    matched[:, 1] = (distance * rate + linear / 2) / matched[:, 0]
+    matched[:, 4] = np.sqrt(speed**2 + rate**2 + quadratic - matched[:, 1] ** 2)
+    return np.where(np.isfinite(matched.sum(axis=1, keepdims=True)), matched, coordinates)
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

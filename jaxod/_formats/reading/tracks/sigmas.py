@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from jaxod._dataframes import places
 from jaxod._errors import InputError
 from jaxod._formats.reading.findings import Flags, Floats, Integers, quoted
 
@@ -31,6 +32,6 @@ def require_suitable_stations(points: pd.DataFrame, stations: pd.DataFrame) -> N
     used = {*points["station"].unique(), *points["transmitter"].unique()} - {""}
     if unlisted := sorted(used - set(stations["station"])):
         raise InputError(f"the tracks were read with other stations: {', '.join(unlisted)} is not among these")
-    station = pd.Index(stations["station"]).get_indexer(points["station"])
+    station = places(points["station"], stations["station"])
     for _, cause, _, lacking in unweighted(points, stations, station):
         raise InputError(cause.format(quoted(points["station"].iloc[lacking.argmax()])))
