@@ -102,6 +102,8 @@ class Runs:
         return np.repeat(np.arange(len(self)), self.sizes)
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        if values.ndim > 2 and values.dtype == float and (self.sizes == 2).all():  # `reduceat` is slow on pairs
+            return operation(values[::2], values[1::2])
         return operation.reduceat(values, self.starts, axis=0)
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
