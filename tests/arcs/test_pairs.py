@@ -7,6 +7,7 @@ import pytest
 import jaxod
 from jaxod._columns import COVARIANCE_COLUMNS, STATE_COLUMNS
 from jaxod._studies.scoring import accuracy
+from jaxod._tracks import short_arcs
 from tests.support.surveys import CHI2_6_LIMIT, consecutive_pairs, error_chi2, survey
 
 
@@ -37,6 +38,24 @@ def test_pairs_days_apart_get_the_right_number_of_revolutions():
     orbits = solve(ends.query("track_1 != track_2"))
     right = np.abs(orbits["a_km"].to_numpy() - truth_of(orbits["track_1"])["a_km"].to_numpy()) < 2
     assert (right & (orbits["status"] == "ok")).mean() >= 0.95
+
+
+def test_eccentric_pairs_that_do_not_converge_start_again_from_the_papers_root(monkeypatch):
+    sky = jaxod.simulate_survey(60, days=2, eccentric=1.0)
+    true = sky.truth.merge(sky.truth, on="object", suffixes=("_1", "_2")).query("epoch_1 < epoch_2")
+    orbits = jaxod.orbit_pairs(sky.tracks, sky.stations, true[["track_1", "track_2"]])
+    monkeypatch.setattr("jaxod._arcs.pairs._SHORTEST_GAP", np.inf)
+    without = jaxod.orbit_pairs(sky.tracks, sky.stations, true[["track_1", "track_2"]])
+    rescued = ((orbits["status"] == "ok") & (without["status"] != "ok")).to_numpy()
+    assert rescued.sum() >= 3
+    np.testing.assert_allclose(orbits["a_km"][rescued], true["a_km_1"][rescued], atol=2)
+
+
+def test_most_tracks_are_fitted_in_one_step(monkeypatch):
+    counts, equations = [], short_arcs._point_equations
+    monkeypatch.setattr(short_arcs, "_point_equations", lambda *rows: counts.append(len(rows[0])) or equations(*rows))
+    solve(consecutive_pairs(survey().truth)[:1])
+    assert 1 <= sum(counts) / len(survey().tracks) < 1.1
 
 
 def test_false_pairs_are_refused_and_have_no_orbit():
