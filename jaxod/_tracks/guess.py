@@ -6,7 +6,8 @@ from jaxod._dynamics.constants import EARTH_RADIUS, MU
 from jaxod._measurements.passes import Passes
 from jaxod._numerics.batch import Batched
 from jaxod._numerics.linear import solve
-from jaxod._numerics.ragged import Flags, Floats, Runs
+from jaxod._numerics.ragged import Flags, Floats, Runs, take
+from jaxod._numerics.vector import State, dot
 from jaxod._tracks.outliers import far_from_arc
 
 _USUAL_HEIGHT = 800.0  # km
@@ -34,7 +35,8 @@ def rough_states(passes: Passes) -> tuple[Floats, Flags]:
         motion = np.sqrt(MU / runs.reduce(np.minimum, radius) ** 3)[runs.owner]
         # The f and g functions of a circular orbit make the problem linear.
         basis = np.stack([np.cos(motion * seconds), np.sin(motion * seconds) / motion], axis=1) * placed[:, None]
-        return far_from_arc(runs, basis, positions, spread + 0.02 * radius * (motion * seconds) ** 2)
+        spread, weight = spread + 0.02 * radius * (motion * seconds) ** 2, 1 / distance[:, None]  # errors are angles
+        return far_from_arc(runs, basis * weight, positions * weight, spread / distance)
 
     sweep = runs.reduce(np.maximum, seconds * has_angles) - runs.reduce(np.minimum, seconds * has_angles)
     if (rangeless := runs.sum(has_range) == 0).any():
@@ -59,20 +61,24 @@ def rough_states(passes: Passes) -> tuple[Floats, Flags]:
 
 
 def matched_to_ranges(passes: Passes, states: Floats, coordinates: Floats, weights: Floats) -> Floats:
-    """The coordinates of rough states, with the range, its rate and the speed that fit the ranges of one antenna.
+    """The coordinates of rough states, with the range, rate and speed that fit one antenna's ranges and rates.
 
     From there, one step of the fit is mostly enough. An error of those three adds a quadratic to the squared range.
     """
     runs, sightings, (distance, rate, *_, speed, _) = passes.runs, passes.sightings, coordinates.T
-    seconds, states = sightings.time - passes.epoch[runs.owner], states.T
-    motion = np.sqrt(MU / np.sum(states[:3] ** 2, axis=0) ** 1.5)[runs.owner]
-    f, g = np.cos(motion * seconds), np.sin(motion * seconds) / motion
-    squares = sum(
-        (f * position[runs.owner] + g * velocity[runs.owner] - site) ** 2
-        for position, velocity, site in zip(states[:3], states[3:], sightings.site.position, strict=True)
-    )
-    rows = np.column_stack([np.ones_like(seconds), seconds, seconds**2, sightings.range**2 - squares])
-    normal = runs.gram((rows * (weights[:, 0] / (2 * sightings.range))[:, None])[:, None], 3)
+    seconds, (position, velocity) = sightings.time - passes.epoch[runs.owner], take(State.of(states.T), runs.owner)
+    motion = np.sqrt(MU / dot(position, position) ** 1.5)
+    f, g, ones = np.cos(motion * seconds), np.sin(motion * seconds) / motion, np.ones_like(seconds)
+    offset = position * f + velocity * g - sightings.site.position
+
+    def normal_equations(columns: list[Floats], weight: Floats) -> Floats:
+        return runs.gram((np.column_stack(columns) * (weight / (2 * sightings.range))[:, None])[:, None], 3)
+
+    normal = normal_equations([ones, seconds, seconds**2, sightings.range**2 - dot(offset, offset)], weights[:, 0])
+    if weights[:, 3].any():
+        relative_velocity = velocity * f - position * (g * motion**2) - sightings.site.velocity
+        miss = 2 * (sightings.range * sightings.range_rate - dot(offset, relative_velocity))
+        normal += normal_equations([0 * ones, ones, 2 * seconds, miss], weights[:, 3])
     # The ranges of a brief track say less of its speed than the angles do.
     normal[:, 2, 2] += runs.sum((weights[:, 1] * seconds / sightings.range) ** 2) / (2 * speed) ** 2
     constant, linear, quadratic = _solve(normal[:, :, :3], normal[:, :, 3])

@@ -44,7 +44,7 @@ CHANGES = {
     "a function": lambda patch: patch.setattr(atmosphere, "density", tenfold),
     "a constant": lambda patch: patch.setattr(atmosphere, "_THINNEST", 1e-12),
     "an imported constant": lambda patch: patch.setattr(atmosphere, "EARTH_RADIUS", 6400.0),
-    "an entry of a table": lambda patch: patch.setitem(atmosphere._PROFILE, 500, 1e-11),
+    "an entry of a table": lambda patch: patch.setitem(atmosphere.PROFILE, 500, 1e-11),
     "a function's code": lambda patch: patch.setattr(DENSITY, "__code__", (lambda radius, _: 1 / radius).__code__),
     "a member of an argument": lambda patch: patch.setattr(Elements, "motion", property(lambda self: 1.02 * self[0])),
 }
