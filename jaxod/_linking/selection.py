@@ -12,7 +12,7 @@ from jaxod._association.resolution import FEWEST_PASSES, clear_winners
 from jaxod._estimation.problem import Linearised, Subproblem
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
-from jaxod._numerics.ragged import Flags, Floats, Indices
+from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, take
 from jaxod._settings import Settings
 
 _MOST_REFITS = 3
@@ -107,8 +107,12 @@ def _without_misassociations(
         refitted = fitter.fit(
             fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner]), may_manoeuvre[again]
         )
-        order = np.where(again, len(again) + np.cumsum(again) - 1, np.arange(len(again)))
-        fitted = Trajectories.join([fitted, refitted]).select(order)
+        kept = fitted.nodes.used | ~again[fitted.runs.owner]
+        runs, nodes, fits = Runs(fitted.runs.sum(1 * kept)), take(fitted.nodes, kept), copy(fitted.fits)
+        put(nodes, again[runs.owner], refitted.nodes)
+        put(fits, again, refitted.fits)
+        (members := fitted.members[kept])[again[runs.owner]] = refitted.members
+        fitted = Trajectories(runs, members, nodes, fits)
     return fitted
 
 
