@@ -1,11 +1,12 @@
 """From tracks to objects: pair, grow and resolve, in rounds that go from the surest links to the hardest."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxod._arcs.orbit import Dynamics
+from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._arcs.track_set import TrackSet
 from jaxod._association.finder import Finder
 from jaxod._association.groups import Groups, join
@@ -14,7 +15,7 @@ from jaxod._association.index import bundled
 from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES, distinct, is_unrivalled, resolve
 from jaxod._association.seeds import Tried, find_pairs
 from jaxod._dynamics.constants import DAY
-from jaxod._numerics.ragged import Flags, Indices, rank_within
+from jaxod._numerics.ragged import Flags, Floats, Indices, rank_within
 from jaxod._numerics.workers import Workers
 from jaxod._tracks.track import ROUGH_RANGE
 
@@ -68,11 +69,19 @@ def associate(
     return Association(search.objects, pairs, search.ambiguous | crowded, crowded, search.crowds())
 
 
-def rival_groups(tracks: TrackSet, dynamics: Dynamics, workers: Workers) -> Groups:
-    """The groups that the likeliest pairs of a few tracks grow into, with no choice made among them."""
+def rival_groups(
+    tracks: TrackSet, dynamics: Dynamics, workers: Workers, log_prior: Callable[[Orbit], Floats] | None = None
+) -> Groups:
+    """The groups that the likeliest pairs of a few tracks grow into, with no choice made among them.
+
+    A `log_prior` of the pairs' orbits adds to their odds, and rules out those for which it is not finite.
+    """
     every, seeds = np.ones(len(tracks.epoch), bool), ~tracks.vague & np.isfinite(tracks.lone.parameters[:, 0])
     search = _Search(tracks, Groups.none(), every, Tried.nothing(len(every)), dynamics, workers)
     pairs = find_pairs(seeds, seeds, search.tried, (_GAPS[0], _GAPS[3]), tracks, dynamics, workers)
+    if log_prior:
+        pairs.fit.log_odds[:] += log_prior(pairs.fit.orbit)
+        pairs = pairs.select(np.isfinite(pairs.fit.log_odds))
     grown = distinct(search.grow(pairs.select(_best_of_their_tracks(pairs, _RIVAL_SEEDS)), search.finder))
     return grown.select(grown.passes(tracks) > FEWEST_PASSES)
 

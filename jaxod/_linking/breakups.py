@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxod._arcs.columns import cartesian_rows
-from jaxod._arcs.orbit import ZONAL, Orbit, states_at
+from jaxod._arcs.orbit import ZONAL, Orbit, move_all, states_at
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.forecast import Forecast
 from jaxod._estimation.model import Model
@@ -20,6 +20,7 @@ _MOST_SUSPECTS = 40
 _NEAR = 300.0  # km by the analytic theory; what is nearer is followed back under the fuller forces
 _SLOWEST, _FASTEST = 5e-4, 1.5  # km/s of ejection; slower pieces are only flying together
 _PARENT_SIZE = 0.1  # km, with the time that it takes to come apart
+_ROUGH_PATH = 1.0  # km; the error of the analytic theory, followed back for a day
 _MEETS = 30.66  # χ² on three degrees of freedom, exceeded once in a million
 _VAGUEST_PIECE = 100.0  # km; a path less certain than this meets anything
 _VAGUEST_TIME = 120.0  # s
@@ -72,6 +73,28 @@ def in_clouds(objects: Trajectories, breakups: list[Breakup]) -> Flags:
         young = np.flatnonzero((orbits.epoch > event.time) & (orbits.epoch < event.time + _LOOK_BACK))
         inside[young[_are_near(_apart(take(orbits, young), event.time, event.state))]] = True
     return inside
+
+
+def log_odds_of_origin(event: Breakup, orbits: Orbit) -> Floats:
+    """How well the search's orbits lead back to a breakup, up to a constant; -inf for those that do not."""
+    _, sense, parameters, covariance = move_all(orbits, np.full(len(orbits.epoch), event.time), ZONAL)
+    states, covariance = cartesian_rows(parameters[:, :6], sense, covariance[:, :6, :6], ZONAL.oblateness)
+    log_odds = _log_odds_of_meeting(_Paths(states, covariance[:, :3, :3] + _ROUGH_PATH**2 * np.eye(3)), event)
+    return np.where((orbits.epoch > event.time) & (orbits.epoch < event.time + _LOOK_BACK), log_odds, -np.inf)
+
+
+def log_odds_as_pieces(event: Breakup, objects: Trajectories, model: Model) -> Floats:
+    """`log_odds_of_origin`, of fitted objects."""
+    return _log_odds_of_meeting(_paths(objects, objects.runs.starts, event.time, model), event)
+
+
+def _log_odds_of_meeting(paths: _Paths, event: Breakup) -> Floats:
+    apart, usable = paths.states - event.state, np.trace(paths.covariance, axis1=1, axis2=2) < _VAGUEST_PIECE**2
+    drift = apart[:, 3:] * event.sigma_time
+    covariance = np.where(usable[:, None, None], paths.covariance + drift[:, :, None] * drift[:, None], np.eye(3))
+    chi2 = _chi2(apart[:, :3], covariance)
+    meets = usable & (chi2 < _MEETS) & (np.linalg.norm(apart[:, 3:], axis=1) < _FASTEST)
+    return np.where(meets, -(chi2 + np.linalg.slogdet(covariance)[1]) / 2, -np.inf)
 
 
 def _apart(orbits: Orbit, instant: float, state: Floats) -> Floats:

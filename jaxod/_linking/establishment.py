@@ -18,7 +18,7 @@ from jaxod._linking import ambiguity, cluster_members
 from jaxod._linking.breakups import Breakup, find_breakups, in_clouds
 from jaxod._linking.clusters import Cluster, find_clusters, mostly_outside, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
-from jaxod._linking.fragments import regroup_fragments
+from jaxod._linking.fragments import regroup_fragments, trace_to_origin
 from jaxod._linking.selection import Proposals, Selection, accept, without
 from jaxod._linking.stitching import Restrictions, stitch
 from jaxod._numerics.ragged import Flags, take
@@ -71,6 +71,8 @@ def establish(
         return find_breakups(objects, eligible, known_breakups, fitter.model, fitter.workers)
 
     if breakups := breakups_among(objects):
+        for event in breakups:
+            objects = trace_to_origin(objects, event, fitter)
         objects = regroup_fragments(objects, breakups, clustered | found.crowded, fitter)
     # Each fragment looks like its parent after a burn, and like its siblings.
     passive = np.zeros(len(clustered), bool)

@@ -13,7 +13,7 @@ from jaxod._estimation.model import Model
 from jaxod._linking import clusters
 from jaxod._linking.breakups import find_breakups
 from jaxod._linking.fitter import hypotheses_of
-from jaxod._linking.fragments import regroup_fragments
+from jaxod._linking.fragments import regroup_fragments, trace_to_origin
 from jaxod._linking.selection import Proposals, accept
 from jaxod._numerics.ragged import take
 from jaxod._numerics.workers import Workers
@@ -47,6 +47,16 @@ def test_doubtful_fragments_give_way_to_better_groups_of_their_tracks():
     cut = accept(fitter.none(), Proposals(whole.hypotheses.keeping(kept)), fitter).objects
     breakups, barred = [event._replace(pieces=event.pieces[2:])], np.zeros(len(fitter.tracks.epoch), bool)
     assert partition(regroup_fragments(cut, breakups, barred, fitter)) == partition(whole) != partition(cut)
+
+
+def test_free_tracks_become_fragments_only_if_they_lead_back_to_the_breakup():
+    fitter, groups, _ = cloud()
+    whole = accept(fitter.none(), Proposals(hypotheses_of(groups, fitter.tracks.tracks, fitter.model)), fitter).objects
+    (event,) = find_breakups(whole, np.ones(len(whole.runs), bool), [], fitter.model, fitter.workers)
+    some = whole.select(~whole.any(np.isin(whole.members, event.pieces[:5])))
+    assert partition(trace_to_origin(some, event, fitter)) == partition(whole) != partition(some)
+    elsewhere = event._replace(state=event.state * [1.001, 1.001, 1.001, 1, 1, 1])  # 7 km higher
+    assert partition(trace_to_origin(some, elsewhere, fitter)) == partition(some)
 
 
 def test_neighbours_that_the_search_tells_apart_are_no_cluster(monkeypatch):
