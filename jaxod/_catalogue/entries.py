@@ -50,7 +50,9 @@ def enter_objects(batch: Batch, objects: Trajectories, names: Names, fitter: Fit
 
     members = np.full(len(rows), -1)
     members[rows] = numbers
-    every = Trajectories.join([catalogue.trajectories, objects._replace(members=members)])
+    every = objects._replace(members=members)
+    if len(catalogue.trajectories.runs):
+        every = Trajectories.join([catalogue.trajectories, every])
     merit = np.r_[catalogue.trajectories.fits.estimate.epoch, np.where(late, -np.inf, np.inf)]
     catalogue.trajectories, catalogue.names = spliced(every, np.r_[catalogue.names, names], merit, catalogue.owners)
 

@@ -30,7 +30,7 @@ from jaxod._linking.fitter import Fitter, hypotheses_of
 from jaxod._measurements.coefficients import CONSTANT, VARYING
 from jaxod._measurements.errors import BIASES, ELEVATION, IONOSPHERE, RANGE, RANGE_DOPPLER, TIME
 from jaxod._measurements.noise import NOISE_COLUMNS, sigmas_of
-from jaxod._numerics.ragged import Flags, Floats, Indices
+from jaxod._numerics.ragged import Flags, Floats, Indices, take
 from jaxod._numerics.workers import Workers
 
 _MOST_SEARCHES = 6
@@ -168,7 +168,7 @@ def _measure(searched: list[Searched], options: Options) -> Measured | None:
         return None
     every = Linearised.join([each.problem for each in searched if each.problem])
     faulty = np.zeros(len(searched[0].batch.catalogue.stations), bool)
-    estimate = (measured := _estimate(every, faulty, searched[0], options)).estimate
+    estimate = (measured := _estimate(every, np.arange(len(every.runs)), faulty, searched[0], options)).estimate
     if not (estimate.faults.any() or estimate.pass_measured.any() or options.every_bias):
         return measured
     faulty[estimate.terms.heads.station[estimate.faults]] = True
@@ -176,14 +176,17 @@ def _measure(searched: list[Searched], options: Options) -> Measured | None:
     sampled = np.bincount(measured.calibrators.station, minlength=len(faulty))
     if reliable.all() and not (faulty & (measured.network.tracks > _WORTH_MORE * sampled)).any():
         return measured
-    return _estimate(every.select(reliable)[0], faulty, searched[0], options) if reliable.any() else None
+    return _estimate(every, np.flatnonzero(reliable), faulty, searched[0], options) if reliable.any() else None
 
 
-def _estimate(problem: Linearised, faulty: Flags, searched: Searched, options: Options) -> Measured:
-    catalogue, model, epoch = searched.batch.catalogue, searched.fitter.model, problem.reference.epoch
+def _estimate(problem: Linearised, objects: Indices, faulty: Flags, searched: Searched, options: Options) -> Measured:
+    """From a sample of these `objects` of the problem."""
+    catalogue, model = searched.batch.catalogue, searched.fitter.model
+    epoch = problem.reference.epoch[problem.runs.select(objects)[1]]
     cells = problem.runs.owner * len(catalogue.stations) + problem.station
     seen = np.bincount(cells, minlength=len(problem.runs) * len(catalogue.stations)).reshape(len(problem.runs), -1)
-    sample = problem.select(calibrators(*sinking_of(problem, model.forces), seen, faulty))[0]
+    sinking, height, seen = take((*sinking_of(problem, model.forces), seen), objects)
+    sample = problem.select(objects[calibrators(sinking, height, seen, faulty)])[0]
     network = Network.of(seen, options.reference)
     of_radars, prior = model.has_manoeuvres and not options.trust_stations, None
     if model.has_manoeuvres and options.density:

@@ -33,13 +33,13 @@ def fit_one_object(catalogue: Catalogue, workers: Workers) -> None:
     selection = accept(
         fitter.none(), Proposals(hypotheses_of(group, batch.tracks.tracks, fitter.model), fewest_passes=0), fitter
     )
-    found, tried = selection.objects, selection.tried
+    found = selection.objects
     if len(found.members) < len(batch.numbers):  # one arc cannot follow a manoeuvre, but linking can
         hypotheses = hypotheses_of(groups, batch.tracks.tracks, fitter.model)
         linked = establish(searched, hypotheses, None, fitter, [], ~batch.new, ~batch.new)
         found = Trajectories.join([linked.objects, found])
     if not len(found.runs):  # the user's word stands in for the test, and the covariance owns up to the misfit
-        found = fitter.fit(tried.hypotheses.keeping(tried.nodes.used))
+        found = fitter.fit(selection.tried.keeping(selection.used))
         found = found.select(np.isfinite(found.fits.estimate.joint.covariance).all(axis=(1, 2)))
     found, fitter = without_outlying_points(found, fitter)
     batch.note_used(fitter)

@@ -54,17 +54,19 @@ def update(catalogue: Catalogue, element_sets: pd.DataFrame | None, options: Opt
     first = catalogue.epoch[catalogue.tracks["status"] == ""].min(initial=np.inf)
     for new in weeks(catalogue):
         workers.meanwhile(partial(rehearse, catalogue.points_of(new[:1])[0], catalogue.radars.copy(), catalogue.model))
-        for searched in search_and_measure(catalogue, [new], options, workers)[0]:
-            _link(searched, element_sets)
+        searched = search_and_measure(catalogue, [new], options, workers)[0]
+        while searched:
+            _link(searched.pop(), element_sets)
     enter_reentries(catalogue, first)
 
 
 def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     """From the search's groups to the catalogue's rows, for one batch."""
-    batch, found, hypotheses, problem, fitter = searched
+    batch, found, hypotheses, *problem, fitter = searched
+    del searched  # `establish` gets the only reference to the linearisation, so that it can free that early
     tracks, before = batch.catalogue.tracks, batch.owners
     objects, clusters, breakups, undecided, fitter = establish(
-        found, hypotheses, problem, fitter, known_breakups(batch), before != "", batch.tried.tracks
+        found, hypotheses, problem.pop(), fitter, known_breakups(batch), before != "", batch.tried.tracks
     )
     objects, names = inherit_names(batch, objects, fitter)
 
@@ -81,7 +83,7 @@ def _link(searched: Searched, element_sets: pd.DataFrame | None) -> None:
     names = _names_of(objects, np.r_[names, known.names], batch.catalogue)
 
     changed = _note_changes(batch, objects, names, before, fitter)
-    enter_objects(batch, objects.select(changed), names[changed], fitter)
+    enter_objects(batch, objects if changed.all() else objects.select(changed), names[changed], fitter)
     tag_spoilt_tracks(batch, fitter.model)
     tracks.loc[batch.numbers[np.setdiff1d(hypotheses.members, objects.members)], "reason"] = _FAILED
     if fitter.model.has_manoeuvres:

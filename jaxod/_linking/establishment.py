@@ -60,9 +60,8 @@ def establish(
     objects, clustered = fitter.none(), tracks_in(clusters, tracks)
     if clusters:
         objects = accept(objects, _cluster_members(clusters, fitter), fitter).objects
-    for proposals in _outside_clusters(hypotheses, problem, clustered, objects):
-        selection = accept(objects, proposals, fitter)
-        objects = accept(selection.objects, _halves(selection), fitter).objects
+    objects = _with_groups(objects, _outside_clusters(hypotheses, problem, clustered, objects), fitter)
+    del problem  # it is the largest thing in a run
     objects = accept(objects, _under_thrust(_free(objects, clustered), tried | found.crowded, fitter), fitter).objects
 
     def breakups_among(objects: Trajectories) -> list[Breakup]:
@@ -85,6 +84,14 @@ def establish(
     ambiguous[objects.members[unsure]] = True
     objects = without(objects, unsure, fitter)
     return Established(objects, clusters, breakups, ambiguous | _free(objects, ~clustered), fitter)
+
+
+def _with_groups(objects: Trajectories, groups: list[Proposals], fitter: Fitter) -> Trajectories:
+    """The objects, with those of the groups that are accepted whole or in halves."""
+    for proposals in groups:
+        selection = accept(objects, proposals, fitter)
+        objects = accept(selection.objects, _halves(selection), fitter).objects
+    return objects
 
 
 def _free(objects: Trajectories, barred: Flags) -> Flags:
@@ -116,7 +123,7 @@ def _outside_clusters(
 
 def _halves(selection: Selection) -> Proposals:
     """Proposals of both halves of each failed group. It may be two objects, or have a part that stitching can use."""
-    runs, tried = selection.tried.runs, selection.tried.hypotheses
+    runs, tried = selection.tried.runs, selection.tried
     failed = ~selection.clear & (runs.sizes >= 2 * FEWEST_PASSES)
     later = 2 * (np.arange(len(runs.owner)) - runs.starts[runs.owner]) >= runs.sizes[runs.owner]
     usable = failed[runs.owner] & np.isfinite(tried.reference.elements).all(axis=1)

@@ -33,7 +33,8 @@ class Selection(NamedTuple):
     objects: Trajectories  # those that are `kept`, then the `winners`
     kept: Flags  # of each earlier object
     winners: Indices  # among the proposals
-    tried: Trajectories  # the first fit of each proposal
+    tried: Hypotheses  # each proposal, with its first fit as the reference
+    used: Flags  # of their nodes: that fit did not take it for a mis-association
     clear: Flags  # of each proposal: it gains, and beats its rivals
     contested: Flags  # it gains, but does not
 
@@ -48,8 +49,9 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     largest = np.zeros(len(runs), np.int64)
     np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
 
-    first = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
-    fitted = _without_misassociations(first, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
+    fitted = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
+    tried, used = fitted.hypotheses, fitted.nodes.used
+    fitted = _without_misassociations(fitted, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
     sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
     if proposals.fewest_passes and len(runs):
         # A burn can join the passes of neighbours, so one more pass has to confirm it.
@@ -65,7 +67,7 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
     if len(winners):
         objects = Trajectories.gather([objects, fitted], [np.flatnonzero(kept), winners])
-    return Selection(objects, kept, winners, first, clear, gains & ~clear)
+    return Selection(objects, kept, winners, tried, used, clear, gains & ~clear)
 
 
 def _without_poached_tracks(proposals: Proposals, fitter: Fitter) -> Proposals:
