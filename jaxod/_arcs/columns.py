@@ -72,7 +72,9 @@ def state_covariance(elements: Tensor, covariance: Tensor, state: Tensor, slopes
     return slopes @ covariance @ slopes.T + jnp.outer(size, size) + jnp.outer(bend, bend) + swings
 
 
-def cartesian_rows(elements: Floats, sense: Floats, covariance: Floats, oblateness: Floats) -> tuple[Floats, Floats]:
+def cartesian_rows(
+    elements: Floats, sense: Floats, covariance: Floats, oblateness: Floats | float
+) -> tuple[Floats, Floats]:
     """`cartesian`, row by row."""
     states, slopes = states_and_slopes(elements, sense, oblateness)
     return states, _state_covariance(elements, covariance, states, slopes)
