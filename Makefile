@@ -9,7 +9,7 @@ demo: .venv/.product
 test: .venv/.tools
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not example and not slow"
 
-# The design of networks, the rarer errors of radars, real passes, and lowering for a GPU.
+# The tests that compile kernels of their own, or link a large sky.
 test-slow: .venv/.tools
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m slow
 

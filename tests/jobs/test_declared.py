@@ -44,6 +44,7 @@ def lifted():
     return simulated, jaxod.link(pd.concat(by_day(tracks)[:2]), simulated.stations, **OWN)
 
 
+@pytest.mark.slow
 def test_a_force_and_a_radar_error_are_recovered():
     simulated, result = lifted()
     objects, lobes = result.objects, result.radars[["lobes", "sigma_lobes"]].to_numpy()
@@ -56,6 +57,7 @@ def test_a_force_and_a_radar_error_are_recovered():
     assert objects["range_rms_m"].median() < 11
 
 
+@pytest.mark.slow
 def test_forecasts_and_later_runs_carry_them_on(tmp_path):
     simulated, result = lifted()
     jaxod.save(result, tmp_path)
@@ -79,6 +81,7 @@ def test_forecasts_and_later_runs_carry_them_on(tmp_path):
     assert partition(later) == true_partition(simulated.truth)
 
 
+@pytest.mark.slow
 def test_an_edited_coefficient_or_covariance_is_followed():
     result = lifted()[1]
 
@@ -90,6 +93,7 @@ def test_an_edited_coefficient_or_covariance_is_followed():
     assert (ahead(sigma_lift=10 * PUSH)["cx_x"] > 10 * usual["cx_x"]).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_a_force_that_varies_acts_between_the_tracks_too():
     varying, result = replace(LIFT, correlation_time=1e6), lifted()[1]
     model = Model(forces=(*Model().forces, varying))
@@ -99,6 +103,7 @@ def test_a_force_that_varies_acts_between_the_tracks_too():
     assert Forecast(objects, model.forces, model.density).at_nodes(np.array([0])).state.mean[0, -1] == PUSH
 
 
+@pytest.mark.slow
 def test_a_thin_day_keeps_a_sharper_estimate_of_a_radar_error():
     simulated, result = lifted()
     few = by_day(simulated.tracks)[2][:8]
@@ -106,6 +111,7 @@ def test_a_thin_day_keeps_a_sharper_estimate_of_a_radar_error():
     assert (later["sigma_lobes"] < 2 * result.radars["sigma_lobes"]).all()
 
 
+@pytest.mark.slow
 def test_one_that_is_needed_and_missing_is_named(tmp_path):
     simulated, result = lifted()
     for call, name in [
@@ -125,6 +131,7 @@ def test_one_that_is_needed_and_missing_is_named(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_force_can_be_added_to_a_result_that_lacks_it():
     *earlier, last = by_day(survey().tracks)
     morning = last[last.groupby("track")["time"].transform("min") < "2024-03-03T04"]
@@ -135,6 +142,7 @@ def test_a_force_can_be_added_to_a_result_that_lacks_it():
     assert jaxod.propagate(later, "2024-03-03T06:00", **OWN)[STATE_COLUMNS].notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_drag_declared_again_gives_the_built_in_results():
     def drag(time, position, velocity, environment):
         flow = environment.wind - velocity
@@ -148,6 +156,7 @@ def test_drag_declared_again_gives_the_built_in_results():
     assert result.objects["drag"].equals(built_in.objects["drag_m2_kg"])
 
 
+@pytest.mark.slow
 def test_the_range_bias_declared_again_gives_the_built_in_results():
     tracks = survey().tracks.assign(range_km=lambda points: points["range_km"] + 0.1)
     with pytest.warns(jaxod.InputWarning, match="range_bias_m"):

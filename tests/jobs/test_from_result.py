@@ -24,6 +24,9 @@ STORED = Path(__file__).parent / "stored-version-2" / "full"
 OBJECTS, TRACKS = 24, 40  # every problem here is padded to these, so that one program serves
 
 
+pytestmark = pytest.mark.slow
+
+
 @quick_jit
 def _solve_and_pull(echoes, stations, problems, mixture):
     def mixed(echoes, stations):
