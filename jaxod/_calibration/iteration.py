@@ -10,7 +10,7 @@ from jaxod._calibration.density import DensityPrior
 from jaxod._calibration.knots import Knots
 from jaxod._calibration.radars import PASS_ERRORS
 from jaxod._calibration.reduction import EVENT_ROUNDS, FEW_OBJECTS, Details, Reduced, Round, reduce
-from jaxod._calibration.scales import FIRST_SCALES, pass_variances, rescaled, with_rounded_scales
+from jaxod._calibration.scales import pass_variances, rescaled, with_rounded_scales
 from jaxod._calibration.stepwise import Normals, Posterior, select
 from jaxod._calibration.terms import Terms
 from jaxod._estimation.model import Model
@@ -60,7 +60,7 @@ class Rounds:
     ) -> None:
         self.problem, self.prior, self.terms, self.passes, self.workers = problem, prior, terms, passes, workers
         if prior is not None:
-            model = replace(model, density=prior.table._replace(sigma=0 * prior.table.sigma), scales=FIRST_SCALES)
+            model = replace(model, density=prior.table._replace(sigma=0 * prior.table.sigma))
         self.model, self.pass_measured = model, np.zeros((len(model.pass_variance), len(PASS_ERRORS)), bool)
         self.values, self.chosen = np.zeros(len(terms.runs.owner)), np.zeros(len(terms.runs), bool)
         self.scatter, self.given_steps = np.ones(len(terms.runs)), terms.frame.step_time

@@ -8,8 +8,9 @@ from jaxod._calibration.calibrators import show_the_density
 from jaxod._calibration.density import DensityPrior
 from jaxod._calibration.evidence import log_evidence, log_odds_between
 from jaxod._calibration.iteration import Rounds, SharedEstimate
+from jaxod._calibration.scales import FIRST_SCALES
 from jaxod._calibration.terms import Terms
-from jaxod._estimation.model import Model
+from jaxod._estimation.model import Model, NoiseScales
 from jaxod._estimation.problem import Linearised
 from jaxod._numerics.workers import Workers
 
@@ -18,10 +19,21 @@ _IN_DOUBT = -3.0, 6.0  # log odds, of such faults against manoeuvres
 
 
 def estimate_shared(
-    problem: Linearised, model: Model, prior: DensityPrior | None, terms: Terms, passes: bool, workers: Workers
+    problem: Linearised,
+    model: Model,
+    prior: DensityPrior | None,
+    terms: Terms,
+    passes: bool,
+    workers: Workers,
+    earlier: NoiseScales | None = None,
 ) -> SharedEstimate:
-    """Fit the `terms` that the tracks show, the density if it has a `prior`, and perhaps the errors of `passes`."""
-    if prior is not None and not show_the_density(problem, model.forces):
+    """Fit the `terms` that the tracks show, the density if it has a `prior`, and perhaps the errors of `passes`.
+
+    The scales of the noise start from those that were measured with an `earlier` density, which saves most rounds.
+    """
+    if prior is not None and show_the_density(problem, model.forces):
+        model = replace(model, scales=earlier or FIRST_SCALES)
+    elif prior is not None:
         model, prior = replace(model, density=prior.table), None
     given = problem, model, prior, terms, passes, workers
     if len(problem.station) >= _MANY_TRACKS or not model.has_manoeuvres:

@@ -24,7 +24,7 @@ from jaxod._columns import (
 from jaxod._dataframes import among, numbers_in, optional_text
 from jaxod._designations import own_number
 from jaxod._dynamics.density import DensityCorrection
-from jaxod._estimation.model import Model
+from jaxod._estimation.model import Model, NoiseScales
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._measurements import time
 from jaxod._measurements.passes import mean_instants, track_runs
@@ -145,6 +145,14 @@ class Catalogue:
     @property
     def known_errors(self) -> KnownErrors:
         return KnownErrors(self.model.errors, coefficients_of(self.radars, self.model.errors, self.variations))
+
+    @property
+    def scales(self) -> NoiseScales | None:
+        """Those of the latest fit, if a density has been measured."""
+        estimates = self.trajectories.fits.estimate
+        if self.density is None or not len(estimates.epoch):
+            return None
+        return NoiseScales(*(float(scale[estimates.epoch.argmax()]) for scale in estimates.scales))
 
     def spans(self) -> pd.DataFrame:
         """By object, the epochs of its `first` and `last` tracks, and their `count`."""

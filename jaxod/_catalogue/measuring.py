@@ -196,7 +196,7 @@ def _estimate(problem: Linearised, objects: Indices, faulty: Flags, searched: Se
     estimated = terms.by_part(np.isinf(terms.log_odds))[VARYING] & (np.arange(len(model.errors)) == IONOSPHERE)
     model = replace(model, pass_variance=model.pass_variance * ~estimated)
     with np.errstate(all="ignore"):
-        estimate = estimate_shared(sample, model, prior, terms, of_radars, searched.batch.workers)
+        estimate = estimate_shared(sample, model, prior, terms, of_radars, searched.batch.workers, catalogue.scales)
     return Measured(estimate, sample, network)
 
 
