@@ -44,7 +44,9 @@ def trace_to_origin(objects: Trajectories, event: Breakup, fitter: Fitter) -> Tr
         clear = ~fitted.any(~clear_winners(fitted.members, log_odds[fitted.runs.owner], fitter.model.settings))
         if not clear.any():
             break
-        found = accept(found, Proposals(fitted.hypotheses.select(clear), may_manoeuvre=False), fitter).objects
+        # The fit may leave a track out, and three passes of close neighbours can fit one orbit by chance.
+        proposals = Proposals(fitted.hypotheses.select(clear), may_manoeuvre=False, fewest_passes=FEWEST_PASSES + 1)
+        found = accept(found, proposals, fitter).objects
     if not len(found.runs):
         return objects
     return Trajectories.join([without(objects, np.isin(objects.members, found.members), fitter), found])
