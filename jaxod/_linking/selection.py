@@ -54,9 +54,9 @@ def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selec
     fitted = _without_misassociations(fitted, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
     sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
     if proposals.fewest_passes and len(runs):
-        # A burn can join the passes of neighbours, so one more pass has to confirm it.
-        burnt = fitted.any(np.isfinite(fitted.nodes.events.burn[:, 0]))
-        sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes + burnt
+        # A burn can join the passes of neighbours, so one more pass has to confirm each.
+        burns = fitted.runs.sum(1 * np.isfinite(fitted.nodes.events.burn[:, 0]))
+        sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes + burns
     gain = (
         fitted.fits.log_odds - np.bincount(proposal, objects.fits.log_odds[replaced], len(runs)) + proposals.log_prior
     )

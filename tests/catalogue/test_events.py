@@ -102,6 +102,13 @@ def test_three_passes_of_neighbours_are_not_one_object_with_a_burn():
     assert len(linkage.objects) == 42 and score(linkage, survey.truth).purity == 1 and linkage.manoeuvres.empty
 
 
+@pytest.mark.slow
+def test_a_string_of_burns_makes_no_object_of_the_tracks_that_neighbours_leave_over():
+    survey = jaxod.simulate_survey(12, days=4, seed=8, start="2024-03-01", launch=30)
+    linkage = jaxod.link(survey.tracks, survey.stations)
+    assert len(linkage.objects) == 42 and not (linkage.manoeuvres["along_m_s"].abs() > 0.2).any()
+
+
 def test_a_launch_is_told_apart_where_the_tracks_allow():
     survey = jaxod.simulate(elements([6930, 0.001, 97, 40, 0, 0], drag=0.02), STATION, days=2.5, launch=12, seed=3)
     linkage = jaxod.link(survey.tracks, STATION)
