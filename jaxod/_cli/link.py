@@ -1,6 +1,8 @@
 """`jaxod link`."""
 
+from collections.abc import Callable
 from pathlib import Path
+from time import monotonic
 from typing import Annotated, Literal
 
 import typer
@@ -9,8 +11,11 @@ import jaxod
 from jaxod._cli import options
 from jaxod._cli.console import progress_bars
 from jaxod._cli.head_start import head_start
+from jaxod._cli.process import return_free_memory
 from jaxod._cli.summary import summarise
 from jaxod._errors import InputError, recording_warnings
+
+_BETWEEN_TIDYINGS = 3.0  # s
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the result, or for a catalogue's news.")]
 Catalogue = Annotated[Path | None, typer.Option(metavar="DIR", help="A lasting catalogue to add the tracks to.")]
@@ -59,7 +64,8 @@ def link(
         check_save(out, inputs=inputs, **writing._asdict())
     carries_on = catalogue is not None or any(path.is_dir() for path in known or [])
     tracks, radars = options.read(files, stations, reading, allow_empty=carries_on)
-    with progress_bars() as progress:
+    with progress_bars() as bars:
+        progress = _returning_memory(bars)
         linkage = jaxod.link(
             tracks,
             radars,
@@ -77,3 +83,17 @@ def link(
             progress("Writing", 0, 1)
             jaxod.save(linkage, out, inputs=inputs, **writing._asdict())
     summarise(linkage, out)
+
+
+def _returning_memory(report: Callable[[str, int, int], None]) -> Callable[[str, int, int], None]:
+    """`report`, which also returns the free memory when a long stage has ended."""
+    last = monotonic()
+
+    def tidy_and_report(stage: str, done: int, total: int) -> None:
+        nonlocal last
+        if done in (0, total) and monotonic() - last > _BETWEEN_TIDYINGS:
+            return_free_memory()
+            last = monotonic()
+        report(stage, done, total)
+
+    return tidy_and_report

@@ -38,3 +38,9 @@ def prepare_process() -> None:
         ctypes.CDLL("libc.so.6").mallopt(fast_bins, 0)  # merging them takes a sixth of the time of loading kernels
         ctypes.CDLL("libc.so.6").mallopt(mmap_threshold, 32 << 20)
         ctypes.CDLL("libc.so.6").mallopt(trim_threshold, 256 << 20)
+
+
+def return_free_memory() -> None:
+    """Give the system the holes that a stage has left in the heaps. The next one's arrays rarely fit them."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -75,7 +75,7 @@ class Fitter:
             lambda part: (hypotheses.select(part), segments and take(segments, runs.select(part)[1])), parts
         )
         made = self.workers.each("Integrating orbits", _linearise, chunks, self.evidence, self.model)
-        return Linearised(runs, *assembled((piece[1:] for piece in made), _rows_of(runs, parts)))
+        return Linearised(runs, *assembled(((piece[1:],) for piece in made), _rows_of(runs, parts))[0])
 
     def misfits(self, problem: Linearised) -> Flags:
         chunks = Chunks(lambda part: problem.select(part)[0], slices(len(problem.runs), _CHUNK // 8))
@@ -90,9 +90,9 @@ class Fitter:
         runs, parts = hypotheses.runs, _parts(hypotheses, _CHUNK)
         free = np.broadcast_to(may_manoeuvre, len(runs))
         chunks = Chunks(lambda part: (hypotheses.select(part), free[part], problem and problem.select(part)[0]), parts)
-        made = self.workers.map("Fitting orbits", _fit, chunks, self.evidence, self.model)
-        nodes = assembled((piece.nodes for piece in made), _rows_of(runs, parts))
-        return Trajectories(runs, hypotheses.members, nodes, assembled((piece.fits for piece in made), parts))
+        made = self.workers.each("Fitting orbits", _fit, chunks, self.evidence, self.model)
+        nodes, fits = assembled(((piece.nodes, piece.fits) for piece in made), _rows_of(runs, parts), parts)
+        return Trajectories(runs, hypotheses.members, nodes, fits)
 
     def residuals(self, objects: Trajectories, stated: RadarCoefficients) -> tuple[Floats, Floats]:
         """The residuals of the objects' points, and how much larger they would be with the `stated` errors only.

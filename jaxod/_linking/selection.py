@@ -3,6 +3,7 @@
 Every proposal is fitted by the smoother and scored by the same log odds, against the objects that it would replace.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from jaxod._association.resolution import FEWEST_PASSES, clear_winners
 from jaxod._estimation.problem import Linearised, Subproblem
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
 from jaxod._linking.fitter import Fitter
-from jaxod._numerics.ragged import Flags, Floats, Indices, Runs, copy, put, take
+from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import Settings
 
 _MOST_REFITS = 3
@@ -39,35 +40,59 @@ class Selection(NamedTuple):
     contested: Flags  # it gains, but does not
 
 
+class Trial(NamedTuple):
+    """Proposals with their first fits, after which their linearisation is not needed."""
+
+    proposals: Proposals
+    fitted: Trajectories
+
+
 def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selection:
     """The objects after the proposals that pass the test, gain odds, and clearly beat their rivals."""
+    return decide(objects, trial_of(proposals, fitter), fitter)
+
+
+def trial_of(proposals: Proposals, fitter: Fitter) -> Trial:
+    """The first half of `accept`."""
     proposals = _without_poached_tracks(proposals, fitter)
-    runs, members, _ = proposals.hypotheses
+    fitted = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
+    return Trial(proposals._replace(problem=None), fitted)
+
+
+def decide(objects: Trajectories, trial: Trial, fitter: Fitter) -> Selection:
+    """The second half of `accept`."""
+    (proposals, first), (runs, members, _) = trial, trial.proposals.hypotheses
     owner = np.full(fitter.evidence.tracks + len(fitter.evidence.known.epoch), -1)
     owner[objects.members] = objects.runs.owner
     proposal, replaced = np.unique(np.column_stack([runs.owner, owner[members]])[owner[members] >= 0], axis=0).T
     largest = np.zeros(len(runs), np.int64)
     np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
 
-    fitted = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
-    tried, used = fitted.hypotheses, fitted.nodes.used
-    fitted = _without_misassociations(fitted, largest, np.broadcast_to(proposals.may_manoeuvre, len(runs)), fitter)
-    sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
-    if proposals.fewest_passes and len(runs):
-        # A burn can join the passes of neighbours, so one more pass has to confirm each.
-        burns = fitted.runs.sum(1 * np.isfinite(fitted.nodes.events.burn[:, 0]))
-        sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= proposals.fewest_passes + burns
-    gain = (
-        fitted.fits.log_odds - np.bincount(proposal, objects.fits.log_odds[replaced], len(runs)) + proposals.log_prior
-    )
-    gains = sound & (gain > 0)
+    refits = list(_refits(trial, largest, fitter))
+    latest, gain = np.zeros(len(runs), np.int64), np.zeros(len(runs))
+    for number, (which, fitted) in enumerate(refits):
+        latest[which] = number
+        gain[which] = np.where(_are_sound(fitted, proposals.fewest_passes, fitter), fitted.fits.log_odds, -np.inf)
+    gain += proposals.log_prior - np.bincount(proposal, objects.fits.log_odds[replaced], len(runs))
+    gains = gain > 0
     clear, winners = settle_rivalries(
         proposals.hypotheses, np.where(gains, gain, -np.inf), proposals.contests, fitter.model.settings
     )
     kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
-    if len(winners):
-        objects = Trajectories.gather([objects, fitted], [np.flatnonzero(kept), winners])
-    return Selection(objects, kept, winners, tried, used, clear, gains & ~clear)
+    if len(winners := winners[np.argsort(latest[winners], kind="stable")]):
+        won = (np.searchsorted(which, winners[latest[winners] == k]) for k, (which, _) in enumerate(refits))
+        objects = Trajectories.gather([objects, *(fitted for _, fitted in refits)], [np.flatnonzero(kept), *won])
+    return Selection(objects, kept, winners, first.hypotheses, first.nodes.used, clear, gains & ~clear)
+
+
+def _are_sound(fitted: Trajectories, fewest_passes: int, fitter: Fitter) -> Flags:
+    """Whether each has passed the test with all its tracks, and has enough passes."""
+    sound = fitted.fits.sound & ~fitted.any(~fitted.nodes.used)
+    if fewest_passes and len(sound):
+        # A burn can join the passes of neighbours, so one more pass has to confirm each.
+        burns = fitted.runs.sum(1 * np.isfinite(fitted.nodes.events.burn[:, 0]))
+        sound &= count_passes(fitted.runs, fitted.members, fitter.tracks) >= fewest_passes + burns
+    return sound
 
 
 def _without_poached_tracks(proposals: Proposals, fitter: Fitter) -> Proposals:
@@ -98,24 +123,20 @@ def settle_rivalries(
     return clear, np.array(winners, np.int64)
 
 
-def _without_misassociations(
-    fitted: Trajectories, largest: Indices, may_manoeuvre: Flags, fitter: Fitter
-) -> Trajectories:
-    """The fits made again without their mis-associations, while that leaves more than the `largest` they replace."""
+def _refits(trial: Trial, largest: Indices, fitter: Fitter) -> Iterator[tuple[Indices, Trajectories]]:
+    """The first fits, and then those made again without their mis-associations; each with the proposals that it is of.
+
+    A proposal is fitted again only while that leaves it more tracks than the `largest` object that it replaces.
+    """
+    which, fitted = np.arange(len(largest)), trial.fitted
+    may_manoeuvre = np.broadcast_to(trial.proposals.may_manoeuvre, len(which))
+    yield which, fitted
     for _ in range(_MOST_REFITS):
         left = fitted.runs.sum(1 * fitted.nodes.used)
-        if not (again := (left < fitted.runs.sizes) & (left > largest)).any():
+        if not (again := (left < fitted.runs.sizes) & (left > largest[which])).any():
             break
-        refitted = fitter.fit(
-            fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner]), may_manoeuvre[again]
-        )
-        kept = fitted.nodes.used | ~again[fitted.runs.owner]
-        runs, nodes, fits = Runs(fitted.runs.sum(1 * kept)), take(fitted.nodes, kept), copy(fitted.fits)
-        put(nodes, again[runs.owner], refitted.nodes)
-        put(fits, again, refitted.fits)
-        (members := fitted.members[kept])[again[runs.owner]] = refitted.members
-        fitted = Trajectories(runs, members, nodes, fits)
-    return fitted
+        which, rest = which[again], fitted.hypotheses.keeping(fitted.nodes.used & again[fitted.runs.owner])
+        yield which, (fitted := fitter.fit(rest, may_manoeuvre[which]))
 
 
 def without(objects: Trajectories, lost: Flags, fitter: Fitter) -> Trajectories:

@@ -3,7 +3,6 @@
 A wide prediction nominates them. The fit of the whole then decides, with every manoeuvre paid for.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +17,15 @@ from jaxod._association.growth import HORIZON
 from jaxod._association.resolution import clear_winners
 from jaxod._dynamics.constants import DAY
 from jaxod._estimation.trajectory import Hypotheses, Reference, Trajectories
+from jaxod._linking.coincidence import log_odds_against_two
 from jaxod._linking.fitter import Fitter, in_sense
-from jaxod._linking.selection import Proposals, accept, log_odds_against_missing
+from jaxod._linking.selection import Proposals, accept
 from jaxod._linking.widening import TRIAL_MANOEUVRES, widened
 from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, rank_within, slices, take
 
 REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
-_PASS_RATE = 2 / DAY  # a radar has a low orbit in view about so often, or more
 _LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with clutter
+_LEAST_FOR_A_PIECE = 7.0  # log odds, with its prior; the rest of its tracks cannot make up for less
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
 _FEW_TRACKS = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
 _TRIED_SINGLY = 3
@@ -114,7 +114,9 @@ def _nominate(
     some, rows = runs.select(owner[nominees.track[pieces]])
     askers = runs.owner[nominees.node[pieces]][some.owner]
     shared = some.sum(1 * is_seen_with(runs, objects.members, askers, objects.members[rows], tracks))
-    return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[shared > 0]))
+    prior = log_odds_against_two(objects, runs.owner[nominees.node[pieces]], owner[nominees.track[pieces]], fitter)
+    hopeless = (shared > 0) | (nominees.log_odds[pieces] + prior < _LEAST_FOR_A_PIECE)
+    return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[hopeless]))
 
 
 def _at_end_of_span(objects: Trajectories, nominees: Nominees, other: Indices, fitter: Fitter) -> Flags:
@@ -240,22 +242,6 @@ def _proposals(
     return Proposals(
         hypotheses,
         may_manoeuvre=~far & ~hypotheses.runs.reduce(np.logical_or, restrictions.passive[hypotheses.members]),
-        log_prior=np.where(other >= 0, _log_odds_against_two(objects, asker, other, fitter.tracks), -_LEAST_GAIN),
+        log_prior=np.where(other >= 0, log_odds_against_two(objects, asker, other, fitter), -_LEAST_GAIN),
         contests=(slot.ravel(), claimed),
     )
-
-
-def _log_odds_against_two(objects: Trajectories, one: Indices, other: Indices, tracks: TrackSet) -> Floats:
-    """The log odds against two separate objects, each missed whenever the other was seen."""
-    first, last = (objects.nodes.smoothed.epoch[rows] for rows in (objects.runs.starts, objects.runs.lasts))
-    spans, sizes = last - first, objects.runs.sizes
-    rate = (sizes[one] + sizes[other] - 2) / np.maximum(spans[one] + spans[other], DAY)
-    unseen = (
-        tracks.epoch[-1] - np.minimum(last[one], last[other]),
-        np.maximum(first[one], first[other]) - tracks.epoch[0],
-    )
-    # Where most objects are rarely seen, a few tracks close together are luck, and the silence around them is usual.
-    stated = tracks.settings.detection_probability
-    detection = min(stated, np.median((sizes - 1) / np.maximum(spans, DAY)) / _PASS_RATE)
-    settings = replace(tracks.settings, detection_probability=float(detection))
-    return log_odds_against_missing(rate * detection / stated * np.array(unseen), settings).sum(axis=0)

@@ -50,14 +50,18 @@ def gathered(batches: Sequence[Batch], rows: Sequence[Indices]) -> Batch:
     return jax.tree.map(gather, *batches)
 
 
-def assembled(pieces: Iterable[Batch], rows: list[Indices]) -> Batch:
-    """One batch, in which each piece fills its own `rows`."""
-    whole: Any = None
-    for piece, own in zip(pieces, rows, strict=True):
-        if whole is None:
-            whole = jax.tree.map(lambda leaf: np.empty((sum(map(len, rows)), *leaf.shape[1:]), leaf.dtype), piece)
-        put(whole, own, piece)
-    return whole
+def assembled(pieces: Iterable[Sequence[Any]], *rows: list[Indices]) -> list[Any]:
+    """A batch for each list of `rows`. Each piece has a part for every batch, which fills its own rows there."""
+    wholes: list[Any] = []
+    for parts, places in zip(pieces, zip(*rows, strict=True), strict=True):
+        wholes = wholes or [_empty_like(part, sum(map(len, own))) for part, own in zip(parts, rows, strict=True)]
+        for whole, place, part in zip(wholes, places, parts, strict=True):
+            put(whole, place, part)
+    return wholes
+
+
+def _empty_like(batch: Batch, count: int) -> Batch:
+    return jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), batch)
 
 
 def even_size(count: int, most: int) -> int:
