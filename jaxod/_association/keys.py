@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxod._arcs.orbit import DRAG_VARIATION, Dynamics, Orbit
+from jaxod._arcs.orbit import Dynamics, Orbit
 from jaxod._dynamics import zonal
 from jaxod._dynamics.constants import DAY
 from jaxod._dynamics.equinoctial import Elements, plane_axes
@@ -52,7 +52,7 @@ def key_at(orbit: Orbit, instant: Scalar, dynamics: Dynamics) -> Keys:
         node_rate=rates.node * sense,
         pole_spread=tilt * jnp.sqrt(1 + (_NODE_BY_TILT * seconds) ** 2) + jnp.abs(rates.node * speed_up) * seconds**2,
         motion_spread=jnp.sqrt(variance[0]) / mean.motion,
-        place_spread=jnp.sqrt(jnp.abs(phase @ orbit.covariance @ phase) + (DRAG_VARIATION * gained) ** 2),
+        place_spread=jnp.sqrt(jnp.abs(phase @ orbit.covariance @ phase) + (dynamics.variation * gained) ** 2),
     )
 
 

@@ -7,7 +7,7 @@ from jaxod._association.resolution import FEWEST_PASSES, SURE_PASSES
 from jaxod._estimation.shells import Shells, shell_of
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.breakups import Breakup
-from jaxod._linking.selection import log_odds_against_missing
+from jaxod._linking.selection import log_odds_against_missing, log_rarity
 from jaxod._numerics.ragged import Flags, take
 from jaxod._settings import Settings
 
@@ -40,7 +40,8 @@ def in_constellations(objects: Trajectories, shells: Shells, settled: Flags, set
     crowded = (manoeuvring > _CONSTELLATION) & (shells.manoeuvring_share[shell] > _MANOEUVRING_SHARE)
     scanty = (runs.sizes <= SURE_PASSES) & (runs.sizes * population < _FEW_TRACKS * tracks) & (runs.sum(1 * held) == 0)
     missed = np.maximum(tracks / np.maximum(population, 1) - runs.sizes, 0)
-    scanty &= objects.fits.log_odds < log_odds_against_missing(missed, settings) + (runs.sizes - 1) * np.log(CROWDING)
+    against = np.minimum(log_odds_against_missing(missed, settings), log_rarity(-runs.sizes, -runs.sizes))
+    scanty &= objects.fits.log_odds < against + (runs.sizes - 1) * np.log(CROWDING)
 
     burnt = np.linalg.norm(objects.nodes.events.burn, axis=1) > _STATION_KEEPING
     row = np.arange(len(burnt))

@@ -8,7 +8,7 @@ from jaxod._dynamics.constants import DAY
 from jaxod._estimation.shells import shell_of
 from jaxod._estimation.trajectory import Trajectories
 from jaxod._linking.fitter import Fitter
-from jaxod._linking.selection import log_odds_against_missing
+from jaxod._linking.selection import log_odds_against_missing, log_rarity
 from jaxod._numerics.ragged import Floats, Indices, take
 
 _PASS_RATE = 2 / DAY  # a radar has a low orbit in view about so often, or more
@@ -28,15 +28,8 @@ def log_odds_against_two(objects: Trajectories, one: Indices, other: Indices, fi
     log_odds = -_log_crowding(objects, one, fitter)
     for silences in epoch[-1] - last, first - epoch[0]:
         own = np.maximum(silences[one], silences[other])
-        log_odds += np.minimum(log_odds_against_missing(rate * own, usual), _log_rarity(own, silences))
+        log_odds += np.minimum(log_odds_against_missing(rate * own, usual), log_rarity(own, silences))
     return log_odds
-
-
-def _log_rarity(own: Floats, silences: Floats) -> Floats:
-    """By the share of the other objects that are silent for as long. A large sky always has some that are faint."""
-    others = len(silences) - np.searchsorted(np.sort(silences), own) - 1
-    with np.errstate(divide="ignore"):
-        return np.log(len(silences) / others)
 
 
 def _log_crowding(objects: Trajectories, which: Indices, fitter: Fitter) -> Floats:

@@ -151,3 +151,13 @@ def log_odds_against_missing(expected: Floats, settings: Settings) -> Floats:
     """The log odds against an object giving no track where so many are expected. It may also have come or gone."""
     detection = settings.detection_probability
     return np.minimum(-expected / detection * np.log1p(-detection), -np.log(settings.birth_probability))
+
+
+def log_rarity(own: Floats | Indices, every: Floats | Indices) -> Floats:
+    """Minus the log of the share of the other objects that lack as much, where `every` has what each object lacks.
+
+    This bounds `log_odds_against_missing`, since a large sky has objects that are fainter than the settings say.
+    """
+    others = len(every) - np.searchsorted(np.sort(every), own) - 1
+    with np.errstate(divide="ignore"):
+        return np.log(len(every) / others)
