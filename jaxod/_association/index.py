@@ -1,7 +1,7 @@
 """Find the tracks that lie near an orbit, without looking at the others.
 
 Within a slab of time, the keys of both orbits and tracks are carried to its middle, where each is a ball in seven
-dimensions. Bundles of orbits with like poles pick out the tracks near them, and one matrix product then tests each
+dimensions. Bundles of orbits with like poles pick out the tracks near their planes, and one matrix product tests each
 orbit of a bundle against all of those.
 """
 
@@ -36,6 +36,7 @@ class _Slab(NamedTuple):
     rough_balls: NDArray[np.float32]
     poles: NDArray[np.float32]  # (6, tracks): the pole, the wider spread, its square, and 1
     direction: Floats  # of each track, from the Earth's centre
+    rough_direction: NDArray[np.float32]  # (3, tracks)
 
 
 class TrackIndex:
@@ -58,8 +59,9 @@ class TrackIndex:
         poles = np.vstack([keys.pole.T, spreads[:, 1], spreads[:, 1] ** 2, ones], dtype=np.float32)
         direction, sound = position / np.linalg.norm(position, axis=1, keepdims=True), np.isfinite(balls.sum(axis=1))
         slabs = ((instant, np.flatnonzero(sound & (middle == instant))) for instant in np.unique(middle[sound]))
+        rough, across = balls.astype(np.float32), direction.T.astype(np.float32)
         return [
-            _Slab(instant, rows[own], balls[own], balls[own].astype(np.float32), poles.take(own, 1), direction[own])
+            _Slab(instant, rows[own], balls[own], rough[own], poles.take(own, 1), direction[own], across.take(own, 1))
             for instant, own in slabs
         ]
 
@@ -130,28 +132,29 @@ def _search(keys: Keys, bundle: Indices, slab: _Slab, reach: float) -> tuple[Ind
     balls = np.column_stack([-2 * centres, kind, -(reach**2) * kind, np.sum(centres**2, axis=1) - room**2])
     rows = np.flatnonzero(np.isfinite(balls.sum(axis=1)))
     bundles = Runs(np.unique(bundle[rows], return_counts=True)[1])
-    orbit, track = _roughly_touching(*take((balls, keys.pole, room), rows), bundles, slab, reach)
+    thickness = reach * keys.pole_spread + _OUT_OF_PLANE
+    orbit, track = _roughly_touching(*take((balls, keys.pole, room, thickness), rows), bundles, slab, reach)
     orbit = rows[orbit]
 
     height = np.einsum("ij,ij->i", keys.pole.take(orbit, axis=0), slab.direction.take(track, axis=0))
-    orbit, track = take((orbit, track), np.abs(height) < reach * keys.pole_spread[orbit] + _OUT_OF_PLANE)
+    orbit, track = take((orbit, track), np.abs(height) < thickness[orbit])
     return take((orbit, slab.rows[track]), np.einsum("ij,ij->i", balls[orbit], slab.balls[track]) < 0)
 
 
 def _roughly_touching(
-    balls: Floats, poles: Floats, room: Floats, bundles: Runs, slab: _Slab, reach: float
+    balls: Floats, poles: Floats, room: Floats, thickness: Floats, bundles: Runs, slab: _Slab, reach: float
 ) -> tuple[Indices, Indices]:
-    """All the pairs whose balls touch, and a few more, since single precision takes half the time."""
+    """All the pairs whose balls touch and whose track is in the orbit's plane, and some more, in single precision."""
     middle = bundles.sum(poles) / bundles.sizes[:, None]
-    radius = bundles.reduce(np.maximum, np.linalg.norm(poles - middle[bundles.owner], axis=1) + room)
+    apart = np.linalg.norm(poles - middle[bundles.owner], axis=1)
+    radius, wedge = bundles.reduce(np.maximum, apart + room), bundles.reduce(np.maximum, apart + thickness) + _ROUNDING
     # The product of this and a track's pole is |middle - pole|² - (radius + the track's room)².
     constant = 1 + np.sum(middle**2, axis=1) - radius**2
     discs = np.column_stack([-2 * middle, -2 * reach * radius, np.full(len(radius), -(reach**2)), constant])
     ours, found = balls.astype(np.float32), [(np.zeros(0, np.int64),) * 2]
-    for first, last, near in zip(
-        bundles.starts, bundles.lasts, discs.astype(np.float32) @ slab.poles < _ROUNDING, strict=True
-    ):
-        near = np.flatnonzero(near)
+    each = bundles.starts, bundles.lasts, *(part.astype(np.float32) for part in (discs, middle, wedge))
+    for first, last, disc, pole, width in zip(*each, strict=True):
+        near = np.flatnonzero((disc @ slab.poles < _ROUNDING) & (np.abs(pole @ slab.rough_direction) < width))
         touching = ours[first : last + 1] @ slab.rough_balls.take(near, axis=0).T < _ROUNDING
         orbit, track = np.divmod(np.flatnonzero(touching), len(near))
         found.append((first + orbit, near[track]))

@@ -27,5 +27,7 @@ def spliced(every: Trajectories, names: Names, merit: Floats, owners: Names) -> 
     rows = rows[np.lexsort((members[rows], nodes.smoothed.epoch[rows], owner[rows]))]
     present, sizes = np.unique(owner[rows], return_counts=True)
     fits = take(fits, np.flatnonzero(chosen)[np.argsort(of_fit[chosen])][present])
-    nodes = take(nodes._replace(current=current & (owner == of_fit[runs.owner])), rows)
+    nodes = nodes._replace(current=current & (owner == of_fit[runs.owner]))
+    if not np.array_equal(rows, np.arange(len(members))):  # the nodes of a large sky take seconds to copy
+        nodes = take(nodes, rows)
     return Trajectories(Runs(sizes), members[rows], nodes, fits), distinct.to_numpy(object)[present]
