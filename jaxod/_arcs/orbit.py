@@ -38,14 +38,14 @@ class Dynamics(NamedTuple):
     along: float
     daily: float  # added for each day from the orbit's epoch
     climb: float = 0.0  # km a day; the usual change of height under thrust, if there may be any
-    variation: float = DRAG_VARIATION  # the share of the speed-up that changes from day to day
+    speed_up_change: float = DRAG_VARIATION  # as a share, from day to day
 
 
 # The frame of date turns by up to 0.1″ a day, so even a two-body orbit drifts in it by metres.
 KEPLER = Dynamics(oblateness=0.0, drag=1e-6, size=1e-4, shape=1e-4, plane=1e-4, along=1e-4, daily=0.002)
 # What is left is mostly the Earth's tesseral harmonics.
 ZONAL = Dynamics(oblateness=1.0, drag=1.0, size=0.06, shape=0.12, plane=0.15, along=0.42, daily=0.08)
-DRIVEN = ZONAL._replace(climb=3.0, variation=0.5)  # a thrust may start or stop on the way
+DRIVEN = ZONAL._replace(climb=3.0, speed_up_change=0.5)  # a thrust may start or stop on the way
 
 
 def elements_after(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Tensor:
@@ -97,7 +97,7 @@ def model_sigmas(parameters: Tensor, seconds: Scalar, dynamics: Dynamics) -> Ten
     size, shape = (1.5 * motion * dynamics.size) ** 2, dynamics.shape**2 + slow
     plane = (dynamics.plane**2 + slow) * ((1 + ix**2 + iy**2) / 2) ** 2
     steady = jnp.stack([size, shape, shape, plane, plane, dynamics.along**2 + 4 * slow]) / a**2
-    return jnp.sqrt(steady + _drag_variance(parameters, seconds, dynamics.variation))
+    return jnp.sqrt(steady + _drag_variance(parameters, seconds, dynamics.speed_up_change))
 
 
 def _drag_variance(parameters: Tensor, seconds: Scalar, variation: Scalar) -> Tensor:

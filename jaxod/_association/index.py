@@ -25,7 +25,7 @@ _VAGUEST_PLACE = 0.1  # rad; a vaguer one would only widen the search
 _LEAST_SPREAD, _WIDENING = 0.004, 1.16
 _BUNDLE, _PRODUCT = 64, 131_072  # orbits; and orbits times tracks, below which more bundles cost more than they save
 _OUT_OF_PLANE = 0.003  # rad: J2's periodic terms, and the error of a track's position
-_ROUNDING = 2e-4  # more than single precision can err by in a squared distance
+_ROUNDING = 2e-4  # more than single precision can err by in a squared distance, or in a sine
 _BATCH = 50_000
 
 
@@ -59,9 +59,9 @@ class TrackIndex:
         poles = np.vstack([keys.pole.T, spreads[:, 1], spreads[:, 1] ** 2, ones], dtype=np.float32)
         direction, sound = position / np.linalg.norm(position, axis=1, keepdims=True), np.isfinite(balls.sum(axis=1))
         slabs = ((instant, np.flatnonzero(sound & (middle == instant))) for instant in np.unique(middle[sound]))
-        rough, across = balls.astype(np.float32), direction.T.astype(np.float32)
+        rough, columns = balls.astype(np.float32), direction.T.astype(np.float32)
         return [
-            _Slab(instant, rows[own], balls[own], rough[own], poles.take(own, 1), direction[own], across.take(own, 1))
+            _Slab(instant, rows[own], balls[own], rough[own], poles.take(own, 1), direction[own], columns.take(own, 1))
             for instant, own in slabs
         ]
 

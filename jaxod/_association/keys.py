@@ -52,7 +52,7 @@ def key_at(orbit: Orbit, instant: Scalar, dynamics: Dynamics) -> Keys:
         node_rate=rates.node * sense,
         pole_spread=tilt * jnp.sqrt(1 + (_NODE_BY_TILT * seconds) ** 2) + jnp.abs(rates.node * speed_up) * seconds**2,
         motion_spread=jnp.sqrt(variance[0]) / mean.motion,
-        place_spread=jnp.sqrt(jnp.abs(phase @ orbit.covariance @ phase) + (dynamics.variation * gained) ** 2),
+        place_spread=jnp.sqrt(jnp.abs(phase @ orbit.covariance @ phase) + (dynamics.speed_up_change * gained) ** 2),
     )
 
 

@@ -148,11 +148,11 @@ class Catalogue:
 
     @property
     def scales(self) -> NoiseScales | None:
-        """Those of the latest fit, if a density has been measured."""
-        estimates = self.trajectories.fits.estimate
-        if self.density is None or not len(estimates.epoch):
+        """Those of the latest fit under a density correction. A row that was edited has no χ², and is no fit."""
+        fits = self.trajectories.fits
+        if self.density is None or not len(rows := np.flatnonzero(np.isfinite(fits.chi2 + sum(fits.estimate.scales)))):
             return None
-        return NoiseScales(*(float(scale[estimates.epoch.argmax()]) for scale in estimates.scales))
+        return NoiseScales(*(float(scale[rows[fits.estimate.epoch[rows].argmax()]]) for scale in fits.estimate.scales))
 
     def spans(self) -> pd.DataFrame:
         """By object, the epochs of its `first` and `last` tracks, and their `count`."""

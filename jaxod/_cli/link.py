@@ -86,7 +86,7 @@ def link(
 
 
 def _returning_memory(report: Callable[[str, int, int], None]) -> Callable[[str, int, int], None]:
-    """`report`, which also returns the free memory when a long stage has ended."""
+    """`report`, which also returns the free memory between stages, at most every few seconds."""
     last = monotonic()
 
     def tidy_and_report(stage: str, done: int, total: int) -> None:

@@ -40,7 +40,8 @@ def in_constellations(objects: Trajectories, shells: Shells, settled: Flags, set
     crowded = (manoeuvring > _CONSTELLATION) & (shells.manoeuvring_share[shell] > _MANOEUVRING_SHARE)
     scanty = (runs.sizes <= SURE_PASSES) & (runs.sizes * population < _FEW_TRACKS * tracks) & (runs.sum(1 * held) == 0)
     missed = np.maximum(tracks / np.maximum(population, 1) - runs.sizes, 0)
-    against = np.minimum(log_odds_against_missing(missed, settings), log_rarity(-runs.sizes, -runs.sizes))
+    rarity_of_so_few = log_rarity(-runs.sizes, -runs.sizes)
+    against = np.minimum(log_odds_against_missing(missed, settings), rarity_of_so_few)
     scanty &= objects.fits.log_odds < against + (runs.sizes - 1) * np.log(CROWDING)
 
     burnt = np.linalg.norm(objects.nodes.events.burn, axis=1) > _STATION_KEEPING

@@ -12,7 +12,7 @@ from jaxod._linking.selection import log_odds_against_missing, log_rarity
 from jaxod._numerics.ragged import Floats, Indices, take
 
 _PASS_RATE = 2 / DAY  # a radar has a low orbit in view about so often, or more
-_SHELL_VOLUME = 2.3e8  # km³ (km/s)³, up to an eccentricity of 0.01
+_SHELL_VOLUME = 2.3e8  # km³ (km/s)³: (2π)³ ΔL ΔG ΔH in Delaunay's actions, for a polar shell with e below 0.01
 
 
 def log_odds_against_two(objects: Trajectories, one: Indices, other: Indices, fitter: Fitter) -> Floats:

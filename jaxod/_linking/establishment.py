@@ -19,7 +19,7 @@ from jaxod._linking.breakups import Breakup, find_breakups, in_clouds
 from jaxod._linking.clusters import Cluster, find_clusters, mostly_outside, tracks_in
 from jaxod._linking.fitter import Fitter, hypotheses_of
 from jaxod._linking.fragments import regroup_fragments, trace_to_origin
-from jaxod._linking.selection import Proposals, Selection, Trial, accept, decide, trial_of, without
+from jaxod._linking.selection import FittedProposals, Proposals, Selection, accept, decide, fit_proposals, without
 from jaxod._linking.stitching import Restrictions, stitch
 from jaxod._numerics.ragged import Flags, take
 
@@ -60,10 +60,10 @@ def establish(
     objects, clustered = fitter.none(), tracks_in(clusters, tracks)
     if clusters:
         objects = accept(objects, _cluster_members(clusters, fitter), fitter).objects
-    trials = [trial_of(groups, fitter) for groups in _outside_clusters(hypotheses, problem, clustered, objects)]
+    fitted = [fit_proposals(groups, fitter) for groups in _outside_clusters(hypotheses, problem, clustered, objects)]
     del problem  # it is the largest thing in a run, and the fits are the next largest
-    while trials:
-        objects = _with_groups(objects, trials.pop(0), fitter)
+    while fitted:
+        objects = _with_groups(objects, fitted.pop(0), fitter)
     objects = accept(objects, _under_thrust(_free(objects, clustered), tried | found.crowded, fitter), fitter).objects
 
     def breakups_among(objects: Trajectories) -> list[Breakup]:
@@ -88,10 +88,10 @@ def establish(
     return Established(objects, clusters, breakups, ambiguous | _free(objects, ~clustered), fitter)
 
 
-def _with_groups(objects: Trajectories, groups: Trial, fitter: Fitter) -> Trajectories:
+def _with_groups(objects: Trajectories, groups: FittedProposals, fitter: Fitter) -> Trajectories:
     """The objects, with those of the groups that are accepted whole or in halves."""
     selection = decide(objects, groups, fitter)
-    del groups
+    del groups  # the objects have copies of these fits
     return accept(selection.objects, _halves(selection), fitter).objects
 
 

@@ -46,7 +46,9 @@ def trace_to_origin(objects: Trajectories, event: Breakup, fitter: Fitter) -> Tr
             break
         # The fit may leave a track out, and three passes of close neighbours can fit one orbit by chance.
         proposals = Proposals(fitted.hypotheses.select(clear), may_manoeuvre=False, fewest_passes=FEWEST_PASSES + 1)
-        found = accept(found, proposals, fitter).objects
+        if not len((selection := accept(found, proposals, fitter)).winners):
+            break
+        found = selection.objects
     if not len(found.runs):
         return objects
     return Trajectories.join([without(objects, np.isin(objects.members, found.members), fitter), found])

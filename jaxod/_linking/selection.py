@@ -17,6 +17,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices
 from jaxod._settings import Settings
 
 _MOST_REFITS = 3
+_SUPPOSED_OBJECTS = 100  # that are seen as usual; a handful of real ones cannot show what is rare
 
 
 class Proposals(NamedTuple):
@@ -40,7 +41,7 @@ class Selection(NamedTuple):
     contested: Flags  # it gains, but does not
 
 
-class Trial(NamedTuple):
+class FittedProposals(NamedTuple):
     """Proposals with their first fits, after which their linearisation is not needed."""
 
     proposals: Proposals
@@ -49,26 +50,26 @@ class Trial(NamedTuple):
 
 def accept(objects: Trajectories, proposals: Proposals, fitter: Fitter) -> Selection:
     """The objects after the proposals that pass the test, gain odds, and clearly beat their rivals."""
-    return decide(objects, trial_of(proposals, fitter), fitter)
+    return decide(objects, fit_proposals(proposals, fitter), fitter)
 
 
-def trial_of(proposals: Proposals, fitter: Fitter) -> Trial:
-    """The first half of `accept`."""
+def fit_proposals(proposals: Proposals, fitter: Fitter) -> FittedProposals:
+    """The first half of `accept`. A caller that has a large linearisation can free it before the second."""
     proposals = _without_poached_tracks(proposals, fitter)
     fitted = fitter.fit(proposals.hypotheses, proposals.may_manoeuvre, proposals.problem)
-    return Trial(proposals._replace(problem=None), fitted)
+    return FittedProposals(proposals._replace(problem=None), fitted)
 
 
-def decide(objects: Trajectories, trial: Trial, fitter: Fitter) -> Selection:
-    """The second half of `accept`."""
-    (proposals, first), (runs, members, _) = trial, trial.proposals.hypotheses
+def decide(objects: Trajectories, given: FittedProposals, fitter: Fitter) -> Selection:
+    """The objects after the fitted proposals that win: the second half of `accept`."""
+    (proposals, first), (runs, members, _) = given, given.proposals.hypotheses
     owner = np.full(fitter.evidence.tracks + len(fitter.evidence.known.epoch), -1)
     owner[objects.members] = objects.runs.owner
     proposal, replaced = np.unique(np.column_stack([runs.owner, owner[members]])[owner[members] >= 0], axis=0).T
     largest = np.zeros(len(runs), np.int64)
     np.maximum.at(largest, proposal, objects.runs.sizes[replaced])
 
-    refits = list(_refits(trial, largest, fitter))
+    refits = list(_refits(given, largest, fitter))
     latest, gain = np.zeros(len(runs), np.int64), np.zeros(len(runs))
     for number, (which, fitted) in enumerate(refits):
         latest[which] = number
@@ -79,7 +80,8 @@ def decide(objects: Trajectories, trial: Trial, fitter: Fitter) -> Selection:
         proposals.hypotheses, np.where(gains, gain, -np.inf), proposals.contests, fitter.model.settings
     )
     kept = ~np.isin(np.arange(len(objects.runs)), replaced[np.isin(proposal, winners)])
-    if len(winners := winners[np.argsort(latest[winners], kind="stable")]):
+    winners = winners[np.argsort(latest[winners], kind="stable")]  # as `gather` lays them out
+    if len(winners):
         won = (np.searchsorted(which, winners[latest[winners] == k]) for k, (which, _) in enumerate(refits))
         objects = Trajectories.gather([objects, *(fitted for _, fitted in refits)], [np.flatnonzero(kept), *won])
     return Selection(objects, kept, winners, first.hypotheses, first.nodes.used, clear, gains & ~clear)
@@ -123,13 +125,13 @@ def settle_rivalries(
     return clear, np.array(winners, np.int64)
 
 
-def _refits(trial: Trial, largest: Indices, fitter: Fitter) -> Iterator[tuple[Indices, Trajectories]]:
+def _refits(given: FittedProposals, largest: Indices, fitter: Fitter) -> Iterator[tuple[Indices, Trajectories]]:
     """The first fits, and then those made again without their mis-associations; each with the proposals that it is of.
 
     A proposal is fitted again only while that leaves it more tracks than the `largest` object that it replaces.
     """
-    which, fitted = np.arange(len(largest)), trial.fitted
-    may_manoeuvre = np.broadcast_to(trial.proposals.may_manoeuvre, len(which))
+    which, fitted = np.arange(len(largest)), given.fitted
+    may_manoeuvre = np.broadcast_to(given.proposals.may_manoeuvre, len(which))
     yield which, fitted
     for _ in range(_MOST_REFITS):
         left = fitted.runs.sum(1 * fitted.nodes.used)
@@ -154,10 +156,10 @@ def log_odds_against_missing(expected: Floats, settings: Settings) -> Floats:
 
 
 def log_rarity(own: Floats | Indices, every: Floats | Indices) -> Floats:
-    """Minus the log of the share of the other objects that lack as much, where `every` has what each object lacks.
+    """For some of `every` object's values: minus the log of the share of the others that are as large.
 
     This bounds `log_odds_against_missing`, since a large sky has objects that are fainter than the settings say.
     """
     others = len(every) - np.searchsorted(np.sort(every), own) - 1
     with np.errstate(divide="ignore"):
-        return np.log(len(every) / others)
+        return np.log((len(every) + _SUPPOSED_OBJECTS) / others)

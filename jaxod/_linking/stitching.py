@@ -25,7 +25,7 @@ from jaxod._numerics.ragged import Flags, Floats, Indices, concatenate, put, ran
 
 REACH, _SILENCE = 3 * DAY, DAY / 2  # of the radars' working time; a longer silence means that they were off
 _LEAST_GAIN = 3.0  # log odds, for lone tracks; the odds of pieces already reckon with clutter
-_LEAST_FOR_A_PIECE = 7.0  # log odds, with its prior; the rest of its tracks cannot make up for less
+_LEAST_FOR_A_PIECE = -6.5  # log odds, from one track and the prior; its other tracks cannot make up for less
 _MOST_RIVALS = 2  # among more tracks of one pass, a manoeuvre can be found to fit one by chance
 _FEW_TRACKS = 4  # tracks; so few can fit a wrong orbit, and are known only by themselves
 _TRIED_SINGLY = 3
@@ -115,8 +115,13 @@ def _nominate(
     askers = runs.owner[nominees.node[pieces]][some.owner]
     shared = some.sum(1 * is_seen_with(runs, objects.members, askers, objects.members[rows], tracks))
     prior = log_odds_against_two(objects, runs.owner[nominees.node[pieces]], owner[nominees.track[pieces]], fitter)
-    hopeless = (shared > 0) | (nominees.log_odds[pieces] + prior < _LEAST_FOR_A_PIECE)
+    hopeless = (shared > 0) | (nominees.log_odds[pieces] - _usual_prior(tracks) + prior < _LEAST_FOR_A_PIECE)
     return take(nominees, ~np.isin(np.arange(len(nominees.node)), pieces[hopeless]))
+
+
+def _usual_prior(tracks: TrackSet) -> float:
+    """Stands in for `log_odds_against_two` while pieces are nominated."""
+    return -1.5 * np.log(tracks.settings.birth_probability)
 
 
 def _at_end_of_span(objects: Trajectories, nominees: Nominees, other: Indices, fitter: Fitter) -> Flags:
@@ -166,7 +171,7 @@ def _predict(
         wide = widened(take(there, rows), *manoeuvre[:2], (own.epoch - orbits.epoch[anchor])[rows])
         normal, log_odds, model_error = compare_all(wide, take(own, rows), ZONAL)
         chi2 = normal[:, -1, -1]
-        log_odds += manoeuvre[2] - chi2 / 2 - 1.5 * np.log(tracks.settings.birth_probability) * is_piece[track[rows]]
+        log_odds += manoeuvre[2] - chi2 / 2 + _usual_prior(tracks) * is_piece[track[rows]]
         log_odds = np.where(chi2 < tracks.gate, log_odds, -np.inf)
         elements = update_all(wide, normal).parameters[:, :6] + model_error
         better = log_odds > best.log_odds[rows]

@@ -1,5 +1,6 @@
 """Hypothesis selection: its rule against brute force, and its verdicts on true, mixed and split objects."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
@@ -12,9 +13,11 @@ from jaxod._association.groups import regroup
 from jaxod._catalogue.batch import Batch
 from jaxod._catalogue.catalogue import Catalogue
 from jaxod._estimation.model import Model
+from jaxod._estimation.shells import Shells
 from jaxod._estimation.trajectory import Hypotheses
+from jaxod._linking.coincidence import log_odds_against_two
 from jaxod._linking.fitter import hypotheses_of
-from jaxod._linking.selection import Proposals, accept, log_odds_against_missing, settle_rivalries
+from jaxod._linking.selection import Proposals, accept, log_odds_against_missing, log_rarity, settle_rivalries
 from jaxod._numerics.ragged import Runs
 from jaxod._numerics.workers import Workers
 from jaxod._propagation.segments import coasting
@@ -49,6 +52,11 @@ def test_missed_passes_are_priced_as_often_as_they_happen():
     assert np.exp(-log_odds_against_missing(100.0, settings)) == pytest.approx(settings.birth_probability)
 
 
+def test_a_silence_is_as_rare_as_the_other_objects_that_share_it():
+    silences = np.r_[np.zeros(896), 5.0, 5.0, 5.0, 9.0]
+    assert np.exp(-log_rarity(np.array([0.0, 5.0, 9.0]), silences)) == pytest.approx([0.899, 0.003, 0.0])
+
+
 @cache
 def scene():
     """A fitter, and the true hypotheses of the four objects that are seen most."""
@@ -75,6 +83,20 @@ def test_a_whole_object_replaces_its_halves_and_is_not_replaced_by_itself():
     assert len(halves.runs) == 8 and joined.kept.sum() == 2
     assert partition(whole.select(slice(0, 3))) < partition(joined.objects)
     assert not len(accept(joined.objects, Proposals(whole.select(slice(0, 3)), log_prior=-0.5), fitter).winners)
+
+
+def test_two_pieces_are_likelier_to_be_two_objects_among_many_that_are_silent_or_in_a_crowded_shell():
+    fitter, whole = scene()
+    later = np.arange(len(whole.members)) - whole.runs.starts[whole.runs.owner] > 3
+    every, pair = later | True, (np.array([0]), np.array([1]))
+    one_cut = fitter.fit(whole.keeping(every, 2 * whole.runs.owner + (later & (whole.runs.owner == 0))))
+    all_cut = fitter.fit(whole.keeping(every, 2 * whole.runs.owner + later))
+    alone = log_odds_against_two(one_cut, *pair, fitter)
+    assert 0 < log_odds_against_two(all_cut, *pair, fitter) < alone - 1
+
+    tenfold = Shells.empty()._replace(objects=Shells.empty().objects + 2300)
+    crowded = replace(fitter, model=replace(fitter.model, shells=tenfold))
+    assert log_odds_against_two(one_cut, *pair, crowded) == pytest.approx(alone - np.log(10))
 
 
 def test_another_objects_track_is_purged_and_equal_rivals_are_contested():
