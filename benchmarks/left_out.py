@@ -13,7 +13,7 @@ import pandas as pd
 import jaxod
 from jaxod._arguments.model import model_of_result
 from jaxod._estimation.measurements import Points, equations
-from jaxod._estimation.model import J2
+from jaxod._estimation.model import J2_GRAVITY
 from jaxod._measurements.station_errors import coefficients_of
 from jaxod._propagation.elements import mean_elements
 from jaxod._results.ephemerides import Ephemerides
@@ -33,9 +33,8 @@ def range_errors(linkage: jaxod.Linkage, whole: jaxod.Linkage, left_out: pd.Seri
     states = Ephemerides(model, linkage).states(linkage.objects, which, passes.epoch)
     sense = np.sign(np.cross(states[:, :3], states[:, 3:])[:, 2])
     biases = coefficients_of(linkage.radars, model.errors, linkage.radar_variations).at(passes.station, passes.epoch)
-    residuals = equations(passes, mean_elements(states, sense), sense, J2 * sense**2, biases, model.errors).rows[
-        :, :, 6
-    ]
+    gravity = np.full_like(sense, J2_GRAVITY)
+    residuals = equations(passes, mean_elements(states, sense), sense, gravity, biases, model.errors).rows[:, :, 6]
     return pd.Series(1e3 * np.abs(residuals[:, 0])).groupby(points["track"].to_numpy()).median()
 
 

@@ -15,7 +15,7 @@ from jaxod._dynamics.constants import DAY, EARTH_SPIN
 from jaxod._dynamics.segment import drifted
 from jaxod._errors import InputError
 from jaxod._estimation.measurements import Information
-from jaxod._estimation.model import J2, Model, NoiseScales, selectors
+from jaxod._estimation.model import J2_GRAVITY, Model, NoiseScales, selectors
 from jaxod._estimation.priors import reweighted_priors
 from jaxod._estimation.problem import Linearised, segments_of, steps_of
 from jaxod._estimation.smoother import Step
@@ -155,7 +155,7 @@ def tabulate(
 def _steps(start: Reference, seconds: Floats, sky: Uncertainties, model: Model) -> tuple[Floats, Step, Floats]:
     """For each orbit's row of times: its elements, and the fit's own `linear_step` with no tracks."""
     runs, count = Runs(np.full(len(seconds), seconds.shape[1])), seconds.size
-    own, gravity = take(start, runs.owner), np.full(count, J2)
+    own, gravity = take(start, runs.owner), np.full(count, J2_GRAVITY)
     elements = coasting(own.elements, np.zeros(count), seconds.ravel(), np.ones(count))[0]
     reference = own._replace(epoch=own.epoch + seconds.ravel(), elements=elements)
     # A covariance does not depend on the defects, so nothing is integrated.

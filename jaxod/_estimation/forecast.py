@@ -13,7 +13,14 @@ from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.integration import INTEGRATOR, INTEGRATOR_OF_VERSION_1, Coefficients
 from jaxod._dynamics.segment import Path, Segment
 from jaxod._estimation.fit import osculating_part
-from jaxod._estimation.model import FULL, FULL_OF_VERSION_1, THRUST_STATE, oblateness_of, selectors, whole_selector
+from jaxod._estimation.model import (
+    FULL_GRAVITY,
+    THRUST_STATE,
+    VERSION_1_GRAVITY,
+    oblateness_of,
+    selectors,
+    whole_selector,
+)
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, process, speed_ups_of, transition
 from jaxod._estimation.smoother import Gaussian, predicted
 from jaxod._estimation.trajectory import Estimates, Trajectories, search_nodes
@@ -29,7 +36,7 @@ _LONGEST_SEGMENT, _SINKING_STEP = DAY / 2, 4.0  # s; km
 _LAST_STEP = 600.0  # s; an orbit that sinks a whole step in less has come down
 _SHORT_PERIOD_SPAN = 1500.0  # s; the correlation time of the short-period errors
 _AT_ONCE = 10_000
-_INTEGRATORS = (FULL, INTEGRATOR), (FULL_OF_VERSION_1, INTEGRATOR_OF_VERSION_1)
+_INTEGRATORS = (FULL_GRAVITY, INTEGRATOR), (VERSION_1_GRAVITY, INTEGRATOR_OF_VERSION_1)
 
 
 def mean_after(state: Tensor, segment: Segment, end: Tensor, conditions: Conditions, *, forces: Forces) -> Tensor:
@@ -77,7 +84,7 @@ class Forecast:
     def hop(self, which: Indices, since: Floats, states: Floats, times: Floats) -> Floats:
         """`states`, given those at times `since` that are close by. A numerical orbit goes on from there."""
         starts, lane = self._starts(which, since)
-        ends, numerical = np.empty(states.shape), starts.gravity[lane] == FULL
+        ends, numerical = np.empty(states.shape), starts.gravity[lane] == FULL_GRAVITY
         ends[~numerical] = self.states_from(starts, lane[~numerical], times[~numerical])
         ends[numerical] = self._integrated(
             starts, lane[numerical], times[numerical], (since[numerical], states[numerical])
@@ -99,7 +106,7 @@ class Forecast:
                 forces = self.forces, self._coefficients(own), self.density
                 for stop in descend(own.epoch, own.cartesian, seconds, *forces, integrator):
                     yield stop._replace(which=rows[stop.which])
-        now = take(starts, rows := np.flatnonzero(starts.gravity < FULL))
+        now = take(starts, rows := np.flatnonzero(starts.gravity < FULL_GRAVITY))
         while len(rows):
             with np.errstate(all="ignore"):
                 sinking, down = self._descent(now)
@@ -109,7 +116,7 @@ class Forecast:
 
     def states_from(self, starts: Estimates, which: Indices, times: Floats) -> Floats:
         """`states`, of other estimates than the objects' own."""
-        states, analytic = np.full((len(which), 6), np.nan), starts.gravity[which] < FULL
+        states, analytic = np.full((len(which), 6), np.nan), starts.gravity[which] < FULL_GRAVITY
         states[~analytic] = self._integrated(starts, which[~analytic], times[~analytic])
         rows = np.flatnonzero(analytic)
         for due, now, later in self._march(starts, which[rows], times[rows], covariance=False):

@@ -11,7 +11,7 @@ from jaxod._arcs.fit import log_volume_of_elements
 from jaxod._arcs.orbit import states_and_slopes
 from jaxod._dynamics.constants import EARTH_SPIN
 from jaxod._dynamics.short_arc import OMITTED_ACCELERATION, coasted_state, gravity
-from jaxod._estimation.model import FULL, Model, oblateness_of
+from jaxod._estimation.model import FULL_GRAVITY, Model, oblateness_of
 from jaxod._measurements.effects import effects
 from jaxod._measurements.errors import TIME, TROPOSPHERE, RadarErrors, biases_of
 from jaxod._measurements.passes import (
@@ -254,7 +254,7 @@ def _beyond_j2(points: Points, states: Floats, seconds: Floats, kind: Floats) ->
     """What gravity beyond J2 adds to each point's state since its track's epoch; 0 where the ranges cannot show it."""
     runs, added = points.runs, np.zeros((len(seconds), 6))
     felt = runs.reduce(np.maximum, OMITTED_ACCELERATION * seconds**2 / 2 * points.weights[:, 0]) > 1
-    if len(rows := runs.select(felt & (kind == FULL) & np.isfinite(states).all(axis=1))[1]):
+    if len(rows := runs.select(felt & (kind == FULL_GRAVITY) & np.isfinite(states).all(axis=1))[1]):
         owner = runs.owner[rows]
         times = points.epoch[owner] + seconds[rows]
         spans = times - points.epoch[owner]

@@ -19,7 +19,7 @@ from jaxod._settings import Settings
 
 # How the gravity of a node is modelled: the place of its `ForceModel` here, or that of a store of version 1.
 GRAVITY = list(ForceModel)
-KEPLER, J2, FULL, FULL_OF_VERSION_1 = range(4)
+KEPLER_GRAVITY, J2_GRAVITY, FULL_GRAVITY, VERSION_1_GRAVITY = range(4)
 THRUST_STATE = 6  # its place in a state
 _ABSENT = {ForceModel.KEPLER: ("drag", "radiation_pressure"), ForceModel.J2: ("radiation_pressure",)}
 
@@ -61,7 +61,7 @@ class Model:
 
 def oblateness_of(gravity: Floats) -> Floats:
     """As the analytic theory takes it: 0 for two-body motion, and else 1."""
-    return (gravity > KEPLER).astype(float)
+    return (gravity > KEPLER_GRAVITY).astype(float)
 
 
 def state_names(forces: Forces) -> list[str]:

@@ -12,7 +12,7 @@ from jaxod._dynamics.segment import Segment
 from jaxod._estimation import measurements
 from jaxod._estimation.earlier_fit import EarlierFit
 from jaxod._estimation.measurements import Information, Points
-from jaxod._estimation.model import FULL, GRAVITY, Model, oblateness_of, selectors
+from jaxod._estimation.model import FULL_GRAVITY, GRAVITY, Model, oblateness_of, selectors
 from jaxod._estimation.priors import Priors, first_priors, log_tails
 from jaxod._estimation.process import Conditions, Manoeuvres, conditions_on, in_elements, process, variation_sigmas
 from jaxod._estimation.scoring import RANGE_OUTLIER
@@ -143,7 +143,7 @@ def segments_of(runs: Runs, reference: Reference, gravity: Floats, forces: Force
     before = np.maximum(np.arange(len(runs.owner)) - 1, runs.starts[runs.owner])
     epoch, (arrival, sense, elements, _) = reference.epoch[before], reference
     own = segments_between(elements[before], elements, epoch, arrival - epoch, sense, oblateness_of(gravity), forces)
-    if len(rows := np.flatnonzero(gravity == FULL)):
+    if len(rows := np.flatnonzero(gravity == FULL_GRAVITY)):
         own.defect[rows] = with_full_gravity(take(own, rows), epoch[rows], sense[rows]).defect
     return own
 

@@ -16,7 +16,7 @@ from jaxod._dynamics.density import KNOT_SPACING, DensityCorrection
 from jaxod._dynamics.equinoctial import semimajor_axis
 from jaxod._dynamics.forces import Forces
 from jaxod._dynamics.segment import Segment
-from jaxod._estimation.model import J2, KEPLER, THRUST_STATE, NoiseScales, selectors
+from jaxod._estimation.model import J2_GRAVITY, KEPLER_GRAVITY, THRUST_STATE, NoiseScales, selectors
 from jaxod._numerics.ragged import Floats, Runs
 from jaxod._numerics.vector import Scalar, Tensor
 
@@ -36,7 +36,7 @@ _MOMENTS, _MOMENT_WEIGHTS = (np.polynomial.legendre.leggauss(4) + np.array([[1.0
 class Conditions(NamedTuple):
     """What the model says of a segment."""
 
-    gravity: Scalar  # `KEPLER`, `J2`, `FULL` or `FULL_OF_VERSION_1`
+    gravity: Scalar  # `KEPLER_GRAVITY`, `J2_GRAVITY`, `FULL_GRAVITY` or `VERSION_1_GRAVITY`
     scales: NoiseScales
     density: Scalar  # the mean of the density correction
     early_density: Scalar  # that of its product with the share of the segment still to come
@@ -150,7 +150,11 @@ def omitted_gravity(elements: Tensor, conditions: Conditions) -> Tensor:
     nearness = ((EARTH_RADIUS + 800) / jnp.maximum(a * (1 - 0.7 * e), EARTH_RADIUS)) ** 21
     full = _OMITTED_AT_800_KM * (conditions.scales.gravity * jnp.sqrt(nearness**2 + _TIDES**2))
     zonal = _OMITTED_BY_J2 * jnp.stack([1.0, (a / EARTH_RADIUS) ** 2])[:, None]
-    return jnp.where(conditions.gravity == KEPLER, _OMITTED_BY_KEPLER, jnp.where(conditions.gravity == J2, zonal, full))
+    return jnp.where(
+        conditions.gravity == KEPLER_GRAVITY,
+        _OMITTED_BY_KEPLER,
+        jnp.where(conditions.gravity == J2_GRAVITY, zonal, full),
+    )
 
 
 def unmodelled(segment: Segment, elements: Tensor, conditions: Conditions, load: Tensor, *, forces: Forces) -> Tensor:

@@ -18,7 +18,7 @@ from jaxod._errors import InputError, warn
 from jaxod._estimation.differentiable import SmootherProblem
 from jaxod._estimation.fit import chi2_allowed
 from jaxod._estimation.measurements import Points
-from jaxod._estimation.model import FULL, GRAVITY, Model
+from jaxod._estimation.model import FULL_GRAVITY, GRAVITY, Model
 from jaxod._estimation.problem import Evidence
 from jaxod._estimation.replay import problems_of
 from jaxod._estimation.trajectory import Hypotheses, Trajectories
@@ -115,7 +115,7 @@ def _fitted_again(
     workers: Workers,
 ) -> Trajectories:
     """From the objects' tracks, whose `owner`s are given. Their weights are put into `evidence`."""
-    gravity, parts = np.minimum(stored.fits.estimate.gravity, FULL), []
+    gravity, parts = np.minimum(stored.fits.estimate.gravity, FULL_GRAVITY), []
     tracks, weights = compress(points, stations, model.dynamics.search, workers)
     rows = evidence.points.runs.select(owner >= 0)[1]
     evidence.points.weights[rows] = weights[rows]

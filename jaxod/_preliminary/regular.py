@@ -14,8 +14,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxod._dynamics.constants import EARTH_RADIUS, J2, MU
+from jaxod._dynamics.constants import MU
 from jaxod._dynamics.equinoctial import Elements, Polar, from_state, mirror, sense_of
+from jaxod._dynamics.short_arc import gravity
 from jaxod._dynamics.zonal import add_periodic_terms, drift, secular_rates
 from jaxod._measurements.attributable import Attributable
 from jaxod._numerics.angles import sincos, wrap
@@ -65,16 +66,10 @@ def _on_both(function: Callable[..., Any], unknowns: Array, arc: Arc) -> Any:
     return jax.vmap(function)(_by_track(unknowns), tracks, arc.seconds * jnp.array([0.5, -0.5]))
 
 
-def _j2_acceleration(r: Vector) -> Vector:
-    radius = norm(r)
-    shape = r * (1 - 5 * (r.z / radius) ** 2) + Vector(0.0, 0.0, 2 * r.z)
-    return shape * (-1.5 * J2 * MU * EARTH_RADIUS**2 / radius**5)
-
-
 def _state(angles: Array, track: Attributable, oblateness: Scalar) -> State:
     """The osculating state that satisfies 𝒦 = 0, with J2 in the acceleration."""
     view = corrected(track, angles[0], angles[1])
-    from_j2 = oblateness * track.range * dot(_j2_acceleration(view.position), view.e_rho)
+    from_j2 = track.range * dot(gravity(view.position, oblateness) - gravity(view.position, 0.0), view.e_rho)
     speed, (sine, cosine) = jnp.sqrt(crossing_speed_squared(view) - from_j2), sincos(angles[2])
     return view.state(speed * cosine, speed * sine)
 

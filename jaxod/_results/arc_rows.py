@@ -6,12 +6,11 @@ import pandas as pd
 
 from jaxod._arcs.columns import curving, orbits_of
 from jaxod._arcs.fit import drag_priors
-from jaxod._arcs.orbit import KEPLER as KEPLER_THEORY
-from jaxod._arcs.orbit import ZONAL, Dynamics, Orbit, model_sigmas
+from jaxod._arcs.orbit import KEPLER, ZONAL, Dynamics, Orbit, model_sigmas
 from jaxod._dynamics.density import USUAL_CHANGE
 from jaxod._dynamics.forces import DRAG, DRAG_FORCE
 from jaxod._estimation.model import (
-    J2,
+    J2_GRAVITY,
     Model,
     selectors,
 )
@@ -50,7 +49,7 @@ _as_fitted = Batched(as_fitted)
 
 def with_arc_covariances(estimate: Estimates, orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> Estimates:
     """With the covariances of rows that were fitted as one arc."""
-    theories = np.array([KEPLER_THEORY, ZONAL, *[ZONAL._replace(size=_FULL_ARC_SIZE)] * 2])
+    theories = np.array([KEPLER, ZONAL, *[ZONAL._replace(size=_FULL_ARC_SIZE)] * 2])
     theory, (mean, joint) = Dynamics(*theories[estimate.gravity.astype(int)].T), estimate.joint
     arcs = orbits_of(orbits, theory)
     middle = arcs.epoch if linkage is None else _middles(orbits, linkage)
@@ -60,7 +59,7 @@ def with_arc_covariances(estimate: Estimates, orbits: pd.DataFrame, model: Model
     simple = drag_priors(arcs.parameters, theory)[2]
     drag, varying = (6 + rows[DRAG_FORCE].argmax() for rows in selectors(model.forces))
     speed_up = estimate.speed_ups[:, DRAG_FORCE]
-    unit = np.where((estimate.gravity == J2) & (speed_up > 0), speed_up, simple)
+    unit = np.where((estimate.gravity == J2_GRAVITY) & (speed_up > 0), speed_up, simple)
     mean[:, drag] *= simple / unit
     scale, places = np.column_stack([np.ones((len(unit), 6)), 1 / unit]), np.r_[6:12, drag]
     joint[:, places[:, None], places] = covariance * scale[:, None] * scale[:, :, None]

@@ -10,9 +10,9 @@ from jaxod._arcs.columns import states_of
 from jaxod._columns import VIEW
 from jaxod._dataframes import among
 from jaxod._estimation.model import (
-    FULL,
-    FULL_OF_VERSION_1,
+    FULL_GRAVITY,
     GRAVITY,
+    VERSION_1_GRAVITY,
     Model,
     NoiseScales,
     oblateness_of,
@@ -59,7 +59,8 @@ def _from_rows(orbits: pd.DataFrame, model: Model, linkage: Linkage | None) -> T
         return Trajectories.none(forces, model.errors)
     (epoch, states), (constant, _) = states_of(orbits), selectors(forces)
     gravity = 1.0 * pd.Index([each.value for each in GRAVITY]).get_indexer(orbits["dynamics"])
-    gravity[(gravity == FULL) & orbits.reindex(columns=["gravity_degree"]).isna().to_numpy()[:, 0]] = FULL_OF_VERSION_1
+    has_no_degree = orbits.reindex(columns=["gravity_degree"]).isna().to_numpy()[:, 0]
+    gravity[(gravity == FULL_GRAVITY) & has_no_degree] = VERSION_1_GRAVITY
     columns = dict(enumerate(COEFFICIENT_COLUMNS)) | {
         k: (name, 1.0) for k, name in declared(forces) if k >= len(COEFFICIENT_COLUMNS)
     }

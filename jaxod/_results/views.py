@@ -8,7 +8,7 @@ from jaxod._dynamics import egm96, forces
 from jaxod._dynamics.density import HEIGHTS, DensityCorrection
 from jaxod._dynamics.forces import DRAG_FORCE, Forces
 from jaxod._estimation.fit import osculating_part
-from jaxod._estimation.model import FULL, GRAVITY, oblateness_of, selectors
+from jaxod._estimation.model import FULL_GRAVITY, GRAVITY, oblateness_of, selectors
 from jaxod._estimation.trajectory import Fits
 from jaxod._measurements import time
 from jaxod._numerics.linear import diagonal
@@ -27,7 +27,7 @@ def orbit_columns(fits: Fits, model_forces: Forces) -> pd.DataFrame:
     estimate, (constant, varying) = fits.estimate, selectors(model_forces)
     elements, covariance = osculating_part(estimate.joint)
     covariance = cartesian_rows(elements, estimate.sense, covariance, oblateness_of(estimate.gravity))[1]
-    table, is_full = state_columns(estimate.epoch, estimate.cartesian, covariance), estimate.gravity == FULL
+    table, is_full = state_columns(estimate.epoch, estimate.cartesian, covariance), estimate.gravity == FULL_GRAVITY
     # A coefficient that has no constant part is given as it is at the epoch.
     rows = constant + varying * np.array([[force.variation is None] for force in model_forces])
     values, sigmas = estimate.state.mean @ rows.T, np.sqrt(np.abs(diagonal(rows @ estimate.state.covariance @ rows.T)))

@@ -11,7 +11,7 @@ from jaxod._dynamics.constants import DAY, EARTH_RADIUS, MU
 from jaxod._dynamics.density import DensityCorrection
 from jaxod._dynamics.forces import BUILT_IN, DRAG
 from jaxod._dynamics.integration import Coefficients
-from jaxod._estimation.model import FULL, NoiseScales
+from jaxod._estimation.model import FULL_GRAVITY, NoiseScales
 from jaxod._estimation.process import conditions_on, thrust_columns, variation_noise, walk_noise
 from jaxod._numerics.ragged import take
 from jaxod._propagation.elements import mean_elements, osculating, wrapped
@@ -54,7 +54,7 @@ def test_a_forces_response_is_what_integration_gives(heights, force, size, sense
     error = in_km(segment.defect + size * segment.responses[:, 0, force], start)[0]
     assert np.linalg.norm(effect) > 0.1
     # The quadrature samples the shadow's edge, and the process noise has to cover that in the mean motion.
-    conditions = conditions_on(segment, EPOCH + seconds, FULL, NoiseScales(), DensityCorrection.none())
+    conditions = conditions_on(segment, EPOCH + seconds, FULL_GRAVITY, NoiseScales(), DensityCorrection.none())
     walk = in_km(
         _unmodelled(segment, start, conditions, np.eye(3)[[2]] * size * (force == 2), forces=BUILT_IN)[:, 1], start
     )[0, 0]
@@ -82,7 +82,7 @@ def test_gravity_between_nodes_is_good_to_decimetres_in_a_day():
 def low_segment(seconds):
     start = orbit(450, 470)
     segment = segments_between(start, coasting(start, 0.0, seconds, 1.0)[0], EPOCH, seconds * ONE, ONE, ONE, BUILT_IN)
-    conditions = conditions_on(segment, EPOCH + seconds, FULL, NoiseScales(), DensityCorrection.none())
+    conditions = conditions_on(segment, EPOCH + seconds, FULL_GRAVITY, NoiseScales(), DensityCorrection.none())
     return jax.tree.map(lambda leaf: leaf[0], (start, segment, conditions))
 
 
