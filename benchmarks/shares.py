@@ -4,7 +4,6 @@ python -m benchmarks.shares SCENE OUT
 """
 
 import json
-import os
 import sys
 import time
 from collections import Counter
@@ -15,9 +14,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import jax
+from jax.stages import Compiled
+
+import jaxod
 from benchmarks import markdown
 from benchmarks.linking import link_command
 from benchmarks.processes import run_compiled
+from jaxod._cli.main import main as command_line
+from jaxod._numerics import workers
 
 _NOTE = """\
 Shares of the processor's time after the imports, on one core. *The rest* is NumPy, Python and the loading of kernels.
@@ -38,14 +43,7 @@ def _row(scene: Path, cache: Path) -> dict[str, str]:
 
 
 def main(scene: Path, out: Path) -> None:
-    os.environ["JAX_ENABLE_X64"] = "1"  # as the command does, before JAX is imported
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from jax.stages import Compiled
-
-    import jaxod
-    from jaxod._cli.main import main as command_line
-    from jaxod._numerics import workers
-
+    jax.config.update("jax_enable_x64", True)  # JAX is imported already, so the command cannot turn them on
     spent: Counter[str] = Counter()
 
     def timed(part: str, function: Callable[..., Any], clock: Callable[[], float]) -> Callable[..., Any]:
